@@ -1,0 +1,1 @@
+"""Power-system decisions under wind and load uncertainty, with evidence of their reliability."""

@@ -1,0 +1,1 @@
+"""The unit model that the commitment problems share."""

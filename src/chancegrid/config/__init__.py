@@ -1,0 +1,1 @@
+"""The strict schema of study files."""

@@ -1,0 +1,1 @@
+"""The public and synthetic data sets that studies can name."""

@@ -1,0 +1,38 @@
+"""The errors that a user sees as one message, without a traceback."""
+
+from collections.abc import Iterable, Sequence
+from difflib import get_close_matches
+
+MAX_PROBLEMS_SHOWN = 30
+
+
+class ChancegridError(Exception):
+    """A failure whose message is all that the user needs."""
+
+
+class InputError(ChancegridError):
+    """Bad input. The message names the file, the row or key, and the cause."""
+
+
+class CheckError(ChancegridError):
+    """A decision failed the independent check."""
+
+
+def list_problems(heading: str, problems: Sequence[str]) -> str:
+    """Join several problems into one message."""
+    if len(problems) == 1:
+        return f"{heading}: {problems[0]}"
+    lines = [f"{heading}: {len(problems)} problems"]
+    lines += [f"  - {problem}" for problem in problems[:MAX_PROBLEMS_SHOWN]]
+    if len(problems) > MAX_PROBLEMS_SHOWN:
+        lines.append(f"  and {len(problems) - MAX_PROBLEMS_SHOWN} more")
+    return "\n".join(lines)
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """End a message with the nearest valid choice, or else with the first few."""
+    known = list(choices)
+    if nearest := get_close_matches(word, known, n=1):
+        return f"did you mean {nearest[0]!r}?"
+    shown = ", ".join(repr(choice) for choice in known[:12]) or "nothing"
+    return f"choose from {shown}{', ...' if len(known) > 12 else ''}"

@@ -1,0 +1,1 @@
+"""Networks and units: readers, checks and shift factors."""

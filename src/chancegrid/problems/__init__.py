@@ -1,0 +1,1 @@
+"""One folder per problem. Problems do not import each other."""

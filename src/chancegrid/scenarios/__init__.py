@@ -1,0 +1,1 @@
+"""Models of uncertainty, and the sampling, reduction and partition of their scenarios."""

@@ -1,0 +1,1 @@
+"""Wind and load history: one reader per layout, one tidy table."""

@@ -1,0 +1,29 @@
+"""The one tidy table that every layout is read into."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+COLUMNS = ["time", "site", "variable", "value"]
+
+WIND = "wind"
+LOAD = "load"
+MEGAWATTS = "MW"
+PER_UNIT = "pu"
+
+
+def forecast_of(variable: str) -> str:
+    """Name the variable that holds a file's own forecast."""
+    return f"{variable}_forecast"
+
+
+@dataclass(frozen=True)
+class Series:
+    """Hourly means, with a record of what reading them changed."""
+
+    table: pd.DataFrame
+    """`COLUMNS`, with `time` the start of the hour in UTC. An unknown value has no row."""
+    units: dict[str, str]
+    """The unit of each variable: `MEGAWATTS` or `PER_UNIT` for power."""
+    notes: tuple[str, ...] = ()
+    """What was assumed, dropped or filled, as sentences for the user."""

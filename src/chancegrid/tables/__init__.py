@@ -1,0 +1,1 @@
+"""Text and spreadsheet files as cells, however they were saved."""

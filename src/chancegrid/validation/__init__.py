@@ -1,0 +1,1 @@
+"""Checkers and confidence bounds. Nothing here imports a model."""

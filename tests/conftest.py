@@ -1,0 +1,19 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
+settings.load_profile("seeded")
+
+os.environ["DVC_NO_ANALYTICS"] = "1"
+
+
+@pytest.fixture(scope="session")
+def mirror():
+    """The folder of real data sets. Tests that need it are skipped without it."""
+    folder = os.environ.get("CHANCEGRID_MIRROR")
+    if not folder:
+        pytest.skip("CHANCEGRID_MIRROR is not set")
+    return Path(folder).resolve()
