@@ -1,0 +1,94 @@
+"""Open a user's file as text, whatever its encoding and compression."""
+
+import codecs
+import gzip
+import io
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO
+
+from chancegrid.errors import InputError
+
+MAX_TEXT_BYTES = 200 * 2**20
+HEAD_BYTES = 2**20
+LEGACY_ENCODING = "cp1252"
+
+# UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+# Which of the first four bytes are zero, when wide text without a mark begins in Latin script.
+_ZEROS = {"0111": "utf-32-le", "1110": "utf-32-be", "0101": "utf-16-le", "1010": "utf-16-be"}
+
+
+@contextmanager
+def open_bytes(path: Path) -> Iterator[IO[bytes]]:
+    """Open a plain or gzipped file. A failure to read it becomes an `InputError`."""
+    if path.is_dir():
+        raise InputError(f"{path}: this is a folder; name a file")
+    if path.exists() and not path.is_file():
+        raise InputError(f"{path}: this is a pipe or a device; save the data to a file")
+    try:
+        with path.open("rb") as stream:
+            is_gzip = stream.peek(2)[:2] == b"\x1f\x8b"
+            yield gzip.GzipFile(fileobj=stream) if is_gzip else stream  # type: ignore[misc]
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file") from None
+    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+        raise InputError(f"{path}: the gzip file is damaged or cut short ({error})") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror or error})") from None
+
+
+def read_head(path: Path, size_bytes: int = HEAD_BYTES) -> bytes:
+    """Read the start of a file, after any decompression."""
+    with open_bytes(path) as stream:
+        return stream.read(size_bytes)
+
+
+def detect_encoding(head: bytes) -> str:
+    """Take the encoding that the bytes mark, else UTF-8 if they are valid, else Windows-1252."""
+    for mark, encoding in _MARKS.items():
+        if head.startswith(mark):
+            return encoding
+    if wide := _ZEROS.get("".join(str(int(byte == 0)) for byte in head[:4])):
+        return wide
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(head)
+    except UnicodeDecodeError:
+        return LEGACY_ENCODING
+    return "utf-8"
+
+
+def decode(path: Path, data: bytes, encoding: str, *, is_whole: bool = True) -> str:
+    """Decode a file or its head, with every kind of line ending as a newline."""
+    try:
+        text = codecs.getincrementaldecoder(encoding)().decode(data, is_whole)
+    except UnicodeError as error:
+        if b"\0" in data and encoding == LEGACY_ENCODING:
+            raise InputError(f"{path}: this is a binary file, not text") from None
+        line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        raise InputError(
+            f"{path}, line {line}: the text is not valid {encoding}; save the file as UTF-8"
+        ) from None
+    if "\0" in text:
+        raise InputError(f"{path}: this is a binary file, not text")
+    # Ctrl-Z is how DOS tools end a file.
+    text = text.lstrip("\ufeff").rstrip("\x1a")
+    if not text.strip():
+        raise InputError(f"{path}: the file is empty")
+    return io.StringIO(text, newline=None).read() if "\r" in text else text
+
+
+def read_text(path: Path) -> str:
+    """Read a whole text file. See `detect_encoding` for how it is decoded."""
+    data = read_head(path, MAX_TEXT_BYTES + 1)
+    if len(data) > MAX_TEXT_BYTES:
+        raise InputError(f"{path}: larger than the limit of {MAX_TEXT_BYTES // 2**20} MiB")
+    return decode(path, data, detect_encoding(data))
