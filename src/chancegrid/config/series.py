@@ -1,17 +1,107 @@
 """Where a study's history comes from, and how to read it."""
 
-from typing import Self
+import re
+from datetime import timedelta, timezone, tzinfo
+from typing import Literal, Self
+from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from chancegrid.config.section import Section
+from chancegrid.errors import suggest
+
+Layout = Literal[
+    "gefcom2014-wind",
+    "gefcom2014-load",
+    "gefcom2012-wind",
+    "ercot-load",
+    "ercot-fuel-mix",
+    "ercot-wind",
+    "pecan-street",
+    "eirgrid",
+    "rts-gmlc",
+    "table",
+]
+Unit = Literal["W", "kW", "MW", "GW", "Wh", "kWh", "MWh", "GWh", "pu"]
+
+_OFFSET = re.compile(r"(?:UTC)?([+-])(0?\d|1[0-4])(?::?([0-5]\d))?")
+
+
+def find_zone(name: str) -> tzinfo:
+    """Look up a zone such as `Europe/Oslo`, or a fixed offset such as `UTC-06:00`."""
+    if match := _OFFSET.fullmatch(name):
+        offset = timedelta(hours=int(match[2]), minutes=int(match[3] or 0))
+        return timezone(-offset if match[1] == "-" else offset)
+    try:
+        return ZoneInfo("UTC" if name.upper() == "UTC" else name)
+    except (KeyError, ValueError, OSError):
+        hint = suggest(name, ["UTC", *sorted(available_timezones())])
+        raise ValueError(f"unknown time zone {name!r}; {hint}") from None
 
 
 class ReadOptions(Section):
     """What a series file cannot tell about itself."""
 
     timezone: str | None = None
-    """The zone of stamps that name none, such as `America/Chicago`."""
+    """The zone of stamps that name none, such as `America/Chicago` or `UTC-06:00`."""
+    layout: Layout | None = None
+    """Recognised from the header when not given. `table` is any long or wide table."""
+    sheet: str | None = None
+    """The one sheet of a workbook to read."""
+    encoding: str | None = None
+    """The encoding of text that is neither Unicode nor Windows-1252, such as `cp1251`."""
+    separator: str | None = Field(None, pattern=r"^[\t -!#-/:-@^|~]$")
+    """The character between cells, when it is not a comma, semicolon, tab or bar."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark, when no number in the file tells it."""
+    missing: tuple[str | float, ...] = ()
+    """Further marks for an unknown value, such as `-999`."""
+    day_first: bool | None = None
+    """Whether 01/02/2024 is 1 February, when no date in the file tells."""
+    hour_ending: bool | None = None
+    """Whether a stamp is the end of its interval, of any length, and not the start."""
+    step_min: int | None = Field(None, ge=1, le=60)
+    """The length of an interval, when the stamps are too sparse to tell it."""
+    unit: Unit | None = None
+    """The unit of power columns whose header names none. Energy is per interval."""
+    time_columns: tuple[str, ...] = Field((), max_length=2)
+    """In a `table`: the column of stamps, or a column of dates and one of times or hours."""
+    site_column: str | None = None
+    """In a long `table`: the column that names the site."""
+    variable_column: str | None = None
+    """In a long `table`: the column that names the variable."""
+    columns: dict[str, str] = {}
+    """In a `table`: the only value columns to read, each with its variable: `{P: wind}`."""
+    variable: str | None = Field(None, min_length=1)
+    """What the columns hold whose headers name only a site, such as `load`."""
+    keep: tuple[str, ...] = ()
+    """The only variables to keep. All are kept when not given."""
+
+    @field_validator("timezone")
+    @classmethod
+    def _is_a_zone(cls, name: str | None) -> str | None:
+        if name is not None:
+            find_zone(name)
+        return name
+
+    @field_validator("encoding")
+    @classmethod
+    def _is_an_encoding(cls, name: str | None) -> str | None:
+        try:
+            "a".encode("utf-8" if name is None else name)
+        except LookupError:
+            raise ValueError(f"unknown encoding {name!r}") from None
+        return name
+
+    @field_validator("missing", "time_columns", "keep", mode="before")
+    @classmethod
+    def _takes_one_or_many(cls, value: object) -> object:
+        return (value,) if isinstance(value, str | int | float) else value
+
+    def over(self, defaults: "ReadOptions") -> "ReadOptions":
+        """Lay the options that are given here over those of a data set."""
+        given = self.model_dump(include=set(ReadOptions.model_fields), exclude_defaults=True)
+        return defaults.model_copy(update=given)
 
 
 class SeriesSource(ReadOptions):

@@ -1,5 +1,6 @@
 """The one tidy table that every layout is read into."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import pandas as pd
@@ -8,6 +9,8 @@ COLUMNS = ["time", "site", "variable", "value"]
 
 WIND = "wind"
 LOAD = "load"
+SOLAR = "solar"
+CAPACITY = "capacity"
 MEGAWATTS = "MW"
 PER_UNIT = "pu"
 
@@ -15,6 +18,17 @@ PER_UNIT = "pu"
 def forecast_of(variable: str) -> str:
     """Name the variable that holds a file's own forecast."""
     return f"{variable}_forecast"
+
+
+def count_of(count: int, noun: str) -> str:
+    """Word a count for a note."""
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def name_some(names: Sequence[str], most: int = 4) -> str:
+    """Word a list for a note, without letting it grow long."""
+    rest = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest
 
 
 @dataclass(frozen=True)

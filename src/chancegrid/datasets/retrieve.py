@@ -1,0 +1,81 @@
+"""Put one file of a data set in place, whole and verified or not at all."""
+
+import hashlib
+import os
+import shutil
+from importlib import import_module
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from chancegrid.datasets.manifest import DataFile
+from chancegrid.errors import InputError
+
+MIRROR_VARIABLE = "CHANCEGRID_MIRROR"
+TIMEOUT_S = 30
+
+
+def retrieve(file: DataFile, target: Path) -> None:
+    """Generate the file, copy it from the mirror when one is set, or else download it."""
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        # Beside the target, so that the last step is a rename within one file system.
+        with TemporaryDirectory(dir=target.parent, prefix=".retrieve-") as scratch:
+            draft = Path(scratch) / target.name
+            if file.generator:
+                _generate(file.generator, draft)
+            elif mirror := os.environ.get(MIRROR_VARIABLE):
+                _copy(file, Path(mirror).expanduser(), draft)
+            else:
+                _download(file, draft)
+            draft.replace(target)
+    except OSError as error:
+        raise InputError(f"{target}: cannot be retrieved ({error})") from None
+
+
+def _generate(generator: str, draft: Path) -> None:
+    module, function = generator.split(":")
+    try:
+        write = getattr(import_module(module), function)
+    except (ImportError, AttributeError) as error:
+        raise InputError(f"the generator {generator!r} cannot be loaded ({error})") from None
+    write(draft)
+
+
+def _copy(file: DataFile, mirror: Path, draft: Path) -> None:
+    if not mirror.is_dir():
+        raise InputError(f"{MIRROR_VARIABLE} names {mirror}, which is not a folder")
+    source = mirror / file.path
+    if not source.is_file():
+        raise InputError(
+            f"{source}: not in the mirror. Save {file.url} there,"
+            f" or unset {MIRROR_VARIABLE} to download it"
+        )
+    shutil.copyfile(source, draft)
+    _verify(file, draft, str(source))
+
+
+def _download(file: DataFile, draft: Path) -> None:
+    import pooch  # Slow to import, and most runs download nothing.
+
+    try:
+        pooch.HTTPDownloader(timeout=TIMEOUT_S, chunk_size=2**16)(file.url, str(draft), None)
+    except OSError as error:
+        response = getattr(error, "response", None)
+        cause = type(error).__name__ if response is None else f"HTTP {response.status_code}"
+        raise InputError(
+            f"{file.url}: the download failed ({cause}). To work offline,"
+            f" set {MIRROR_VARIABLE} to a folder that holds {file.path}"
+        ) from None
+    _verify(file, draft, str(file.url))
+
+
+def _verify(file: DataFile, draft: Path, origin: str) -> None:
+    with draft.open("rb") as stream:
+        found = hashlib.file_digest(stream, "sha256").hexdigest()
+    if found != file.sha256:
+        size = draft.stat().st_size
+        sizes = "" if file.bytes in (None, size) else f" It has {size} bytes, not {file.bytes}."
+        raise InputError(
+            f"{origin}: wrong checksum, so the file is damaged or has changed."
+            f" Its sha256 is {found}, not {file.sha256}.{sizes}"
+        )
