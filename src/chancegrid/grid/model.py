@@ -82,6 +82,15 @@ class Renewable:
 
 
 @dataclass(frozen=True)
+class WindFarm:
+    """A site that the grid's files name. Its output comes from a series."""
+
+    name: str
+    bus: str
+    capacity_mw: float
+
+
+@dataclass(frozen=True)
 class Grid:
     name: str
     buses: tuple[Bus, ...]
@@ -95,6 +104,9 @@ class Grid:
     """[hour]: upward spinning reserve for deterministic commitment."""
     notes: tuple[str, ...] = ()
     """What the reader assumed or left out, as sentences for the user."""
+    wind_farms: tuple[WindFarm, ...] = ()
+    unit_problems: tuple[str, ...] = ()
+    """Why a MATPOWER case's generators cannot be committed. `units` is then empty."""
 
     @property
     def areas(self) -> tuple[str, ...]:

@@ -1,0 +1,53 @@
+"""A grid while it is being read: its parts, where each came from, and what is wrong."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from chancegrid.grid.model import Bus, Line, Renewable, Unit, WindFarm
+
+Part = Bus | Line | Unit | Renewable | WindFarm
+P = TypeVar("P", bound=Part)
+NAMES_SHOWN = 8
+
+
+@dataclass(frozen=True)
+class Entry:
+    part: Part
+    place: str
+    """The file and line, for messages."""
+    is_readable: bool = True
+    """If not, its fault is reported already and its numbers are stand-ins."""
+
+
+@dataclass
+class Draft:
+    """Readers go on after a fault, so that the user hears of all of them at once."""
+
+    entries: list[Entry] = field(default_factory=list)
+    base_mva: float = 100.0
+    demand_mw: NDArray[np.float64] | None = None
+    reserve_mw: NDArray[np.float64] | None = None
+    notes: list[str] = field(default_factory=list)
+    problems: list[str] = field(default_factory=list)
+    unit_problems: list[str] = field(default_factory=list)
+    """Faults that leave the network usable."""
+
+    def add(self, part: Part, place: str, is_readable: bool = True) -> None:
+        self.entries.append(Entry(part, place, is_readable))
+
+    def parts(self, kind: type[P]) -> tuple[P, ...]:
+        return tuple(entry.part for entry in self.entries if isinstance(entry.part, kind))
+
+    def note(self, what: str, names: Sequence[str]) -> None:
+        """Say that something holds for these parts, if there are any."""
+        if names:
+            self.notes.append(f"{what}: {list_names(names)}.")
+
+
+def list_names(names: Sequence[str]) -> str:
+    shown = ", ".join(repr(name) for name in names[:NAMES_SHOWN])
+    return shown if len(names) <= NAMES_SHOWN else f"{shown} and {len(names) - NAMES_SHOWN} more"

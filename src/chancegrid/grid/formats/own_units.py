@@ -1,0 +1,98 @@
+"""`units.csv` and `cost_curves.csv`."""
+
+from collections import defaultdict
+
+from chancegrid.errors import suggest
+from chancegrid.grid.costs import (
+    CostError,
+    Curve,
+    fit_curve,
+    quadratic_curve,
+    reachable_startup_costs,
+)
+from chancegrid.grid.formats.cells import Cells
+from chancegrid.grid.model import Unit
+
+POLYNOMIAL_COLUMNS = ("no_load_usd_per_h", "linear_usd_per_mwh", "quadratic_usd_per_mw2h")
+OPTIONAL_UNIT_COLUMNS = (
+    *("min_mw", *POLYNOMIAL_COLUMNS),
+    *("hot_start_usd", "cold_start_usd", "cold_after_h", "shutdown_cost_usd"),
+    *("ramp_up_mw_per_h", "ramp_down_mw_per_h", "startup_limit_mw", "shutdown_limit_mw"),
+    *("min_up_h", "min_down_h", "initial_h", "initial_mw", "must_run"),
+)
+
+
+def read_units(units: list[Cells], curve_rows: list[Cells]) -> None:
+    names = dict.fromkeys(cells.row.text("unit") for cells in units)
+    curves = defaultdict(list)
+    for cells in curve_rows:
+        name = cells.name("unit")
+        if name and name not in names and name not in curves:
+            cells.refuse(f"unit {name!r} is not in the table of units; {suggest(name, names)}")
+        curves[name].append(cells)
+    for cells in units:
+        cells.add(_unit(cells, curves[cells.row.text("unit")]))
+
+
+def _unit(cells: Cells, curve_rows: list[Cells]) -> Unit:
+    name = cells.name("unit")
+    min_mw, max_mw = cells.number("min_mw", 0.0), cells.number("max_mw")
+    # No minimum time and a minimum of one step are the same thing.
+    min_up_h, min_down_h = cells.whole("min_up_h", 1) or 1, cells.whole("min_down_h", 1) or 1
+    curve: Curve = ()
+    error_usd_per_h = 0.0
+    try:
+        curve, error_usd_per_h = _cost(cells, curve_rows, min_mw, max_mw)
+    except CostError as error:
+        cells.draft.problems.append(f"{cells.place}: unit {name!r}: {error}")
+    return Unit(
+        name=name,
+        bus=cells.name("bus"),
+        min_mw=min_mw,
+        max_mw=max_mw,
+        cost_curve=curve,
+        cost_error_usd_per_h=error_usd_per_h,
+        startup_costs=_startup_costs(cells, min_down_h),
+        shutdown_cost_usd=cells.number("shutdown_cost_usd", 0.0),
+        ramp_up_mw_per_h=cells.limit("ramp_up_mw_per_h"),
+        ramp_down_mw_per_h=cells.limit("ramp_down_mw_per_h"),
+        startup_limit_mw=cells.limit("startup_limit_mw"),
+        shutdown_limit_mw=cells.limit("shutdown_limit_mw"),
+        min_up_h=min_up_h,
+        min_down_h=min_down_h,
+        initial_h=cells.whole("initial_h", Unit.initial_h),
+        initial_mw=cells.optional("initial_mw"),
+        must_run=cells.flag("must_run", False),
+    )
+
+
+def _cost(
+    cells: Cells, curve_rows: list[Cells], min_mw: float, max_mw: float
+) -> tuple[Curve, float]:
+    no_load, linear, quadratic = (cells.number(column, 0.0) for column in POLYNOMIAL_COLUMNS)
+    points = [(row.number("output_mw"), row.number("cost_usd_per_h")) for row in curve_rows]
+    if min_mw > max_mw or not all(row.is_readable for row in (cells, *curve_rows)):
+        return (), 0.0
+    if points and (no_load or linear or quadratic):
+        raise CostError("it has both a cost curve and cost columns; keep one")
+    if points:
+        return fit_curve(points, min_mw, max_mw), 0.0
+    if not cells.is_given("linear_usd_per_mwh"):
+        raise CostError("it has no cost; give linear_usd_per_mwh, or points in cost_curves.csv")
+    return quadratic_curve(min_mw, max_mw, no_load, linear, quadratic)
+
+
+def _startup_costs(cells: Cells, min_down_h: int) -> tuple[tuple[int, float], ...]:
+    hot_usd = cells.number("hot_start_usd", 0.0)
+    cold_usd = cells.number("cold_start_usd", hot_usd)
+    cold_after_h = cells.whole("cold_after_h", 0)
+    unit = f"unit {cells.row.text('unit')!r}"
+    if cold_after_h < 0:
+        cells.refuse(f"{unit}: cold_after_h {cold_after_h} is negative")
+    if cold_usd == hot_usd:
+        return ((min_down_h, hot_usd),) if hot_usd else ()
+    if cells.is_readable and not cells.is_given("cold_after_h"):
+        cells.refuse(
+            f"{unit}: cold_start_usd needs cold_after_h; for a single start cost use hot_start_usd"
+        )
+    return reachable_startup_costs([(0, hot_usd), (cold_after_h, cold_usd)], min_down_h)

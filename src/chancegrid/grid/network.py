@@ -1,0 +1,135 @@
+"""How a grid's lines join its buses: islands, loops, feeder order and shift factors."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.cluster.hierarchy import DisjointSet
+from scipy.sparse import csgraph
+from scipy.sparse.linalg import splu
+
+from chancegrid.errors import InputError, suggest
+from chancegrid.grid.draft import list_names
+from chancegrid.grid.limits import MAX_DENSE_CELLS, check_count
+from chancegrid.grid.model import Grid, Line
+
+
+@dataclass(frozen=True)
+class FeederBus:
+    """A bus of a radial grid and what feeds it. Nothing feeds the slack bus."""
+
+    name: str
+    parent: str | None
+    parent_line: Line | None
+    """Its `from_bus` may be either end."""
+
+
+def slack_bus(grid: Grid) -> str:
+    """The bus marked as slack, or else the first."""
+    return next((bus for bus in grid.buses if bus.is_slack), grid.buses[0]).name
+
+
+def unreached_buses(buses: Sequence[str], lines: Sequence[Line]) -> list[str]:
+    """The buses outside the largest island."""
+    _, islands = csgraph.connected_components(_adjacency(buses, lines), directed=False)
+    return [buses[i] for i in np.flatnonzero(islands != np.bincount(islands).argmax())]
+
+
+def find_loop(grid: Grid) -> tuple[Line, ...]:
+    """The lines in service around one loop, ending with the one that closes it; or none."""
+    buses = _bus_names(grid)
+    joined = DisjointSet(buses)
+    lines = grid.lines_in_service
+    for count, line in enumerate(lines):
+        if not joined.merge(line.from_bus, line.to_bus):
+            tree = {bus.name: bus for bus in _walk(buses, lines[:count], line.from_bus)}
+            path, bus = [], tree[line.to_bus]
+            while bus.parent is not None and bus.parent_line is not None:
+                path.append(bus.parent_line)
+                bus = tree[bus.parent]
+            return (*path, line)
+    return ()
+
+
+def is_radial(grid: Grid) -> bool:
+    lines = grid.lines_in_service
+    return len(lines) == len(grid.buses) - 1 and not unreached_buses(_bus_names(grid), lines)
+
+
+def feeder_order(grid: Grid) -> tuple[FeederBus, ...]:
+    """A radial grid's buses, depth first from the slack bus, so that every subtree is one run."""
+    if loop := find_loop(grid):
+        buses = [loop[-1].to_bus]
+        for line in loop:
+            buses.append(line.to_bus if line.from_bus == buses[-1] else line.from_bus)
+        raise InputError(
+            f"grid {grid.name!r} is not radial: line {loop[-1].name!r} closes a loop through "
+            f"buses {' - '.join(buses)}. Take one of the loop's lines out of service"
+        )
+    _require_connected(grid)
+    return _walk(_bus_names(grid), grid.lines_in_service, slack_bus(grid))
+
+
+def shift_factors(grid: Grid, slack: str | None = None) -> NDArray[np.float64]:
+    """[line in service, bus]: MW towards `to_bus` per MW sent from a bus to the slack bus."""
+    buses, lines = _bus_names(grid), grid.lines_in_service
+    slack = slack_bus(grid) if slack is None else slack
+    if slack not in buses:
+        raise InputError(f"grid {grid.name!r} has no bus {slack!r}; {suggest(slack, buses)}")
+    check_count(f"grid {grid.name!r}", len(lines) * len(buses), MAX_DENSE_CELLS, "shift factors")
+    if shorted := [line.name for line in lines if line.reactance_pu == 0]:
+        raise InputError(f"grid {grid.name!r}: zero reactance on line {list_names(shorted)}")
+    _require_connected(grid)
+    factors = np.zeros((len(lines), len(buses)))
+    if not lines:
+        return factors
+    others = np.flatnonzero([bus != slack for bus in buses])
+    incidence = _incidence(buses, lines)[:, others]
+    susceptance = [1 / (line.reactance_pu * line.tap_ratio) for line in lines]
+    flow_per_angle = sparse.diags_array(susceptance) @ incidence
+    try:
+        solver = splu((incidence.T @ flow_per_angle).tocsc())
+    except RuntimeError as error:
+        negative = list_names([line.name for line in lines if line.reactance_pu < 0])
+        raise InputError(
+            f"grid {grid.name!r}: the reactances cancel, so the flows are undefined; "
+            f"they are negative on {negative or 'no line'}"
+        ) from error
+    factors[:, others] = solver.solve(flow_per_angle.T.toarray()).T
+    return factors
+
+
+def _bus_names(grid: Grid) -> list[str]:
+    return [bus.name for bus in grid.buses]
+
+
+def _require_connected(grid: Grid) -> None:
+    if cut_off := unreached_buses(_bus_names(grid), grid.lines_in_service):
+        raise InputError(
+            f"grid {grid.name!r}: no line in service joins bus {list_names(cut_off)} to the rest"
+        )
+
+
+def _incidence(buses: Sequence[str], lines: Sequence[Line]) -> sparse.csr_array:
+    """[line, bus]: 1 at the line's start and -1 at its end."""
+    index = {name: i for i, name in enumerate(buses)}
+    columns = [index[end] for line in lines for end in (line.from_bus, line.to_bus)]
+    rows = np.repeat(np.arange(len(lines)), 2)
+    signs = np.tile([1.0, -1.0], len(lines))
+    return sparse.csr_array((signs, (rows, columns)), shape=(len(lines), len(buses)))
+
+
+def _adjacency(buses: Sequence[str], lines: Sequence[Line]) -> sparse.csr_array:
+    touches = abs(_incidence(buses, lines))
+    return (touches.T @ touches).tocsr().sorted_indices()
+
+
+def _walk(buses: Sequence[str], lines: Sequence[Line], root: str) -> tuple[FeederBus, ...]:
+    """Depth first through lines that hold no loop."""
+    between = {frozenset((line.from_bus, line.to_bus)): line for line in lines}
+    order, parents = csgraph.depth_first_order(_adjacency(buses, lines), buses.index(root))
+    pairs = [(buses[i], buses[parents[i]]) for i in order[1:]]
+    fed = [FeederBus(bus, parent, between[frozenset((bus, parent))]) for bus, parent in pairs]
+    return (FeederBus(root, None, None), *fed)
