@@ -7,7 +7,7 @@ from chancegrid.errors import InputError, list_problems, suggest
 from chancegrid.grid.costs import ROUNDING
 from chancegrid.grid.draft import Draft, list_names
 from chancegrid.grid.model import Bus, Grid, Line, Renewable, Unit, WindFarm
-from chancegrid.grid.network import unreached_buses
+from chancegrid.grid.network import cut_off_islands
 
 _KINDS = {Bus: "bus", Line: "line", Unit: "unit", Renewable: "renewable", WindFarm: "wind farm"}
 _MOST_BUSES_TO_SUGGEST_FROM = 500
@@ -23,7 +23,7 @@ def require_units(grid: Grid) -> None:
 
 
 def find_problems(draft: Draft) -> list[str]:
-    buses = dict.fromkeys(bus.name for bus in draft.parts(Bus))
+    buses = dict.fromkeys(bus.name for bus in draft.parts(Bus) if bus.name)
     if not buses:
         return ["it has no buses"]
     problems = []
@@ -139,10 +139,10 @@ def _network_faults(draft: Draft, names: dict[str, None]) -> Iterator[str]:
         yield f"only one bus can be the slack bus, not {list_names(slack)}"
     # A line with a mistyped end is reported above; the island that it leaves is no second fault.
     if all(line.from_bus in names and line.to_bus in names for line in lines):
-        cut_off = set(unreached_buses(list(names), lines)) - {""}
-        for entry in draft.entries:
-            if isinstance(entry.part, Bus) and entry.part.name in cut_off:
-                yield (
-                    f"{entry.place}: bus {entry.part.name!r}: "
-                    "no line in service joins it to the rest of the grid"
-                )
+        places = {e.part.name: e.place for e in draft.entries if isinstance(e.part, Bus)}
+        for first, *others in cut_off_islands(list(names), lines):
+            island = f" and its island ({list_names(others)})" if others else ""
+            yield (
+                f"{places[first]}: bus {first!r}: "
+                f"no line in service joins it{island} to the rest of the grid"
+            )

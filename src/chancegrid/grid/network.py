@@ -31,10 +31,14 @@ def slack_bus(grid: Grid) -> str:
     return next((bus for bus in grid.buses if bus.is_slack), grid.buses[0]).name
 
 
-def unreached_buses(buses: Sequence[str], lines: Sequence[Line]) -> list[str]:
-    """The buses outside the largest island."""
-    _, islands = csgraph.connected_components(_adjacency(buses, lines), directed=False)
-    return [buses[i] for i in np.flatnonzero(islands != np.bincount(islands).argmax())]
+def cut_off_islands(buses: Sequence[str], lines: Sequence[Line]) -> list[list[str]]:
+    """The buses of each island but the largest."""
+    count, labels = csgraph.connected_components(_adjacency(buses, lines), directed=False)
+    islands: list[list[str]] = [[] for _ in range(count)]
+    for bus, label in zip(buses, labels, strict=True):
+        islands[label].append(bus)
+    islands.remove(max(islands, key=len))
+    return islands
 
 
 def find_loop(grid: Grid) -> tuple[Line, ...]:
@@ -55,7 +59,7 @@ def find_loop(grid: Grid) -> tuple[Line, ...]:
 
 def is_radial(grid: Grid) -> bool:
     lines = grid.lines_in_service
-    return len(lines) == len(grid.buses) - 1 and not unreached_buses(_bus_names(grid), lines)
+    return len(lines) == len(grid.buses) - 1 and not cut_off_islands(_bus_names(grid), lines)
 
 
 def feeder_order(grid: Grid) -> tuple[FeederBus, ...]:
@@ -106,9 +110,9 @@ def _bus_names(grid: Grid) -> list[str]:
 
 
 def _require_connected(grid: Grid) -> None:
-    if cut_off := unreached_buses(_bus_names(grid), grid.lines_in_service):
+    if islands := cut_off_islands(_bus_names(grid), grid.lines_in_service):
         raise InputError(
-            f"grid {grid.name!r}: no line in service joins bus {list_names(cut_off)} to the rest"
+            f"grid {grid.name!r}: no line in service joins bus {list_names(islands[0])} to the rest"
         )
 
 

@@ -1,5 +1,6 @@
 """Read a grid in any supported format, and check it."""
 
+import re
 from pathlib import Path
 
 from chancegrid.errors import InputError, list_problems
@@ -7,11 +8,15 @@ from chancegrid.grid import limits
 from chancegrid.grid.checks import find_problems
 from chancegrid.grid.costs import approximation_notes
 from chancegrid.grid.draft import Draft
+from chancegrid.grid.formats.matpower import read_matpower
 from chancegrid.grid.formats.own import read_own_tables
 from chancegrid.grid.formats.pglib_uc import read_pglib_uc
+from chancegrid.grid.formats.rts_gmlc import read_rts_gmlc
 from chancegrid.grid.locate import find_tables, grid_files
 from chancegrid.grid.model import Bus, Grid, Line, Renewable, Unit, WindFarm
 from chancegrid.tables.text import read_text
+
+_MATPOWER_FIELD = re.compile(r"\b(baseMVA|bus|branch)[ \t]*=|\bmpc\b")
 
 
 def read_grid(path: Path) -> Grid:
@@ -46,13 +51,15 @@ def read_grid(path: Path) -> Grid:
 
 
 def _read_tables(tables: dict[str, Path]) -> Draft:
-    return read_own_tables(tables)
+    return read_own_tables(tables) if "buses" in tables else read_rts_gmlc(tables)
 
 
 def _read_file(path: Path) -> Draft:
     text = read_text(path)
     if text.lstrip().startswith("{"):
         return read_pglib_uc(path, text)
+    if _MATPOWER_FIELD.search(text):
+        return read_matpower(path, text)
     raise InputError(
         f"{path}: not a grid. Give a MATPOWER case, a pglib-uc JSON instance, "
         "or a folder with buses.csv or with RTS-GMLC's source tables"
