@@ -50,7 +50,7 @@ class ReadOptions(Section):
     """The one sheet of a workbook to read."""
     encoding: str | None = None
     """The encoding of text that is neither Unicode nor Windows-1252, such as `cp1251`."""
-    separator: str | None = Field(None, pattern=r"^[\t -!#-/:-@^|~]$")
+    separator: str | None = Field(default=None, pattern=r"^[\t -!#-/:-@^|~]$")
     """The character between cells, when it is not a comma, semicolon, tab or bar."""
     decimal: Literal[".", ","] | None = None
     """The decimal mark, when no number in the file tells it."""
@@ -60,19 +60,19 @@ class ReadOptions(Section):
     """Whether 01/02/2024 is 1 February, when no date in the file tells."""
     hour_ending: bool | None = None
     """Whether a stamp is the end of its interval, of any length, and not the start."""
-    step_min: int | None = Field(None, ge=1, le=60)
+    step_min: int | None = Field(default=None, ge=1, le=60)
     """The length of an interval, when the stamps are too sparse to tell it."""
     unit: Unit | None = None
     """The unit of power columns whose header names none. Energy is per interval."""
-    time_columns: tuple[str, ...] = Field((), max_length=2)
+    time_columns: tuple[str, ...] = Field(default=(), max_length=2)
     """In a `table`: the column of stamps, or a column of dates and one of times or hours."""
     site_column: str | None = None
     """In a long `table`: the column that names the site."""
     variable_column: str | None = None
     """In a long `table`: the column that names the variable."""
-    columns: dict[str, str] = {}
+    columns: dict[str, str] = Field(default_factory=dict)
     """In a `table`: the only value columns to read, each with its variable: `{P: wind}`."""
-    variable: str | None = Field(None, min_length=1)
+    variable: str | None = Field(default=None, min_length=1)
     """What the columns hold whose headers name only a site, such as `load`."""
     keep: tuple[str, ...] = ()
     """The only variables to keep. All are kept when not given."""
@@ -111,7 +111,7 @@ class SeriesSource(ReadOptions):
     """A name in the manifest of data sets."""
     files: tuple[str, ...] = ()
     """Paths or glob patterns. The files join into one series."""
-    max_gap_h: int = Field(3, ge=0, le=168)
+    max_gap_h: int = Field(default=3, ge=0, le=168)
     """Gaps up to this long are filled by a straight line. Longer ones stay empty."""
 
     @model_validator(mode="after")

@@ -39,16 +39,19 @@ def fitting_marks(text: str) -> list[str]:
 def find_decimal_mark(cells: Iterable[str], separator: str | None) -> str | None:
     """Tell the decimal mark from the cells that can be read in only one way.
 
-    Without such cells, a comma or a workbook (no separator) implies a point. Otherwise it is
-    unknown, and `parse_number` refuses any cell whose value depends on it.
+    Without such cells, a comma-separated file or a workbook (no separator) whose numbers hold
+    no comma has a point. Otherwise the mark is unknown, and `parse_number` refuses any cell
+    whose value depends on it.
     """
     votes = {".": 0, ",": 0}
+    has_comma = False
     for cell in cells:
-        if ("." in cell or "," in cell) and len(marks := fitting_marks(cell)) == 1:
-            votes[marks[0]] += 1
+        if ("." in cell or "," in cell) and (marks := fitting_marks(cell)):
+            votes[marks[0]] += len(marks) == 1
+            has_comma |= "," in cell
     if any(votes.values()):
         return max(votes, key=votes.__getitem__)
-    return "." if separator in (",", None) else None
+    return "." if separator in (",", None) and not has_comma else None
 
 
 def parse_number(text: str, decimal: str | None) -> float:

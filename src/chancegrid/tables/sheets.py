@@ -5,7 +5,7 @@ import io
 import re
 import zipfile
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import datetime, time, timedelta
 from itertools import islice
@@ -59,11 +59,12 @@ def split_text(source: str, text: str, separator: str | None = None) -> Sheet:
     if declared := _SEPARATOR_LINE.match(text):
         separator, text = separator or declared[1], text[declared.end() :]
     separator = separator or max(SEPARATORS, key=lambda candidate: _fit(text, candidate))
-    return Sheet(source, list(_split(source, text, separator)), separator)
+    return Sheet(source, list(split_lines(source, io.StringIO(text), separator)), separator)
 
 
-def _split(source: str, text: str, separator: str) -> Iterator[NumberedRow]:
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+def split_lines(source: str, lines: Iterable[str], separator: str) -> Iterator[NumberedRow]:
+    """Give the rows that hold something, one by one."""
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     line = 1
     try:
         for row in reader:
@@ -80,8 +81,9 @@ def _split(source: str, text: str, separator: str) -> Iterator[NumberedRow]:
 def _fit(text: str, separator: str) -> int:
     """Count the early rows of the commonest width. A header makes the true separator win."""
     widths: Counter[int] = Counter()
+    start = io.StringIO(text[: 2**18])
     try:
-        for _, cells in islice(_split("", text[: 2**18], separator), _SAMPLE_ROWS):
+        for _, cells in islice(split_lines("", start, separator), _SAMPLE_ROWS):
             widths[len(cells)] += 1
     except InputError:
         pass  # The rows before the fault still count, and the real split reports it.

@@ -1,0 +1,92 @@
+"""ERCOT's native load, fuel mix and wind output."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from chancegrid.series.model import CAPACITY, LOAD, MEGAWATTS, WIND
+from chancegrid.series.readings import Channel, Readings
+from chancegrid.series.stamps import DAY_S, HOUR_S, parse_clock
+from chancegrid.series.table import Table
+from chancegrid.series.times import NO_OFFSET, Times, read_times
+from chancegrid.tables.sheets import column_key
+
+ZONE = "America/Chicago"
+SYSTEM = "ERCOT"
+
+_HOUR_ENDING = ("hourending", "hourend")
+_ZONES = {
+    name.lower(): name
+    for name in ("COAST", "EAST", "FWEST", "NORTH", "NCENT", "SOUTH", "SCENT", "WEST", SYSTEM)
+} | {"farwest": "FWEST", "northc": "NCENT", "southern": "SOUTH", "southc": "SCENT"}
+_WIND_COLUMNS = {
+    "totalwindoutput,mw": WIND,
+    "totalwindinstalled,mw": CAPACITY,
+    "ercotload,mw": LOAD,
+}
+_QUARTER = re.compile(r"\d\d?:\d\d(:00)?([ap]m)?(\(dst\))?", re.ASCII)
+
+
+def is_load(keys: list[str]) -> bool:
+    """An hour-ending column beside weather zones, and no separate date."""
+    has_zones = bool({"ercot", "coast"} & set(keys))
+    has_date = any(re.search("date|day", key) for key in keys)
+    return has_zones and bool(set(_HOUR_ENDING) & set(keys)) and not has_date
+
+
+def read_load(table: Table) -> list[Readings]:
+    """Hourly MW by weather zone, under the zones' present names."""
+    time_key = next((key for key in _HOUR_ENDING if key in table.keys), "Hour Ending")
+    zones = [key for key in _ZONES if key in table.keys] or [SYSTEM]
+    stamps, *columns = table.load([time_key, *zones]).values()
+    pairs = zip(zones, table.numbers(columns), strict=True)
+    channels = [Channel(LOAD, MEGAWATTS, values, _ZONES[zone]) for zone, values in pairs]
+    times = read_times(stamps, table.options, is_known=True)
+    return [Readings(table.source, times, channels, True, HOUR_S, ZONE)]
+
+
+def is_wind(keys: list[str]) -> bool:
+    """The hourly report of wind output."""
+    return {"time-datestamp", "totalwindoutput,mw"} <= set(keys)
+
+
+def read_wind(table: Table) -> list[Readings]:
+    """Output, installed capacity and load. The other columns follow from these."""
+    keys = [key for key in _WIND_COLUMNS if key in table.keys] or ["Total Wind Output, MW"]
+    stamps, *columns = table.load(["time-date stamp", *keys]).values()
+    pairs = zip(keys, table.numbers(columns), strict=True)
+    channels = [Channel(_WIND_COLUMNS[key], MEGAWATTS, values, SYSTEM) for key, values in pairs]
+    times = read_times(stamps, table.options, is_known=True)
+    return [Readings(table.source, times, channels, False, HOUR_S, ZONE)]
+
+
+def is_fuel_mix(keys: list[str]) -> bool:
+    """A row per day and fuel, and a column per quarter of an hour."""
+    return {"date", "fuel"} <= set(keys) and any(map(_QUARTER.fullmatch, keys))
+
+
+def read_fuel_mix(table: Table) -> list[Readings]:
+    """MWh per quarter of an hour, with each fuel as a variable."""
+    quarters = [name for name in table.header if _QUARTER.fullmatch(column_key(name))] or ["0:15"]
+    dates, fuels, *columns = table.load(["Date", "Fuel", *quarters]).values()
+    if "" in fuels.texts:
+        raise fuels.error("", "names no fuel")
+    try:
+        clocks = [parse_clock(name) for name in quarters]
+    except ValueError as error:
+        raise table.error(f"a column's name {error}") from None
+    # The column 0:00 ends the day.
+    end_s = np.array([clock.seconds or DAY_S for clock in clocks])
+    offset_s = np.array([NO_OFFSET + clock.is_repeat for clock in clocks])
+    midnights = replace(dates, texts=["0:00"], codes=0 * dates.codes)
+    midnight_s = read_times(dates, table.options, midnights, is_known=True).clock_s
+    energy_mwh = np.column_stack(table.numbers(columns))
+    readings = []
+    for code, fuel in enumerate(fuels.texts):
+        # Empty cells are the quarters that the day does not have, such as DST on most days.
+        rows, cells = np.nonzero((fuels.codes == code)[:, None] & ~np.isnan(energy_mwh))
+        times = Times(dates.lines[rows], midnight_s[rows] + end_s[cells], offset_s[cells])
+        channel = Channel(re.sub(r"\W+", "_", fuel.lower()), "MWh", energy_mwh[rows, cells], SYSTEM)
+        readings.append(Readings(table.source, times, [channel], True, HOUR_S // 4, ZONE))
+    return [part for part in readings if len(part.times.lines)]

@@ -1,0 +1,121 @@
+"""The wind and load tracks of the Global Energy Forecasting Competitions."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from chancegrid.series.model import LOAD, MEGAWATTS, PER_UNIT, WIND
+from chancegrid.series.readings import Channel, Readings
+from chancegrid.series.stamps import DAY_S, HOUR_S, YEARS, day_number, parse_clock
+from chancegrid.series.table import Table
+from chancegrid.series.times import Times, add_clocks, parse_each, read_times
+from chancegrid.tables.columns import Column
+
+_WEATHER = ("u10", "v10", "u100", "v100")
+_PACKED = re.compile(r"(\d{2,4})(\d{4}) +(\d.*)", re.ASCII)
+
+
+def is_wind_2014(keys: list[str]) -> bool:
+    """Power, weather or both: the last month comes in two files."""
+    return {"zoneid", "timestamp"} <= set(keys) and bool({"targetvar", *_WEATHER} & set(keys))
+
+
+def read_wind_2014(table: Table) -> list[Readings]:
+    """Hour-ending power in per unit and forecast wind in m/s, by zone."""
+    keys = [key for key in ("targetvar", *_WEATHER) if key in table.keys] or ["TARGETVAR"]
+    zones, stamps, *columns = table.load(["ZONEID", "TIMESTAMP", *keys]).values()
+    channels = [
+        Channel(key, "m/s", values, zones)
+        if key in _WEATHER
+        else Channel(WIND, PER_UNIT, values, zones)
+        for key, values in zip(keys, table.numbers(columns), strict=True)
+    ]
+    times = read_times(stamps, table.options, is_known=True)
+    return [_hourly(table, times, channels, is_ending=True)]
+
+
+def is_wind_2012(keys: list[str]) -> bool:
+    """A date and a column per farm."""
+    return "date" in keys and bool(_numbered(keys, "wp"))
+
+
+def read_wind_2012(table: Table) -> list[Readings]:
+    """Power in per unit, a column per farm."""
+    farms = _numbered(table.keys, "wp") or ["wp1"]
+    stamps, *columns = table.load(["date", *farms]).values()
+    pairs = zip(farms, table.numbers(columns), strict=True)
+    channels = [Channel(WIND, PER_UNIT, values, farm) for farm, values in pairs]
+    return [_hourly(table, read_times(stamps, table.options, is_known=True), channels)]
+
+
+def is_load_2014(keys: list[str]) -> bool:
+    """Load by zone and stamp, or by date and hour beside the stations' temperatures."""
+    return {"zoneid", "timestamp", "load"} <= set(keys) or {"date", "hour", "load", "w1"} <= set(
+        keys
+    )
+
+
+def read_load_2014(table: Table) -> list[Readings]:
+    """Hour-ending load, and temperatures in degrees Fahrenheit."""
+    stations = _numbered(table.keys, "w")
+    is_split = "timestamp" not in table.keys and "hour" in table.keys
+    labels = ["date", "hour"] if is_split else ["ZONEID", "TIMESTAMP"]
+    first, second, *columns = table.load([*labels, "LOAD", *stations]).values()
+    if is_split:
+        times = read_times(first, table.options, second, is_known=True)
+    elif _PACKED.fullmatch(second.texts[0]) and not re.match(r"(19|20)\d{6}", second.texts[0]):
+        times = _packed_times(second)
+    else:
+        times = read_times(second, table.options, is_known=True)
+    meanings = [(LOAD, MEGAWATTS), *((station, "\u00b0F") for station in stations)]
+    channels = [
+        Channel(*meaning, values, "1" if is_split else first)
+        for meaning, values in zip(meanings, table.numbers(columns), strict=True)
+    ]
+    return [_hourly(table, times, channels, is_ending=True)]
+
+
+def _numbered(keys: list[str], stem: str) -> list[str]:
+    return list(dict.fromkeys(key for key in keys if re.fullmatch(rf"{stem}\d+", key)))
+
+
+def _hourly(
+    table: Table, times: Times, channels: list[Channel], *, is_ending: bool = False
+) -> Readings:
+    return Readings(table.source, times, channels, is_ending, HOUR_S, "UTC")
+
+
+def _packed_days(text: str) -> tuple[int, int]:
+    """Give the earlier and the later day that an unpadded month, day and year can mean."""
+    if match := _PACKED.fullmatch(text):
+        digits, year = match[1], int(match[2])
+        splits = [(digits[:cut], digits[cut:]) for cut in (1, 2) if 0 < len(digits[cut:]) <= 2]
+        # Only a date whose month and day are both padded has a day that begins with 0.
+        days = [
+            day_number(year, int(m), int(d)) for m, d in splits if d[0] != "0" or len(digits) == 4
+        ]
+        if (valid := [day for day in days if day is not None]) and year in YEARS:
+            return min(valid), max(valid)
+    raise ValueError("is not a month, day and year followed by a time")
+
+
+def _packed_times(stamps: Column) -> Times:
+    """1112011 is 11 January or 1 November: take the one beside the nearest plain date."""
+    early, late = stamps.spread(parse_each(stamps, _packed_days)).T
+    clocks = parse_each(stamps, lambda text: parse_clock(text.split(maxsplit=1)[1]))
+    times = add_clocks(early * DAY_S, stamps, clocks)
+    plain, unsure = np.flatnonzero(early == late), np.flatnonzero(early != late)
+    if not len(unsure):
+        return times
+    cause = "may be in January or in October to December, and the order of the rows does not tell"
+    if not len(plain):
+        raise stamps.error(stamps.texts[0], f"{cause}; include the whole month")
+    nearest = plain[np.rint(np.interp(unsure, plain, np.arange(len(plain)))).astype(int)]
+    is_late = abs(late[unsure] - early[nearest]) < abs(early[unsure] - early[nearest])
+    clock_s = times.clock_s.copy()
+    clock_s[unsure] += is_late * (late - early)[unsure] * DAY_S
+    is_far = abs(clock_s[unsure] - clock_s[nearest]) > abs(unsure - nearest) * HOUR_S + 14 * DAY_S
+    if is_far.any():
+        raise stamps.error(stamps.texts[stamps.codes[unsure[is_far][0]]], cause)
+    return replace(times, clock_s=clock_s)

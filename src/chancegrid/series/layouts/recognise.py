@@ -1,0 +1,97 @@
+"""Tell the layout of each table in a file from its header."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+from chancegrid.config.series import ReadOptions
+from chancegrid.errors import InputError, suggest
+from chancegrid.series.layouts import eirgrid, ercot, gefcom, generic, pecan, rts_gmlc
+from chancegrid.series.layouts.generic_time import find_header
+from chancegrid.series.model import name_some
+from chancegrid.series.readings import Notes, Readings
+from chancegrid.series.table import Table
+from chancegrid.tables.records import MAX_TITLE_ROWS
+from chancegrid.tables.sheets import column_key
+from chancegrid.tables.sources import Source, open_sources
+
+GENERIC = "table"
+
+
+class Layout(NamedTuple):
+    """How to know a layout from the keys of its header, and how to read it."""
+
+    matches: Callable[[list[str]], bool]
+    read: Callable[[Table], list[Readings]]
+
+
+LAYOUTS = {
+    "gefcom2014-wind": Layout(gefcom.is_wind_2014, gefcom.read_wind_2014),
+    "gefcom2014-load": Layout(gefcom.is_load_2014, gefcom.read_load_2014),
+    "gefcom2012-wind": Layout(gefcom.is_wind_2012, gefcom.read_wind_2012),
+    "ercot-load": Layout(ercot.is_load, ercot.read_load),
+    "ercot-fuel-mix": Layout(ercot.is_fuel_mix, ercot.read_fuel_mix),
+    "ercot-wind": Layout(ercot.is_wind, ercot.read_wind),
+    "pecan-street": Layout(pecan.is_export, pecan.read_export),
+    "eirgrid": Layout(eirgrid.is_download, eirgrid.read_download),
+    "rts-gmlc": Layout(rts_gmlc.is_series, rts_gmlc.read_series),
+    GENERIC: Layout(lambda keys: False, generic.read_table),
+}
+
+
+def find_tables(path: Path, options: ReadOptions, notes: Notes) -> list[tuple[str, Table]]:
+    """Give each table of series values in a file, with the name of its layout."""
+    sources = _chosen_sheets(path, open_sources(path, options.encoding, options.separator), options)
+    found = [hit for source in sources if (hit := _known(source, options, notes))]
+    found = found or [hit for source in sources if (hit := _ordinary(source, options, notes))]
+    if not found:
+        raise InputError(
+            f"{path}: found no header above rows of time stamps and values"
+            f" in the first {MAX_TITLE_ROWS} rows"
+        )
+    used = [table.origin.sheet.name for _, table in found]
+    if found[0][0] == GENERIC and len({tuple(table.keys) for _, table in found}) > 1:
+        raise InputError(f"{path}: sheets {used} hold different tables; choose one with `sheet`")
+    if skipped := [repr(s.sheet.name) for s in sources if s.sheet.name not in used]:
+        notes.say(str(path), f"sheets not read: {name_some(skipped)}")
+    for layout, table in found:
+        _check_options(layout, table)
+        notes.say(str(path), f"read in the layout `{layout}`")
+    return found
+
+
+def _chosen_sheets(path: Path, sources: list[Source], options: ReadOptions) -> list[Source]:
+    names = [source.sheet.name for source in sources]
+    if options.sheet is None or names == [""]:
+        return sources
+    if options.sheet not in names:
+        raise InputError(f"{path}: no sheet {options.sheet!r}; {suggest(options.sheet, names)}")
+    return [sources[names.index(options.sheet)]]
+
+
+def _known(source: Source, options: ReadOptions, notes: Notes) -> tuple[str, Table] | None:
+    for line, header in source.sheet.rows[:MAX_TITLE_ROWS]:
+        keys = [column_key(name) for name in header]
+        for name, layout in LAYOUTS.items():
+            if options.layout in (None, name) and layout.matches(keys):
+                return name, Table(source, header, line, options, notes)
+    return None
+
+
+def _ordinary(source: Source, options: ReadOptions, notes: Notes) -> tuple[str, Table] | None:
+    """Find a header by its place. A layout that was asked for then says what it lacks."""
+    if found := find_header(source.sheet.rows[:MAX_TITLE_ROWS]):
+        return options.layout or GENERIC, Table(source, found[1], found[0], options, notes)
+    return None
+
+
+def _check_options(layout: str, table: Table) -> None:
+    """Refuse an option that the layout would ignore."""
+    keys = ["time_columns", "site_column", "variable_column", "columns", "unit"]
+    keys += ["variable"] * (layout != "rts-gmlc")
+    given = [key for key in keys if getattr(table.options, key)]
+    if given and layout != GENERIC:
+        raise table.error(
+            f"`{given[0]}` does not apply to the layout `{layout}`; remove it, or set `layout` to"
+            f" `{GENERIC}`"
+        )

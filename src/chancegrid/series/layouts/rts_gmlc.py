@@ -1,0 +1,65 @@
+"""The series of the RTS-GMLC test system: a row per period of the day, in MW."""
+
+import re
+from pathlib import PurePath
+
+import numpy as np
+
+from chancegrid.series.model import LOAD, MEGAWATTS, SOLAR, WIND, forecast_of
+from chancegrid.series.readings import Channel, Readings
+from chancegrid.series.stamps import DAY_S, HOUR_S
+from chancegrid.series.table import Table
+from chancegrid.series.times import Times, calendar_midnights, whole_numbers
+from chancegrid.tables.sheets import column_key
+
+_CALENDAR = ("year", "month", "day", "period")
+_KINDS = {"wind": WIND, "pv": SOLAR, "rtpv": SOLAR, "csp": SOLAR, "hydro": "hydro"}
+_REAL_TIME_PERIODS = 288
+
+
+def is_series(keys: list[str]) -> bool:
+    """Four calendar columns."""
+    return set(_CALENDAR) <= set(keys)
+
+
+def read_series(table: Table) -> list[Readings]:
+    """Hourly files are day-ahead forecasts; finer ones are what happened."""
+    names = [name for name in table.header if name and column_key(name) not in _CALENDAR]
+    year, month, day, period, *columns = table.load([*_CALENDAR, *names]).values()
+    midnight_s = calendar_midnights(year, month, day)
+    periods = whole_numbers(period, range(1, 1441))
+    step_s = _step(table, int(periods.max()), has_whole_day=bool(np.ptp(midnight_s)))
+    if periods.max() * step_s > DAY_S:
+        raise table.error(f"period {periods.max()} of {step_s // 60} minutes lies beyond its day")
+    channels = [
+        Channel(_variable(table, column.name, step_s), MEGAWATTS, values, column.name)
+        for column, values in zip(columns, table.numbers(columns), strict=True)
+    ]
+    times = Times.naive(period.lines, midnight_s + (periods - 1) * step_s)
+    return [Readings(table.source, times, channels, False, step_s, "UTC")]
+
+
+def _step(table: Table, last_period: int, *, has_whole_day: bool) -> int:
+    if table.options.step_min:
+        return table.options.step_min * 60
+    is_real_time = "REAL_TIME" in PurePath(table.source).name.upper()
+    if not has_whole_day and (is_real_time or 96 < last_period <= _REAL_TIME_PERIODS):
+        return DAY_S // _REAL_TIME_PERIODS
+    if last_period in (24, 48, 96, _REAL_TIME_PERIODS):
+        return DAY_S // last_period
+    raise table.error(
+        f"the periods end at {last_period}, which does not tell their length; set `step_min`"
+    )
+
+
+def _variable(table: Table, name: str, step_s: int) -> str:
+    if table.options.variable:
+        return table.options.variable
+    unit = re.fullmatch(r"\d+_([a-z]+)_\d+", name.lower())
+    variable = LOAD if name.isdecimal() else _KINDS.get(unit[1]) if unit else None
+    if variable is None:
+        raise table.error(f"column {name!r} is no area or unit of RTS-GMLC; set `variable`")
+    if step_s < HOUR_S:
+        return variable
+    table.notes.say(table.source, "hourly RTS-GMLC values are day-ahead forecasts; see `variable`")
+    return forecast_of(variable)

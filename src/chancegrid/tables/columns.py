@@ -1,0 +1,87 @@
+"""A long column of text, held as its distinct cells so that each is parsed only once."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from chancegrid.errors import InputError
+from chancegrid.tables.numbers import find_decimal_mark, is_missing, parse_number
+
+_PLAIN_NUMBER = r"^-?\d{1,30}(\.\d+)?$"
+_EVIDENCE_CELLS = 500
+
+
+@dataclass(frozen=True)
+class Column:
+    """Row `i` is at `lines[i]` of `source` and holds `texts[codes[i]]`."""
+
+    source: str
+    name: str
+    lines: np.ndarray
+    texts: list[str]
+    codes: np.ndarray
+
+    @classmethod
+    def of(cls, source: str, name: str, lines: np.ndarray, cells: pa.ChunkedArray) -> Self:
+        """Take Arrow cells of any type as trimmed text."""
+        coded = pc.dictionary_encode(cells).combine_chunks()
+        texts = pc.utf8_trim_whitespace(coded.dictionary.cast(pa.string())).fill_null("")
+        codes = coded.indices.cast(pa.int32()).fill_null(len(texts)).to_numpy()
+        return cls(source, name, lines, [*texts.to_pylist(), ""], codes).tidied()
+
+    def tidied(self) -> Self:
+        """Forget the texts that no row holds, and merge those that are equal."""
+        used = np.zeros(len(self.texts), bool)
+        used[self.codes] = True
+        seen: dict[str, int] = {}
+        recode = [
+            seen.setdefault(text, len(seen)) if is_used else 0
+            for text, is_used in zip(self.texts, used, strict=True)
+        ]
+        return replace(self, texts=list(seen), codes=np.array(recode, np.int32)[self.codes])
+
+    def take(self, rows: np.ndarray) -> Self:
+        """Keep some rows."""
+        return replace(self, lines=self.lines[rows], codes=self.codes[rows]).tidied()
+
+    def spread(self, per_text: Sequence[object] | np.ndarray) -> np.ndarray:
+        """Turn a value for each distinct text into a value for each row."""
+        return np.asarray(per_text)[self.codes]
+
+    def error(self, text: str, cause: str) -> InputError:
+        """Make an error about the first row that holds a text."""
+        line = self.lines[np.argmax(self.codes == self.texts.index(text))]
+        found = repr(text[:60]) if text else "an empty cell"
+        return InputError(f"{self.source}, line {line}, column {self.name!r}: {found} {cause}")
+
+    def numbers(self, decimal: str | None, missing: Sequence[str | float] = ()) -> np.ndarray:
+        """Give a number for each distinct text, with NaN for a missing one."""
+        texts = pa.array(self.texts, pa.string())
+        is_plain = pc.match_substring_regex(
+            texts, _PLAIN_NUMBER if decimal == "." else r"^\d{1,30}$"
+        )
+        plain = pc.if_else(is_plain, texts, None).cast(pa.float64())
+        values = plain.to_numpy(zero_copy_only=False, writable=True)
+        for code in np.flatnonzero(np.isnan(values)):
+            text = self.texts[code]
+            try:
+                if not is_missing(text) and text not in missing:
+                    values[code] = parse_number(text, decimal)
+            except ValueError as error:
+                raise self.error(text, f"{error} (see `decimal` and `missing`)") from None
+        for mark in missing:
+            values[values == mark] = np.nan
+            if isinstance(mark, str) and mark in self.texts:
+                values[self.texts.index(mark)] = np.nan
+        return values
+
+
+def decimal_mark_of(columns: Sequence[Column], separator: str | None) -> str | None:
+    """Tell the decimal mark of some columns of numbers, looking at all only when it must."""
+    early = (text for column in columns for text in column.texts[:_EVIDENCE_CELLS])
+    every = (text for column in columns for text in column.texts)
+    return find_decimal_mark(early, ";") or find_decimal_mark(every, separator)
