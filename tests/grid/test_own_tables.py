@@ -1,0 +1,192 @@
+import math
+
+import openpyxl
+import pytest
+
+from chancegrid.grid import limits
+from chancegrid.grid.model import Bus, Line, Unit
+from chancegrid.grid.read import read_grid
+
+UNIT = "unit,bus,min_mw,max_mw,linear_usd_per_mwh,{}\ncoal,A,40,100,20,{}\n"
+CURVED = "unit,bus,min_mw,max_mw\ncoal,A,40,100\n"
+CURVE = "unit,output_mw,cost_usd_per_h\n"
+THREE_BUSES = {
+    "buses": "bus,area,load_mw\nA,north,10\nB,north,30\nC,south,60\n",
+    "lines": "from_bus,to_bus,reactance_pu\nA,B,0.1\nB,C,0.1\n",
+}
+
+
+def test_every_column_reaches_its_field(tables):
+    grid = read_grid(
+        tables(
+            buses="bus,area,load_mw,load_mvar,base_kv,min_voltage_pu,max_voltage_pu,shunt_mw,"
+            "shunt_mvar,is_slack,note\nA,x,,,,,,,,,\nB,y,1,2,110,0.9,1.1,3,4,TRUE,any text\n",
+            lines="line,from_bus,to_bus,reactance_pu,resistance_pu,charging_pu,limit_mw,tap_ratio,"
+            "in_service\nAB,A,B,0.1,,,inf,,\nBA,B,A,0.2,0.3,0.4,50,0.98,0\n",
+            units="unit,bus,min_mw,max_mw,no_load_usd_per_h,linear_usd_per_mwh,hot_start_usd,"
+            "cold_start_usd,cold_after_h,shutdown_cost_usd,ramp_up_mw_per_h,ramp_down_mw_per_h,"
+            "startup_limit_mw,shutdown_limit_mw,min_up_h,min_down_h,initial_h,initial_mw,must_run\n"
+            "coal,A,10,100,5,20,70,90,6,8,31,32,33,34,2,3,4,55,yes\n",
+            settings="key,value\nformat_version,1\nbase_mva,10\n",
+        )
+    )
+    assert grid.buses == (Bus("A", "x"), Bus("B", "y", 1, 2, 110, 0.9, 1.1, 3, 4, True))
+    assert grid.lines == (
+        Line("AB", "A", "B", 0.1, limit_mw=math.inf),
+        Line("BA", "B", "A", 0.2, 0.3, 0.4, 50, 0.98, False),
+    )
+    curve, starts = ((10, 205), (100, 2005)), ((3, 70), (6, 90))
+    assert grid.units == (
+        Unit("coal", "A", 10, 100, curve, 0, starts, 8, 31, 32, 33, 34, 2, 3, 4, 55, True),
+    )
+    assert grid.base_mva == 10
+
+
+def test_demand_is_spread_by_load_and_hours_are_sorted(tables):
+    grid = read_grid(tables(**THREE_BUSES, hours="hour,demand_mw,reserve_mw\n2,50,5\n1,200,20\n"))
+    assert grid.demand_mw.tolist() == [[20, 60, 120], [5, 15, 30]]
+    assert grid.reserve_mw.tolist() == [20, 5]
+
+
+def test_demand_by_area(tables):
+    grid = read_grid(tables(**THREE_BUSES, hours="hour,demand_mw:south,demand_mw:north\n1,7,80\n"))
+    assert grid.demand_mw.tolist() == [[20, 60, 7]]
+
+
+def test_names_stay_text(tables):
+    names = ["<script>", "=1+1", "a b; rm x", "../up"]
+    areas = ["1", "01", "NA", "NO"]
+    grid = read_grid(
+        tables(
+            buses="bus,area\n" + "".join(map("{},{}\n".format, names, areas)),
+            lines="from_bus,to_bus,reactance_pu\n"
+            + "".join(f"=1+1,{n},1\n" for n in names[::2])
+            + "../up,=1+1,1\n",
+            units=None,
+            hours="hour,demand_mw:01,demand_mw:1,demand_mw:NA,demand_mw:NO\n1,2,1,3,4\n",
+        )
+    )
+    assert [bus.name for bus in grid.buses] == names
+    assert list(grid.areas) == areas
+    assert grid.demand_mw.tolist() == [[1, 2, 3, 4]]
+
+
+def test_tables_as_spreadsheets_save_them(tables):
+    folder = tables(buses=None, lines="\ufeffFrom Bus;To Bus;Reactance_pu\r\n1;2;0,25\r\n;;\r\n")
+    (folder / "units.csv").unlink()
+    book = openpyxl.Workbook()
+    for row in (["bus", "load_mw", "is_slack"], [1, 1.5, False], [2, None, True]):
+        book.active.append(row)
+    book.save(folder / "Buses.xlsx")
+    grid = read_grid(folder)
+    assert grid.buses == (Bus("1", load_mw=1.5), Bus("2", is_slack=True))
+    assert grid.lines == (Line("1", "1", "2", 0.25),)
+
+
+def test_a_curve_is_cut_to_the_units_range(tables):
+    points = "coal,120,2400\ncoal,0,0\ncoal,80,800\n"
+    [unit] = read_grid(tables(units=CURVED, cost_curves=CURVE + points)).units
+    assert unit.cost_curve == ((40, 400), (80, 800), (100, 1600))
+
+
+def test_a_quadratic_cost_states_its_error(tables):
+    grid = read_grid(tables(units=UNIT.format("quadratic_usd_per_mw2h", 0.001)))
+    # One chord errs by 0.9 $/h and two by 0.225; 0.01% of the full cost is 0.201.
+    assert [mw for mw, _ in grid.units[0].cost_curve] == [40, 60, 80, 100]
+    assert grid.units[0].cost_error_usd_per_h == pytest.approx(0.1)
+    assert "0.1000 $/h" in grid.notes[0]
+
+
+def test_a_unit_whose_every_start_is_cold(tables):
+    units = UNIT.format("hot_start_usd,cold_start_usd,cold_after_h,min_down_h", "5,9,2,3")
+    assert read_grid(tables(units=units)).units[0].startup_costs == ((3, 9),)
+
+
+@pytest.mark.parametrize(
+    ("columns", "cells", "expected"),
+    [
+        ("startup_limit_mw", "30", "line 2: unit 'coal': startup_limit_mw 30 is below min_mw 40"),
+        ("shutdown_limit_mw", "30", "could never stop"),
+        ("quadratic_usd_per_mw2h", "-0.1", "unit 'coal': its cost is not convex"),
+        ("min_up", "3", "unknown column 'min_up'; did you mean 'min_up_h'?"),
+        ("min_up_h", "2.5", "min_up_h 2.5 must be a whole number"),
+        ("min_down_h", "-1", "min_down_h -1 must be at least 1"),
+        ("ramp_up_mw_per_h", "-1", "is negative"),
+        ("ramp_up_mw_per_h", "#N/A", "line 2, column 'ramp_up_mw_per_h'"),
+        ("no_load_usd_per_h", "1e200", "beyond the limit"),
+        ("cold_start_usd", "9", "cold_start_usd needs cold_after_h"),
+        ("hot_start_usd,cold_start_usd,cold_after_h", "9,5,4", "less than a hotter 9"),
+        ("initial_h", "0", "initial_h is 0"),
+        ("initial_mw", "50", "give a positive initial_h"),
+        ("initial_h,initial_mw", "3,20", "initial_mw 20 lies outside 40 to 100"),
+        ("must_run,initial_h,min_down_h", "1,-1,3", "it must run"),
+        ("must_run", "maybe", "true or false"),
+    ],
+)
+def test_bad_units(tables, refusal, columns, cells, expected):
+    assert expected in refusal(tables(units=UNIT.format(columns, cells)))
+
+
+@pytest.mark.parametrize(
+    ("points", "expected"),
+    [
+        ("coal,40,400\ncoal,70,1300\ncoal,100,1600\n", "unit 'coal': its cost curve is not convex"),
+        ("coal,10,100\ncoal,30,300\n", "unit 'coal': its cost curve runs from 10 to 30 MW"),
+        ("coal,40,400\ncoal,40,500\ncoal,100,1600\n", "both 400 and 500 at 40 MW"),
+        ("cole,40,400\n", "did you mean 'coal'?"),
+        ("", "unit 'coal': it has no cost"),
+    ],
+)
+def test_bad_curves(tables, refusal, points, expected):
+    assert expected in refusal(tables(units=CURVED, cost_curves=CURVE + points))
+
+
+@pytest.mark.parametrize(
+    ("table", "text", "expected"),
+    [
+        ("buses", "bus\nA\nB\nC\n", "buses.csv, line 4: bus 'C': no line in service joins it"),
+        ("buses", "bus\nA\nB\nA\n", "line 4: bus 'A': the name is taken (buses.csv, line 2)"),
+        ("buses", "bus,is_slack\nA,1\nB,1\n", "only one bus can be the slack"),
+        ("buses", "bus,area\nA,x\nB,\n", "line 3: area is empty"),
+        ("buses", "bus\n", "it has no buses"),
+        ("lines", "line,from_bus,to_bus,reactance_pu\nAB,A,B,0\n", "line 'AB': zero reactance"),
+        ("lines", "from_bus,to_bus,reactance_pu\nA,B,1\nA,A,1\n", "both ends"),
+        ("lines", "from_bus,to_bus,reactance_pu,limit_mw\nA,B,1,0\n", "limit_mw 0 is ambiguous"),
+        ("lines", "from_bus,to_bus\nA,B\n", "lines.csv, line 1: no column 'reactance_pu'"),
+        ("cost_curves", CURVE + "coal,10,1\ncoal,100,9\n", "both a cost curve and cost columns"),
+        ("hours", "hour,demand_mw\n1,10\n2,\n3,30\n", "hours.csv, line 3, column 'demand_mw'"),
+        ("hours", "hour,demand_mw\n1,10\n3,30\n", "hour 3 stands where hour 2 should"),
+        ("hours", "hour,demand_mw\n1,-10\n", "demand_mw -10 is negative"),
+        ("hours", "hour,demand_mw,demand_mw:1\n1,1,1\n", "not both"),
+        ("hours", "hour,demand_mw\n", "it has no hours"),
+        ("hours", "hour,reserve_mw\n1,1\n", "it needs a column 'demand_mw'"),
+        ("hour", "hour,demand_mw\n1,1\n", "Save it as hours.csv"),
+        ("settings", "key,value\nformat_version,2\n", "this release reads 1"),
+        ("settings", "key,value\nbasemva,2\n", "did you mean 'base_mva'?"),
+    ],
+)
+def test_bad_tables(tables, refusal, table, text, expected):
+    assert expected in refusal(tables(**{table: text}))
+
+
+def test_an_area_with_load_needs_its_column(tables, refusal):
+    folder = tables(**THREE_BUSES, hours="hour,demand_mw:north\n1,5\n")
+    assert "no column 'demand_mw:south'" in refusal(folder)
+
+
+def test_all_faults_come_at_once_and_none_twice(tables, refusal):
+    folder = tables(
+        buses="bus,load_mw\nA,lots\nB,50\n",
+        lines="from_bus,to_bus,reactance_pu\nA,b,0.1\n",
+        units="unit,bus,min_mw,max_mw,linear_usd_per_mwh\ncoal,A,200,100,20\ngas,A,50,x,20\n",
+    )
+    message = refusal(folder)
+    assert "4 problems" in message
+    for expected in ("'lots'", "to_bus 'b' is not a bus", "min_mw 200 is above", "line 3, column"):
+        assert expected in message
+
+
+@pytest.mark.parametrize(("limit", "value"), [("MAX_BUSES", 1), ("MAX_FILE_MB", 0)])
+def test_size_limits(tables, refusal, monkeypatch, limit, value):
+    monkeypatch.setattr(limits, limit, value)
+    assert "the limit" in refusal(tables())

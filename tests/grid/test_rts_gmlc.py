@@ -1,0 +1,45 @@
+import pytest
+
+from chancegrid.grid.formats.rts_gmlc import REQUIRED_COLUMNS
+from chancegrid.grid.locate import grid_files
+from chancegrid.grid.model import Line, WindFarm
+from chancegrid.grid.read import read_grid
+
+ROWS = {
+    "bus": ["1,Ref,0,1", "2,PQ,50,2"],
+    "branch": ["A,1,2,0.01,0.1,0.2,175,0"],
+    "gen": [
+        "coal,1,STEAM,100,40,0.5,2.5,4,12,6,300,200,100,2,0.4,12000,1,9000,3",
+        "farm,2,WIND,80" + ",0" * 15,
+        "dam,2,HYDRO,30" + ",0" * 15,
+    ],
+}
+
+
+@pytest.fixture
+def source(tmp_path):
+    folder = tmp_path / "RTS_Data" / "SourceData"
+    folder.mkdir(parents=True)
+    for table, rows in ROWS.items():
+        extra = ("Output_pct_1", "HR_incr_1", "VOM") if table == "gen" else ()
+        header = ",".join(REQUIRED_COLUMNS[table] + extra)
+        (folder / f"{table}.csv").write_text("\n".join([header, *rows]))
+    return folder
+
+
+def test_heat_becomes_cost(source, tmp_path):
+    grid = read_grid(tmp_path)
+    [unit] = grid.units
+    assert unit.cost_curve == ((40, 40 * 27), (100, 40 * 27 + 60 * 21))
+    assert unit.startup_costs == ((3, 200), (6, 400), (12, 600))
+    assert (unit.ramp_up_mw_per_h, unit.min_down_h, unit.min_up_h) == (30, 3, 4)
+    assert grid.lines == (Line("A", "1", "2", 0.1, 0.01, 0.2, 175),)
+    assert grid.wind_farms == (WindFarm("farm", "2", 80),)
+    assert "1 HYDRO (30 MW)" in grid.notes[0]
+    assert grid_files(tmp_path) == sorted(source.iterdir())
+
+
+def test_an_unknown_kind_of_unit_is_not_dropped(source, refusal):
+    path = source / "gen.csv"
+    path.write_text(path.read_text().replace("STEAM", "STAEM"))
+    assert "gen.csv, line 2: Unit Type 'STAEM'" in refusal(source)
