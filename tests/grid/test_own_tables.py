@@ -169,9 +169,13 @@ def test_bad_tables(tables, refusal, table, text, expected):
     assert expected in refusal(tables(**{table: text}))
 
 
-def test_an_area_with_load_needs_its_column(tables, refusal):
+def test_each_area_needs_its_column(tables, refusal):
     folder = tables(**THREE_BUSES, hours="hour,demand_mw:north\n1,5\n")
     assert "no column 'demand_mw:south'" in refusal(folder)
+    folder = tables(
+        buses="bus,area,load_mw\nA,nort,0\nB,north,5\nC,north,5\n", lines=THREE_BUSES["lines"]
+    )
+    assert "no column 'demand_mw:nort'" in refusal(folder)
 
 
 def test_all_faults_come_at_once_and_none_twice(tables, refusal):
@@ -186,7 +190,9 @@ def test_all_faults_come_at_once_and_none_twice(tables, refusal):
         assert expected in message
 
 
-@pytest.mark.parametrize(("limit", "value"), [("MAX_BUSES", 1), ("MAX_FILE_MB", 0)])
+@pytest.mark.parametrize(
+    ("limit", "value"), [("MAX_BUSES", 1), ("MAX_FILE_MB", 0), ("MAX_FILE_LINES", 2)]
+)
 def test_size_limits(tables, refusal, monkeypatch, limit, value):
     monkeypatch.setattr(limits, limit, value)
     assert "the limit" in refusal(tables())

@@ -54,6 +54,11 @@ def test_keys_reach_their_fields(instance):
     assert (unit.initial_h, unit.initial_mw) == (4, 50)
 
 
+def test_the_order_of_keys_does_not_matter(instance):
+    grid = read_grid(instance(thermal_generators={"b": COAL, "a": COAL}))
+    assert [unit.name for unit in grid.units] == ["a", "b"]
+
+
 @pytest.mark.parametrize(
     ("changes", "expected"),
     [
@@ -76,10 +81,11 @@ def test_bad_instances(instance, refusal, changes, expected):
     [
         ('{\n"demand": [1,', "line 2: not valid JSON"),
         ('{"thermal_generators": {"a": 1, "a": 2}}', "'a' appears twice"),
+        ('// notes\n{"thermal_generators": {}}', "line 1: not valid JSON"),
         ('{"a": 1}', "not a pglib-uc instance"),
         ('{"a":' * 10_000, "not a pglib-uc instance"),
     ],
-    ids=["cut short", "repeated", "other", "deep"],
+    ids=["cut short", "repeated", "comment", "other", "deep"],
 )
 def test_bad_json(tmp_path, refusal, text, expected):
     (tmp_path / "day.json").write_text(text)

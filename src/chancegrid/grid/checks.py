@@ -3,14 +3,13 @@
 from collections.abc import Iterator
 from itertools import pairwise
 
-from chancegrid.errors import InputError, list_problems, suggest
+from chancegrid.errors import InputError, list_problems
 from chancegrid.grid.costs import ROUNDING
-from chancegrid.grid.draft import Draft, list_names
+from chancegrid.grid.draft import Draft, hint, list_names
 from chancegrid.grid.model import Bus, Grid, Line, Renewable, Unit, WindFarm
 from chancegrid.grid.network import cut_off_islands
 
 _KINDS = {Bus: "bus", Line: "line", Unit: "unit", Renewable: "renewable", WindFarm: "wind farm"}
-_MOST_BUSES_TO_SUGGEST_FROM = 500
 
 
 def require_units(grid: Grid) -> None:
@@ -26,11 +25,11 @@ def find_problems(draft: Draft) -> list[str]:
     buses = dict.fromkeys(bus.name for bus in draft.parts(Bus) if bus.name)
     if not buses:
         return ["it has no buses"]
-    problems = []
+    problems: list[str] = []
     first_places: dict[tuple[str, str], str] = {}
     for entry in draft.entries:
         part, kind = entry.part, _KINDS[type(entry.part)]
-        faults = list(_unknown_buses(part, buses))
+        faults = list(_unknown_buses(part, buses, len(problems)))
         if part.name and (kind, part.name) in first_places:
             faults.append(f"the name is taken ({first_places[kind, part.name]})")
         first_places.setdefault((kind, part.name), entry.place)
@@ -40,12 +39,11 @@ def find_problems(draft: Draft) -> list[str]:
     return problems + list(_network_faults(draft, buses))
 
 
-def _unknown_buses(part: object, buses: dict[str, None]) -> Iterator[str]:
+def _unknown_buses(part: object, buses: dict[str, None], problem_count: int) -> Iterator[str]:
     for key in ("bus", "from_bus", "to_bus"):
         name = getattr(part, key, "")
         if name and name not in buses:
-            hint = f"; {suggest(name, buses)}" if len(buses) < _MOST_BUSES_TO_SUGGEST_FROM else ""
-            yield f"{key} {name!r} is not a bus{hint}"
+            yield f"{key} {name!r} is not a bus{hint(name, buses, problem_count)}"
 
 
 def _value_faults(part: object) -> Iterator[str]:

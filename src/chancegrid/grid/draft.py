@@ -1,17 +1,19 @@
 """A grid while it is being read: its parts, where each came from, and what is wrong."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from chancegrid.errors import MAX_PROBLEMS_SHOWN, suggest
 from chancegrid.grid.model import Bus, Line, Renewable, Unit, WindFarm
 
 Part = Bus | Line | Unit | Renewable | WindFarm
 P = TypeVar("P", bound=Part)
 NAMES_SHOWN = 8
+MOST_NAMES_TO_SEARCH = 5000
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,13 @@ class Draft:
         """Say that something holds for these parts, if there are any."""
         if names:
             self.notes.append(f"{what}: {list_names(names)}.")
+
+
+def hint(name: str, choices: Collection[str], problem_count: int) -> str:
+    """The nearest valid name. The search is slow, so it is skipped for faults that go unshown."""
+    if problem_count >= MAX_PROBLEMS_SHOWN or len(choices) > MOST_NAMES_TO_SEARCH:
+        return ""
+    return f"; {suggest(name, choices)}"
 
 
 def list_names(names: Sequence[str]) -> str:

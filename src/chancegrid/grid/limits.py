@@ -3,8 +3,10 @@
 from pathlib import Path
 
 from chancegrid.errors import InputError
+from chancegrid.tables.text import read_head
 
 MAX_FILE_MB = 50
+MAX_FILE_LINES = 1_000_000
 MAX_BUSES = 100_000
 MAX_LINES = 200_000
 MAX_UNITS = 50_000
@@ -22,6 +24,8 @@ def check_count(source: object, count: int, limit: int, what: str) -> None:
 
 
 def check_file_size(path: Path) -> None:
-    size_mb = path.stat().st_size / 1e6
-    if size_mb > MAX_FILE_MB:
-        raise InputError(f"{path}: {size_mb:,.0f} MB; the limit for a grid is {MAX_FILE_MB} MB")
+    """Refuse an oversized file before the slow work of parsing it."""
+    data = read_head(path, MAX_FILE_MB * 10**6 + 1)
+    if len(data) > MAX_FILE_MB * 10**6:
+        raise InputError(f"{path}: larger than the limit for a grid's file, {MAX_FILE_MB} MB")
+    check_count(path, max(data.count(b"\n"), data.count(b"\r")), MAX_FILE_LINES, "lines of text")

@@ -56,7 +56,7 @@ def _read_tables(tables: dict[str, Path]) -> Draft:
 
 def _read_file(path: Path) -> Draft:
     text = read_text(path)
-    if text.lstrip().startswith("{"):
+    if text.lstrip().startswith("{") or '"thermal_generators"' in text:
         return read_pglib_uc(path, text)
     if _MATPOWER_FIELD.search(text):
         return read_matpower(path, text)

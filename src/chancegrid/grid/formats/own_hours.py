@@ -1,5 +1,7 @@
 """`hours.csv`: demand for the system or for each area, and reserve."""
 
+from collections.abc import Collection
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -30,7 +32,7 @@ def read_hours(table: Records, draft: Draft) -> None:
             faults.append(f"give either {DEMAND} or one column for each area, not both")
     else:
         groups = {column: members for column, members in by_area.items() if table.has(column)}
-        faults += _area_faults(by_area, groups, load_mw)
+        faults += _area_faults(by_area, groups)
 
     draft.demand_mw = np.zeros((len(rows), len(buses)))
     for column, members in groups.items():
@@ -45,17 +47,16 @@ def read_hours(table: Records, draft: Draft) -> None:
     draft.problems += [f"{table.path.name}: {fault}" for fault in faults]
 
 
-def _area_faults(
-    by_area: dict[str, list[int]], given: dict[str, list[int]], load_mw: NDArray[np.float64]
-) -> list[str]:
+def _area_faults(by_area: Collection[str], given: Collection[str]) -> list[str]:
     if not given:
         return [f"it needs a column {DEMAND!r}, or one for each area: {list_names(list(by_area))}"]
     if len(set(map(column_key, given))) < len(given):
         return ["two areas differ only in case, spaces or underscores; rename one"]
+    # Even an area without load needs its column: it may be a misspelling in the table of buses.
     return [
-        f"no column {column!r}, though that area has load"
-        for column, members in by_area.items()
-        if column not in given and load_mw[members].any()
+        f"no column {column!r}; each area needs one, of zeros if it has no demand"
+        for column in by_area
+        if column not in given
     ]
 
 

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 
-from chancegrid.errors import suggest
 from chancegrid.grid.costs import (
     CostError,
     Curve,
@@ -10,6 +9,7 @@ from chancegrid.grid.costs import (
     quadratic_curve,
     reachable_startup_costs,
 )
+from chancegrid.grid.draft import hint
 from chancegrid.grid.formats.cells import Cells
 from chancegrid.grid.model import Unit
 
@@ -28,7 +28,8 @@ def read_units(units: list[Cells], curve_rows: list[Cells]) -> None:
     for cells in curve_rows:
         name = cells.name("unit")
         if name and name not in names and name not in curves:
-            cells.refuse(f"unit {name!r} is not in the table of units; {suggest(name, names)}")
+            nearest = hint(name, names, len(cells.draft.problems))
+            cells.refuse(f"unit {name!r} is not in the table of units{nearest}")
         curves[name].append(cells)
     for cells in units:
         cells.add(_unit(cells, curves[cells.row.text("unit")]))

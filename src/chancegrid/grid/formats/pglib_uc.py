@@ -84,9 +84,10 @@ def read_pglib_uc(path: Path, text: str) -> Draft:
     if instance.reserves is not None:
         _check_length(draft, instance, "reserves", instance.reserves)
         draft.reserve_mw = np.array(instance.reserves)
-    for name, thermal in instance.thermal_generators.items():
+    # The order of JSON keys means nothing, so it must not change the model.
+    for name, thermal in sorted(instance.thermal_generators.items()):
         draft.add(_unit(draft, name, thermal), "thermal_generators")
-    for name, source in instance.renewable_generators.items():
+    for name, source in sorted(instance.renewable_generators.items()):
         low, high = source.power_output_minimum, source.power_output_maximum
         for key, values in (("minimum", low), ("maximum", high)):
             _check_length(draft, instance, f"renewable {name!r}: power_output_{key}", values)
