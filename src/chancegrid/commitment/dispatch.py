@@ -1,0 +1,174 @@
+"""What running units produce: output, its limits, ramps and cost.
+
+A dispatch lives on a block of its own, so that one commitment can serve many scenarios.
+"""
+
+from collections.abc import Callable
+from itertools import pairwise
+
+import pyomo.environ as pyo
+from pyomo.environ import Block, Constraint, Expression
+
+from chancegrid.commitment.states import Fleet, was_on
+from chancegrid.grid.model import Unit
+
+Hourly = Callable[[str, int], Expression]
+
+
+def add_dispatch(block: Block, states: Block, fleet: Fleet, reserve_in_ramp: bool = False) -> None:
+    """Add `output_mw` and `dispatch_cost`, the cost above each unit's minimum.
+
+    With `reserve_in_ramp`, also add `reserve_up_mw` as pglib-uc defines it: output and reserve
+    together keep to the ramp and to the start-up and shut-down limits.
+    """
+    block.above_min_mw = pyo.Var(
+        states.units, states.hours, bounds=lambda _, g, t: (0, fleet[g].max_mw - fleet[g].min_mw)
+    )
+
+    @block.Expression(states.units, states.hours)
+    def output_mw(b: Block, unit: str, hour: int) -> Expression:
+        return fleet[unit].min_mw * states.is_on[unit, hour] + b.above_min_mw[unit, hour]
+
+    if reserve_in_ramp:
+        block.reserve_up_mw = pyo.Var(states.units, states.hours, domain=pyo.NonNegativeReals)
+
+    def offered_mw(unit: str, hour: int) -> Expression:
+        reserve = block.reserve_up_mw[unit, hour] if reserve_in_ramp else 0
+        return block.above_min_mw[unit, hour] + reserve
+
+    add_output_limit(block, states, fleet, offered_mw)
+    add_shutdown_trajectory(block, states, fleet)
+    add_ramp_up(block, states, fleet, offered_mw)
+    add_ramp_down(block, states, fleet)
+    block.dispatch_cost = Expression(expr=add_cost_segments(block, states, fleet))
+
+
+def add_output_limit(block: Block, states: Block, fleet: Fleet, offered_mw: Hourly) -> None:
+    """Cap output, lower around a start or a stop (Gentile, Morales-España and Ramos 2017)."""
+    block.output_limit = pyo.ConstraintList()
+    for name, unit in fleet.items():
+        last_mw = min(unit.shutdown_limit_mw, unit.max_mw)
+        for hour in states.hours:
+            climbing = _climb_mw(states, unit, hour, range(1, unit.min_up_h - 1))
+            for room in _room_mw(states, unit, hour, unit.min_mw, unit.max_mw, last_mw):
+                block.output_limit.add(offered_mw(name, hour) <= room - climbing)
+
+
+def add_shutdown_trajectory(block: Block, states: Block, fleet: Fleet) -> None:
+    """Cap output in the hours that a unit needs to ramp down to a stop (Pan and Guan 2016)."""
+
+    @block.Constraint(states.units, states.hours)
+    def shutdown_trajectory(b: Block, name: str, hour: int) -> Expression:
+        unit = fleet[name]
+        cuts_mw = [
+            cut_mw
+            for lead in range(min(unit.min_up_h, len(states.hours) - hour - 1))
+            if (cut_mw := unit.max_mw - _last_mw(unit) - lead * _ramp_down_mw(unit)) > 0
+        ]
+        if len(cuts_mw) < 2:
+            return Constraint.Skip
+        descent = sum(cut * states.stops[name, hour + 1 + lead] for lead, cut in enumerate(cuts_mw))
+        climbing = _climb_mw(states, unit, hour, range(unit.min_up_h - len(cuts_mw)))
+        room = (unit.max_mw - unit.min_mw) * states.is_on[name, hour]
+        return b.above_min_mw[name, hour] <= room - descent - climbing
+
+
+def add_ramp_up(block: Block, states: Block, fleet: Fleet, offered_mw: Hourly) -> None:
+    """Limit the rise from one hour to the next (Damci-Kurt et al. 2016)."""
+
+    @block.Constraint(states.units, states.hours)
+    def ramp_up(b: Block, name: str, hour: int) -> Expression:
+        unit, before = fleet[name], _before_mw(b, fleet[name], hour)
+        ramp = unit.ramp_up_mw_per_h
+        if before is None or ramp >= unit.max_mw - unit.min_mw:
+            return Constraint.Skip
+        on_start = (_first_mw(unit) - unit.min_mw - ramp) * states.starts[name, hour]
+        return offered_mw(name, hour) - before <= ramp * states.is_on[name, hour] + on_start
+
+
+def add_ramp_down(block: Block, states: Block, fleet: Fleet) -> None:
+    @block.Constraint(states.units, states.hours)
+    def ramp_down(b: Block, name: str, hour: int) -> Expression:
+        unit, before = fleet[name], _before_mw(b, fleet[name], hour)
+        ramp = unit.ramp_down_mw_per_h
+        if before is None or ramp >= unit.max_mw - unit.min_mw:
+            return Constraint.Skip
+        on_stop = (_last_mw(unit) - unit.min_mw - ramp) * states.stops[name, hour]
+        return before - b.above_min_mw[name, hour] <= ramp * was_on(states, unit, hour) + on_stop
+
+
+def add_cost_segments(block: Block, states: Block, fleet: Fleet) -> Expression:
+    """Fill each unit's convex cost curve segment by segment, and return the cost."""
+    block.segment_mw = pyo.VarList(domain=pyo.NonNegativeReals)
+    block.segment_limit = pyo.ConstraintList()
+    block.segment_sum = pyo.ConstraintList()
+    costs = []
+    for name, unit in fleet.items():
+        segments = [
+            (low_mw, high_mw, (high_usd - low_usd) / (high_mw - low_mw))
+            for (low_mw, low_usd), (high_mw, high_usd) in pairwise(unit.cost_curve)
+            if high_mw > low_mw
+        ]
+        for hour in states.hours:
+            if len(segments) < 2:
+                costs += [slope * block.above_min_mw[name, hour] for *_, slope in segments]
+                continue
+            parts = [block.segment_mw.add() for _ in segments]
+            block.segment_sum.add(sum(parts) == block.above_min_mw[name, hour])
+            for part, (low_mw, high_mw, slope) in zip(parts, segments, strict=True):
+                costs.append(slope * part)
+                for room in _room_mw(states, unit, hour, low_mw, high_mw, _last_mw(unit)):
+                    block.segment_limit.add(part <= room)
+    return pyo.quicksum(costs)
+
+
+def _room_mw(
+    states: Block, unit: Unit, hour: int, low_mw: float, high_mw: float, last_mw: float
+) -> list[Expression]:
+    """Upper limits on the part of the output between `low_mw` and `high_mw`."""
+    width = high_mw - low_mw
+    start_cut = min(max(high_mw - _first_mw(unit), 0), width)
+    stop_cut = min(max(high_mw - last_mw, 0), width)
+    room = width * states.is_on[unit.name, hour]
+    starts = states.starts[unit.name, hour]
+    if hour == states.hours.last():
+        return [room - start_cut * starts]
+    stops = states.stops[unit.name, hour + 1]
+    if unit.min_up_h > 1 or not start_cut or not stop_cut:
+        return [room - start_cut * starts - stop_cut * stops]
+    # A unit that runs for a single hour starts and stops at once: only the deeper cut applies.
+    return [
+        room - start_cut * starts - max(stop_cut - start_cut, 0) * stops,
+        room - stop_cut * stops - max(start_cut - stop_cut, 0) * starts,
+    ]
+
+
+def _climb_mw(states: Block, unit: Unit, hour: int, lags: range) -> Expression:
+    """What a unit that started one of `lags` hours ago cannot reach yet."""
+    ramp = min(unit.ramp_up_mw_per_h, unit.max_mw)
+    return sum(
+        cut_mw * states.starts[unit.name, hour - lag]
+        for lag in lags[: hour + 1]
+        if lag <= hour and (cut_mw := unit.max_mw - _first_mw(unit) - lag * ramp) > 0
+    )
+
+
+def _before_mw(block: Block, unit: Unit, hour: int) -> Expression | None:
+    """Output above the minimum in the hour before, if it is known."""
+    if hour:
+        return block.above_min_mw[unit.name, hour - 1]
+    if not unit.is_initially_on:
+        return 0.0
+    return None if unit.initial_mw is None else unit.initial_mw - unit.min_mw
+
+
+def _first_mw(unit: Unit) -> float:
+    return min(unit.startup_limit_mw, unit.min_mw + unit.ramp_up_mw_per_h, unit.max_mw)
+
+
+def _last_mw(unit: Unit) -> float:
+    return min(unit.shutdown_limit_mw, unit.min_mw + unit.ramp_down_mw_per_h, unit.max_mw)
+
+
+def _ramp_down_mw(unit: Unit) -> float:
+    return min(unit.ramp_down_mw_per_h, unit.max_mw)

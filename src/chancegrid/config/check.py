@@ -1,0 +1,72 @@
+"""Hold a document to its schema, and word all that is wrong for the user."""
+
+from collections.abc import Iterator, Mapping
+from difflib import get_close_matches
+from typing import Any, TypeVar, get_args, get_origin
+
+from pydantic import BaseModel, ValidationError
+
+from chancegrid.errors import InputError, list_problems, suggest
+
+Schema = TypeVar("Schema", bound=BaseModel)
+ANY_NAME = "<name>"
+
+
+def check(schema: type[Schema], document: Mapping[str, Any], origin: str) -> Schema:
+    try:
+        return schema.model_validate(document)
+    except ValidationError as error:
+        problems = [_word(schema, detail) for detail in error.errors()]
+        raise InputError(list_problems(origin, list(dict.fromkeys(problems)))) from None
+
+
+def key_paths(schema: type[BaseModel]) -> Iterator[tuple[tuple[str, ...], Any]]:
+    """Every key of a schema with its field. Names that the user chooses are `ANY_NAME`."""
+    for name, field in schema.model_fields.items():
+        yield (name,), field
+        between = (ANY_NAME,) if get_origin(field.annotation) is dict else ()
+        for kind in (field.annotation, *get_args(field.annotation)):
+            if isinstance(kind, type) and issubclass(kind, BaseModel):
+                for path, inner in key_paths(kind):
+                    yield (name, *between, *path), inner
+
+
+def _word(schema: type[BaseModel], detail: Mapping[str, Any]) -> str:
+    path = [str(part) for part in detail["loc"]]
+    given = detail["input"]
+    match detail["type"]:
+        case "extra_forbidden":
+            cause = f"unknown key; {_nearest_key(schema, path)}"
+        case "missing":
+            cause = "is required"
+        case "value_error":
+            cause = str(detail["ctx"]["error"])
+        case "literal_error":
+            choices = detail["ctx"]["expected"].replace(" or ", ", ").replace("'", "").split(", ")
+            cause = f"{given!r} is not known; {suggest(str(given), choices)}"
+        case "tuple_type":
+            cause = f"expected a list, such as [{given}]"
+        case "model_type" | "dict_type":
+            cause = f"expected a section of `key: value` lines, not {given!r}"
+        case _:
+            cause = f"{detail['msg'].replace('Input should', 'should')}, not {given!r}"
+    return f"{'.'.join(path)}: {cause}" if path else cause
+
+
+def _nearest_key(schema: type[BaseModel], path: list[str]) -> str:
+    known = [keys for keys, _ in key_paths(schema)]
+    siblings = [
+        keys[-1]
+        for keys in known
+        if len(keys) == len(path)
+        and all(key in (given, ANY_NAME) for key, given in zip(keys[:-1], path, strict=False))
+    ]
+    word = path[-1].lower()
+    elsewhere = [".".join(keys) for keys in known if word in (keys[-1], ".".join(keys))]
+    if elsewhere and not get_close_matches(word, siblings, cutoff=0.85):
+        return f"did you mean {' or '.join(map(repr, elsewhere[:3]))}?"
+    if nearest := get_close_matches(word, siblings, n=1):
+        return f"did you mean {'.'.join([*path[:-1], nearest[0]])!r}?"
+    if nearest := get_close_matches(word, [keys[-1] for keys in known], n=1, cutoff=0.8):
+        return f"did you mean {next('.'.join(k) for k in known if k[-1] == nearest[0])!r}?"
+    return suggest(word, siblings)

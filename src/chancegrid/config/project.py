@@ -1,0 +1,30 @@
+"""The keys of `config/config.yaml`."""
+
+from typing import Any
+
+from pydantic import ConfigDict, Field, field_validator
+
+from chancegrid.config.section import Section
+
+
+class ReportSettings(Section):
+    title: str = "chancegrid report"
+    detailed_variants: int = Field(8, ge=0, le=200)
+    """How many variants of each study get charts and tables. All are in the comparison."""
+
+
+class Project(Section):
+    model_config = ConfigDict(coerce_numbers_to_str=True)
+
+    studies: tuple[str, ...] = Field(min_length=1)
+    """What `snakemake` and `dvc repro` run: names in `config/studies/`, or paths."""
+    out: str = Field("results", pattern=r"^[^{}]+$")
+    """The folder for results."""
+    set: tuple[str, ...] = ()
+    """`KEY=VALUE` changes to every study, as `--set` makes them."""
+    report: ReportSettings = ReportSettings()
+
+    @field_validator("studies", "set", mode="before")
+    @classmethod
+    def _takes_one_or_many(cls, value: Any) -> Any:
+        return [value] if isinstance(value, str) else value

@@ -1,0 +1,50 @@
+"""How a study places wind and load on a transmission grid."""
+
+from pydantic import Field, NonNegativeFloat
+
+from chancegrid.config.scenarios import LoadSource, WindSource
+from chancegrid.config.section import Section
+
+
+class Farm(Section):
+    site: str
+    """The site in the wind series whose output, in per unit, this farm follows."""
+    bus: str
+    capacity_mw: float = Field(gt=0, le=1e6)
+
+
+class FarmWind(WindSource):
+    """The history of wind, and the farms that follow it."""
+
+    farms: dict[str, Farm] = Field(min_length=1, max_length=200)
+    """The farms by name."""
+
+
+class AreaLoad(LoadSource):
+    """The history of load, which makes load uncertain too."""
+
+    sites: dict[str, str] = Field(min_length=1)
+    """For each uncertain area of the grid, the site in the series that it follows."""
+
+
+class Adjustments(Section):
+    """Changes to the grid that save editing its files."""
+
+    hours: int = Field(24, ge=1, le=168)
+    """The length of the schedule."""
+    load_scale: float = Field(1, gt=0, le=1000)
+    """Multiplies every load."""
+    load_shape: tuple[NonNegativeFloat, ...] = ()
+    """Each hour's share of the buses' `load_mw`, in place of the grid's own hours."""
+    ramp_scale: float = Field(1, gt=0, le=1000)
+    """Multiplies every unit's ramp rates."""
+    line_scale: float = Field(1, gt=0, le=1000)
+    """Multiplies every line's limit."""
+
+
+class Placement(Section):
+    """All that turns a grid and a scenario model into a system."""
+
+    farms: dict[str, Farm]
+    load_sites: dict[str, str] = {}
+    adjust: Adjustments = Adjustments()

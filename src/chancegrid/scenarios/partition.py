@@ -1,0 +1,65 @@
+"""Split scenarios into their first principal component and the rest (Jiang et al. 2023)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr
+
+from chancegrid.scenarios.marginals import Array
+from chancegrid.scenarios.model import Sample, ScenarioModel
+from chancegrid.scenarios.sampling import principal_factor
+from chancegrid.series.model import WIND
+
+GRID_POINTS = 2001
+TAIL_BANDWIDTHS = 7
+
+
+@dataclass(frozen=True)
+class Partition:
+    """Scenario n is `rest.values[n] + z * direction`, with z independent of the rest."""
+
+    direction: Array
+    """[step, column]."""
+    rest: Sample
+    lowest: Array
+    highest: Array
+    """[scenario]: the z between which loads are positive and wind lies in [0, 1]."""
+    grid: Array
+    probabilities: Array
+    """The kernel estimate's distribution function of z, at each point of `grid`."""
+
+    def cdf(self, z: Array) -> Array:
+        return np.interp(z, self.grid, self.probabilities)
+
+
+def partition(sample: Sample, model: ScenarioModel) -> Partition:
+    from statsmodels.nonparametric.bandwidths import bw_silverman  # Slow to import.
+
+    flat = sample.values.reshape(len(sample), -1).astype(float)
+    centred = flat - sample.weights @ flat
+    spread = np.sqrt(sample.weights @ centred**2)
+    standard = centred / np.where(spread > 1e-12, spread, np.inf)
+    loadings = principal_factor((standard.T * sample.weights) @ standard)[:, 0]
+    z = standard @ loadings / max(float(loadings @ loadings), 1e-12)
+    direction = loadings * spread
+    rest = flat - z[:, None] * direction
+
+    bandwidth = max(float(bw_silverman(z)), 1e-6)
+    reach = TAIL_BANDWIDTHS * bandwidth
+    grid = np.linspace(z.min() - reach, z.max() + reach, GRID_POINTS)
+    probabilities = np.array([ndtr((point - z) / bandwidth) @ sample.weights for point in grid])
+
+    upper = np.tile(
+        [1.0 if c.variable == WIND else np.inf for c in model.columns], len(model.forecast)
+    )
+    moves = abs(direction) > 1e-12
+    ends = np.stack([-rest[:, moves], upper[moves] - rest[:, moves]]) / direction[moves]
+    shape = sample.values.shape
+    return Partition(
+        direction=direction.reshape(shape[1:]),
+        rest=Sample(rest.reshape(shape), sample.weights),
+        lowest=ends.min(axis=0).max(axis=1, initial=grid[0]),
+        highest=ends.max(axis=0).min(axis=1, initial=grid[-1]),
+        grid=grid,
+        probabilities=probabilities,
+    )

@@ -1,0 +1,26 @@
+"""Fewer scenarios, by weighted k-means."""
+
+import numpy as np
+from sklearn.cluster import KMeans
+from threadpoolctl import threadpool_limits
+
+from chancegrid.scenarios.model import Sample
+
+RESTARTS = 10
+
+
+def reduce(sample: Sample, count: int, seed: int) -> Sample:
+    """Centres with their clusters' weights. They keep the mean, but have no tails."""
+    points, inverse = np.unique(
+        sample.values.reshape(len(sample), -1).astype(float), axis=0, return_inverse=True
+    )
+    weights = np.bincount(inverse, sample.weights)
+    labels = np.arange(len(points))
+    if count < len(points):
+        # Threads would sum in another order, and so give other centres on other machines.
+        with threadpool_limits(1):
+            search = KMeans(count, n_init=RESTARTS, random_state=seed % 2**32)
+            labels = search.fit(points, sample_weight=weights).labels_
+    share = (labels == np.unique(labels)[:, None]) * weights
+    centres = share @ points / share.sum(axis=1, keepdims=True)
+    return Sample(centres.reshape(-1, *sample.values.shape[1:]), share.sum(axis=1))

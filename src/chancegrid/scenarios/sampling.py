@@ -1,0 +1,70 @@
+"""Draw scenarios, each named sample from a random stream of its own."""
+
+import math
+import zlib
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from chancegrid.config.scenarios import Sampling
+from chancegrid.errors import InputError
+from chancegrid.scenarios.marginals import Array, values_at
+from chancegrid.scenarios.model import Sample, ScenarioModel
+
+MAX_SAMPLE_VALUES = 200_000_000
+# Bounds the memory that a large Monte Carlo sample needs on its way.
+CHUNK = 10_000
+
+
+def stream(seed: int, name: str) -> np.random.Generator:
+    return np.random.default_rng([seed, zlib.crc32(name.encode())])
+
+
+def draw(
+    model: ScenarioModel, count: int, seed: int, name: str, sampling: Sampling = "monte-carlo"
+) -> Sample:
+    """Samples of different names are independent of each other."""
+    shape = (count, *model.forecast.shape)
+    if math.prod(shape) > MAX_SAMPLE_VALUES:
+        raise InputError(
+            f"the {name} sample would hold {math.prod(shape):,} values, above the limit of "
+            f"{MAX_SAMPLE_VALUES:,}: ask for fewer samples"
+        )
+    rng = stream(seed, name)
+    values = np.empty(shape, dtype=np.float32)
+    if model.periods is not None:
+        by_total = np.argsort(model.periods.sum(axis=(1, 2)), kind="stable")
+        picks = ndtr(normal_scores(np.ones((1, 1)), count, rng, sampling))[:, 0] * len(by_total)
+        values[:] = model.periods[by_total[picks.astype(int).clip(max=len(by_total) - 1)]]
+        return Sample.of(values)
+    factor = principal_factor(model.correlation)
+    size = CHUNK if sampling == "monte-carlo" else count
+    for start in range(0, count, size):
+        part = values[start : start + size]
+        scores = normal_scores(factor, len(part), rng, sampling)
+        part[:] = values_at(model.quantiles, scores.reshape(part.shape))
+    return Sample.of(values)
+
+
+def normal_scores(factor: Array, count: int, rng: np.random.Generator, sampling: Sampling) -> Array:
+    """Centred normal vectors [count, dimension] with covariance `factor @ factor.T`."""
+    width = factor.shape[1]
+    if sampling == "sobol":
+        from scipy.stats import qmc  # Slow to import, and most jobs do without.
+
+        points = qmc.Sobol(width, rng=rng).random_base2(math.ceil(math.log2(count)))[:count]
+        return ndtri(points.clip(1e-12, 1 - 1e-12)) @ factor.T
+    scores = rng.standard_normal((count, width)) @ factor.T
+    if sampling == "latin-hypercube":
+        # Keeping the ranks keeps the correlation (Stein 1987).
+        ranks = scores.argsort(axis=0).argsort(axis=0)
+        return ndtri((ranks + rng.random(ranks.shape)) / count) * np.linalg.norm(factor, axis=1)
+    return scores
+
+
+def principal_factor(covariance: Array) -> Array:
+    """A square root that singular matrices have too, with the largest direction first."""
+    variances, directions = np.linalg.eigh(covariance)
+    # An eigenvector's sign is arbitrary: fix it by a weighting that symmetry does not cancel.
+    signs = np.where(np.sqrt(np.arange(1, len(covariance) + 1)) @ directions < 0, -1.0, 1.0)
+    return (directions * signs * np.sqrt(variances.clip(min=0)))[:, ::-1]

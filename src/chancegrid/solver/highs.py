@@ -1,0 +1,131 @@
+"""HiGHS, kept alive between solves of one program."""
+
+import logging
+import math
+import time
+from typing import Any
+
+import highspy
+import numpy as np
+
+from chancegrid.errors import ChancegridError
+from chancegrid.solver.outcome import Outcome, Status, judge
+from chancegrid.solver.program import Indices, Program, Vector
+
+logger = logging.getLogger("chancegrid.progress")
+
+PROGRESS_INTERVAL_S = 10.0
+
+_End = highspy.HighsModelStatus
+_STOPPED = (_End.kTimeLimit, _End.kSolutionLimit, _End.kInterrupt, _End.kObjectiveTarget)
+_process_threads: int | None = None
+
+
+class Highs:
+    """Minimises a program, or its linear relaxation."""
+
+    def __init__(self, program: Program, threads: int = 1, relax: bool = False) -> None:
+        self._is_mixed = not relax and bool(program.is_integer.any())
+        self._threads = threads
+        self._highs = highspy.Highs()
+        self._set(output_flag=False, threads=threads)
+        self._pass(program)
+        self._started = self._logged = 0.0
+        self._label = ""
+        if self._is_mixed:
+            self._highs.cbMipInterrupt.subscribe(self._log_progress)
+
+    def set_bounds(self, columns: Indices, lower: Vector, upper: Vector) -> None:
+        _refuse_nan(lower, upper)
+        self._highs.changeColsBounds(len(columns), columns, lower, upper)
+
+    def set_row_bounds(self, rows: Indices, lower: Vector, upper: Vector) -> None:
+        _refuse_nan(lower, upper)
+        self._highs.changeRowsBounds(len(rows), rows, lower, upper)
+
+    def set_start(self, values: Vector) -> None:
+        self._highs.setSolution(len(values), np.arange(len(values), dtype=np.int32), values)
+
+    def solve(
+        self, time_limit_s: float = math.inf, gap: float = 0.0, label: str = "", **options: Any
+    ) -> Outcome:
+        """Solve with HiGHS's own `options`. `label` names the solve in progress lines."""
+        _use_threads(self._threads)
+        self._started = self._logged = time.monotonic()
+        self._label = label
+        # A linear solve's clock runs on from earlier solves; a mixed-integer one's starts anew.
+        spent_s = 0.0 if self._is_mixed else self._highs.getRunTime()
+        self._set(time_limit=spent_s + max(time_limit_s, 0.0), mip_rel_gap=gap, **options)
+        self._highs.run()
+        return self._outcome(gap, time.monotonic() - self._started)
+
+    @property
+    def values(self) -> Vector:
+        return np.array(self._highs.getSolution().col_value)
+
+    @property
+    def row_prices(self) -> Vector:
+        """The objective's rise for each unit by which a row's bounds rise."""
+        return np.array(self._highs.getSolution().row_dual)
+
+    def _pass(self, program: Program) -> None:
+        matrix = program.matrix
+        accepted = self._highs.passModel(
+            *(matrix.shape[1], matrix.shape[0], matrix.nnz),
+            int(highspy.MatrixFormat.kRowwise),
+            int(highspy.ObjSense.kMinimize),
+            *(program.offset, program.cost, program.lower, program.upper),
+            *(program.row_lower, program.row_upper),
+            *(matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data),
+            (program.is_integer & self._is_mixed).astype(np.int32),
+        )
+        if accepted == highspy.HighsStatus.kError:
+            raise ChancegridError("HiGHS refused the model: look for an input of 1e15 or more")
+
+    def _set(self, **options: Any) -> None:
+        for name, value in options.items():
+            if self._highs.setOptionValue(name, value) == highspy.HighsStatus.kError:
+                raise ValueError(f"HiGHS refused {name}={value!r}")
+
+    def _outcome(self, gap: float, seconds: float) -> Outcome:
+        end, info = self._highs.getModelStatus(), self._highs.getInfo()
+        # Every model here has a bounded cost, so "unbounded or infeasible" is the latter.
+        if end in (_End.kInfeasible, _End.kUnboundedOrInfeasible):
+            return Outcome(Status.INFEASIBLE, seconds=seconds)
+        if end != _End.kOptimal and end not in _STOPPED:
+            raise ChancegridError(f"HiGHS failed: {self._highs.modelStatusToString(end)}")
+        is_feasible = info.primal_solution_status == highspy.kSolutionStatusFeasible
+        objective = info.objective_function_value if is_feasible or end == _End.kOptimal else None
+        if self._is_mixed:
+            bound = info.mip_dual_bound if math.isfinite(info.mip_dual_bound) else None
+        else:
+            bound = objective if end == _End.kOptimal else None
+        return judge(objective, bound, gap, seconds)
+
+    def _log_progress(self, event: Any) -> None:
+        now = time.monotonic()
+        if now - self._logged >= PROGRESS_INTERVAL_S:
+            self._logged = now
+            state = event.data_out
+            logger.info(
+                "%s: %.0f s, best %.7g, bound %.7g, gap %.2f%%, %d nodes",
+                self._label or "solving",
+                now - self._started,
+                state.mip_primal_bound,
+                state.mip_dual_bound,
+                100 * state.mip_gap,
+                state.mip_node_count,
+            )
+
+
+def _use_threads(threads: int) -> None:
+    """HiGHS has one thread pool per process, and fails if asked for another size."""
+    global _process_threads
+    if threads != _process_threads:
+        highspy.Highs.resetGlobalScheduler(True)
+        _process_threads = threads
+
+
+def _refuse_nan(*vectors: Vector) -> None:
+    if any(np.isnan(vector).any() for vector in vectors):
+        raise ValueError("a bound is NaN")

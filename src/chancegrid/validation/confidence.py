@@ -1,0 +1,96 @@
+"""How sure a count of successes makes us."""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import betaincinv, ndtri
+
+CONFIDENCE = 0.95
+# The chance, when tuning, that a decision which was tightened enough still fails its test.
+TUNING_RISK = 0.01
+
+
+@dataclass(frozen=True)
+class Interval:
+    estimate: float
+    lower: float
+    upper: float
+
+
+@dataclass(frozen=True)
+class Reliability:
+    """The worst of the probabilities that a decision promises."""
+
+    target: float
+    estimate: float
+    lower: float
+    """One-sided at `CONFIDENCE`, for all the promises at once."""
+    sample_count: int
+    history: Interval | None = None
+    history_count: int = 0
+
+    @property
+    def reaches_target(self) -> bool:
+        return self.lower >= self.target
+
+    @property
+    def is_contradicted_by_history(self) -> bool:
+        """Whether real periods fail more often than both the target and the model allow."""
+        return self.history is not None and self.history.upper < min(self.target, self.lower)
+
+
+def lower_bound(successes: float, trials: float, risk: float = 1 - CONFIDENCE) -> float:
+    """The one-sided Clopper-Pearson bound."""
+    return float(betaincinv(successes, trials - successes + 1, risk)) if successes > 0 else 0.0
+
+
+def measure(
+    holds: NDArray[np.bool_], target: float, history: NDArray[np.bool_] | None = None
+) -> Reliability:
+    """Judge `holds[sample, promises...]`, and `history[period, pooled counts...]`."""
+    successes = holds.reshape(len(holds), -1).sum(axis=0)
+    worst = int(successes.min())
+    has_history = history is not None and len(history) > 0
+    return Reliability(
+        target=target,
+        estimate=worst / len(holds),
+        lower=lower_bound(worst, len(holds), (1 - CONFIDENCE) / len(successes)),
+        sample_count=len(holds),
+        history=pooled_interval(history) if history is not None and has_history else None,
+        history_count=0 if history is None else len(history),
+    )
+
+
+def pooled_interval(holds: NDArray[np.bool_]) -> Interval:
+    """A two-sided interval for a share whose counts go together within each row, such as a day.
+
+    Clopper-Pearson at the sample size that the spread between rows implies (Korn and Graubard
+    1998).
+    """
+    shares = holds.reshape(len(holds), -1).mean(axis=1)
+    share, trials = float(shares.mean()), float(len(shares))
+    if len(shares) > 1 and (variance := shares.var(ddof=1) / len(shares)) > 0:
+        trials = float(np.clip(share * (1 - share) / variance, len(shares), holds.size))
+    risk = (1 - CONFIDENCE) / 2
+    upper = 1 - lower_bound((1 - share) * trials, trials, risk)
+    return Interval(share, lower_bound(share * trials, trials, risk), upper)
+
+
+def tuning_level(target: float, tune_count: int, test_count: int, promises: int = 1) -> float:
+    """The share of the tune sample that must hold for the test's bound to reach `target`."""
+    risk = (1 - CONFIDENCE) / promises
+    counts = np.arange(math.floor(target * test_count), test_count + 1).clip(min=1)
+    passing = counts[betaincinv(counts, test_count - counts + 1, risk) >= target]
+    if not passing.size:
+        return 1.0
+    pass_mark = passing[0] / test_count
+    error = math.sqrt(pass_mark * (1 - pass_mark) * (1 / tune_count + 1 / test_count))
+    return min(float(pass_mark - ndtri(TUNING_RISK / promises) * error), 1.0)
+
+
+def allowed_failures(reliability: float, count: int) -> int:
+    """How many of `count` equal scenarios may fail, free of rounding: 29 of 100 at 0.71."""
+    return math.floor((1 - Fraction(reliability).limit_denominator(10**9)) * count)
