@@ -1,1 +1,1 @@
-"""Studies as jobs for Snakemake, each named by a hash of all that it depends on."""
+"""From study files to jobs for Snakemake, and from the jobs to published results."""

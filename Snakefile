@@ -1,0 +1,7 @@
+from chancegrid.shipped import WORKFLOW
+
+
+configfile: "config/config.yaml"
+
+
+include: WORKFLOW / "Snakefile"

@@ -1,0 +1,3 @@
+from chancegrid.cli import main
+
+main()

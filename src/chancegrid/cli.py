@@ -1,0 +1,206 @@
+"""The `chancegrid` command. Heavy libraries are imported by the commands that need them."""
+
+import json
+import logging
+import os
+import sys
+from importlib.metadata import version
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Exit, Option, Typer
+
+from chancegrid.config.check import check
+from chancegrid.config.document import Document, assign, merge, parse_assignment, read_document
+from chancegrid.config.series import ReadOptions
+from chancegrid.config.solver import SolverSettings
+from chancegrid.errors import ChancegridError, InputError
+from chancegrid.grid.locate import locate_grid
+
+CONFIG = Path("config/config.yaml")
+
+app = Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+GridPath = Annotated[
+    str,
+    Argument(
+        metavar="PATH",
+        help="A MATPOWER .m file, a pglib-uc .json file, a folder of tables (chancegrid's own or "
+        "RTS-GMLC's), or the name of a shipped grid such as ten-unit.",
+    ),
+]
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"chancegrid {version('chancegrid')}")
+        raise Exit
+
+
+@app.callback()
+def _overview(
+    _: Annotated[
+        bool, Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Decide under wind and load uncertainty, with evidence of how reliable the decision is.
+
+    Start with `chancegrid run example-multi-area`, and open results/report.html. To see how your
+    own files are read, try `chancegrid series` and `chancegrid grid` on them.
+    """
+
+
+@app.command()
+def run(
+    studies: Annotated[
+        list[str] | None,
+        Argument(
+            metavar="[STUDY]...",
+            help="Names in config/studies/, or YAML files. By default, config/config.yaml's.",
+        ),
+    ] = None,
+    cores: Annotated[int | None, Option(min=1, help="Cores to use. By default, all.")] = None,
+    out: Annotated[str | None, Option(metavar="DIR", help="Replaces `results`.")] = None,
+    assignments: Annotated[
+        list[str] | None,
+        Option("--set", metavar="KEY=VALUE", help="Change a key of every study. Repeatable."),
+    ] = None,
+    dry_run: Annotated[bool, Option("--dry-run", help="Say what would run, and why.")] = False,
+) -> None:
+    """Run studies from raw data to report.html, redoing only what a change touches.
+
+    \b
+    Examples:
+      chancegrid run example-multi-area
+      chancegrid run multi-area-36 --cores 2 --set reliability=0.99
+      chancegrid run my-study.yaml --set 'sweep.samples=[100, 400]'
+
+    Each study writes summary.csv, metrics.json and its decision's tables to results/STUDY/. Set
+    CHANCEGRID_MIRROR to a folder that holds the public data sets to download nothing.
+    """
+    from chancegrid.pipeline.launch import launch
+    from chancegrid.pipeline.plan import make_plan
+    from chancegrid.pipeline.terminal import show_pending, show_summary
+
+    config = read_document(CONFIG) if CONFIG.is_file() else {}
+    if not studies and "studies" not in config:
+        raise InputError(f"name a study, such as example-multi-area, or list some in {CONFIG}")
+    given = {"studies": studies, "out": out}
+    config = merge({}, config) | {key: value for key, value in given.items() if value}
+    listed = config.get("set", [])
+    config["set"] = [*([listed] if isinstance(listed, str) else listed), *(assignments or [])]
+    plan = make_plan(config)
+    if dry_run:
+        show_pending(plan)
+        return
+    launch(plan, config, cores or os.cpu_count() or 1)
+    show_summary(plan.out)
+
+
+@app.command()
+def commit(
+    path: GridPath,
+    gap: Annotated[float, Option(help="The relative gap to prove: 0.005 is 0.5%.")] = 0.005,
+    time_limit: Annotated[float, Option(help="Seconds until the best schedule is taken.")] = 600,
+    threads: Annotated[int, Option(help="Threads for HiGHS.")] = 1,
+    out: Annotated[Path | None, Option(metavar="DIR", help="Save the schedule here.")] = None,
+) -> None:
+    """Commit a grid's units for its known demand, and print the result as JSON.
+
+    \b
+    Example:
+      chancegrid commit ten-unit --gap 0.0001
+
+    `status` is optimal (within the gap), feasible (out of time, with a schedule), infeasible (with
+    an `explanation`) or no-solution. No schedule costs less than `bound`. `checked` means that code
+    which shares nothing with the model confirmed every limit and the cost.
+    """
+    from chancegrid.commitment.deterministic import commit as commit_units
+    from chancegrid.report.tables import csv_text
+
+    given = {"gap": gap, "time_limit": time_limit, "threads": threads}
+    settings = check(SolverSettings, given, "options")
+    logging.getLogger("chancegrid.progress").setLevel(logging.INFO)
+    logging.getLogger("chancegrid.progress").addHandler(logging.StreamHandler())
+    result = commit_units(_read_grid(path), settings)
+    for name, table in result.tables.items():
+        if out is not None and len(table):
+            out.mkdir(parents=True, exist_ok=True)
+            (out / f"{name}.csv").write_text(csv_text(table), encoding="utf-8")
+    outcome = result.outcome
+    figures = {key: getattr(outcome, key) for key in ("status", "objective", "bound", "gap")}
+    figures |= {"seconds": round(outcome.seconds, 2), "checked": result.checked}
+    _print_json(figures | ({"explanation": result.explanation} if result.explanation else {}))
+
+
+@app.command()
+def series(
+    files: Annotated[list[Path], Argument(metavar="FILE...", help="They join into one series.")],
+    timezone: Annotated[
+        str | None, Option(metavar="TZ", help="The zone of stamps that name none.")
+    ] = None,
+    assignments: Annotated[
+        list[str] | None,
+        Option("--set", metavar="KEY=VALUE", help="A reading option, as in a study. Repeatable."),
+    ] = None,
+) -> None:
+    """Print wind or load files as they are understood: CSV of time,site,variable,value.
+
+    \b
+    Examples:
+      chancegrid series Task15_W_Zone1.csv
+      chancegrid series meter.xlsx --timezone Europe/Oslo --set unit=kW --set variable=load
+
+    Values are hourly means, and `time` is the start of the hour in UTC. Power is in MW unless the
+    file is normalised. Notes on what was assumed or dropped go to standard error.
+    """
+    from chancegrid.series.export import write_csv
+    from chancegrid.series.read import read_series
+
+    options: Document = {"timezone": timezone}
+    for keys, value in map(parse_assignment, assignments or []):
+        options = assign(options, keys, value)
+    read = read_series(files, check(ReadOptions, options, "options"))
+    _print_notes(read.notes)
+    write_csv(read, sys.stdout)
+
+
+@app.command()
+def grid(path: GridPath) -> None:
+    """Check a grid, and print its size as JSON. All of its errors are listed at once.
+
+    \b
+    Example:
+      chancegrid grid case33bw.m
+    """
+    from chancegrid.grid.summary import summarise_grid
+
+    _print_json(summarise_grid(_read_grid(path)))
+
+
+def _read_grid(path: str) -> Any:
+    from chancegrid.grid.read import read_grid
+
+    read = read_grid(locate_grid(path, Path()))
+    _print_notes(read.notes)
+    return read
+
+
+def _print_notes(notes: tuple[str, ...]) -> None:
+    for note in notes:
+        print(f"note: {note}", file=sys.stderr)
+
+
+def _print_json(content: dict[str, Any]) -> None:
+    print(json.dumps(content, indent=2))
+
+
+def main() -> None:
+    try:
+        app()
+    except (ChancegridError, OSError) as error:
+        sys.exit(f"error: {error}")

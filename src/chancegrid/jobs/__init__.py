@@ -1,0 +1,1 @@
+"""Jobs: library calls, each named by a hash of all that it depends on."""

@@ -1,0 +1,125 @@
+"""The jobs that every problem starts from: its grid, its series and its scenarios."""
+
+import os
+from collections.abc import Sequence
+from functools import cache
+from pathlib import Path
+
+from chancegrid.config.scenarios import (
+    LoadSource,
+    Preparation,
+    Sampling,
+    Uncertainty,
+    WindSource,
+)
+from chancegrid.config.series import ReadOptions, SeriesSource
+from chancegrid.config.study import DayStudy, Study
+from chancegrid.datasets.manifest import Dataset
+from chancegrid.errors import InputError
+from chancegrid.grid.locate import grid_files, locate_grid, shipped_grids
+from chancegrid.jobs.job import Job, RawFolder, job
+from chancegrid.jobs.raw import (
+    find_dataset,
+    manifest,
+    match_files,
+    own_file,
+    retrieved_file,
+    shorten,
+)
+
+
+class Inputs:
+    """Plans one study's first steps, and remembers the data sets that they use."""
+
+    def __init__(self, folders: Sequence[Path]) -> None:
+        self.datasets: dict[str, Dataset] = {}
+        self._folders = folders
+        # A sweep asks for the same files again and again.
+        self._own_file = cache(own_file)
+        self.grid = cache(self._grid)
+
+    def _grid(self, name: str) -> Job:
+        found = match_files(name, self._folders, "grid") if name.strip() else []
+        if len(found) > 1:
+            raise InputError(f"grid: {name!r} matches {len(found)} paths; name one")
+        if not found and name not in shipped_grids() and (source := self._grid_dataset(name)):
+            return job("ingest", "grid", "grid.read:read_grid", path=source)
+        path = found[0] if found else locate_grid(name, Path())
+        source = RawFolder(shorten(path), tuple(map(self._own_file, grid_files(path))))
+        return job("ingest", "grid", "grid.read:read_grid", path=source)
+
+    def _grid_dataset(self, name: str) -> RawFolder | None:
+        files = manifest()[name].files if name in manifest() else ()
+        tables = tuple(retrieved_file(file) for file in files if "/SourceData/" in file.path)
+        if not tables:
+            return None
+        self.datasets[name] = manifest()[name]
+        return RawFolder(Path(os.path.commonpath([file.path for file in tables])), tables)
+
+    def series(self, source: SeriesSource, key: str) -> Job:
+        if source.dataset is not None:
+            dataset = self.datasets[source.dataset] = find_dataset(source.dataset, f"{key}.dataset")
+            files = [retrieved_file(file) for file in dataset.series_files]
+        else:
+            files = [self._own_file(p) for text in source.files for p in self._match(text, key)]
+        paths = list(dict.fromkeys(files))
+        return job("ingest", key, "series.read:read_series", paths=paths, options=_options(source))
+
+    def _match(self, pattern: str, key: str) -> list[Path]:
+        if paths := match_files(pattern, self._folders, f"{key}.files"):
+            return paths
+        raise InputError(f"{key}.files: no file matches {pattern!r}")
+
+    def scenarios(
+        self,
+        study: Study,
+        wind: WindSource,
+        load: LoadSource | None,
+        spec: Uncertainty,
+        grid: Job | None = None,
+    ) -> Job:
+        return job(
+            "generate",
+            "model, tune and test",
+            "scenarios.generate:generate",
+            wind=self.series(wind, "wind"),
+            load=self.series(load, "load") if load else None,
+            spec=spec,
+            sizes=study.validation,
+            seed=study.seed,
+            grid=grid,
+        )
+
+    def day_scenarios(self, study: DayStudy) -> Job:
+        spec = Uncertainty(
+            settings=study.scenarios.model_copy(update={"sampling": "monte-carlo"}),
+            wind=prepare(study.wind, [farm.site for farm in study.wind.farms.values()]),
+            load=prepare(study.load, list(study.load.sites.values())) if study.load else None,
+            steps=study.adjust.hours,
+        )
+        grid = self.grid(study.grid) if study.scenarios.load_spread else None
+        return self.scenarios(study, study.wind, study.load, spec, grid)
+
+
+def train_sample(scenarios: Job, count: int, seed: int, sampling: Sampling) -> Job:
+    return job(
+        "generate",
+        f"train, {count:,} samples",
+        "scenarios.sampling:draw",
+        model=scenarios["model"],
+        count=count,
+        seed=seed,
+        name="train",
+        sampling=sampling,
+    )
+
+
+def prepare(source: WindSource | LoadSource, sites: Sequence[str]) -> Preparation:
+    wanted = source.model_dump(include=set(Preparation.model_fields) - {"sites"})
+    wanted["timezone"] = _options(source).timezone
+    return Preparation(sites=tuple(dict.fromkeys(sites)), **wanted)
+
+
+def _options(source: SeriesSource) -> ReadOptions:
+    dataset = manifest().get(source.dataset or "")
+    return source.over(dataset.options if dataset else ReadOptions())

@@ -1,0 +1,88 @@
+"""Write the readable results: each study's tables, metrics and figures, and the joint report."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from chancegrid.pipeline.published import JOINT, LISTING, write_files
+from chancegrid.report.comparison import comparison_charts
+from chancegrid.report.content import StudyPage, VariantPage
+from chancegrid.report.fit import fit_charts
+from chancegrid.report.page import render
+from chancegrid.report.tables import csv_text, summary_row, summary_table
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Publication:
+    checksums: dict[str, str]
+    page: StudyPage | None = None
+
+
+def summarise(
+    name: str,
+    variants: list[dict[str, Any]],
+    data_notes: list[tuple[str, ...]],
+    scenario_notes: tuple[str, ...],
+    diagnostics: dict[str, pd.DataFrame],
+    provenance: dict[str, Any],
+    detailed_variants: int,
+    folder: Path,
+) -> Publication:
+    summary = summary_table(
+        [
+            summary_row(v["name"], v["method"], v["target"], v["swept"], v["result"])
+            for v in variants
+        ]
+    )
+    files = {
+        "summary.csv": csv_text(summary),
+        "metrics.json": _json({"variants": _metrics(summary)}),
+        "provenance.json": _json(provenance),
+    }
+    pages = []
+    for position, variant in enumerate(variants):
+        result = variant["result"]
+        is_detailed = position < detailed_variants
+        charts = variant["charts"](result) if is_detailed and result.outcome.has_decision else []
+        files |= {f"{variant['name']}/{k}.csv": csv_text(t) for k, t in result.tables.items()}
+        files |= {f"{variant['name']}/{chart.name}.svg": chart.svg for chart in charts}
+        pages.append(VariantPage.of(variant["name"], result, charts, is_detailed))
+    page = StudyPage(
+        name=name,
+        summary=summary,
+        variants=pages,
+        comparison=comparison_charts(summary, list(provenance["sweep"])),
+        data_notes=list(dict.fromkeys(note for notes in data_notes for note in notes)),
+        scenario_notes=list(scenario_notes),
+        fit=fit_charts(diagnostics),
+        diagnostics={key: table for key, table in diagnostics.items() if key != "quantiles"},
+        provenance=provenance,
+    )
+    files |= {f"figures/{chart.name}.svg": chart.svg for chart in [*page.comparison, *page.fit]}
+    return Publication(write_files(folder, files, folder / LISTING), page)
+
+
+def report(studies: list[StudyPage], title: str, folder: Path) -> Publication:
+    """The report, and all the studies' summaries together for `dvc metrics` and `dvc plots`."""
+    joint = pd.concat([page.summary.assign(study=page.name) for page in studies])
+    files = {
+        "report.html": render(title, studies),
+        "summary.csv": csv_text(joint[["study", *joint.columns.drop("study")]]),
+        "metrics.json": _json({"studies": {page.name: _metrics(page.summary) for page in studies}}),
+    }
+    return Publication(write_files(folder, files, folder / JOINT / LISTING))
+
+
+def _metrics(summary: pd.DataFrame) -> dict[str, dict[str, Any]]:
+    rows = summary.set_index("variant").to_dict("index")
+    return {name: {k: v for k, v in row.items() if pd.notna(v)} for name, row in rows.items()}
+
+
+def _json(content: dict[str, Any]) -> str:
+    whole = {"format_version": FORMAT_VERSION} | content
+    return json.dumps(whole, indent=2, ensure_ascii=False) + "\n"

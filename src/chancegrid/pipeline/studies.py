@@ -1,0 +1,149 @@
+"""Read a study file, apply `extends` and `--set`, and expand its sweep into checked variants."""
+
+import json
+import math
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from chancegrid import shipped
+from chancegrid.config.check import check
+from chancegrid.config.document import Document, assign, merge, parse_assignment, read_document
+from chancegrid.config.study import Study
+from chancegrid.errors import InputError, suggest
+from chancegrid.jobs.fingerprint import text_sha256
+from chancegrid.jobs.raw import shorten
+from chancegrid.problems.registry import PROBLEMS
+
+STUDIES = Path("config/studies")
+SUFFIXES = (".yaml", ".yml")
+MAX_VARIANTS = 10_000
+MAX_NAME_LENGTH = 100
+
+
+@dataclass(frozen=True)
+class Variant:
+    name: str
+    """Safe as the name of a folder."""
+    method: str
+    swept: dict[str, str]
+    study: Study
+
+
+@dataclass(frozen=True)
+class StudyFile:
+    name: str
+    path: Path
+    folders: tuple[Path, ...]
+    """Where relative paths start from."""
+    variants: tuple[Variant, ...]
+
+
+def known_studies() -> list[str]:
+    files = [*STUDIES.glob("*"), *shipped.STUDIES.glob("*")]
+    return sorted({file.stem for file in files if file.suffix in SUFFIXES})
+
+
+def locate_study(name: str, beside: Path = Path()) -> Path:
+    if name.lower().endswith(SUFFIXES) and (beside / name).is_file():
+        return beside / name
+    for folder, suffix in product((STUDIES, shipped.STUDIES, beside), SUFFIXES):
+        if (path := folder / f"{name}{suffix}").is_file():
+            return path
+    raise InputError(f"no study or file {name!r}; {suggest(name, known_studies())}")
+
+
+def load_study(name: str, assignments: Sequence[str] = ()) -> StudyFile:
+    path = shorten(locate_study(name))
+    document, folders = _with_parents(path, ())
+    sweep = document.pop("sweep", {})
+    if not isinstance(sweep, dict):
+        raise InputError(f"{path}: sweep: expected lines of `key: [values]`")
+    sweep = dict(_flatten(sweep))
+    for keys, value in map(parse_assignment, assignments):
+        if keys == ["sweep"] and not isinstance(value, str | list):
+            sweep = dict(_flatten(value or {}))
+        elif keys[0] == "sweep":
+            sweep = merge(sweep, {keys[-1]: value})
+        else:
+            # A value that the user sets by hand must not lose to the sweep.
+            sweep.pop(".".join(keys), None)
+            document = assign(document, keys, value)
+    origin = f"{path} with --set" if assignments else str(path)
+    variants = tuple(_expand(document, sweep, origin))
+    if len({variant.name for variant in variants}) < len(variants):
+        raise InputError(f"{origin}: sweep: a value is listed twice")
+    return StudyFile(folder_name(path.stem), path, (Path(), *folders), variants)
+
+
+def folder_name(text: str) -> str:
+    """Text that can name a folder anywhere, and that differs where the original does."""
+    safe = re.sub(r"[^\w.=+ -]", "_", text).strip("_.=+ -")[:MAX_NAME_LENGTH]
+    return text if safe == text and text else f"{safe or 'x'}-{text_sha256(text)[:6]}"
+
+
+def _with_parents(path: Path, children: tuple[Path, ...]) -> tuple[Document, list[Path]]:
+    if path.resolve() in children:
+        raise InputError(f"{path}: extends: the study extends itself")
+    document = read_document(path)
+    if (parent := document.pop("extends", None)) is None:
+        return merge({}, document), [path.parent]
+    try:
+        parent_path = locate_study(str(parent), path.parent)
+    except InputError as error:
+        raise InputError(f"{path}: extends: {error}") from None
+    base, folders = _with_parents(parent_path, (*children, path.resolve()))
+    if "sweep" in document:
+        base.pop("sweep", None)
+    return merge(base, document), [path.parent, *folders]
+
+
+def _flatten(sweep: Document, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, values in sweep.items():
+        if isinstance(values, dict):
+            yield from _flatten(values, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", values
+
+
+def _expand(document: Document, sweep: Document, origin: str) -> Iterator[Variant]:
+    for key, values in sweep.items():
+        if not isinstance(values, list) or not values:
+            raise InputError(f"{origin}: sweep.{key}: expected a list of values, such as [1, 2]")
+    if (count := math.prod(map(len, sweep.values()))) > MAX_VARIANTS:
+        raise InputError(
+            f"{origin}: sweep: {count:,} cases are above the limit of {MAX_VARIANTS:,}"
+        )
+    for values in product(*sweep.values()):
+        case, swept = document, {}
+        for key, value in zip(sweep, values, strict=True):
+            case = assign(case, key.split("."), value)
+            swept[key] = _as_text(value)
+        swept.pop("methods", None)
+        labels = [f"{key}={text}" for key, text in swept.items()]
+        study = _check_study(case, f"{origin}, at sweep {', '.join(labels)}" if labels else origin)
+        for method in study.methods:
+            yield Variant(folder_name("_".join([method, *labels])), method, swept, study)
+
+
+def _as_text(value: Any) -> str:
+    if isinstance(value, dict):
+        return "+".join(f"{key}={_as_text(item)}" for key, item in value.items())
+    if isinstance(value, list):
+        return "+".join(map(_as_text, value))
+    return value if isinstance(value, str) else json.dumps(value)
+
+
+def _check_study(document: Document, origin: str) -> Study:
+    problem = document.get("problem")
+    if not isinstance(problem, str) or problem not in PROBLEMS:
+        cause = "is required" if problem is None else f"{problem!r} is not known"
+        raise InputError(f"{origin}: problem: {cause}; {suggest(str(problem), PROBLEMS)}")
+    known = PROBLEMS[problem].model_fields.keys()
+    for key in document.keys() - known:
+        if (hint := suggest(key, ["sweep", "extends"])).startswith("did"):
+            raise InputError(f"{origin}: {key}: unknown key; {hint}")
+    return check(PROBLEMS[problem], document, origin)

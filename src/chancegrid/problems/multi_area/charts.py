@@ -1,0 +1,61 @@
+"""The report's charts of a multi-area schedule."""
+
+from typing import Any
+
+import pandas as pd
+
+from chancegrid.report.charts import BLACK, finish, new_axes, style
+from chancegrid.report.content import Chart
+from chancegrid.report.schedule import schedule_chart
+from chancegrid.validation.result import Result
+
+
+def charts(result: Result) -> list[Chart]:
+    areas = result.tables["areas"]
+    return [
+        schedule_chart(result.tables["schedule"]),
+        _reliability(result.tables["reliability"]),
+        _by_area(
+            areas,
+            ("reserve_up_share", "reserve_down_share"),
+            "Reserve over load (%)",
+            "reserve",
+            "Reserve at the forecast, with the ties' capacity: upward solid, downward dotted.",
+        ),
+        _by_area(
+            areas,
+            ("lost_load_mw", "curtailment_mw"),
+            "Mean over test scenarios (MW)",
+            "redispatch",
+            "After redispatch within reserves and ties: lost load solid, curtailment dotted.",
+        ),
+    ]
+
+
+def _reliability(table: pd.DataFrame) -> Chart:
+    axes = new_axes("Hour", "All areas hold their reserve (%)")
+    for i, (direction, rows) in enumerate(table.groupby("direction", sort=False)):
+        axes.plot(rows["hour"], rows["reliability"], label=f"{direction}ward, test", **style(i))
+        if rows["reliability_history"].notna().any():
+            history: dict[str, Any] = {
+                "linestyle": "",
+                "markerfacecolor": "none",
+                "label": f"{direction}ward, history",
+            }
+            axes.plot(rows["hour"], rows["reliability_history"], **history, **style(i))
+    axes.axhline(table["target"].iloc[0], color=BLACK, linestyle="--", label="target")
+    caption = (
+        "Reliability by hour. A single hour of held-out history is noisy: trust the pooled figure."
+    )
+    return finish(axes, "reliability", caption)
+
+
+def _by_area(
+    table: pd.DataFrame, columns: tuple[str, str], label: str, name: str, caption: str
+) -> Chart:
+    axes = new_axes("Hour", label)
+    for i, (area, rows) in enumerate(table.groupby("area", sort=False)):
+        axes.plot(rows["hour"], rows[columns[0]], label=f"area {area}", **style(i))
+        axes.plot(rows["hour"], rows[columns[1]], linestyle=":", markerfacecolor="none", **style(i))
+    axes.set_ylim(bottom=0)
+    return finish(axes, name, caption)

@@ -1,0 +1,120 @@
+"""Check a multi-area schedule, and measure it on scenarios that the optimiser never saw."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from chancegrid.commitment.tables import describe_schedule
+from chancegrid.problems.multi_area.areas import DIRECTIONS, Areas
+from chancegrid.problems.multi_area.decision import Decision
+from chancegrid.problems.multi_area.redispatch import redispatch
+from chancegrid.scenarios.model import Sample
+from chancegrid.solver.outcome import Outcome
+from chancegrid.validation.areas import Position, check_areas, read_position
+from chancegrid.validation.confidence import CONFIDENCE, lower_bound, measure
+from chancegrid.validation.findings import raise_on
+from chancegrid.validation.result import Result
+
+REDISPATCH_SAMPLES = 2_000
+PROMISE = "In its worst hour and direction, all areas hold their reserve"
+
+
+def validate(
+    areas: Areas,
+    decision: Decision,
+    test: Sample,
+    held_out: Sample,
+    target: float,
+    relaxation: Outcome | None = None,
+) -> Result:
+    """`relaxation` is the outcome of `individual`, whose bound holds for the joint problem."""
+    outcome, tables = decision.outcome, decision.tables
+    if outcome.objective is None:
+        return Result(outcome, warnings=decision.warnings)
+    grid = areas.system.grid
+    raise_on(check_areas(grid, areas.wind_mw, **tables, cost_usd=outcome.objective))
+
+    position = read_position(grid, **tables)
+    holds, history = areas.holds(position, test), areas.holds(position, held_out)
+    # Pooling both directions would let an easy one hide the other.
+    pooled = history[:, history.sum(axis=(0, 2)).argmin()]
+    reliability = measure(holds, target, pooled)
+    by_area = _area_table(areas, position, tables["ties"], test)
+    metrics = {
+        "expected_lost_load_mwh": by_area["lost_load_mw"].sum(),
+        "expected_curtailment_mwh": by_area["curtailment_mw"].sum(),
+    }
+    cost_metrics, notes = _cost_evidence(areas, outcome.objective, decision.untightened, relaxation)
+    return Result(
+        outcome,
+        decision=describe_schedule(tables["schedule"]),
+        promise=PROMISE,
+        checked=True,
+        reliability=reliability,
+        certified=reliability.reaches_target,
+        metrics=metrics | cost_metrics,
+        tables=tables | {"reliability": _hourly_table(holds, history, target), "areas": by_area},
+        notes=notes,
+        warnings=decision.warnings,
+    )
+
+
+def _hourly_table(
+    holds: NDArray[np.bool_], history: NDArray[np.bool_], target: float
+) -> pd.DataFrame:
+    successes = holds.sum(axis=0)
+    risk = (1 - CONFIDENCE) / successes.size
+    return pd.DataFrame(
+        {
+            "direction": DIRECTIONS[direction],
+            "hour": hour + 1,
+            "target": target,
+            "reliability": count / len(holds),
+            "reliability_lower": lower_bound(count, len(holds), risk),
+            "reliability_history": history[:, direction, hour].mean() if len(history) else np.nan,
+        }
+        for (direction, hour), count in np.ndenumerate(successes)
+    )
+
+
+def _area_table(areas: Areas, position: Position, ties: pd.DataFrame, test: Sample) -> pd.DataFrame:
+    load_mw, wind_mw = areas.load_and_wind_mw(test.values[:REDISPATCH_SAMPLES])
+    lost, surplus = redispatch(areas, position, ties, load_mw - wind_mw)
+    up, down = position.margins(areas.load_mw, areas.wind_mw, 0.0)
+    loaded_mw = np.where(areas.load_mw > 0, areas.load_mw, np.nan)
+    columns = {
+        "load_mw": areas.load_mw,
+        "wind_forecast_mw": areas.wind_mw,
+        "output_mw": position.output,
+        "net_import_mw": position.net_import,
+        "reserve_up_share": up / loaded_mw,
+        "reserve_down_share": down / loaded_mw,
+        "lost_load_mw": lost.mean(axis=0),
+        "curtailment_mw": surplus.mean(axis=0),
+    }
+    hours = range(1, areas.system.hour_count + 1)
+    index = pd.MultiIndex.from_product([areas.names, hours], names=["area", "hour"])
+    return pd.DataFrame({k: v.T.ravel().round(6) for k, v in columns.items()}, index).reset_index()
+
+
+def _cost_evidence(
+    areas: Areas, cost_usd: float, untightened: Outcome | None, relaxation: Outcome | None
+) -> tuple[dict[str, float], tuple[str, ...]]:
+    metrics, notes = {}, []
+    if untightened and untightened.objective is not None and untightened.bound is not None:
+        found = metrics["tightening_cost_usd"] = max(cost_usd - untightened.objective, 0.0)
+        notes.append(
+            f"Certifying cost ${found:,.0f} against the best schedule found without tightening, "
+            f"and at most ${max(cost_usd - untightened.bound, 0):,.0f} against any."
+        )
+    if relaxation and relaxation.bound is not None:
+        metrics["joint_bound_usd"] = relaxation.bound
+        basis = (
+            "" if areas.has_exact_quantiles else ", at quantiles that are integrated numerically,"
+        )
+        notes.append(
+            "The gap refers to the MILP over the boundary points. Holding each area to the target "
+            f"alone{basis} bounds the joint problem itself at ${relaxation.bound:,.0f}, "
+            f"{1 - relaxation.bound / max(cost_usd, 1):.2%} below this schedule."
+        )
+    return metrics, tuple(notes)

@@ -1,0 +1,52 @@
+"""The summary table, and tables as CSV."""
+
+from typing import Any
+
+import pandas as pd
+
+from chancegrid.report.verdict import warnings_of
+from chancegrid.tables.export import safe_cell
+from chancegrid.validation.result import Result
+
+COLUMNS = [
+    *("variant", "method", "status", "objective", "bound", "gap", "seconds", "checked", "target"),
+    *("reliability", "reliability_lower", "reliability_history", "certified"),
+    *("reliability_history_lower", "reliability_history_upper"),
+]
+
+
+def summary_row(
+    name: str, method: str, target: float | None, swept: dict[str, str], result: Result
+) -> dict[str, Any]:
+    outcome, reliability = result.outcome, result.reliability
+    history = reliability and reliability.history
+    cells = [name, method, str(outcome.status), outcome.objective, outcome.bound, outcome.gap]
+    cells += [round(outcome.seconds, 2), result.checked, target]
+    cells += [reliability.estimate, reliability.lower] if reliability else [None, None]
+    cells += [history.estimate if history else None, result.certified]
+    cells += [history.lower, history.upper] if history else [None, None]
+    return (
+        dict(zip(COLUMNS, cells, strict=True))
+        | {f"sweep.{key}": value for key, value in swept.items()}
+        | result.metrics
+        | {"warnings": " ".join(warnings_of(result)) or None}
+    )
+
+
+def summary_table(rows: list[dict[str, Any]]) -> pd.DataFrame:
+    table = pd.DataFrame(rows).astype({"checked": "boolean", "certified": "boolean"})
+    return table[[*table.columns.drop("warnings"), "warnings"]]
+
+
+def csv_text(table: pd.DataFrame) -> str:
+    """Text stays text in a spreadsheet, and a cell that does not apply is empty."""
+
+    def cell(value: Any) -> Any:
+        if isinstance(value, bool):
+            return str(value).lower()
+        if isinstance(value, float):
+            return f"{value:.12g}"
+        return safe_cell(value) if isinstance(value, str) else value
+
+    cells = table.astype(object).map(cell, na_action="ignore")
+    return cells.rename(columns=safe_cell).to_csv(index=False, lineterminator="\n")
