@@ -17,7 +17,7 @@ def write_gefcom_wind(target: Path) -> None:
     ends = pd.date_range("2012-01-01 01:00", "2014-01-01 00:00", freq="h")
     shape = (len(ends), FARMS)
     daily = 1 + 0.08 * _wave(ends.hour, peak=15, period=24)
-    seasonal = 1 + 0.10 * _wave(ends.dayofyear, peak=210, period=365)
+    seasonal = 1 + 0.10 * _wave(ends.day_of_year, peak=210, period=365)
     scale = np.outer(daily * seasonal, [0.95, 1.0, 1.1, 1.0, 1.08])
     east = (1.8 + 4.9 * _weather(rng, shape, memory=0.97, likeness=0.8)) * scale
     north = (0.5 + 4.9 * _weather(rng, shape, memory=0.97, likeness=0.8)) * scale
@@ -46,7 +46,7 @@ def write_pecan_homes(target: Path) -> None:
     shared_kw = habit_kw + _climate_load(hours, rng)
     noise = np.exp(0.3 * _weather(rng, shape, memory=0.7, likeness=0.3))
     use_kw = np.outer(shared_kw, rng.uniform(0.7, 1.4, HOMES)) * noise
-    sun = np.clip(_wave(hours.hour, 13, 24) + 0.15 * _wave(hours.dayofyear, 172, 365), 0, None)
+    sun = np.clip(_wave(hours.hour, 13, 24) + 0.15 * _wave(hours.day_of_year, 172, 365), 0, None)
     clearness = np.clip(0.7 + 0.25 * _weather(rng, shape, memory=0.9, likeness=0.95), 0.1, 1)
     solar_kw = np.where(np.arange(HOMES) % 2, 4 * sun[:, None] * clearness, np.nan)
     clock = hours.tz_localize(None)
@@ -64,7 +64,7 @@ def write_ercot_wind(target: Path) -> None:
     """A growing fleet for four years, windiest on spring nights, on the local clock."""
     rng = np.random.default_rng(2021)
     hours = _texas_hours()
-    level = -0.7 + 0.35 * _wave(hours.hour, 0, 24) + 0.35 * _wave(hours.dayofyear, 95, 365)
+    level = -0.7 + 0.35 * _wave(hours.hour, 0, 24) + 0.35 * _wave(hours.day_of_year, 95, 365)
     level += _weather(rng, (len(hours), 1), memory=0.975, likeness=0)[:, 0]
     installed_mw = 31_000 + 170 * (12 * (hours.year - hours.year[0]) + hours.month).to_numpy()
     load_mw = 42_000 + 4_000 * _wave(hours.hour, 16, 24) + 12_000 * _climate_load(hours, rng)
@@ -105,6 +105,6 @@ def _power_curve(speed_ms: np.ndarray) -> np.ndarray:
 
 def _climate_load(hours: pd.DatetimeIndex, rng: np.random.Generator) -> np.ndarray:
     """Cooling and heating in kW for one home."""
-    celsius = 21 + 9 * _wave(hours.dayofyear, 205, 365) + 5 * _wave(hours.hour, 16, 24)
+    celsius = 21 + 9 * _wave(hours.day_of_year, 205, 365) + 5 * _wave(hours.hour, 16, 24)
     celsius += 3 * _weather(rng, (len(hours), 1), memory=0.99, likeness=0)[:, 0]
     return 0.15 * np.clip(celsius - 22, 0, None) + 0.05 * np.clip(12 - celsius, 0, None)

@@ -76,16 +76,17 @@ class Clockwork:
         # what the clock shows at its end, so spring lacks 02:00. The stamps tell which it is.
         shifts_s = [back_s, 0 * back_s] if self.is_ending else [back_s]
         readings = [(shift_s, *self._both_passes(times.clock_s - shift_s)) for shift_s in shifts_s]
-        shift_s, first_s, second_s = min(readings, key=lambda r: _misfits(r[1], r[2]))
-        if np.isnan(first_s).any():
-            row = np.isnan(first_s).argmax()
+        known = ~np.isnan(values)
+        shift_s, first_s, second_s = min(readings, key=lambda r: _misfits(r[1][known], r[2][known]))
+        if (is_skipped := np.isnan(first_s) & known).any():
+            row = is_skipped.argmax()
             raise InputError(
                 f"{self.source}, line {times.lines[row]}: {show(times.clock_s[row])} does not exist"
                 f" in {self.zone}, where the clocks go forward then. If the file ignores daylight"
                 " saving, set `timezone` to a fixed offset such as UTC-06:00"
             )
-        is_twice = first_s != second_s
-        if (is_stray := (times.offset_s == REPEAT) & ~is_twice).any():
+        is_twice = first_s < second_s
+        if (is_stray := (times.offset_s == REPEAT) & ~is_twice & known).any():
             raise InputError(
                 f"{self.source}, line {times.lines[is_stray.argmax()]}: marked DST, but the clocks"
                 f" of {self.zone} do not go back then; check `timezone`"
@@ -108,11 +109,11 @@ class Clockwork:
     ) -> None:
         """Move the rows of the second pass through a repeated hour, within `first_s`."""
         direction = _direction(times.clock_s[first_s == second_s])
-        twice = np.flatnonzero(first_s != second_s)[:: direction or 1]
+        twice = np.flatnonzero(first_s < second_s)[:: direction or 1]
         for group in pd.Series(twice).groupby(first_s[twice]).indices.values():
             rows = twice[group]
             is_second = times.offset_s[rows] == REPEAT
-            is_alike = values[rows] == values[rows[0]]
+            is_alike = np.isclose(values[rows], values[rows[0]], rtol=0, atol=0, equal_nan=True)
             if not is_second.any():
                 action = "taken in the order of the rows, summer time first"
                 is_second = np.arange(len(rows)) > 0 if is_alike.all() else ~is_alike

@@ -7,7 +7,15 @@ import numpy as np
 import pandas as pd
 
 from chancegrid.errors import InputError, suggest
-from chancegrid.series.model import CAPACITY, PER_UNIT, Series, count_of, forecast_of, name_some
+from chancegrid.series.model import (
+    CAPACITY,
+    LOAD,
+    PER_UNIT,
+    Series,
+    count_of,
+    forecast_of,
+    name_some,
+)
 
 MAX_FRAME_CELLS = 100_000_000
 HOURS_PER_WEEK = 168
@@ -66,34 +74,39 @@ def normalise(
     The capacity is a number, the observed `peak`, or by default the series' own `capacity`
     variable, and the peak at sites without one. A variable in per unit is left as it is.
     """
-    rows = _rows_of(series, variable)
+    sites = sites_of(series, variable)
     if series.units[variable] == PER_UNIT:
         return series
-    table, notes = series.table.copy(), list(series.notes)
+    table, values = series.table, series.table["value"].to_numpy(copy=True)
+    rows = table.groupby(["site", "variable"]).indices
     scaled = [name for name in (variable, forecast_of(variable)) if name in series.units]
-    for site, own in rows.groupby("site", sort=False):
-        chosen = (table["site"] == site) & table["variable"].isin(scaled)
-        base_mw, rule = _capacity(series, own, table.loc[chosen, "time"], capacity_mw)
+    if strays := sorted({site for site, name in rows if name in scaled} - set(sites)):
+        raise InputError(f"{scaled[-1]} at {strays[0]!r} has no {variable} to be normalised with")
+    rules: dict[str, list[str]] = {}
+    for site in sites:
+        own = np.concatenate([rows[site, name] for name in scaled if (site, name) in rows])
+        # Installed capacity is that of generators, also in a file that has load beside it.
+        if capacity_mw is None and (site, CAPACITY) in rows and not variable.startswith(LOAD):
+            base_mw = _installed_mw(table.iloc[rows[site, CAPACITY]], table["time"].iloc[own])
+            rule = "the installed capacity"
+        elif capacity_mw is None or capacity_mw == "peak":
+            base_mw = values[rows[site, variable]].max()
+            rule = f"the observed peak of {base_mw:g} MW"
+        else:
+            base_mw, rule = np.array(capacity_mw), f"the given capacity of {capacity_mw:g} MW"
         if not np.all(base_mw > 0):
             raise InputError(f"{variable} at {site!r} cannot be normalised: {rule} is not above 0")
-        table.loc[chosen, "value"] /= base_mw
-        notes.append(f"{variable} at {site!r} is divided by {rule}.")
-    return Series(table, series.units | dict.fromkeys(scaled, PER_UNIT), tuple(notes))
+        values[own] /= base_mw
+        rules.setdefault(rule, []).append(repr(site))
+    notes = [f"{variable} at {name_some(at)} is divided by {rule}." for rule, at in rules.items()]
+    units = series.units | dict.fromkeys(scaled, PER_UNIT)
+    return Series(table.assign(value=values), units, (*series.notes, *notes))
 
 
-def _capacity(
-    series: Series, own: pd.DataFrame, times: pd.Series, given: float | Literal["peak"] | None
-) -> tuple[np.ndarray | float, str]:
-    if given is not None and given != "peak":
-        return float(given), f"the given capacity of {given:g} MW"
-    table = series.table
-    stated = table[(table["variable"] == CAPACITY) & (table["site"] == own["site"].iloc[0])]
-    if given is None and len(stated):
-        # Capacity changes in steps, so an hour without one takes the last that is known.
-        latest = (stated["time"].searchsorted(times, side="right") - 1).clip(0)
-        return stated["value"].to_numpy()[latest], "its installed capacity"
-    peak_mw = float(own["value"].max())
-    return peak_mw, f"its observed peak of {peak_mw:g} MW"
+def _installed_mw(capacity: pd.DataFrame, times: pd.Series) -> np.ndarray:
+    """Capacity changes in steps, so an hour without one takes the last that is known."""
+    latest = (capacity["time"].searchsorted(times, side="right") - 1).clip(0)
+    return capacity["value"].to_numpy()[latest]
 
 
 def _rows_of(series: Series, variable: str) -> pd.DataFrame:

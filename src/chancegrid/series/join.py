@@ -38,7 +38,7 @@ class _Rows:
         return InputError(
             f"{self.place(other)}: {track.variable} at {track.site!r} from"
             f" {show(self.start_s[other])} UTC {cause} {self.place(row)}. Overlapping values must"
-            " agree; else check `timezone` and `site_column`, or choose variables with `keep`"
+            " agree; else see `timezone`, `site_column`, `sheet` and `keep`"
         )
 
 

@@ -12,7 +12,7 @@ DAY_S = 24 * HOUR_S
 YEARS = range(1900, 2200)
 
 _EPOCH = date(1970, 1, 1)
-_EXCEL_EPOCH = datetime(1899, 12, 30)
+_EXCEL_EPOCH = date(1899, 12, 30)
 _MONTHS = "january february march april may june july august september october november december"
 _MONTH_NUMBERS = {
     name[:length]: number for number, name in enumerate(_MONTHS.split(), 1) for length in (3, 4, 9)
@@ -70,9 +70,10 @@ def parse_stamp(text: str, zone: tzinfo | None = None) -> Stamp:
     `zone` explains abbreviations such as CST, which mean different things around the world.
     """
     text = " ".join(text.lower().split())
+    text = text[:-2] if text.endswith(".0") and text[:-2].isdigit() else text
     if len(text) > 100:
         raise ValueError("is not a time stamp")
-    if len(text) > 26 and (interval := _INTERVAL.fullmatch(text)):
+    if len(text) > 20 and (interval := _INTERVAL.fullmatch(text)):
         return _parse_interval(interval[1], interval[2], zone)
     if match := _STAMP.fullmatch(text):
         clock = parse_clock(match["clock"], zone) if match["clock"] else None
@@ -92,7 +93,7 @@ def is_stamp(text: str) -> bool:
 @lru_cache(maxsize=2**17)
 def parse_clock(text: str, zone: tzinfo | None = None) -> Clock:
     """Parse a time of day such as `24:00`, `1:30 PM` or `00:15:00-06`."""
-    match = _CLOCK.fullmatch(" ".join(text.lower().split()))
+    match = _CLOCK.fullmatch(" ".join(text.lower().split()).removesuffix(".0"))
     if not match:
         raise ValueError("has no readable time of day")
     hour, minute, second = (int(match[part] or 0) for part in ("hour", "minute", "second"))
@@ -183,12 +184,12 @@ def _parse_digits(text: str) -> Stamp:
     """Parse YYYYMMDDHH[MM[SS]], seconds or milliseconds since 1970, or a spreadsheet's days."""
     if re.fullmatch(r"(19|20)\d{8}(\d\d){0,2}", text, re.ASCII):
         return Stamp(_parse_day(text[:8]), parse_clock(text[8:].ljust(6, "0")))
-    if re.fullmatch(r"1[0-8]\d{8}(000|\.0+)?", text, re.ASCII):
+    if re.fullmatch(r"1[0-8]\d{8}(000)?", text, re.ASCII):
         days, seconds = divmod(int(text[:10]), DAY_S)
         return Stamp(Day(days, days), Clock(seconds, 0))
     if re.fullmatch(r"[345]\d{4}([.,]\d+)?", text, re.ASCII):
         minutes = round(float(text.replace(",", ".")) * 1440)
         days, seconds = divmod(minutes * 60, DAY_S)
-        days += (_EXCEL_EPOCH.date() - _EPOCH).days
+        days += (_EXCEL_EPOCH - _EPOCH).days
         return Stamp(Day(days, days), Clock(seconds))
     raise ValueError("is not a time stamp")

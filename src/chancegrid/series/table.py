@@ -7,6 +7,7 @@ import numpy as np
 
 from chancegrid.config.series import ReadOptions
 from chancegrid.errors import InputError, suggest
+from chancegrid.series.model import name_some
 from chancegrid.series.readings import Notes
 from chancegrid.tables.columns import Column, decimal_mark_of
 from chancegrid.tables.sheets import column_key
@@ -37,6 +38,10 @@ class Table:
         """The keys of the named columns."""
         return [column_key(name) for name in self.header if name]
 
+    def first_of(self, keys: Sequence[str]) -> str:
+        """Choose among the spellings of a column. `load` complains if the table has none."""
+        return next((key for key in keys if key in self.keys), keys[0])
+
     def error(self, cause: str) -> InputError:
         """Make an error about the header."""
         return InputError(f"{self.source}, line {self.line}: {cause}")
@@ -57,6 +62,8 @@ class Table:
                 raise self.error(f"{self.header[found[1]]!r} heads {len(found)} columns")
             wanted[column_key(name)] = found[0]
         columns, asides = self.origin.load(self.header, self.line, list(wanted.values()))
+        if unread := [repr(n) for n in self.header if n and column_key(n) not in wanted]:
+            self.notes.say(self.source, f"columns not read: {name_some(unread)}")
         if asides:
             action = "skipped as a remark, a total or a repeated header"
             self.notes.count(len(asides), "row", action, f"{self.source}, line {asides[0]}")

@@ -1,8 +1,8 @@
 """Split readings into tracks: one site's variable from one table, in UTC and in MW."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -50,16 +50,13 @@ def tracks_of(readings: Readings, options: ReadOptions, notes: Notes) -> Iterato
             if not known.all():
                 place = f"{readings.source}, line {times.lines[known.argmin()]}"
                 notes.count(int((~known).sum()), f"{channel.variable} value", "missing", place)
-                times, values, length_s = times.take(known), values[known], length_s[known]
             start_s = clockwork.starts(times, values, length_s)
             unit, values = _as_power(channel.unit, values, length_s)
             if unit != channel.unit:
                 notes.say(readings.source, f"{channel.unit} is converted to {unit}")
-            placed = ~np.isnan(start_s)
-            if placed.any():
-                track = partial(Track, readings.source, site, channel.variable, unit)
-                start_s = start_s[placed].astype(np.int64)
-                yield track(times.lines[placed], start_s, length_s[placed], values[placed])
+            if (kept := known & ~np.isnan(start_s)).any():
+                arrays = times.lines[kept], start_s[kept].astype(int), length_s[kept], values[kept]
+                yield Track(readings.source, site, channel.variable, unit, *arrays)
 
 
 def _clockwork(readings: Readings, options: ReadOptions, notes: Notes) -> Clockwork:
@@ -93,7 +90,10 @@ def _sites(channel: Channel) -> Iterator[tuple[str, np.ndarray]]:
         raise column.error("", "names no site")
     order = np.argsort(column.codes.astype(np.int16), kind="stable")
     groups = np.split(order, np.cumsum(np.bincount(column.codes))[:-1])
-    yield from zip(map(plain_cell, column.texts), groups, strict=False)
+    # A table that went through floating point has 101.0 for home 101.
+    is_float = all(re.fullmatch(r"\d+\.0", text) for text in column.texts)
+    names = [text[:-2] if is_float else plain_cell(text) for text in column.texts]
+    yield from zip(names, groups, strict=False)
 
 
 def _lengths(

@@ -1,5 +1,6 @@
 """A long column of text, held as its distinct cells so that each is parsed only once."""
 
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
@@ -39,7 +40,7 @@ class Column:
         used[self.codes] = True
         seen: dict[str, int] = {}
         recode = [
-            seen.setdefault(text, len(seen)) if is_used else 0
+            seen.setdefault(unicodedata.normalize("NFC", text), len(seen)) if is_used else 0
             for text, is_used in zip(self.texts, used, strict=True)
         ]
         return replace(self, texts=list(seen), codes=np.array(recode, np.int32)[self.codes])

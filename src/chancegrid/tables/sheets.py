@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 import zipfile
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -11,7 +12,7 @@ from datetime import datetime, time, timedelta
 from itertools import islice
 from pathlib import Path
 
-from python_calamine import CalamineError, CalamineWorkbook
+from python_calamine import CalamineWorkbook
 
 from chancegrid.errors import InputError
 from chancegrid.tables.text import read_head
@@ -41,7 +42,7 @@ class Sheet:
 
 def column_key(name: str) -> str:
     """Reduce a header to what matters: not its case, spaces or underscores."""
-    return re.sub(r"[\s_]+", "", name).casefold()
+    return re.sub(r"[\s_]+", "", unicodedata.normalize("NFKC", name)).casefold()
 
 
 def filled_width(cells: list[str]) -> int:
@@ -103,7 +104,9 @@ def read_workbook(path: Path) -> list[Sheet]:
             )
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         sheets = [_read_sheet(path, book, name) for name in book.sheet_names]
-    except (CalamineError, zipfile.BadZipFile, NotImplementedError, ValueError, OSError) as error:
+    except (InputError, KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # A damaged file can make the Rust reader panic.
         raise InputError(
             f"{path}: not a readable workbook ({error}); if it is a zip archive, unpack it"
         ) from None
@@ -140,4 +143,4 @@ def _as_text(cell: object) -> str:
     if isinstance(cell, timedelta):
         minutes, seconds = divmod(round(cell.total_seconds()), 60)
         return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
-    return str(cell).strip()
+    return unicodedata.normalize("NFC", str(cell).strip())

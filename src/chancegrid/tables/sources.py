@@ -31,6 +31,7 @@ MAX_LINE_CHARACTERS = HEAD_BYTES
 _BLOCK_BYTES = 2**22
 _BATCH_CELLS = 500_000
 _TOTAL = re.compile(r"(grand )?(total|sum|mean|average)s?:?", re.IGNORECASE)
+_TIME = re.compile("time|date|hour|year|utc", re.IGNORECASE)
 
 Loaded = tuple[list[Column], list[int]]
 """The asked columns, and the lines that were set aside as remarks, totals or headers."""
@@ -243,5 +244,8 @@ def _is_aside(cells: list[str], header: list[str]) -> bool:
         or [first.lstrip("\ufeff"), *cells[1:]] == header
     ):
         return True
-    # Under a column of sites, `Total` is a site, and a date follows it.
-    return bool(_TOTAL.fullmatch(first)) and bool(re.search("time|date|hour|year", header[0], re.I))
+    if not _TOTAL.fullmatch(first):
+        return False
+    # Under a column of sites, `Total` is a site, and its row has a time.
+    times = [cell for name, cell in zip(header, cells, strict=False) if _TIME.search(name)]
+    return bool(times) and times[0] in ("", first)

@@ -3,6 +3,8 @@
 import codecs
 import gzip
 import io
+import re
+import unicodedata
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -25,6 +27,8 @@ _MARKS = {
 }
 # Which of the first four bytes are zero, when wide text without a mark begins in Latin script.
 _ZEROS = {"0111": "utf-32-le", "1110": "utf-32-be", "0101": "utf-16-le", "1010": "utf-16-be"}
+# Western text has neither three accented letters in a row nor, by chance, a UTF-8 letter.
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[\xc2-\xc5][\x80-\xbf]")
 
 
 @contextmanager
@@ -53,7 +57,10 @@ def read_head(path: Path, size_bytes: int = HEAD_BYTES) -> bytes:
 
 
 def detect_encoding(head: bytes) -> str:
-    """Take the encoding that the bytes mark, else UTF-8 if they are valid, else Windows-1252."""
+    """Take the encoding that the bytes mark, else UTF-8, else Windows-1252 for Western text.
+
+    Any other code page is left to fail as UTF-8, because a guess would garble names silently.
+    """
     for mark, encoding in _MARKS.items():
         if head.startswith(mark):
             return encoding
@@ -62,7 +69,7 @@ def detect_encoding(head: bytes) -> str:
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head)
     except UnicodeDecodeError:
-        return LEGACY_ENCODING
+        return "utf-8" if _NOT_WESTERN.search(head) else LEGACY_ENCODING
     return "utf-8"
 
 
@@ -71,16 +78,18 @@ def decode(path: Path, data: bytes, encoding: str, *, is_whole: bool = True) -> 
     try:
         text = codecs.getincrementaldecoder(encoding)().decode(data, is_whole)
     except UnicodeError as error:
-        if b"\0" in data and encoding == LEGACY_ENCODING:
+        if b"\0" in data and encoding in (LEGACY_ENCODING, "utf-8"):
             raise InputError(f"{path}: this is a binary file, not text") from None
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
         raise InputError(
             f"{path}, line {line}: the text is not valid {encoding}; save the file as UTF-8"
+            " (for a series, you may set `encoding`)"
         ) from None
     if "\0" in text:
-        raise InputError(f"{path}: this is a binary file, not text")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(f"{path}, line {line}: a NUL character; this is a binary file, not text")
     # Ctrl-Z is how DOS tools end a file.
-    text = text.lstrip("\ufeff").rstrip("\x1a")
+    text = unicodedata.normalize("NFC", text.lstrip("\ufeff").rstrip("\x1a"))
     if not text.strip():
         raise InputError(f"{path}: the file is empty")
     return io.StringIO(text, newline=None).read() if "\r" in text else text

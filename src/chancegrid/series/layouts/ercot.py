@@ -16,6 +16,7 @@ ZONE = "America/Chicago"
 SYSTEM = "ERCOT"
 
 _HOUR_ENDING = ("hourending", "hourend")
+_WIND_STAMP = ("time-datestamp", "timedatestamp")
 _ZONES = {
     name.lower(): name
     for name in ("COAST", "EAST", "FWEST", "NORTH", "NCENT", "SOUTH", "SCENT", "WEST", SYSTEM)
@@ -37,9 +38,8 @@ def is_load(keys: list[str]) -> bool:
 
 def read_load(table: Table) -> list[Readings]:
     """Hourly MW by weather zone, under the zones' present names."""
-    time_key = next((key for key in _HOUR_ENDING if key in table.keys), "Hour Ending")
     zones = [key for key in _ZONES if key in table.keys] or [SYSTEM]
-    stamps, *columns = table.load([time_key, *zones]).values()
+    stamps, *columns = table.load([table.first_of(_HOUR_ENDING), *zones]).values()
     pairs = zip(zones, table.numbers(columns), strict=True)
     channels = [Channel(LOAD, MEGAWATTS, values, _ZONES[zone]) for zone, values in pairs]
     times = read_times(stamps, table.options, is_known=True)
@@ -48,13 +48,13 @@ def read_load(table: Table) -> list[Readings]:
 
 def is_wind(keys: list[str]) -> bool:
     """The hourly report of wind output."""
-    return {"time-datestamp", "totalwindoutput,mw"} <= set(keys)
+    return "totalwindoutput,mw" in keys and bool(set(_WIND_STAMP) & set(keys))
 
 
 def read_wind(table: Table) -> list[Readings]:
     """Output, installed capacity and load. The other columns follow from these."""
     keys = [key for key in _WIND_COLUMNS if key in table.keys] or ["Total Wind Output, MW"]
-    stamps, *columns = table.load(["time-date stamp", *keys]).values()
+    stamps, *columns = table.load([table.first_of(_WIND_STAMP), *keys]).values()
     pairs = zip(keys, table.numbers(columns), strict=True)
     channels = [Channel(_WIND_COLUMNS[key], MEGAWATTS, values, SYSTEM) for key, values in pairs]
     times = read_times(stamps, table.options, is_known=True)

@@ -56,6 +56,11 @@ def is_load_2014(keys: list[str]) -> bool:
     )
 
 
+def has_load_2014_rows(keys: list[str], first_row: list[str]) -> bool:
+    """Any table might have zone, stamp and load, but not these stations or these stamps."""
+    return "w1" in keys or any(map(_PACKED.fullmatch, first_row))
+
+
 def read_load_2014(table: Table) -> list[Readings]:
     """Hour-ending load, and temperatures in degrees Fahrenheit."""
     stations = _numbered(table.keys, "w")

@@ -14,7 +14,7 @@ from chancegrid.series.table import Table
 from chancegrid.tables.columns import Column
 from chancegrid.tables.export import plain_cell
 from chancegrid.tables.numbers import fitting_marks, is_missing
-from chancegrid.tables.sheets import column_key
+from chancegrid.tables.sheets import column_key, filled_width
 
 ONLY_SITE = "total"
 UNNAMED_VARIABLE = "power"
@@ -32,11 +32,9 @@ def read_table(table: Table) -> list[Readings]:
     """Read what the headers and the options tell, and ask for the rest by its key."""
     options = table.options
     asked = [*options.time_columns, options.site_column, options.variable_column, *options.columns]
-    header = [name or f"Unnamed: {position}" for position, name in enumerate(table.header)]
-    named = [new for new, old in zip(header, table.header, strict=True) if old or new == header[0]]
-    table = replace(
-        table, header=[n if n in named else "" for n in header] if "" in table.header else header
-    )
+    width = filled_width(table.header)
+    named = [name or f"Unnamed: {position}" for position, name in enumerate(table.header[:width])]
+    table = replace(table, header=named + table.header[width:])
     columns = table.load([*named, *filter(None, asked)])
     stamps = read_time_columns(table, columns)
     rest = {key: column for key, column in columns.items() if key not in stamps.keys}

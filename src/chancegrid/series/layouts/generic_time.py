@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass, replace
 
-from chancegrid.series.layouts.headers import POWER_UNITS, zone_in
+from chancegrid.series.layouts.headers import POWER_UNITS, parse_header, zone_in
 from chancegrid.series.stamps import HOUR_S, is_stamp, parse_clock
 from chancegrid.series.table import Table
 from chancegrid.series.times import (
@@ -21,6 +21,7 @@ from chancegrid.tables.sheets import NumberedRow, column_key
 _TIME_NAME = re.compile(r"time|date|stamp|hour|utc|epoch|period|interval|datum|zeit|^(year|mtu|ts)")
 _CLOCK_NAME = re.compile(r"time|hour(ending|end|beginning|ofday)?|he|hr|uhrzeit")
 _END_NAME = re.compile(r"end(ing)?(?![a-z])|^end|^he$|^to$|^until$")
+_OTHER_UNIT = re.compile(r"-|%|\u00b0.?|\D{1,3}/\w{1,3}")
 _DATE_PARTS = ["year", "month", "day"]
 
 
@@ -41,7 +42,7 @@ def find_header(rows: list[NumberedRow]) -> tuple[int, list[str]] | None:
     )
     above = rows[: len(rows) if first is None else first]
     ranks = [
-        (sum(map(bool, cells)) + 1.5 * any(map(_is_time_name, cells)), -_is_units(cells), i)
+        (sum(map(bool, cells)) + 1.5 * any(map(_is_time_name, cells)), -is_units_row(cells), i)
         for i, (_, cells) in enumerate(above)
         if len(cells) > 1 and not any(map(_is_written_stamp, cells))
     ]
@@ -50,8 +51,8 @@ def find_header(rows: list[NumberedRow]) -> tuple[int, list[str]] | None:
     position = max(ranks)[2]
     line, header = rows[position]
     for units_line, units in above[position + 1 : position + 2]:
-        if _is_units(units) and len(units) == len(header):
-            pairs = zip(header, (unit.strip("()[]") for unit in units), strict=True)
+        if is_units_row(units) and len(units) == len(header):
+            pairs = zip(header, (unit.strip("()[]-") for unit in units), strict=True)
             return units_line, [
                 f"{name} [{unit}]" if name and unit else name for name, unit in pairs
             ]
@@ -79,7 +80,9 @@ def read_time_columns(table: Table, columns: dict[str, Column]) -> TimeColumns:
 
 def holds_stamps(column: Column) -> bool:
     """Tell a column of dates. Bare numbers count only under a name that speaks of time."""
-    test = is_stamp if _is_time_name(column.name) else _is_written_stamp
+    meaning = parse_header(column.name)
+    is_time = _is_time_name(column.name) and not (meaning.unit or meaning.variable)
+    test = is_stamp if is_time else _is_written_stamp
     return any(map(test, column.texts[:5]))
 
 
@@ -139,13 +142,11 @@ def _is_written_stamp(text: str) -> bool:
     return not fitting_marks(text) and is_stamp(text)
 
 
-def _is_units(cells: list[str]) -> bool:
+def is_units_row(cells: list[str]) -> bool:
+    """Tell a row such as `,MW,-,m/s` below a header."""
     units = [cell.strip("()[]").lower() for cell in cells[1:] if cell]
-    is_unit = [
-        unit in POWER_UNITS or (len(unit) < 8 and bool(re.search("[/%\u00b0]", unit)))
-        for unit in units
-    ]
-    return bool(units) and all(is_unit) and not _is_written_stamp(cells[0])
+    is_unit = all(unit in POWER_UNITS or _OTHER_UNIT.fullmatch(unit) for unit in units)
+    return bool(units) and is_unit and not any(map(str.isdigit, cells[0]))
 
 
 def _is_data(cells: list[str], following: list[NumberedRow]) -> bool:

@@ -9,6 +9,7 @@ from chancegrid.series.model import CAPACITY, LOAD, SOLAR, WIND, forecast_of
 
 POWER_UNITS = {unit.lower(): unit for unit in get_args(Unit)} | {"p.u.": "pu", "p.u": "pu"}
 
+_NARROW_BRACKETS = str.maketrans("\uff08\uff09\uff3b\uff3d\u3010\u3011", "()[][]")
 _BRACKETED = re.compile(r"[(\[]\s*(?:in )?([^()\[\]]*?)\s*[)\]]")
 _WORD = re.compile(r"[A-Z]?[a-z]+(?=[A-Z][a-z])|[^\W_]+")
 _KINDS = {"wind": WIND, "solar": SOLAR, "pv": SOLAR} | dict.fromkeys(
@@ -38,7 +39,7 @@ class Meaning:
 
 def parse_header(header: str) -> Meaning:
     """Take a header apart. A column that is not power is a variable under its own name."""
-    name, unit = _split_unit(header)
+    name, unit = _split_unit(header.translate(_NARROW_BRACKETS))
     words = {word.lower() for word in _WORD.findall(name)}
     if unit not in POWER_UNITS.values() and (unit or any(map(_NOT_POWER.fullmatch, words))):
         return Meaning(name, unit or "", name, "", is_power=False)

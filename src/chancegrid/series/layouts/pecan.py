@@ -17,11 +17,10 @@ def is_export(keys: list[str]) -> bool:
 
 def read_export(table: Table) -> list[Readings]:
     """A home's load is `use`, or else `grid + solar + solar2`, in kW."""
-    time_key = next((key for key in _TIME_KEYS if key in table.keys), "local_15min")
     circuits = [key for key in ("use", "grid", "solar", "solar2") if key in table.keys]
     if not {"use", "grid"} & set(circuits):
         raise table.error("a Pecan Street export needs a column `use` or `grid`")
-    homes, stamps, *columns = table.load(["dataid", time_key, *circuits]).values()
+    homes, stamps, *columns = table.load(["dataid", table.first_of(_TIME_KEYS), *circuits]).values()
     power_kw = dict(zip(circuits, table.numbers(columns), strict=True))
     del columns
     unknown = np.broadcast_to(np.nan, len(homes.lines))

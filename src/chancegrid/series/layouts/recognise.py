@@ -7,7 +7,8 @@ from typing import NamedTuple
 from chancegrid.config.series import ReadOptions
 from chancegrid.errors import InputError, suggest
 from chancegrid.series.layouts import eirgrid, ercot, gefcom, generic, pecan, rts_gmlc
-from chancegrid.series.layouts.generic_time import find_header
+from chancegrid.series.layouts.generic_time import find_header, is_units_row
+from chancegrid.series.layouts.headers import POWER_UNITS
 from chancegrid.series.model import name_some
 from chancegrid.series.readings import Notes, Readings
 from chancegrid.series.table import Table
@@ -23,11 +24,15 @@ class Layout(NamedTuple):
 
     matches: Callable[[list[str]], bool]
     read: Callable[[Table], list[Readings]]
+    confirms: Callable[[list[str], list[str]], bool] = lambda keys, first_row: True
+    """A look at the first row, for a header that an ordinary table could have too."""
 
 
 LAYOUTS = {
     "gefcom2014-wind": Layout(gefcom.is_wind_2014, gefcom.read_wind_2014),
-    "gefcom2014-load": Layout(gefcom.is_load_2014, gefcom.read_load_2014),
+    "gefcom2014-load": Layout(
+        gefcom.is_load_2014, gefcom.read_load_2014, gefcom.has_load_2014_rows
+    ),
     "gefcom2012-wind": Layout(gefcom.is_wind_2012, gefcom.read_wind_2012),
     "ercot-load": Layout(ercot.is_load, ercot.read_load),
     "ercot-fuel-mix": Layout(ercot.is_fuel_mix, ercot.read_fuel_mix),
@@ -70,11 +75,18 @@ def _chosen_sheets(path: Path, sources: list[Source], options: ReadOptions) -> l
 
 
 def _known(source: Source, options: ReadOptions, notes: Notes) -> tuple[str, Table] | None:
-    for line, header in source.sheet.rows[:MAX_TITLE_ROWS]:
+    rows = source.sheet.rows[:MAX_TITLE_ROWS]
+    for (line, header), (next_line, below) in zip(rows, [*rows[1:], (0, [])], strict=False):
         keys = [column_key(name) for name in header]
         for name, layout in LAYOUTS.items():
-            if options.layout in (None, name) and layout.matches(keys):
-                return name, Table(source, header, line, options, notes)
+            is_chosen = name == options.layout or (
+                not options.layout and layout.confirms(keys, below)
+            )
+            if is_chosen and layout.matches(keys):
+                # A unit of power may contradict the layout's, so such a row is not passed over.
+                has_power = any(cell.strip("()[]").lower() in POWER_UNITS for cell in below)
+                last = next_line if is_units_row(below) and not has_power else line
+                return name, Table(source, header, last, options, notes)
     return None
 
 

@@ -5,11 +5,12 @@ from pathlib import PurePath
 
 import numpy as np
 
-from chancegrid.series.model import LOAD, MEGAWATTS, SOLAR, WIND, forecast_of
+from chancegrid.series.model import LOAD, MEGAWATTS, SOLAR, WIND, forecast_of, name_some
 from chancegrid.series.readings import Channel, Readings
 from chancegrid.series.stamps import DAY_S, HOUR_S
 from chancegrid.series.table import Table
 from chancegrid.series.times import Times, calendar_midnights, whole_numbers
+from chancegrid.tables.numbers import fitting_marks
 from chancegrid.tables.sheets import column_key
 
 _CALENDAR = ("year", "month", "day", "period")
@@ -26,6 +27,9 @@ def read_series(table: Table) -> list[Readings]:
     """Hourly files are day-ahead forecasts; finer ones are what happened."""
     names = [name for name in table.header if name and column_key(name) not in _CALENDAR]
     year, month, day, period, *columns = table.load([*_CALENDAR, *names]).values()
+    columns = [column for column in columns if any(map(fitting_marks, column.texts))]
+    if skipped := [repr(name) for name in names if name not in {c.name for c in columns}]:
+        table.notes.say(table.source, f"not read as values: {name_some(skipped)}")
     midnight_s = calendar_midnights(year, month, day)
     periods = whole_numbers(period, range(1, 1441))
     step_s = _step(table, int(periods.max()), has_whole_day=bool(np.ptp(midnight_s)))
@@ -55,7 +59,7 @@ def _step(table: Table, last_period: int, *, has_whole_day: bool) -> int:
 def _variable(table: Table, name: str, step_s: int) -> str:
     if table.options.variable:
         return table.options.variable
-    unit = re.fullmatch(r"\d+_([a-z]+)_\d+", name.lower())
+    unit = re.fullmatch(r"\d+([a-z]+)\d+", column_key(name))
     variable = LOAD if name.isdecimal() else _KINDS.get(unit[1]) if unit else None
     if variable is None:
         raise table.error(f"column {name!r} is no area or unit of RTS-GMLC; set `variable`")
