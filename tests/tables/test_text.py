@@ -1,0 +1,59 @@
+import gzip
+
+import pytest
+
+from chancegrid.errors import InputError
+from chancegrid.tables import text
+from chancegrid.tables.export import plain_cell, safe_cell
+from chancegrid.tables.text import read_text
+
+ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-16-le", "utf-32", "cp1252"]
+
+
+@pytest.mark.parametrize("encoding", ENCODINGS)
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+def test_encodings_and_line_ends(tmp_path, encoding, pack):
+    path = tmp_path / "t"
+    path.write_bytes(pack("name\r\nMalmö\rZürich\n".encode(encoding)))
+    assert read_text(path) == "name\nMalmö\nZürich\n"
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (b" \n", "empty"),
+        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "binary"),
+        (gzip.compress(b"a,b\n" * 99)[:-9], "cut short"),
+        (b"name\n" + "Омск".encode("cp1251"), "line 2.*save the file as UTF-8"),
+        ("Malmö\n".encode() + b"Z\xfcrich\n", "line 2.*save the file as UTF-8"),
+    ],
+)
+def test_unreadable_content_is_refused(tmp_path, content, message):
+    (tmp_path / "t").write_bytes(content)
+    with pytest.raises(InputError, match=message):
+        read_text(tmp_path / "t")
+
+
+def test_absent_file_and_folder(tmp_path):
+    with pytest.raises(InputError, match="no such file"):
+        read_text(tmp_path / "absent")
+    with pytest.raises(InputError, match="is a folder"):
+        read_text(tmp_path)
+
+
+def test_size_limit_counts_unpacked_bytes(tmp_path, monkeypatch):
+    monkeypatch.setattr(text, "MAX_TEXT_BYTES", 2**20)
+    (tmp_path / "t").write_bytes(gzip.compress(b"a" * 2**21))
+    with pytest.raises(InputError, match="limit of 1 MiB"):
+        read_text(tmp_path / "t")
+
+
+@pytest.mark.parametrize("formula", ["=1+1", "+A1", "-2+3", "@SUM(A1)", " =1", "\t=1"])
+def test_formulas_become_text_and_back(formula):
+    assert safe_cell(formula) == f"'{formula}"
+    assert plain_cell(safe_cell(formula)) == formula
+
+
+@pytest.mark.parametrize("harmless", ["-1.5", "north", "'t Zandt", ""])
+def test_other_cells_are_unchanged(harmless):
+    assert safe_cell(harmless) == plain_cell(harmless) == harmless
