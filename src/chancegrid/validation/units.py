@@ -30,6 +30,10 @@ def check_schedule(
         for finding in (
             *_check_states(unit, on[:, i]),
             *_check_output(unit, on[:, i], output[:, i], up[:, i], down[:, i]),
+            *flag(
+                (not reserve_in_ramp) * up[:, i] - unit.ramp_up_mw_per_h,
+                "holds upward reserve beyond its ramp",
+            ),
             *_check_moves(unit, on[:, i] > 0.5, output[:, i], up[:, i] * reserve_in_ramp),
         )
     ]
@@ -79,7 +83,6 @@ def _check_output(unit: Unit, on: Hours, output: Hours, up: Hours, down: Hours) 
     yield from flag(np.maximum(-up, -down), "has negative reserve")
     yield from flag(output + up - unit.max_mw * on, "is above its maximum")
     yield from flag(unit.min_mw * on - (output - down), "is below its minimum")
-    yield from flag(up - unit.ramp_up_mw_per_h, "holds upward reserve beyond its ramp")
     yield from flag(down - unit.ramp_down_mw_per_h, "holds downward reserve beyond its ramp")
 
 
