@@ -2,12 +2,15 @@
 
 from typing import Protocol
 
+from chancegrid.config.study import Study
 from chancegrid.jobs.inputs import Inputs
 from chancegrid.jobs.job import Function, Job
 from chancegrid.problems.multi_area.study import MultiAreaStudy
+from chancegrid.problems.planning.study import PlanningStudy
 
-PROBLEMS = {
+PROBLEMS: dict[str, type[Study]] = {
     "multi-area": MultiAreaStudy,
+    "planning": PlanningStudy,
 }
 
 

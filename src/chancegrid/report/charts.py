@@ -2,7 +2,7 @@
 
 import io
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import matplotlib
@@ -77,3 +77,14 @@ def finish(axes: Axes, name: str, caption: str) -> Chart:
         warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
         figure.savefig(text, format="svg", metadata={"Date": None, "Creator": None})
     return Chart(name, caption, text.getvalue())
+
+
+def bar_chart(
+    labels: Iterable[str], values: Iterable[float], x_label: str, name: str, caption: str
+) -> Chart:
+    names = shorten(list(labels))
+    axes = new_axes(x_label, "", height_in=max(2.0, 0.9 + 0.25 * len(names)))
+    axes.barh(range(len(names)), list(values), tick_label=names, color=BLUE)
+    axes.locator_params(axis="x", nbins=4)
+    axes.invert_yaxis()
+    return finish(axes, name, caption)

@@ -27,7 +27,7 @@ class Highs:
     def __init__(self, program: Program, threads: int = 1, relax: bool = False) -> None:
         self._is_mixed = not relax and bool(program.is_integer.any())
         self._threads = threads
-        self._highs = highspy.Highs()
+        self._highs: Any = highspy.Highs()  # Its type stubs lack calls that it has.
         self._set(output_flag=False, threads=threads)
         self._pass(program)
         self._started = self._logged = 0.0
@@ -42,6 +42,10 @@ class Highs:
     def set_row_bounds(self, rows: Indices, lower: Vector, upper: Vector) -> None:
         _refuse_nan(lower, upper)
         self._highs.changeRowsBounds(len(rows), rows, lower, upper)
+
+    def set_costs(self, columns: Indices, costs: Vector) -> None:
+        _refuse_nan(costs)
+        self._highs.changeColsCost(len(columns), columns, costs)
 
     def set_start(self, values: Vector) -> None:
         self._highs.setSolution(len(values), np.arange(len(values), dtype=np.int32), values)
@@ -128,4 +132,4 @@ def _use_threads(threads: int) -> None:
 
 def _refuse_nan(*vectors: Vector) -> None:
     if any(np.isnan(vector).any() for vector in vectors):
-        raise ValueError("a bound is NaN")
+        raise ValueError("a bound or a cost is NaN")

@@ -40,6 +40,10 @@ class Program:
         """The columns of variables, or the rows of constraints."""
         return np.array([self.position[id(part)] for part in parts], dtype=np.int32)
 
+    def linear_terms(self, expressions: Iterable[Any]) -> tuple[sparse.csr_array, Vector]:
+        """Expressions as a matrix over the columns, and their constants."""
+        return _linear_terms(list(expressions), self.position, len(self.variables))
+
     def load(self, values: Vector) -> None:
         """Write a solution into the Pyomo model."""
         clean = np.clip(np.where(self.is_integer, values.round(), values), self.lower, self.upper)

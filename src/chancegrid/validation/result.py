@@ -25,3 +25,16 @@ class Result:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     """Among them, why an infeasible case is so."""
+
+
+def tightening_evidence(
+    outcome: Outcome, untightened: Outcome | None
+) -> tuple[dict[str, float], list[str]]:
+    """What certifying cost, as metrics and notes."""
+    if outcome.objective is None or untightened is None or untightened.objective is None:
+        return {}, []
+    found = max(outcome.objective - untightened.objective, 0.0)
+    note = f"Certifying cost ${found:,.0f} against the best decision found without tightening"
+    if untightened.bound is not None:
+        note += f", and at most ${max(outcome.objective - untightened.bound, 0):,.0f} against any"
+    return {"tightening_cost_usd": found}, [f"{note}."]

@@ -1,0 +1,43 @@
+"""Run jobs in this process, without Snakemake and without storing their results."""
+
+from importlib import import_module
+from typing import Any
+
+from chancegrid.jobs.fetch import fetch
+from chancegrid.jobs.job import Destination, Function, Job, Part, RawFile, RawFolder
+from chancegrid.jobs.raw import verify
+
+
+class LocalRunner:
+    """Each job runs once, and its result is kept in memory."""
+
+    def __init__(self) -> None:
+        self._results: dict[str, Any] = {}
+
+    def run(self, job: Job) -> Any:
+        if job.key not in self._results:
+            self._results[job.key] = self.resolve(job.function)(**self.arguments(job))
+        return self._results[job.key]
+
+    def arguments(self, job: Job) -> dict[str, Any]:
+        for file in job.raw_files:
+            if file.is_retrieved and not file.path.exists():
+                fetch(file.path)
+            verify(file)
+        return self.resolve(job.arguments)
+
+    def resolve(self, value: Any) -> Any:
+        match value:
+            case Job():
+                return self.run(value)
+            case Part():
+                return getattr(self.run(value.job), value.name)
+            case Function():
+                return getattr(import_module(value.module), value.name.partition(":")[2])
+            case RawFile() | RawFolder() | Destination():
+                return value.path
+            case list():
+                return [self.resolve(item) for item in value]
+            case dict():
+                return {key: self.resolve(item) for key, item in value.items()}
+        return value

@@ -1,0 +1,209 @@
+"""`extensive`: the single MILP of Jiang et al. (2023), with polyhedral cones."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.environ import Block, Expression
+
+from chancegrid.config.solver import SolverSettings
+from chancegrid.errors import InputError
+from chancegrid.problems.planning.case import Built, Case, Plan
+from chancegrid.problems.planning.operation import add_operation
+from chancegrid.problems.planning.risk import WEIGHT_ROUNDING
+from chancegrid.scenarios.marginals import Array
+from chancegrid.scenarios.model import Sample
+from chancegrid.scenarios.partition import Partition
+from chancegrid.solver.conic import add_polyhedral_cones
+from chancegrid.solver.outcome import Outcome
+from chancegrid.solver.solve import solve
+
+MAX_BUS_PERIODS = 60_000
+
+# The tail probabilities at which the distribution function is cut into chords.
+CHORD_TAILS = (0.999, 0.5, 0.35, 0.25, 0.18, 0.12, 0.08, 0.05, 0.03, 0.015, 0.006, 0.001, 1e-5)
+
+
+def solve_extensive(
+    case: Case, costed: Sample, risk: Sample | Partition, level: float, settings: SolverSettings
+) -> tuple[Outcome, Plan | None]:
+    is_shared = isinstance(risk, Sample) and np.array_equal(risk.values, costed.values)
+    copies = len(costed) + (
+        2 * len(risk.rest) if isinstance(risk, Partition) else len(risk) * (not is_shared)
+    )
+    if copies * len(case.parents) * case.design.periods > MAX_BUS_PERIODS:
+        raise InputError(
+            f"`algorithm: extensive` is limited to {MAX_BUS_PERIODS:,} buses x periods x copies of "
+            "the feeder. Use `benders`, or fewer samples"
+        )
+    model = pyo.ConcreteModel()
+    add_building(model, case)
+    model.costed = _copies(model, "costed", case, costed.values)
+    if isinstance(risk, Partition):
+        add_integrated_risk(model, case, risk, level)
+    else:
+        add_sampled_risk(
+            model,
+            case,
+            model.costed if is_shared else _copies(model, "risked", case, risk.values),
+            risk,
+            level,
+        )
+    operating = sum(
+        w * block.cost for w, block in zip(costed.weights.tolist(), model.costed, strict=True)
+    )
+    model.cost = pyo.Objective(expr=model.building_cost + operating)
+    outcome = solve(model, settings)
+    return outcome, _read_plan(model, case) if outcome.has_decision else None
+
+
+def add_building(model: Block, case: Case) -> None:
+    """(1b)-(1g), and the product of bus and size by McCormick's rows."""
+    offers = case.offers
+    places = [(k, bus) for k, offer in enumerate(offers) for bus in offer.buses]
+    sizes = [
+        (k, mw) for k, offer in enumerate(offers) if not offer.is_storage for mw in offer.sizes
+    ]
+    model.is_at = pyo.Var(places, domain=pyo.Binary)
+    model.has_size = pyo.Var(sizes, domain=pyo.Binary)
+    model.is_built = pyo.Var(
+        [(k, bus, mw) for k, mw in sizes for bus in offers[k].buses], bounds=(0, 1)
+    )
+    model.storage_mwh = pyo.Var([(k, bus) for k, bus in places if offers[k].is_storage])
+    rows = model.building = pyo.ConstraintList()
+    for k, offer in enumerate(offers):
+        placed = sum(model.is_at[k, bus] for bus in offer.buses)
+        rows.add(placed <= 1)
+        if not offer.is_storage:
+            rows.add(sum(model.has_size[k, mw] for mw in offer.sizes) == placed)
+    if (most := case.design.renewables.max_units) is not None:
+        rows.add(sum(model.has_size.values()) <= most)
+    for (k, bus, mw), both in model.is_built.items():
+        rows.add(both <= model.is_at[k, bus])
+        rows.add(both <= model.has_size[k, mw])
+        rows.add(both >= model.is_at[k, bus] + model.has_size[k, mw] - 1)
+    for (k, bus), size in model.storage_mwh.items():
+        rows.add(size >= offers[k].sizes[0] * model.is_at[k, bus])
+        rows.add(size <= offers[k].sizes[1] * model.is_at[k, bus])
+    setup = {
+        (k, bus): usd
+        for k, o in enumerate(offers)
+        for bus, usd in zip(o.buses, o.setup_usd, strict=True)
+    }
+    model.building_cost = Expression(
+        expr=sum(usd * model.is_at[place] for place, usd in setup.items())
+        + sum(offers[k].usd_per_size * mw * model.has_size[k, mw] for k, mw in sizes)
+        + sum(offers[k].usd_per_size * size for (k, _), size in model.storage_mwh.items())
+    )
+
+
+def add_sampled_risk(
+    model: Block, case: Case, copies: Sequence[Block], sample: Sample, level: float
+) -> None:
+    """(8d)-(8f). No scenario needs to shed more than its load, or dump more than must run."""
+    must_run_mw = case.design.periods * sum(u.min_mw for u in case.design.dispatchable.values())
+    load = case.load_mva(sample.values)
+    big_m = (abs(load.real) + abs(load.imag)).sum(axis=(1, 2)) + must_run_mw
+    model.fails = pyo.Var(range(len(sample)), domain=pyo.Binary)
+    failed = sum(weight * model.fails[n] for n, weight in enumerate(sample.weights.tolist()))
+    model.risk_budget = pyo.Constraint(expr=failed <= 1 - level + WEIGHT_ROUNDING)
+
+    @model.Constraint(range(len(sample)))
+    def served(m: Block, n: int) -> Expression:
+        return copies[n].violation_mw <= float(big_m[n]) * m.fails[n]
+
+
+def add_integrated_risk(model: Block, case: Case, partition: Partition, level: float) -> None:
+    """(13c)-(13g): both ends of every sample's interval must be served."""
+    samples = range(len(partition.rest))
+    model.end = pyo.Var(
+        samples, (-1, 1), bounds=lambda _, n, side: (partition.lowest[n], partition.highest[n])
+    )
+    model.tail = pyo.Var(samples, (-1, 1), domain=pyo.NonNegativeReals)
+    model.ends = pyo.Block(samples, (-1, 1))
+    chords = {side: _tail_chords(partition, side) for side in (-1, 1)}
+    rows = model.interval = pyo.ConstraintList()
+    for (n, side), block in model.ends.items():
+        z = model.end[n, side]
+        _add_copy(block, case, partition.rest.values[n], partition.direction, z)
+        rows.add(block.violation_mw <= 0)
+        for intercept, slope in chords[side]:
+            rows.add(model.tail[n, side] >= intercept + slope * side * z)
+    weights = partition.rest.weights.tolist()
+    rows.add(sum(weights[n] * tail for (n, _), tail in model.tail.items()) <= 1 - level)
+
+
+def _tail_chords(partition: Partition, side: int) -> list[tuple[float, float]]:
+    """Lines whose maximum is never below the probability beyond `side * z`."""
+    z = side * partition.grid[::side]
+    tail = (1 - partition.probabilities) if side > 0 else partition.probabilities[::-1]
+    # Raising the density to its running maximum from the outside makes the tail convex.
+    steps = np.maximum.accumulate(-np.diff(tail)[::-1])
+    convex = np.r_[0, steps.cumsum()][::-1] + tail[-1]
+    knots = np.unique(
+        [0, *np.searchsorted(-convex, -np.array(CHORD_TAILS)).clip(max=len(z) - 1), len(z) - 1]
+    )
+    slopes = np.diff(convex[knots]) / np.diff(z[knots])
+    return list(
+        zip((convex[knots[:-1]] - slopes * z[knots[:-1]]).tolist(), slopes.tolist(), strict=True)
+    )
+
+
+def _copies(model: Block, name: str, case: Case, values: np.ndarray) -> list[Block]:
+    model.add_component(f"{name}_copies", blocks := pyo.Block(range(len(values))))
+    for n, block in blocks.items():
+        _add_copy(block, case, values[n].astype(float), np.zeros(values.shape[1:]))
+    return list(blocks.values())
+
+
+def _add_copy(block: Block, case: Case, values: Array, direction: Array, z: Any = None) -> None:
+    """Operation at `values + z * direction`."""
+    model = block.model()
+    moved = dict.fromkeys(model.is_built, 0.0) if z is None else _add_products(block, z)
+    available_mw: dict[tuple[int, int], Any] = {}
+    for (k, bus, mw), is_built in model.is_built.items():
+        for t, column in ((t, case.offers[k].column) for t in range(len(values))):
+            output = (
+                float(values[t, column]) * is_built
+                + float(direction[t, column]) * moved[k, bus, mw]
+            )
+            available_mw[t, bus] = available_mw.get((t, bus), 0) + mw * output
+    storage_mwh: dict[int, Any] = {}
+    for (_, bus), size in model.storage_mwh.items():
+        storage_mwh[bus] = storage_mwh.get(bus, 0) + size
+    shares = (case.fixed_load + values @ case.load_per_value).tolist()
+    if z is not None:
+        slopes = (direction @ case.load_per_value).tolist()
+        shares = [
+            [a + b * z for a, b in zip(*pair, strict=True)]
+            for pair in zip(shares, slopes, strict=True)
+        ]
+    add_polyhedral_cones(block, add_operation(block, case, shares, available_mw, storage_mwh))
+
+
+def _add_products(block: Block, z: Any) -> Any:
+    """`z * is_built`, by McCormick's rows."""
+    (low, high), is_built = z.bounds, block.model().is_built
+    block.moved = pyo.Var(list(is_built))
+    rows = block.mccormick = pyo.ConstraintList()
+    for key, product in block.moved.items():
+        rows.add(product >= low * is_built[key])
+        rows.add(product <= high * is_built[key])
+        rows.add(product >= z - high * (1 - is_built[key]))
+        rows.add(product <= z - low * (1 - is_built[key]))
+    return block.moved
+
+
+def _read_plan(model: Block, case: Case) -> Plan:
+    units = [
+        Built(case.offers[k], bus, mw)
+        for (k, bus, mw), v in model.is_built.items()
+        if v.value > 0.5
+    ]
+    stores = [
+        Built(case.offers[k], bus, float(np.clip(size.value, *case.offers[k].sizes)))
+        for (k, bus), size in model.storage_mwh.items()
+        if model.is_at[k, bus].value > 0.5
+    ]
+    return (*units, *stores)

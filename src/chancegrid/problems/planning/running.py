@@ -1,0 +1,98 @@
+"""One plan's operation, compiled once and solved for scenario after scenario."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Literal
+
+import numpy as np
+import pyomo.environ as pyo
+from numpy.typing import NDArray
+from scipy import sparse
+
+from chancegrid.problems.planning.case import Case, Plan
+from chancegrid.problems.planning.operation import add_operation
+from chancegrid.scenarios.marginals import Array
+from chancegrid.solver.conic import Conic
+from chancegrid.solver.program import compile_model
+from chancegrid.validation.plans import Setpoints
+
+Aim = Literal["cost", "violation", "service"]
+"""The least cost; the least violation; or the least cost of shedding as little as can be."""
+
+SERVICE_FACTOR = 100.0
+
+
+@dataclass(frozen=True)
+class Operation:
+    objective: float
+    price_mw: Array
+    price_mvar: Array
+    """[period, bus]: the objective's rise for each unit of load."""
+    solution: Array
+
+
+class Operator:
+    def __init__(self, case: Case, plan: Plan) -> None:
+        self.case, self.plan = case, plan
+        self.wind_per_value, self.storage_mwh = case.wind_per_value(plan), case.storage_mwh(plan)
+        periods = range(case.design.periods)
+        self._windy = np.flatnonzero(self.wind_per_value.any(axis=0)).tolist()
+        model = self._model = pyo.ConcreteModel()
+        # Wind enters through a variable, as only equalities' right sides change between solves.
+        model.available_mw = pyo.Var(periods, self._windy)
+        model.weather = pyo.Constraint(
+            periods, self._windy, rule=lambda m, t, n: m.available_mw[t, n] == 0
+        )
+        self._cones = add_operation(
+            model,
+            case,
+            load_share=np.zeros((len(periods), len(case.parents))).tolist(),
+            available_mw=dict(model.available_mw.items()),
+            storage_mwh={bus: size for bus, size in enumerate(self.storage_mwh.tolist()) if size},
+        )
+        model.objective = pyo.Objective(expr=model.cost)
+        self._program = compile_model(model)
+        parts = (model.active_balance, model.reactive_balance, model.weather)
+        self._rows = self._program.find(row for part in parts for row in part.values())
+        self._solvers: dict[Aim, Conic] = {}
+
+    def solve(self, values: NDArray, aim: Aim) -> Operation:
+        """Run the scenario `values[period, column]`."""
+        # Solvers are most accurate when the largest cost is near 1.
+        price = self.case.design.prices.shedding_usd_per_mwh
+        unit = 1.0 if aim == "violation" else price / SERVICE_FACTOR
+        if aim not in self._solvers:
+            model = self._model
+            objective = {
+                "cost": model.cost,
+                "violation": model.violation_mw,
+                "service": model.cost + SERVICE_FACTOR * price * model.shed,
+            }[aim]
+            cost = self._program.linear_terms([objective])[0].toarray()[0] / unit
+            self._solvers[aim] = Conic(self._program, self._cones, cost)
+        load = self.case.load_mva(values)
+        available_mw = (values @ self.wind_per_value)[:, self._windy].clip(min=0)
+        sides = np.concatenate([load.real.ravel(), load.imag.ravel(), available_mw.ravel()])
+        found = self._solvers[aim].solve(self._rows, sides)
+        prices = found.prices[self._rows[: 2 * load.size]].reshape(2, *load.shape) * unit
+        return Operation(found.objective * unit, prices[0], prices[1], found.values)
+
+    def setpoints(self, operations: Sequence[Operation]) -> Setpoints:
+        solutions = np.array([operation.solution for operation in operations])
+        design, periods = self.case.design, range(self.case.design.periods)
+        others = {
+            "dispatchable_mw": list(design.dispatchable),
+            "reactive_mvar": list(design.reactive),
+        }
+        arrays = {}
+        for name in (field.name for field in fields(Setpoints)):
+            part = self._model.component(name)
+            if name in ("import_mw", "import_mvar", "surplus_mw", "losses_mw"):
+                terms, shape = list(part.values()), [len(periods)]
+            else:
+                places = others.get(name, range(len(self.case.parents)))
+                terms = [part[t, at] if (t, at) in part else 0 for t in periods for at in places]
+                shape = [len(periods), len(places)]
+            matrix: sparse.csr_array = self._program.linear_terms(terms)[0]
+            arrays[name] = (matrix @ solutions.T).T.reshape(len(solutions), *shape)
+        return Setpoints(**arrays)
