@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -36,7 +37,7 @@ class Position:
 
     def holds(self, load_mw: Array, wind_mw: Array, reserve_share: float) -> NDArray[np.bool_]:
         """[..., direction, hour]: whether every area has its reserve at once."""
-        return (self.margins(load_mw, wind_mw, reserve_share) >= -TOLERANCE_MW).all(axis=-1)
+        return self.margins(load_mw, wind_mw, reserve_share).min(axis=-1) >= -TOLERANCE_MW
 
 
 def read_position(grid: Grid, schedule: pd.DataFrame, ties: pd.DataFrame) -> Position:
@@ -62,6 +63,8 @@ def check_areas(
 ) -> list[str]:
     """`wind_mw` is the forecast, as [hour, area]."""
     hour_count = len(grid.hourly_demand_mw)
+    if strays := list(_stray_ties(grid, ties)):
+        return strays
     position = read_position(grid, schedule, ties)
     load_mw = grid.hourly_demand_mw @ area_membership(grid)
     imbalance = abs(position.output + wind_mw + position.net_import - load_mw)
@@ -73,17 +76,28 @@ def check_areas(
     ]
 
 
+def _stray_ties(grid: Grid, ties: pd.DataFrame) -> Iterator[str]:
+    capacities, hours = _tie_capacities_mw(grid), range(1, len(grid.hourly_demand_mw) + 1)
+    for tie in ties.itertuples():
+        if frozenset((tie.from_area, tie.to_area)) not in capacities or tie.hour not in hours:
+            yield f"{_name(tie)}: the grid has no such tie or hour"
+
+
+def _name(tie: Any) -> str:
+    return f"tie from {tie.from_area!r} to {tie.to_area!r}, hour {tie.hour}"
+
+
 def _check_ties(grid: Grid, ties: pd.DataFrame) -> Iterator[str]:
     capacities, seen = _tie_capacities_mw(grid), set()
     for tie in ties.itertuples():
         ends = frozenset((tie.from_area, tie.to_area))
-        where = f"tie from {tie.from_area!r} to {tie.to_area!r}, hour {tie.hour}"
+        where = _name(tie)
         if (ends, tie.hour) in seen:
             yield f"{where}: is given twice"
         seen.add((ends, tie.hour))
         if not tie.flow_mw >= -TOLERANCE_MW:
             yield f"{where}: flows against its direction"
-        if tie.flow_mw > capacities.get(ends, 0.0) + TOLERANCE_MW:
+        if tie.flow_mw > capacities[ends] + TOLERANCE_MW:
             yield f"{where}: is above its capacity"
 
 
