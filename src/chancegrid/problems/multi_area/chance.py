@@ -69,17 +69,17 @@ def add_published(block: Block, cover: Sequence[Var], needs_mw: Array, reliabili
     widest = int(needs_mw.var(axis=0).argmax())
     mean_mw, deviation_mw = float(needs_mw[:, widest].mean()), float(needs_mw[:, widest].std())
     samples = range(len(needs_mw))
-    others = [area for area in range(len(cover)) if area != widest] or [None]
+    others = [area for area in range(len(cover)) if area != widest]
     block.score = pyo.Var(samples)
     block.probability = pyo.Var(samples, bounds=(0, float(ndtr(CHORD_ENDS[-1]))))
     block.mean_probability = pyo.Constraint(
         expr=sum(block.probability.values()) >= reliability * len(samples)
     )
 
-    @block.Constraint(samples, range(len(others)))
+    @block.Constraint(samples, range(max(len(others), 1)))
     def pair_covered(b: Block, sample: int, position: int) -> Expression:
-        other = others[position]
-        surplus = 0 if other is None else cover[other] - float(needs_mw[sample, other])
+        partner = others[position : position + 1]  # Empty where there is only one area.
+        surplus = sum(cover[area] - float(needs_mw[sample, area]) for area in partner)
         return cover[widest] + surplus >= mean_mw + deviation_mw * b.score[sample]
 
     slopes = np.diff(ndtr(CHORD_ENDS)) / np.diff(CHORD_ENDS)

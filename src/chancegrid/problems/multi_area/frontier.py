@@ -21,7 +21,8 @@ RISK_PARTS = 6
 PRICED_PARTS_PER_AREA = 6
 # The score of an area that takes no risk, far enough up to stay at the top after a shift.
 NO_RISK_SCORE = 12.0
-ROUNDING_MW = 1e-6
+# Above the rounding of single-precision samples, and below the checker's tolerance.
+ROUNDING_MW = 5e-4
 
 
 @dataclass(frozen=True)

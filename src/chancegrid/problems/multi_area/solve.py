@@ -170,6 +170,8 @@ def _solve_sampled(
             f"samples: {promise.method} on {len(train):,} would pass the limit of "
             f"{MAX_SAMPLE_ROWS:,} rows. The size of psaa does not depend on `samples`"
         )
+    if not np.allclose(train.weights, train.weights[0]):
+        raise InputError(f"{promise.method} counts failures, so it needs equally likely samples")
     needs = {key: areas.need_mw(*key, train.values[:, key[1]]) for key in areas.promises}
     if promise.method not in SAA:
         search.require(
