@@ -79,13 +79,12 @@ def _without_forecast(history: History, settings: ScenarioSettings) -> Fit:
     else:
         quantiles = tabulate(periods)
         early = history.actual[: history.fit_count]
-        # The steps of one day, or the one step of a week, hold for all the others.
-        cycle = np.arange(len(early)) % history.stride
-        known = cycle < history.steps
-        scores = np.full(early.shape, np.nan)
-        for i in range(early.shape[1]):
-            scores[known, i] = scores_of(quantiles[cycle[known], i], early[known, i])
-        correlation = _lagged_correlation(scores, history.steps)
+        # Every hour is scored, whatever the horizon: hours left out would weaken each lag.
+        cycles = early.reshape(-1, history.stride, early.shape[1])
+        scores = [scores_of(tabulate(own), own).ravel() for own in np.moveaxis(cycles, 2, 0)]
+        correlation = _lagged_correlation(np.column_stack(scores), history.steps)
+    if isinstance(settings, DaySettings) and settings.day:
+        notes.append(f"`scenarios.day` has no effect, as `{settings.model}` uses no forecast.")
     real = periods if settings.model == "resampled" else None
     return Fit(
         ScenarioModel(history.columns, mean, quantiles, correlation, real),

@@ -7,7 +7,7 @@ import pandas as pd
 import statsmodels.api as sm
 from statsmodels.tools.sm_exceptions import ModelWarning
 
-from chancegrid.scenarios.history import History
+from chancegrid.scenarios.history import MIN_PERIODS, History
 from chancegrid.scenarios.marginals import Array
 from chancegrid.series.model import LOAD, forecast_of
 
@@ -20,14 +20,17 @@ def forecast_history(history: History) -> tuple[Array, list[str]]:
     forecasts, notes = [], []
     for i, column in enumerate(history.columns):
         hints = history.hints[i]
-        if (own := forecast_of(column.variable)) in hints:
+        own = forecast_of(column.variable)
+        if own in hints and _covers_enough(history, i, hints[own]):
             forecast, source = hints[own], "the file's own"
         elif (terms := _weather_terms(history, hints)) is not None and column.variable != LOAD:
             forecast = _regress(history, i, terms, sm.families.Binomial())
             source = "a logit regression on the file's forecast wind speed"
         else:
             forecast = _regress(history, i, _past_terms(history, i), sm.families.Gaussian())
-            source = "a regression on the days before, as the file has neither forecast nor weather"
+            source = "a regression on the days before, for lack of a forecast or of weather"
+        if own in hints and forecast is not hints[own]:
+            notes.append(f"The file's own forecast of {column} covers too few hours to be used.")
         forecast = forecast.clip(0, history.upper[i])
         error = (forecast - history.actual[:, i])[: history.fit_count]
         rmse = np.sqrt(np.nanmean(error**2)) if np.isfinite(error).any() else np.nan
@@ -36,11 +39,18 @@ def forecast_history(history: History) -> tuple[Array, list[str]]:
     return np.column_stack(forecasts), notes
 
 
+def _covers_enough(history: History, i: int, forecast: Array) -> bool:
+    known = np.isfinite(forecast + history.actual[:, i])[: history.fit_count]
+    return bool(known.sum() >= MIN_PERIODS * history.stride)
+
+
 def _regress(history: History, i: int, terms: Array, family: sm.families.Family) -> Array:
     usable = np.isfinite(terms).all(axis=1)
     rows = np.flatnonzero((usable & np.isfinite(history.actual[:, i]))[: history.fit_count])
     if not rows.size:
         return np.full(len(terms), np.nan)
+    if np.ptp(history.actual[rows, i]) == 0:  # Such as a farm that is not built yet.
+        return np.where(usable, history.actual[rows[0], i], np.nan)
     with warnings.catch_warnings():
         # Collinear terms and a perfect fit harm the coefficients, not the forecast.
         warnings.simplefilter("ignore", ModelWarning)
@@ -83,7 +93,7 @@ def _past_terms(history: History, i: int) -> Array:
     constants = [np.exp(-hour / scale_h) for scale_h in (6, 24, np.inf)]
     calendar = _daily_waves(history, 3)
     if history.columns[i].variable == LOAD:
-        calendar += [history.times.dayofweek == day for day in (0, 5, 6)]
+        calendar += [history.times.day_of_week == day for day in (0, 5, 6)]
     return np.column_stack([*past, *fading, *constants, *calendar])
 
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from chancegrid.config.scenarios import DaySettings, Uncertainty, ValidationSettings
 from chancegrid.grid.model import Grid
@@ -26,6 +27,7 @@ class Scenarios:
     notes: tuple[str, ...]
 
 
+@threadpool_limits.wrap(limits=1)
 def generate(
     wind: Series,
     load: Series | None,

@@ -12,7 +12,7 @@ from chancegrid.errors import InputError
 from chancegrid.scenarios.marginals import Array
 from chancegrid.scenarios.model import Column
 from chancegrid.series.hourly import hourly_frame, normalise, sites_of, weekly_means
-from chancegrid.series.model import LOAD, WIND, Series, forecast_of
+from chancegrid.series.model import CAPACITY, LOAD, MEGAWATTS, WIND, Series, forecast_of
 
 MIN_PERIODS = 10
 MAX_DIMENSIONS = 5_000
@@ -62,12 +62,14 @@ class History:
 
 def arrange(wind: Series, load: Series | None, spec: Uncertainty) -> History:
     notes: list[str] = []
-    wind = _per_unit(wind, spec.wind, notes)
+    unrated = _unrated_sites(wind, spec.wind)
+    wind = _per_unit(wind, spec.wind, unrated, notes)
     frames = [_frame(wind, WIND, spec.wind, notes)]
     if load is not None and spec.load is not None:
         frames.append(_frame(load, LOAD, spec.load, notes))
         frames[0] = _paired(frames[0], frames[1], spec.load, notes)
-    table = _on_one_clock(pd.concat(frames, axis=1, sort=True), spec)
+    hourly = _on_one_clock(pd.concat(frames, axis=1, sort=True), spec)
+    table = hourly if spec.step_h == 1 else weekly_means(hourly)
 
     columns = tuple(Column(variable, site) for variable, site, name in table if name == variable)
     if len(columns) * spec.steps > MAX_DIMENSIONS:
@@ -89,7 +91,10 @@ def arrange(wind: Series, load: Series | None, spec: Uncertainty) -> History:
             f"site and step, and a model needs {MIN_PERIODS}. Give a longer series, or raise "
             "`max_gap_h`, or lower `scenarios.held_out_share`"
         )
+    is_early = hourly.index < history.times[fit_count - 1] + pd.Timedelta(hours=spec.step_h)
     for i, column in enumerate(columns):
+        if column.variable == WIND and column.site in unrated:
+            _scale_by_peak(history, i, hourly[WIND, column.site, WIND][is_early].max(), notes)
         if column.variable == WIND:
             _clip_wind(history, i, notes)
         elif spec.load is not None:
@@ -98,12 +103,24 @@ def arrange(wind: Series, load: Series | None, spec: Uncertainty) -> History:
     return replace(history, notes=tuple(notes))
 
 
-def _per_unit(wind: Series, wanted: Preparation, notes: list[str]) -> Series:
+def _unrated_sites(wind: Series, wanted: Preparation) -> list[str]:
+    """The sites whose wind is in MW, of a capacity that neither the file nor the study gives."""
+    if wind.units.get(WIND) != MEGAWATTS or wanted.series_capacity_mw:
+        return []
+    rated = sites_of(wind, CAPACITY) if CAPACITY in wind.units else []
+    return [site for site in wanted.sites if site not in rated]
+
+
+def _per_unit(wind: Series, wanted: Preparation, unrated: list[str], notes: list[str]) -> Series:
+    """`unrated` sites stay in MW until the earlier history, and so its peak, is known."""
     hourly_frame(wind, WIND, wanted.sites, 0)  # names an unknown site while all are there
-    used = Series(wind.table[wind.table["site"].isin(wanted.sites)], wind.units)
-    used = normalise(used, WIND, wanted.series_capacity_mw)
-    notes += used.notes
-    return used
+    used = wind.table[wind.table["site"].isin(wanted.sites)]
+    waits = used["site"].isin(unrated)
+    if waits.all():
+        return Series(used, wind.units)
+    rated = normalise(Series(used[~waits], wind.units), WIND, wanted.series_capacity_mw)
+    notes += rated.notes
+    return Series(pd.concat([rated.table, used[waits]]), rated.units)
 
 
 def _frame(series: Series, variable: str, wanted: Preparation, notes: list[str]) -> pd.DataFrame:
@@ -148,14 +165,24 @@ def _on_one_clock(table: pd.DataFrame, spec: Uncertainty) -> pd.DataFrame:
     offset = min(pd.Timestamp(year, month, 1, tz=zone).utcoffset() for month in (1, 7))
     table = table.set_axis((table.index.tz_localize(None) + offset).floor("h"))
     days = table.index.normalize()
-    table = table.reindex(pd.date_range(days[0], days[-1] + pd.Timedelta(hours=23), freq="h"))
-    return table if spec.step_h == 1 else weekly_means(table)
+    return table.reindex(pd.date_range(days[0], days[-1] + pd.Timedelta(hours=23), freq="h"))
 
 
 def _fit_count(actual: Array, stride: int, held_out_share: float) -> int:
     whole = np.flatnonzero(np.isfinite(actual).reshape(-1, stride * actual.shape[1]).all(axis=1))
     kept = round(len(whole) * (1 - held_out_share))
     return int(whole[kept - 1] + 1) * stride if kept else 0
+
+
+def _scale_by_peak(history: History, i: int, peak_mw: float, notes: list[str]) -> None:
+    values, site = history.actual[:, i], history.columns[i].site
+    if not peak_mw > 0:
+        raise InputError(f"wind at {site!r} is zero throughout the earlier history")
+    notes.append(f"wind at {site!r} is divided by its earlier history's peak of {peak_mw:g} MW.")
+    # A growing fleet passes that peak by any margin, which is no sign of a wrong unit.
+    np.minimum(values / peak_mw, WIND_RANGE_PU[1], out=values)
+    if (own := forecast_of(WIND)) in history.hints[i]:
+        history.hints[i][own] = history.hints[i][own] / peak_mw
 
 
 def _clip_wind(history: History, i: int, notes: list[str]) -> None:

@@ -16,7 +16,10 @@ TAIL_BANDWIDTHS = 7
 
 @dataclass(frozen=True)
 class Partition:
-    """Scenario n is `rest.values[n] + z * direction`, with z independent of the rest."""
+    """Scenario n is `rest.values[n] + z * direction`, with z taken as independent.
+
+    It is uncorrelated with the rest, which makes it independent only for normal values.
+    """
 
     direction: Array
     """[step, column]."""
@@ -44,7 +47,7 @@ def partition(sample: Sample, model: ScenarioModel) -> Partition:
     direction = loadings * spread
     rest = flat - z[:, None] * direction
 
-    bandwidth = max(float(bw_silverman(z)), 1e-6)
+    bandwidth = max(float(bw_silverman(z)) if len(z) > 1 else 0.0, 1e-6)
     reach = TAIL_BANDWIDTHS * bandwidth
     grid = np.linspace(z.min() - reach, z.max() + reach, GRID_POINTS)
     probabilities = np.array([ndtr((point - z) / bandwidth) @ sample.weights for point in grid])

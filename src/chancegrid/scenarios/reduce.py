@@ -11,10 +11,10 @@ RESTARTS = 10
 
 def reduce(sample: Sample, count: int, seed: int) -> Sample:
     """Centres with their clusters' weights. They keep the mean, but have no tails."""
-    points, inverse = np.unique(
-        sample.values.reshape(len(sample), -1).astype(float), axis=0, return_inverse=True
-    )
-    weights = np.bincount(inverse, sample.weights)
+    is_possible = sample.weights > 0
+    flat = sample.values.reshape(len(sample), -1)[is_possible].astype(float)
+    points, inverse = np.unique(flat, axis=0, return_inverse=True)
+    weights = np.bincount(inverse, sample.weights[is_possible])
     labels = np.arange(len(points))
     if count < len(points):
         # Threads would sum in another order, and so give other centres on other machines.

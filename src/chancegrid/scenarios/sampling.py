@@ -5,6 +5,7 @@ import zlib
 
 import numpy as np
 from scipy.special import ndtr, ndtri
+from threadpoolctl import threadpool_limits
 
 from chancegrid.config.scenarios import Sampling
 from chancegrid.errors import InputError
@@ -20,6 +21,7 @@ def stream(seed: int, name: str) -> np.random.Generator:
     return np.random.default_rng([seed, zlib.crc32(name.encode())])
 
 
+@threadpool_limits.wrap(limits=1)
 def draw(
     model: ScenarioModel, count: int, seed: int, name: str, sampling: Sampling = "monte-carlo"
 ) -> Sample:
@@ -62,8 +64,12 @@ def normal_scores(factor: Array, count: int, rng: np.random.Generator, sampling:
     return scores
 
 
+@threadpool_limits.wrap(limits=1)
 def principal_factor(covariance: Array) -> Array:
-    """A square root that singular matrices have too, with the largest direction first."""
+    """A square root that singular matrices have too, with the largest direction first.
+
+    Where eigenvalues repeat, rounding picks the directions, and threads would round differently.
+    """
     variances, directions = np.linalg.eigh(covariance)
     # An eigenvector's sign is arbitrary: fix it by a weighting that symmetry does not cancel.
     signs = np.where(np.sqrt(np.arange(1, len(covariance) + 1)) @ directions < 0, -1.0, 1.0)
