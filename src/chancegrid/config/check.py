@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from difflib import get_close_matches
+from functools import cache
 from typing import Any, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
@@ -13,8 +14,9 @@ ANY_NAME = "<name>"
 
 
 def check(schema: type[Schema], document: Mapping[str, Any], origin: str) -> Schema:
+    """A known key without a value takes its default. An unknown one is refused all the same."""
     try:
-        return schema.model_validate(document)
+        return schema.model_validate(_without_empty_keys(schema, document, []))
     except ValidationError as error:
         problems = [_word(schema, detail) for detail in error.errors()]
         raise InputError(list_problems(origin, list(dict.fromkeys(problems)))) from None
@@ -29,6 +31,35 @@ def key_paths(schema: type[BaseModel]) -> Iterator[tuple[tuple[str, ...], Any]]:
             if isinstance(kind, type) and issubclass(kind, BaseModel):
                 for path, inner in key_paths(kind):
                     yield (name, *between, *path), inner
+
+
+def _without_empty_keys(
+    schema: type[BaseModel], section: Mapping[str, Any], path: list[str]
+) -> dict[str, Any]:
+    known, kept = _keys_under(schema, path), {}
+    for key, value in section.items():
+        if isinstance(value, dict) and value:
+            value = _without_empty_keys(schema, value, [*path, key])
+            if not value and key in known:
+                continue
+        # Where no keys are known, they are names of the user's choice.
+        if value is not None or (known and key not in known):
+            kept[key] = value
+    return kept
+
+
+def _keys_under(schema: type[BaseModel], path: list[str]) -> list[str]:
+    return [
+        keys[-1]
+        for keys in _known_paths(schema)
+        if len(keys) == len(path) + 1
+        and all(key in (given, ANY_NAME) for key, given in zip(keys, path, strict=False))
+    ]
+
+
+@cache
+def _known_paths(schema: type[BaseModel]) -> list[tuple[str, ...]]:
+    return [keys for keys, _ in key_paths(schema)]
 
 
 def _word(schema: type[BaseModel], detail: Mapping[str, Any]) -> str:
@@ -54,14 +85,10 @@ def _word(schema: type[BaseModel], detail: Mapping[str, Any]) -> str:
 
 
 def _nearest_key(schema: type[BaseModel], path: list[str]) -> str:
-    known = [keys for keys, _ in key_paths(schema)]
-    siblings = [
-        keys[-1]
-        for keys in known
-        if len(keys) == len(path)
-        and all(key in (given, ANY_NAME) for key, given in zip(keys[:-1], path, strict=False))
-    ]
+    known, siblings = _known_paths(schema), _keys_under(schema, path[:-1])
     word = path[-1].lower()
+    if len(parts := word.split(".")) > 1 and (*path[:-1], *parts) in known:
+        return f"write it as `{': {'.join(parts)}: ...{'}' * (len(parts) - 1)}`"
     elsewhere = [".".join(keys) for keys in known if word in (keys[-1], ".".join(keys))]
     if elsewhere and not get_close_matches(word, siblings, cutoff=0.85):
         return f"did you mean {' or '.join(map(repr, elsewhere[:3]))}?"

@@ -1,14 +1,16 @@
 """How history becomes scenarios."""
 
 import datetime
-from typing import Literal
+import re
+from typing import Any, Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from chancegrid.config.section import Section
 from chancegrid.config.series import SeriesSource
 
 Sampling = Literal["monte-carlo", "latin-hypercube", "sobol"]
+DayModel = Literal["forecast-error", "normal", "lognormal", "history", "resampled"]
 MAX_SAMPLES = 2_000_000
 
 
@@ -16,7 +18,8 @@ class WindSource(SeriesSource):
     """The history of wind output."""
 
     series_capacity_mw: float | None = Field(None, gt=0)
-    """What a series in MW is divided by. By default its own installed capacity, or its peak."""
+    """What a series in MW is divided by. By default its own installed capacity, or else the
+    peak of its earlier history."""
 
 
 class LoadSource(SeriesSource):
@@ -45,9 +48,7 @@ class ScenarioSettings(Section):
 class DaySettings(ScenarioSettings):
     """The model of wind and load on the day to schedule."""
 
-    model: Literal["forecast-error", "normal", "lognormal", "history", "resampled"] = (  # type: ignore[assignment]
-        "forecast-error"
-    )
+    model: DayModel = "forecast-error"  # type: ignore[assignment]
     """`forecast-error` puts the history's errors around a day-ahead forecast, and `normal` puts
     normal ones. `lognormal`, `history` (each hour's own) and `resampled` (whole real days) use
     no forecast."""
@@ -58,6 +59,14 @@ class DaySettings(ScenarioSettings):
     load_spread: float | None = Field(None, gt=0, le=0.2)
     """Without a `load` series: each area's load is normal with this relative standard deviation,
     independently in each hour."""
+
+    @field_validator("day", mode="before")
+    @classmethod
+    def _is_a_date(cls, day: Any) -> Any:
+        # Pydantic would take plain digits for seconds since 1970.
+        if isinstance(day, str) and not re.fullmatch(r"\d{4}-\d\d-\d\d", day):
+            raise ValueError(f"expected a date such as 2013-01-31, not {day!r}")
+        return day
 
 
 class ValidationSettings(Section):

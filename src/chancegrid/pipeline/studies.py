@@ -21,7 +21,7 @@ from chancegrid.problems.registry import PROBLEMS
 STUDIES = Path("config/studies")
 SUFFIXES = (".yaml", ".yml")
 MAX_VARIANTS = 10_000
-MAX_NAME_LENGTH = 100
+MAX_NAME_BYTES = 100
 
 
 @dataclass(frozen=True)
@@ -59,20 +59,20 @@ def locate_study(name: str, beside: Path = Path()) -> Path:
 def load_study(name: str, assignments: Sequence[str] = ()) -> StudyFile:
     path = shorten(locate_study(name))
     document, folders = _with_parents(path, ())
-    sweep = document.pop("sweep", {})
-    if not isinstance(sweep, dict):
-        raise InputError(f"{path}: sweep: expected lines of `key: [values]`")
-    sweep = dict(_flatten(sweep))
+    origin = f"{path} with --set" if assignments else str(path)
+    sweep = _read_sweep(document.pop("sweep", None), str(path))
     for keys, value in map(parse_assignment, assignments):
-        if keys == ["sweep"] and not isinstance(value, str | list):
-            sweep = dict(_flatten(value or {}))
+        if keys[0] == "extends":
+            raise InputError(f"{origin}: extends: can be given only in a file")
+        if keys == ["sweep"]:
+            sweep = _read_sweep(value, origin)
         elif keys[0] == "sweep":
-            sweep = merge(sweep, {keys[-1]: value})
+            sweep = merge(sweep, dict(_flatten({keys[1]: value})))
         else:
             # A value that the user sets by hand must not lose to the sweep.
-            sweep.pop(".".join(keys), None)
+            fixed = tuple(f"{key}." for key, _ in _flatten({".".join(keys): value}))
+            sweep = {key: v for key, v in sweep.items() if not f"{key}.".startswith(fixed)}
             document = assign(document, keys, value)
-    origin = f"{path} with --set" if assignments else str(path)
     variants = tuple(_expand(document, sweep, origin))
     if len({variant.name for variant in variants}) < len(variants):
         raise InputError(f"{origin}: sweep: a value is listed twice")
@@ -81,7 +81,8 @@ def load_study(name: str, assignments: Sequence[str] = ()) -> StudyFile:
 
 def folder_name(text: str) -> str:
     """Text that can name a folder anywhere, and that differs where the original does."""
-    safe = re.sub(r"[^\w.=+ -]", "_", text).strip("_.=+ -")[:MAX_NAME_LENGTH]
+    safe = re.sub(r"[^\w.=+ -]", "_", text).strip("_.=+ -")
+    safe = safe.encode()[:MAX_NAME_BYTES].decode(errors="ignore")
     return text if safe == text and text else f"{safe or 'x'}-{text_sha256(text)[:6]}"
 
 
@@ -90,7 +91,7 @@ def _with_parents(path: Path, children: tuple[Path, ...]) -> tuple[Document, lis
         raise InputError(f"{path}: extends: the study extends itself")
     document = read_document(path)
     if (parent := document.pop("extends", None)) is None:
-        return merge({}, document), [path.parent]
+        return document, [path.parent]
     try:
         parent_path = locate_study(str(parent), path.parent)
     except InputError as error:
@@ -98,7 +99,13 @@ def _with_parents(path: Path, children: tuple[Path, ...]) -> tuple[Document, lis
     base, folders = _with_parents(parent_path, (*children, path.resolve()))
     if "sweep" in document:
         base.pop("sweep", None)
-    return merge(base, document), [path.parent, *folders]
+    return merge(base, document, keep_empty=True), [path.parent, *folders]
+
+
+def _read_sweep(sweep: Any, origin: str) -> Document:
+    if sweep is not None and not isinstance(sweep, dict):
+        raise InputError(f"{origin}: sweep: expected lines of `key: [values]`")
+    return dict(_flatten(sweep or {}))
 
 
 def _flatten(sweep: Document, prefix: str = "") -> Iterator[tuple[str, Any]]:
