@@ -1,0 +1,107 @@
+import csv
+import io
+from dataclasses import replace
+from html.parser import HTMLParser
+from xml.etree import ElementTree
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from chancegrid.problems.multi_area.charts import charts
+from chancegrid.report.comparison import comparison_charts
+from chancegrid.report.content import StudyPage, VariantPage
+from chancegrid.report.page import render
+from chancegrid.report.tables import csv_text, summary_row, summary_table
+from chancegrid.report.verdict import badge, verdict, warnings_of
+from chancegrid.solver.outcome import Outcome, Status
+from chancegrid.validation.confidence import Interval, Reliability
+from chancegrid.validation.result import Result
+from tests.builders import normal_model
+from tests.problems.multi_area.cases import chain, run
+
+NAMES = ["<script>alert(1)</script>", "=1+1", "a b; rm x", "../up $x^$"]
+SOLVED = Result(
+    Outcome(Status.OPTIMAL, 1000.0, 990.0, 1.0),
+    checked=True,
+    reliability=Reliability(0.95, 0.96, 0.955, 10_000),
+    certified=True,
+)
+INFEASIBLE = Result(Outcome(Status.INFEASIBLE), warnings=("hour 2: short",))
+
+
+def read_csv(table):
+    return list(csv.DictReader(io.StringIO(csv_text(table), newline="")))
+
+
+def test_the_summary_leaves_empty_what_does_not_apply():
+    rows = [summary_row("v", "psaa", 0.95, {}, result) for result in (SOLVED, INFEASIBLE)]
+    keys = "status objective bound gap checked reliability_lower reliability_history certified"
+    assert [
+        ",".join(row[key] for key in keys.split()) for row in read_csv(summary_table(rows))
+    ] == [
+        "optimal,1000,990,0.01,true,0.955,,true",
+        "infeasible,,,,,,,",
+    ]
+
+
+def test_text_stays_text_in_a_spreadsheet():
+    table = pd.DataFrame({"=name": ["=1+1", "@x", "01", "NA", 'a,"b"\nc'], "mw": -1.5})
+    rows = read_csv(table)
+    assert [row["'=name"] for row in rows] == ["'=1+1", "'@x", "01", "NA", 'a,"b"\nc']
+    assert rows[0]["mw"] == "-1.5"
+
+
+@pytest.mark.parametrize(
+    ("change", "warning"),
+    [
+        ({"estimate": 0.94, "lower": 0.93}, "misses its reliability target"),
+        ({"estimate": 0.951, "lower": 0.94}, "is not shown to reach"),
+        ({"history": Interval(0.9, 0.87, 0.93)}, "The scenario model is wrong"),
+    ],
+)
+def test_doubts_are_put_in_words(change, warning):
+    assert warnings_of(SOLVED) == []
+    (found,) = warnings_of(replace(SOLVED, reliability=replace(SOLVED.reliability, **change)))
+    assert warning in found
+
+
+def test_the_verdict_gives_cost_gap_and_confidence():
+    assert (badge(SOLVED), badge(INFEASIBLE)) == ("certified", "infeasible")
+    for words in ("$1,000", "1.00%", "10,000 unseen", "at least 95.5", "target of 95%"):
+        assert words in verdict(SOLVED)
+
+
+class Page(HTMLParser):
+    def __init__(self, html):
+        super().__init__()
+        self.tags, self.links, self.text = [], [], ""
+        self.feed(html)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append(tag)
+        self.links += [value for name, value in attributes if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.text += data
+
+
+def test_the_report_is_offline_and_keeps_names_as_text():
+    model = normal_model(np.eye(len(NAMES)), steps=2)
+    result = replace(run(chain(model, NAMES), model, "individual"), notes=tuple(NAMES))
+    results = dict(zip(NAMES, [INFEASIBLE, result, SOLVED, SOLVED], strict=True))
+    summary = summary_table(
+        [summary_row(n, "psaa", 0.9, {"grid": n}, r) for n, r in results.items()]
+    )
+    drawn, compared = charts(result), comparison_charts(summary, ["grid"])
+    variants = [VariantPage.of(n, r, drawn * (r is result), True) for n, r in results.items()]
+    provenance = {"datasets": {}, "config": {"description": NAMES[0]}}
+    study = StudyPage(NAMES[0], summary, variants, compared, NAMES, NAMES, [], {}, provenance)
+    page = Page(render(NAMES[0], [study]))
+    assert page.tags.count("script") == 1  # The page's own.
+    assert page.tags.count("img") == len(drawn) + 3
+    assert all(name in page.text for name in NAMES)
+    assert all(link.startswith(("data:", "#")) for link in page.links)
+    assert page.text.index("It costs $1,000") < page.text.index("Decision and validation")
+    for chart in [*drawn, *compared]:
+        assert not [e for e in ElementTree.fromstring(chart.svg).iter() if "script" in e.tag]
