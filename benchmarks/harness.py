@@ -1,0 +1,75 @@
+"""Time one job of a study, in a process of its own, with its inputs already made."""
+
+import os
+
+# Before NumPy loads: every figure is for one thread.
+os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+
+import multiprocessing
+import resource
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from chancegrid.jobs.inputs import Inputs
+from chancegrid.jobs.job import Job
+from chancegrid.jobs.local import LocalRunner
+from chancegrid.pipeline.studies import load_study
+
+runner = LocalRunner()
+
+
+@dataclass(frozen=True)
+class Timing:
+    value: Any
+    seconds: float
+    peak_mb: float
+    """Of the whole process, with the libraries and the inputs."""
+
+
+def last_job(study: str, *assignments: str) -> Job:
+    """The `validate` job of a study's first variant."""
+    loaded = load_study(study, assignments)
+    variant = loaded.variants[0]
+    return variant.study.plan(variant.method, Inputs(loaded.folders))
+
+
+def timed_job(job: Job) -> Timing:
+    function, arguments = runner.resolve(job.function), runner.arguments(job)
+    return timed(lambda: function(**arguments))
+
+
+def timed(work: Callable[[], Any]) -> Timing:
+    context = multiprocessing.get_context("fork")
+    receiver, sender = context.Pipe(duplex=False)
+
+    def child() -> None:
+        started = time.perf_counter()
+        value = work()
+        seconds = time.perf_counter() - started
+        sender.send(
+            Timing(value, seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
+        )
+
+    process = context.Process(target=child)
+    process.start()
+    sender.close()
+    timing = receiver.recv()
+    process.join()
+    return timing
+
+
+def show(label: str, timing: Timing, outcome: Any, extra: str = "") -> None:
+    """One row of a Markdown table."""
+    cost = "" if outcome.objective is None else f"{outcome.objective:,.0f}"
+    gap = "" if outcome.gap is None else f"{outcome.gap:.2%}"
+    cells = [
+        label,
+        outcome.status,
+        cost,
+        gap,
+        f"{timing.seconds:.1f} s",
+        f"{timing.peak_mb:.0f} MB",
+    ]
+    print(f"| {' | '.join([*cells, extra])} |", flush=True)
