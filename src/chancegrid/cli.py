@@ -11,7 +11,7 @@ from typing import Annotated, Any
 from typer import Argument, Exit, Option, Typer
 
 from chancegrid.config.check import check
-from chancegrid.config.document import Document, assign, merge, parse_assignment, read_document
+from chancegrid.config.document import Document, assign, parse_assignment, read_document
 from chancegrid.config.series import ReadOptions
 from chancegrid.config.solver import SolverSettings
 from chancegrid.errors import ChancegridError, InputError
@@ -87,11 +87,11 @@ def run(
     from chancegrid.pipeline.terminal import show_pending, show_summary
 
     config = read_document(CONFIG) if CONFIG.is_file() else {}
-    if not studies and "studies" not in config:
+    if not studies and not config.get("studies"):
         raise InputError(f"name a study, such as example-multi-area, or list some in {CONFIG}")
     given = {"studies": studies, "out": out}
-    config = merge({}, config) | {key: value for key, value in given.items() if value}
-    listed = config.get("set", [])
+    config = config | {key: value for key, value in given.items() if value}
+    listed = config.get("set") or []
     config["set"] = [*([listed] if isinstance(listed, str) else listed), *(assignments or [])]
     plan = make_plan(config)
     if dry_run:

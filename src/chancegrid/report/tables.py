@@ -46,7 +46,7 @@ def csv_text(table: pd.DataFrame) -> str:
             return str(value).lower()
         if isinstance(value, float):
             return f"{value:.12g}"
-        return safe_cell(value) if isinstance(value, str) else value
+        return safe_cell(value.replace("\r", "\n")) if isinstance(value, str) else value
 
     cells = table.astype(object).map(cell, na_action="ignore")
     return cells.rename(columns=safe_cell).to_csv(index=False, lineterminator="\n")

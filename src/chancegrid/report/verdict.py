@@ -1,5 +1,7 @@
 """A result in plain words."""
 
+import math
+
 from chancegrid.solver.outcome import Status
 from chancegrid.validation.result import Result
 
@@ -22,7 +24,7 @@ def verdict(result: Result) -> str:
     if reliability:
         words.append(
             f"{result.promise} in {reliability.estimate:.1%} of {reliability.sample_count:,} "
-            f"unseen scenarios; we are 95% sure of at least {reliability.lower:.1%}"
+            f"unseen scenarios; we are 95% sure of at least {math.floor(1000 * reliability.lower + 1e-9) / 1000:.1%}"
             + (
                 f", against a target of {100 * reliability.target:g}%."
                 if reliability.target

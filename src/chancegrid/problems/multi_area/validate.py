@@ -13,7 +13,7 @@ from chancegrid.solver.outcome import Outcome
 from chancegrid.validation.areas import Position, check_areas, read_position
 from chancegrid.validation.confidence import CONFIDENCE, lower_bound, measure
 from chancegrid.validation.findings import raise_on
-from chancegrid.validation.result import Result
+from chancegrid.validation.result import Result, tightening_evidence
 
 REDISPATCH_SAMPLES = 2_000
 PROMISE = "In its worst hour and direction, all areas hold their reserve"
@@ -44,7 +44,7 @@ def validate(
         "expected_lost_load_mwh": by_area["lost_load_mw"].sum(),
         "expected_curtailment_mwh": by_area["curtailment_mw"].sum(),
     }
-    cost_metrics, notes = _cost_evidence(areas, outcome.objective, decision.untightened, relaxation)
+    cost_metrics, notes = _cost_evidence(areas, decision, relaxation)
     return Result(
         outcome,
         decision=describe_schedule(tables["schedule"]),
@@ -98,15 +98,10 @@ def _area_table(areas: Areas, position: Position, ties: pd.DataFrame, test: Samp
 
 
 def _cost_evidence(
-    areas: Areas, cost_usd: float, untightened: Outcome | None, relaxation: Outcome | None
+    areas: Areas, decision: Decision, relaxation: Outcome | None
 ) -> tuple[dict[str, float], tuple[str, ...]]:
-    metrics, notes = {}, []
-    if untightened and untightened.objective is not None and untightened.bound is not None:
-        found = metrics["tightening_cost_usd"] = max(cost_usd - untightened.objective, 0.0)
-        notes.append(
-            f"Certifying cost ${found:,.0f} against the best schedule found without tightening, "
-            f"and at most ${max(cost_usd - untightened.bound, 0):,.0f} against any."
-        )
+    metrics, notes = tightening_evidence(decision.outcome, decision.untightened)
+    cost_usd = decision.outcome.objective or 0.0
     if relaxation and relaxation.bound is not None:
         metrics["joint_bound_usd"] = relaxation.bound
         basis = (
