@@ -5,3 +5,9 @@ configfile: "config/config.yaml"
 
 
 include: WORKFLOW / "Snakefile"
+
+
+rule all:
+    default_target: True
+    input:
+        rules.results.input,

@@ -2,7 +2,9 @@
 # which knows every file that a study reads, and which runs nothing when nothing changed.
 stages:
   retrieve:
-    cmd: snakemake datasets --cores all
+    cmd:
+      - mkdir -p data/raw/retrieved
+      - snakemake datasets --cores 1 --quiet all
     always_changed: true
     outs:
       - data/raw/retrieved:
@@ -11,7 +13,8 @@ stages:
     cmd: chancegrid run
     always_changed: true
     deps:
-      - data/raw/retrieved
+      # All of it, so that a changed file which `dvc add` tracks is recorded with its results.
+      - data/raw
     outs:
       - results:
           persist: true

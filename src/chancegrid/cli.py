@@ -3,6 +3,7 @@
 import json
 import logging
 import os
+import shlex
 import sys
 from importlib.metadata import version
 from pathlib import Path
@@ -70,6 +71,9 @@ def run(
         Option("--set", metavar="KEY=VALUE", help="Change a key of every study. Repeatable."),
     ] = None,
     dry_run: Annotated[bool, Option("--dry-run", help="Say what would run, and why.")] = False,
+    prune: Annotated[
+        bool, Option("--prune", help="Then delete these studies' work for earlier settings.")
+    ] = False,
 ) -> None:
     """Run studies from raw data to report.html, redoing only what a change touches.
 
@@ -84,6 +88,7 @@ def run(
     """
     from chancegrid.pipeline.launch import launch
     from chancegrid.pipeline.plan import make_plan
+    from chancegrid.pipeline.prune import prune_work
     from chancegrid.pipeline.terminal import show_pending, show_summary
 
     config = read_document(CONFIG) if CONFIG.is_file() else {}
@@ -96,9 +101,33 @@ def run(
     plan = make_plan(config)
     if dry_run:
         show_pending(plan)
-        return
-    launch(plan, config, cores or os.cpu_count() or 1)
-    show_summary(plan.out)
+    else:
+        launch(plan, config, cores or _usable_cores())
+        show_summary(plan.out)
+    if prune:
+        print(prune_work(plan, dry_run))
+
+
+def _usable_cores() -> int:
+    """In a Slurm allocation or a container, fewer than the machine has."""
+    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+
+
+@app.command()
+def init(
+    folder: Annotated[Path, Argument(metavar="DIR", help="Made if it is not there.")],
+) -> None:
+    """Write a project for Snakemake and DVC, with an example study. No file is overwritten.
+
+    \b
+    Example:
+      chancegrid init my-lab && cd my-lab && chancegrid run
+    """
+    from chancegrid.pipeline.scaffold import write_project
+
+    for path, is_new in write_project(folder).items():
+        print(f"{'wrote' if is_new else 'kept '} {path}")
+    print(f"Next: cd {shlex.quote(str(folder))} && chancegrid run")
 
 
 @app.command()

@@ -2,16 +2,20 @@ rule datasets:
     """Every file that the studies take from the manifest."""
     input:
         ancient([file.path for file in orders.plan.retrieved]),
+    localrule: True
 
 
 rule retrieve:
-    """Download a public file, copy it from CHANCEGRID_MIRROR, or generate a synthetic one."""
+    """Download the missing files, copy them from CHANCEGRID_MIRROR, or generate synthetic ones."""
     output:
-        f"{RETRIEVED}/{{file}}",
+        orders.missing_files,
     log:
-        f"{orders.plan.out}/_report/logs/retrieve/{{file}}.log",
+        orders.retrieve_log,
+    localrule: True
     resources:
         mem_mb=500,
-        runtime=20,
+        runtime=60,
+    params:
+        python=orders.python,
     shell:
-        '"$CHANCEGRID_PYTHON" -m chancegrid.jobs.fetch {output:q} {log:q}'
+        "{params.python:q} -m chancegrid.jobs.fetch {log:q} {output:q}"

@@ -13,12 +13,13 @@ rule ingest:
         mem_mb=2000,
         runtime=30,
     params:
+        python=orders.python,
         order=orders.write,
-        title=orders.title,
+        message=orders.message,
     message:
-        "{params.title}"
+        "{params.message}"
     shell:
-        '"$CHANCEGRID_PYTHON" -m chancegrid.jobs.worker {params.order:q} {output:q} {log:q} {threads}'
+        "{params.python:q} -m chancegrid.jobs.worker {params.order:q} {output:q} {log:q} {threads}"
 
 
 # Fit the scenario model to the earlier history, or draw a sample from it.

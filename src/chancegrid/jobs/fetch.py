@@ -1,6 +1,8 @@
-"""The `retrieve` job: put one file of a data set in its place."""
+"""The `retrieve` job: put the missing files of data sets in their places."""
 
 import sys
+from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from chancegrid.datasets.retrieve import retrieve
@@ -10,29 +12,40 @@ from chancegrid.jobs.raw import checksum_file, manifest, retrieved_file
 from chancegrid.jobs.worker import ERROR_MARK
 
 
-def fetch(target: Path) -> None:
-    files = (file for dataset in manifest().values() for file in dataset.files)
-    file = next((file for file in files if retrieved_file(file).path == target), None)
-    if file is None:
-        raise InputError(f"{target}: no data set has this file")
-    if file.generator is None:
-        retrieve(file, target)
-        return
-    # The checksum is written first, so that the file is never there without it.
-    draft = target.with_name(f".draft-{target.name}")
-    retrieve(file, draft)
-    checksum_file(target).write_text(file_sha256(draft))
-    draft.replace(target)
+def fetch(*targets: Path) -> None:
+    """All or none appear, as Snakemake deletes a failed job's outputs.
+
+    Until then each verified file waits under another name, so that a rerun does not get it again.
+    """
+    files = {retrieved_file(f).path: f for dataset in manifest().values() for f in dataset.files}
+    waiting = {target: target.with_name(f".{target.name}.part") for target in targets}
+    for target, draft in waiting.items():
+        if target not in files:
+            raise InputError(f"{target}: no data set has this file")
+        if not draft.exists():
+            retrieve(files[target], draft)
+        if files[target].generator:
+            checksum_file(target).write_text(file_sha256(draft))
+    for target, draft in waiting.items():
+        draft.replace(target)
 
 
-def main(target: Path, log: Path) -> int:
+def title(targets: Sequence[Path]) -> str:
+    others = f" and {len(targets) - 1} more" if len(targets) > 1 else ""
+    return f"retrieve {targets[0].name}{others}"
+
+
+def main(log: Path, *targets: Path) -> int:
     try:
-        fetch(target)
-        line, status = f"retrieve {target.name}", 0
+        fetch(*targets)
+        line, status = title(targets), 0
+    except KeyboardInterrupt:
+        return 130
     except (ChancegridError, OSError) as error:
         line, status = f"{ERROR_MARK}{error}", 1
     print(line, flush=True)
-    log.write_text(f"{line}\n", encoding="utf-8")
+    with suppress(OSError):
+        log.write_text(f"{line}\n", encoding="utf-8")
     return status
 
 

@@ -1,7 +1,7 @@
 """Hashes of files and of code. Reruns follow these, never a timestamp."""
 
-import ast
 import hashlib
+import re
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -17,12 +17,15 @@ LIBRARIES = {
     "numpy": "numpy",
     "pandas": "pandas",
     "power_grid_model": "power-grid-model",
+    "pyarrow": "pyarrow",
     "pyomo": "pyomo",
     "python_calamine": "python-calamine",
     "scipy": "scipy",
     "sklearn": "scikit-learn",
     "statsmodels": "statsmodels",
 }
+# Every job reads the imports of its code, and parsing it would take ten times as long.
+_IMPORT = re.compile(r"^ *(?:from ([\w.]+) )?import (\([^)]*\)|.*)", re.MULTILINE)
 
 
 def file_sha256(path: Path) -> str:
@@ -44,19 +47,33 @@ def library_version(distribution: str) -> str:
 
 @cache
 def code_sha256(module: str) -> str:
-    """Covers a module, every package module that it leads to, and their libraries' versions."""
-    seen, waiting, parts = set(), [module], set()
+    return text_sha256("\n".join(f"{name} {mark}" for name, mark in code_parts(module).items()))
+
+
+@cache
+def code_parts(module: str) -> dict[str, str]:
+    """The hash of a module and of each package module that it leads to, and library versions."""
+    seen, waiting, parts = set(), [module], {}
     while waiting:
         name = waiting.pop()
         if name in seen:
             continue
         seen.add(name)
         if (top := name.partition(".")[0]) in LIBRARIES:
-            parts.add(f"{top} {library_version(LIBRARIES[top])}")
+            parts[top] = library_version(LIBRARIES[top])
         elif top == "chancegrid" and (source := _read_module(name)):
-            parts.add(f"{name} {source[0]}")
+            parts[name] = source[0]
             waiting += source[1]
-    return text_sha256("\n".join(sorted(parts)))
+    return dict(sorted(parts.items()))
+
+
+def imports(source: str) -> list[str]:
+    """Every dotted name that an import in `source` might mean."""
+    found = []
+    for package, listed in _IMPORT.findall(source):
+        names = re.findall(r"[\w.]+", listed)
+        found += [package, *(f"{package}.{name}" for name in names)] if package else names
+    return found
 
 
 @cache
@@ -68,10 +85,4 @@ def _read_module(name: str) -> tuple[str, list[str]] | None:
         return None
     files = [path.with_suffix(suffix) for suffix in (".py", ".html", ".css")]
     texts = [file.read_text(encoding="utf-8") for file in files if file.is_file()]
-    imports = []
-    for node in ast.walk(ast.parse(texts[0], path)):
-        if isinstance(node, ast.Import):
-            imports += [alias.name for alias in node.names]
-        elif isinstance(node, ast.ImportFrom) and node.module:
-            imports += [node.module, *(f"{node.module}.{alias.name}" for alias in node.names)]
-    return text_sha256("\n".join(texts)), imports
+    return text_sha256("\n".join(texts)), imports(texts[0])

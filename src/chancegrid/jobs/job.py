@@ -15,6 +15,7 @@ from chancegrid.jobs.codec import encode
 from chancegrid.jobs.fingerprint import code_sha256, text_sha256
 
 KEY_LENGTH = 16
+STORE = "chancegrid.jobs.store"
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,7 @@ class Job:
     @cached_property
     def key(self) -> str:
         call = encode([self.function, self.arguments], _identity)
-        return text_sha256(json.dumps([call, code_sha256("chancegrid.jobs.store")]))[:KEY_LENGTH]
+        return text_sha256(json.dumps([call, code_sha256(STORE)]))[:KEY_LENGTH]
 
     @cached_property
     def references(self) -> list[Any]:
@@ -96,6 +97,11 @@ class Job:
     @property
     def raw_files(self) -> list[RawFile]:
         return [value for value in self.references if isinstance(value, RawFile)]
+
+    @property
+    def modules(self) -> list[str]:
+        """The modules whose code, with all that they import, is in the key."""
+        return [STORE, *(value.module for value in self.references if isinstance(value, Function))]
 
     @property
     def solver(self) -> SolverSettings:

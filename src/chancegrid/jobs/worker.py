@@ -1,10 +1,11 @@
 """Run one job: read its arguments, call its function and store what it returns."""
 
+import gc
 import json
 import logging
+import os
 import sys
 import time
-from argparse import ArgumentParser
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -27,7 +28,11 @@ def run(order: dict[str, Any], output: Path, threads: int) -> None:
     for module, expected in order["code"].items():
         if code_sha256(module) != expected:
             raise ChancegridError("the code changed after the run began. Run the command again")
+    # This imports the libraries. They leave no garbage, and a search for it slows them.
+    gc.disable()
     function, arguments = decode(order["call"], _resolve)
+    gc.freeze()
+    gc.enable()
     for name, value in arguments.items():
         if isinstance(value, SolverSettings):
             arguments[name] = value.model_copy(update={"threads": min(value.threads, threads)})
@@ -58,33 +63,29 @@ def _start_logging(path: Path, title: str) -> None:
     )
     logging.basicConfig(handlers=[to_file, to_terminal])
     logging.captureWarnings(True)
+    logging.raiseExceptions = False  # On a full disk, each line would print a traceback.
     logger.setLevel(logging.INFO)
 
 
-def main() -> int:
-    parser = ArgumentParser()
-    for name in ("order", "output", "log"):
-        parser.add_argument(name, type=Path)
-    parser.add_argument("threads", type=int)
-    given = parser.parse_args()
-    order = json.loads(given.order.read_text(encoding="utf-8"))
+def main(order_path: str, output: str, log: str, threads: str) -> int:
+    order = json.loads(Path(order_path).read_text(encoding="utf-8"))
     started, title = time.monotonic(), order["title"]
     try:
-        _start_logging(given.log, title)
+        _start_logging(Path(log), title)
         logger.info("%s", title)
-        run(order, given.output, given.threads)
+        run(order, Path(output), int(threads))
     except KeyboardInterrupt:
         return 130
     except Exception as error:
-        logger.exception("failed")
-        cause = str(error)
-        if not isinstance(error, ChancegridError | OSError):
-            cause = f"{title} failed ({type(error).__name__}: {error}). See {given.log}"
-        print(f"{ERROR_MARK}{order['study']}: {cause}", flush=True)
+        is_a_bug = not isinstance(error, ChancegridError | OSError)
+        logger.error("failed: %s", error, exc_info=is_a_bug)
+        cause = f"{title} failed ({type(error).__name__}: {error}). See {log}"
+        print(f"{ERROR_MARK}{order['study']}: {cause if is_a_bug else error}", flush=True)
         return 1
     print(f"{title} ({time.monotonic() - started:.1f} s)", flush=True)
     return 0
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    # All is written, and unloading the libraries would take longer than a small job's work.
+    os._exit(main(*sys.argv[1:]))

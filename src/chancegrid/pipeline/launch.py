@@ -1,5 +1,6 @@
 """Run the workflow through Snakemake, showing the jobs' own lines in place of its output."""
 
+import errno
 import json
 import os
 import signal
@@ -12,68 +13,70 @@ from typing import Any
 
 from chancegrid import shipped
 from chancegrid.errors import ChancegridError
-from chancegrid.jobs.job import Job
 from chancegrid.jobs.worker import ERROR_MARK
 from chancegrid.pipeline.lock import HELD_VARIABLE, lock
-from chancegrid.pipeline.orders import outdated
+from chancegrid.pipeline.pending import pending
 from chancegrid.pipeline.plan import Plan
-from chancegrid.pipeline.published import JOINT
 
 LAST_LINES_SHOWN = 30
 
 
-def pending(plan: Plan) -> list[tuple[str, Job]]:
-    """The jobs that a run would start, each after those that it needs."""
-    stale = {(study, step.key) for study, step in outdated(plan)}
-    wanted = {(JOINT, list(plan.jobs.values())[-1].key)}
-    found = []
-    for (study, key), step in reversed(plan.jobs.items()):
-        if (study, key) in wanted and (
-            (study, key) in stale or not plan.result_path(study, step).exists()
-        ):
-            found.append((study, step))
-            wanted |= {(plan.owner(study, before), before.key) for before in step.upstream}
-    return found[::-1]
-
-
 def launch(plan: Plan, config: Mapping[str, Any], cores: int) -> None:
-    lock(plan.out)
+    held = lock(plan.out)
     if not pending(plan):
         print("Nothing to be done: every result is up to date.")
         return
     with TemporaryDirectory() as scratch:
         config_path, chatter = Path(scratch) / "config.json", Path(scratch) / "stderr"
         config_path.write_text(json.dumps(config))
-        command = [sys.executable, "-m", "snakemake", "--snakefile", shipped.WORKFLOW / "Snakefile"]
-        command += ["--configfile", config_path, "--cores", str(cores), "--scheduler", "greedy"]
-        command += ["--nolock", "--rerun-incomplete", "--rerun-triggers", "mtime", "--quiet"]
-        environment = os.environ | {HELD_VARIABLE: str(plan.out.resolve())}
-        with chatter.open("w") as stderr:
-            status, errors = _relay(command, environment, stderr)
-        if status:
-            lines = chatter.read_text(errors="replace").splitlines()[-LAST_LINES_SHOWN:]
-            raise ChancegridError(errors[0] if errors else "\n".join(["Snakemake failed:", *lines]))
+        command: list[str | Path] = [sys.executable, "-P", "-m", "snakemake", "--quiet"]
+        command += ["--snakefile", shipped.WORKFLOW / "Snakefile", "--configfile", config_path]
+        command += ["--workflow-profile", shipped.WORKFLOW / "profiles" / "default"]
+        with (
+            chatter.open("w") as stderr,
+            subprocess.Popen(
+                [*command, "--cores", str(cores)],
+                env=os.environ | {HELD_VARIABLE: str(plan.out.resolve())},
+                pass_fds=held,
+                stdout=subprocess.PIPE,
+                stderr=stderr,
+                text=True,
+                errors="replace",
+            ) as process,
+        ):
+            errors = _relay(process)
+        if process.returncode:
+            raise ChancegridError(errors[0] if errors else _cause(chatter))
 
 
-def _relay(command: list[Any], environment: dict[str, str], stderr: Any) -> tuple[int, list[str]]:
+def _cause(chatter: Path) -> str:
+    """Why Snakemake failed, when no job has said so."""
+    text = chatter.read_text(errors="replace")
+    for cause in map(os.strerror, (errno.ENOSPC, errno.EDQUOT)):
+        if cause in text:
+            return f"{cause}. Free some space, and run the same command again"
+    if ERROR_MARK in text:
+        return text.partition(ERROR_MARK)[2].strip()
+    return "\n".join(["Snakemake failed:", *text.splitlines()[-LAST_LINES_SHOWN:]])
+
+
+def _relay(process: subprocess.Popen[str]) -> list[str]:
     """Print progress as it comes, and keep the jobs' errors for the end."""
     errors: list[str] = []
-    with subprocess.Popen(
-        command, env=environment, stdout=subprocess.PIPE, stderr=stderr, text=True, errors="replace"
-    ) as process:
-        try:
-            in_error = False
-            for line in process.stdout or ():
-                if line.startswith(ERROR_MARK):
-                    in_error = True
-                    errors.append(line.removeprefix(ERROR_MARK).rstrip())
-                elif in_error and line.startswith(("  - ", "  and ")):
-                    errors[-1] += f"\n{line.rstrip()}"
-                else:
-                    in_error = False
-                    print(line, end="", flush=True)
-        except KeyboardInterrupt:
-            process.send_signal(signal.SIGINT)
-            process.wait()
-            raise
-    return process.returncode, errors
+    in_error = False
+    try:
+        for line in process.stdout or ():
+            if line.startswith(ERROR_MARK):
+                in_error = True
+                errors.append(line.removeprefix(ERROR_MARK).rstrip())
+            elif in_error and line.startswith(("  - ", "  and ")):
+                errors[-1] += f"\n{line.rstrip()}"
+            else:
+                in_error = False
+                print(line, end="", flush=True)
+    except KeyboardInterrupt:
+        process.send_signal(signal.SIGINT)
+        process.wait()
+        print("Stopped. The same command resumes the run.", file=sys.stderr)
+        raise
+    return errors

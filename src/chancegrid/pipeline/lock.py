@@ -9,10 +9,13 @@ from chancegrid.errors import ChancegridError
 HELD_VARIABLE = "CHANCEGRID_LOCKED"
 
 
-def lock(folder: Path) -> None:
-    """Hold the folder until this process ends. However it ends, no stale lock is left."""
+def lock(folder: Path) -> list[int]:
+    """Hold the folder until this process ends. However it ends, no stale lock is left.
+
+    A child that inherits the returned descriptors holds it too.
+    """
     if os.environ.get(HELD_VARIABLE) == str(folder.resolve()):
-        return  # by the `chancegrid run` that started this Snakemake
+        return []  # by the `chancegrid run` that started this Snakemake
     try:
         folder.mkdir(parents=True, exist_ok=True)
         handle = os.open(folder, os.O_RDONLY)
@@ -23,7 +26,9 @@ def lock(folder: Path) -> None:
     except BlockingIOError:
         os.close(handle)
         raise ChancegridError(
-            f"another run is writing to {folder}. Wait for it to end, or give this one --out"
+            f"another run is writing to {folder}. Wait for it to end, or use "
+            "`chancegrid run --out DIR`"
         ) from None
     except OSError:
         pass  # Some network file systems cannot lock a folder. Results stay whole without it.
+    return [handle]

@@ -5,6 +5,7 @@ import math
 import os
 import sys
 from collections.abc import Mapping
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -15,8 +16,10 @@ from chancegrid.jobs.job import KEY_LENGTH, Destination, Function, Job, Part, Ra
 from chancegrid.jobs.store import replacing
 from chancegrid.jobs.worker import ERROR_MARK
 from chancegrid.pipeline.lock import lock
-from chancegrid.pipeline.plan import Plan, make_plan
-from chancegrid.pipeline.published import JOINT, is_current
+from chancegrid.pipeline.pending import missing_files, outdated
+from chancegrid.pipeline.plan import make_plan, title
+from chancegrid.pipeline.published import JOINT
+from chancegrid.pipeline.reasons import reasons
 
 ORDERS = Path(".snakemake/chancegrid")
 # Certifying a sampled method solves again and again, each time up to the time limit.
@@ -24,27 +27,33 @@ SOLVES_PER_JOB = 12
 
 
 class Orders:
-    """The wildcards `study` and `key` name a job."""
+    """The wildcards `study` and `key` name a job.
 
-    def __init__(self, config: Mapping[str, Any]) -> None:
+    Snakemake compares params with the last run's unless their function takes `output`. So these
+    do, and neither a moved interpreter nor another wording reruns a job.
+    """
+
+    def __init__(self, config: Mapping[str, Any], workflow: Any) -> None:
         try:
             self.plan = make_plan(config)
         except ChancegridError as error:
             stop(error)
-        for study, step in outdated(self.plan):
-            self.plan.result_path(study, step).unlink(missing_ok=True)
-        # Jobs find this interpreter here. In a rule's params, a moved one would rerun them all.
-        os.environ["CHANCEGRID_PYTHON"] = sys.executable
+        self.missing_files = missing_files(self.plan)
+        self.retrieve_log = self.plan.out / JOINT / "logs" / "retrieve.log"
+        self._workflow = workflow
 
-    def result(self, rule: str) -> str:
-        return f"{self.plan.out}/{{study}}/work/{rule}/{{key}}.zip"
+    def result(self, rule: str) -> Path:
+        return self.plan.out / "{study}" / "work" / rule / "{key}.zip"
 
-    def log(self, rule: str, suffix: str = "log") -> str:
-        return f"{self.plan.out}/{{study}}/logs/{rule}/{{key}}.{suffix}"
+    def log(self, rule: str, suffix: str = "log") -> Path:
+        return self.plan.out / "{study}" / "logs" / rule / f"{{key}}.{suffix}"
 
     def needs(self, wildcards: Any) -> list[str]:
-        step = self._job(wildcards)
-        results = [self.plan.result_path(wildcards.study, before) for before in step.upstream]
+        study, step = wildcards.study, self._job(wildcards)
+        if step is self.plan.publishers[study] and study in self._outdated:
+            # Its result may be there while its readable files are not. This is `--forcerun`.
+            self._workflow.dag.forcefiles.add(str(self.plan.result_path(study, step)))
+        results = [self.plan.result_path(study, before) for before in step.upstream]
         retrieved = [file.path for file in step.raw_files if file.is_retrieved]
         return [str(path) for path in dict.fromkeys([*results, *retrieved])]
 
@@ -60,29 +69,47 @@ class Orders:
         except ChancegridError as error:
             stop(error)
 
-    def title(self, wildcards: Any) -> str:
-        return title(wildcards.study, self._job(wildcards))
+    def python(self, wildcards: Any, output: Any) -> list[str]:
+        return [sys.executable, "-P"]
 
-    def write(self, wildcards: Any) -> str:
+    def message(self, wildcards: Any, output: Any) -> str:
+        """The job's title. A study's last job also says why the study runs."""
+        study, step = wildcards.study, self._job(wildcards)
+        if step is self.plan.publishers[study] and study in self._outdated:
+            return f"{title(study, step)}, because {'; '.join(reasons(self.plan, study))}"
+        return title(study, step)
+
+    def write(self, wildcards: Any, output: Any) -> str:
         """Write down the job's call for the worker, and return that file's path."""
         study, step = wildcards.study, self._job(wildcards)
-        modules = [value.module for value in step.references if isinstance(value, Function)]
+        path = ORDERS / f"{text_sha256(str(output))[:KEY_LENGTH]}.json"
+        if self._workflow.dryrun:
+            return str(path)
         order = {
             "study": study,
             "title": title(study, step),
-            "code": {module: code_sha256(module) for module in modules},
+            "code": {module: code_sha256(module) for module in step.modules},
             "raw_files": encode(step.raw_files, lambda _: None),
             "call": encode([step.function, step.arguments], lambda v: self._locate(study, v)),
         }
-        path = ORDERS / f"{text_sha256(str(self.plan.result_path(study, step)))[:KEY_LENGTH]}.json"
         text = json.dumps(order)
-        if not path.is_file() or path.read_text() != text:
-            with replacing(path, sync=False) as stream:
-                stream.write(text.encode())
+        try:
+            if not path.is_file() or path.read_text() != text:
+                with replacing(path, sync=False) as stream:
+                    stream.write(text.encode())
+        except ChancegridError as error:
+            stop(error)
         return str(path)
 
+    @cached_property
+    def _outdated(self) -> set[str]:
+        return outdated(self.plan) if self._workflow.is_main_process else set()
+
     def _job(self, wildcards: Any) -> Job:
-        return self.plan.jobs[wildcards.study, wildcards.key]
+        if (name := (wildcards.study, wildcards.key)) not in self.plan.jobs:
+            # On a cluster each job makes the plan anew.
+            stop(f"{name[0]}: its settings, data or code changed. Run the same command again")
+        return self.plan.jobs[name]
 
     def _locate(self, study: str, value: Any) -> dict[str, Any] | None:
         match value:
@@ -97,24 +124,7 @@ class Orders:
         return None
 
 
-def title(study: str, step: Job) -> str:
-    if step.rule in ("summarise", "report"):
-        return f"{step.rule} {step.label}"
-    return f"{step.rule} {study}: {step.label}"
-
-
-def outdated(plan: Plan) -> list[tuple[str, Job]]:
-    """The publishing jobs whose readable files are missing, changed or another run's."""
-    last = [*plan.summaries.items(), (JOINT, list(plan.jobs.values())[-1])]
-    stale = [
-        (study, step)
-        for study, step in last
-        if not is_current(plan.result_path(study, step), step.arguments["folder"].path)
-    ]
-    return list(dict.fromkeys([*stale, last[-1]])) if stale else []
-
-
-def stop(error: ChancegridError) -> NoReturn:
+def stop(cause: ChancegridError | str) -> NoReturn:
     """End Snakemake with one message. An exception would get a traceback from it."""
-    print(f"{ERROR_MARK}{error}", file=sys.stderr, flush=True)
+    print(f"{ERROR_MARK}{cause}", file=sys.stderr, flush=True)
     os._exit(1)

@@ -1,6 +1,5 @@
 """All the jobs of a run, and where each one's result is kept."""
 
-import platform
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,13 +8,15 @@ from typing import Any, cast
 from chancegrid.config.check import check
 from chancegrid.config.project import Project, ReportSettings
 from chancegrid.errors import InputError
-from chancegrid.jobs.fingerprint import LIBRARIES, library_version
 from chancegrid.jobs.inputs import Inputs
 from chancegrid.jobs.job import Destination, Job, RawFile, job
 from chancegrid.jobs.raw import verify
+from chancegrid.pipeline import provenance
 from chancegrid.pipeline.published import JOINT
 from chancegrid.pipeline.studies import StudyFile, load_study
 from chancegrid.problems.registry import Problem
+
+PUBLISH = "chancegrid.pipeline.publish"
 
 
 @dataclass
@@ -23,8 +24,8 @@ class Plan:
     out: Path
     jobs: dict[tuple[str, str], Job] = field(default_factory=dict)
     """By study and key, each after those that it needs."""
-    summaries: dict[str, Job] = field(default_factory=dict)
-    """The last job of each study."""
+    publishers: dict[str, Job] = field(default_factory=dict)
+    """The last job of each study, and then the report's."""
 
     def add(self, study: str, wanted: Job) -> None:
         if (study, wanted.key) not in self.jobs:
@@ -41,7 +42,7 @@ class Plan:
 
     @property
     def report_path(self) -> Path:
-        return self.result_path(JOINT, list(self.jobs.values())[-1])
+        return self.result_path(JOINT, self.publishers[JOINT])
 
     @property
     def retrieved(self) -> list[RawFile]:
@@ -59,17 +60,19 @@ def make_plan(config: Mapping[str, Any], origin: str = "config/config.yaml") -> 
         if (first := paths.setdefault(study.name, study.path)).resolve() != study.path.resolve():
             raise InputError(f"{first} and {study.path} would write to the same folder; rename one")
         try:
-            plan.summaries[study.name] = _plan_study(study, plan.out, project.report)
+            plan.publishers[study.name] = _plan_study(study, plan.out, project.report)
         except InputError as error:
             raise InputError(f"{study.path}: {error}") from None
     report = job(
         "report",
         "report.html",
         "pipeline.publish:report",
-        studies=[summary["page"] for summary in plan.summaries.values()],
+        studies=[summary["page"] for summary in plan.publishers.values()],
         title=project.report.title,
+        provenance=provenance.of_report(list(plan.publishers), project.report.title, [PUBLISH]),
         folder=Destination(plan.out),
     )
+    plan.publishers[JOINT] = report
     plan.add(JOINT, report)
     for file in plan.retrieved:
         if file.path.exists():
@@ -77,61 +80,47 @@ def make_plan(config: Mapping[str, Any], origin: str = "config/config.yaml") -> 
     return plan
 
 
+def title(study: str, step: Job) -> str:
+    if step.rule in ("summarise", "report"):
+        return f"{step.rule} {step.label}"
+    return f"{step.rule} {study}: {step.label}"
+
+
 def _plan_study(study: StudyFile, out: Path, settings: ReportSettings) -> Job:
     inputs = Inputs(study.folders)
-    variants = [
-        {
-            "name": variant.name,
-            "method": variant.method,
-            "swept": variant.swept,
-            "target": getattr(variant.study, "reliability", None),
-            "result": cast(Problem, variant.study).plan(variant.method, inputs),
-            "charts": cast(Problem, variant.study).charts(),
-        }
-        for variant in study.variants
-    ]
-    steps = Plan(out)
-    for variant in variants:
-        steps.add(study.name, cast(Job, variant["result"]))
-    jobs = list(steps.jobs.values())
-    scenarios = next(step for step in jobs if step.function.name.endswith(":generate"))
+    variants: list[dict[str, Any]] = []
+    jobs: dict[str, Job] = {}
+    modules = {PUBLISH}
+    for variant in study.variants:
+        problem = cast(Problem, variant.study)
+        result, charts = problem.plan(variant.method, inputs), problem.charts()
+        steps = Plan(out)
+        steps.add(study.name, result)
+        jobs |= {step.key: step for step in steps.jobs.values()}
+        modules.add(charts.module)
+        variants.append(
+            {
+                "name": variant.name,
+                "method": variant.method,
+                "swept": variant.swept,
+                "target": getattr(variant.study, "reliability", None),
+                "result": result,
+                "charts": charts,
+                "provenance": provenance.of_variant(variant, steps.jobs.values()),
+            }
+        )
+    modules |= {module for step in jobs.values() for module in step.modules}
+    scenarios = next(step for step in jobs.values() if step.function.name.endswith(":generate"))
     return job(
         "summarise",
         study.name,
         "pipeline.publish:summarise",
         name=study.name,
         variants=variants,
-        data_notes=[step["notes"] for step in jobs if step.rule == "ingest"],
+        data_notes=[step["notes"] for step in jobs.values() if step.rule == "ingest"],
         scenario_notes=scenarios["notes"],
         diagnostics=scenarios["diagnostics"],
-        provenance=_provenance(study, inputs, jobs),
+        provenance=provenance.of_study(study, inputs.datasets, jobs.values(), modules, settings),
         detailed_variants=settings.detailed_variants,
         folder=Destination(out / study.name),
     )
-
-
-def _provenance(study: StudyFile, inputs: Inputs, jobs: list[Job]) -> dict[str, Any]:
-    files = dict.fromkeys(file for step in jobs for file in step.raw_files)
-    swept: dict[str, dict[str, None]] = {}
-    for variant in study.variants:
-        for key, value in variant.swept.items():
-            swept.setdefault(key, {})[value] = None
-    libraries = ["chancegrid", *LIBRARIES.values()]
-    return {
-        "config": study.variants[0].study.model_dump(mode="json"),
-        "sweep": {key: list(values) for key, values in swept.items()},
-        "inputs": [
-            {
-                "file": file.path.name,
-                "generator_sha256" if file.is_synthetic else "sha256": file.sha256,
-            }
-            for file in files
-        ],
-        "datasets": {
-            name: dataset.model_dump(include={"description", "credit", "terms"})
-            | {"is_synthetic": dataset.is_synthetic}
-            for name, dataset in inputs.datasets.items()
-        },
-        "versions": {"python": ".".join(platform.python_version_tuple()[:2])}
-        | {name: library_version(name) for name in libraries},
-    }

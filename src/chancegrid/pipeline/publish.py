@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from chancegrid.pipeline.published import JOINT, LISTING, write_files
+from chancegrid.pipeline.published import JOINT, LISTING, PROVENANCE, write_files
 from chancegrid.report.comparison import comparison_charts
 from chancegrid.report.content import StudyPage, VariantPage
 from chancegrid.report.fit import fit_charts
@@ -42,7 +42,7 @@ def summarise(
     files = {
         "summary.csv": csv_text(summary),
         "metrics.json": _json({"variants": _metrics(summary)}),
-        "provenance.json": _json(provenance),
+        PROVENANCE: _json(provenance),
     }
     pages = []
     for position, variant in enumerate(variants):
@@ -51,6 +51,9 @@ def summarise(
         charts = variant["charts"](result) if is_detailed and result.outcome.has_decision else []
         files |= {f"{variant['name']}/{k}.csv": csv_text(t) for k, t in result.tables.items()}
         files |= {f"{variant['name']}/{chart.name}.svg": chart.svg for chart in charts}
+        files[f"{variant['name']}/{PROVENANCE}"] = _json(
+            json.loads(variant["provenance"]) | {"versions": provenance["versions"]}
+        )
         pages.append(VariantPage.of(variant["name"], result, charts, is_detailed))
     page = StudyPage(
         name=name,
@@ -61,19 +64,22 @@ def summarise(
         scenario_notes=list(scenario_notes),
         fit=fit_charts(diagnostics),
         diagnostics={key: table for key, table in diagnostics.items() if key != "quantiles"},
-        provenance=provenance,
+        provenance={key: part for key, part in provenance.items() if key != "code"},
     )
     files |= {f"figures/{chart.name}.svg": chart.svg for chart in [*page.comparison, *page.fit]}
     return Publication(write_files(folder, files, folder / LISTING), page)
 
 
-def report(studies: list[StudyPage], title: str, folder: Path) -> Publication:
+def report(
+    studies: list[StudyPage], title: str, provenance: dict[str, Any], folder: Path
+) -> Publication:
     """The report, and all the studies' summaries together for `dvc metrics` and `dvc plots`."""
     joint = pd.concat([page.summary.assign(study=page.name) for page in studies])
     files = {
         "report.html": render(title, studies),
         "summary.csv": csv_text(joint[["study", *joint.columns.drop("study")]]),
         "metrics.json": _json({"studies": {page.name: _metrics(page.summary) for page in studies}}),
+        f"{JOINT}/{PROVENANCE}": _json(provenance),
     }
     return Publication(write_files(folder, files, folder / JOINT / LISTING))
 

@@ -16,6 +16,7 @@ from chancegrid.config.study import Study
 from chancegrid.errors import InputError, suggest
 from chancegrid.jobs.fingerprint import text_sha256
 from chancegrid.jobs.raw import shorten
+from chancegrid.pipeline.published import JOINT_FILES
 from chancegrid.problems.registry import PROBLEMS
 
 STUDIES = Path("config/studies")
@@ -67,10 +68,10 @@ def load_study(name: str, assignments: Sequence[str] = ()) -> StudyFile:
         if keys == ["sweep"]:
             sweep = _read_sweep(value, origin)
         elif keys[0] == "sweep":
-            sweep = merge(sweep, dict(_flatten({keys[1]: value})))
+            sweep = merge(sweep, dict(flatten({keys[1]: value})))
         else:
             # A value that the user sets by hand must not lose to the sweep.
-            fixed = tuple(f"{key}." for key, _ in _flatten({".".join(keys): value}))
+            fixed = tuple(f"{key}." for key, _ in flatten({".".join(keys): value}))
             sweep = {key: v for key, v in sweep.items() if not f"{key}.".startswith(fixed)}
             document = assign(document, keys, value)
     variants = tuple(_expand(document, sweep, origin))
@@ -83,7 +84,8 @@ def folder_name(text: str) -> str:
     """Text that can name a folder anywhere, and that differs where the original does."""
     safe = re.sub(r"[^\w.=+ -]", "_", text).strip("_.=+ -")
     safe = safe.encode()[:MAX_NAME_BYTES].decode(errors="ignore")
-    return text if safe == text and text else f"{safe or 'x'}-{text_sha256(text)[:6]}"
+    is_safe = safe == text and text not in ("", *JOINT_FILES)
+    return text if is_safe else f"{safe or 'x'}-{text_sha256(text)[:6]}"
 
 
 def _with_parents(path: Path, children: tuple[Path, ...]) -> tuple[Document, list[Path]]:
@@ -105,13 +107,14 @@ def _with_parents(path: Path, children: tuple[Path, ...]) -> tuple[Document, lis
 def _read_sweep(sweep: Any, origin: str) -> Document:
     if sweep is not None and not isinstance(sweep, dict):
         raise InputError(f"{origin}: sweep: expected lines of `key: [values]`")
-    return dict(_flatten(sweep or {}))
+    return dict(flatten(sweep or {}))
 
 
-def _flatten(sweep: Document, prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for key, values in sweep.items():
+def flatten(document: Document, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Each value under its dotted key."""
+    for key, values in document.items():
         if isinstance(values, dict):
-            yield from _flatten(values, f"{prefix}{key}.")
+            yield from flatten(values, f"{prefix}{key}.")
         else:
             yield f"{prefix}{key}", values
 

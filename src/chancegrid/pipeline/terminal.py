@@ -8,9 +8,11 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from chancegrid.pipeline.launch import pending
-from chancegrid.pipeline.orders import title
-from chancegrid.pipeline.plan import Plan
+from chancegrid.jobs import fetch
+from chancegrid.pipeline.pending import pending, to_retrieve
+from chancegrid.pipeline.plan import Plan, title
+from chancegrid.pipeline.published import JOINT
+from chancegrid.pipeline.reasons import reasons
 
 MAX_ROWS = 40
 _NUMBERS = {"objective": ",.0f", "gap": ".2%", "reliability": ".2%", "reliability_lower": ".2%"}
@@ -19,9 +21,13 @@ _HEADINGS = {"objective": "cost", "reliability_lower": "at least"}
 
 def show_pending(plan: Plan) -> None:
     steps = pending(plan)
-    for study, step in steps:
-        print(title(study, step))
-    print(f"{len(steps)} of {len(plan.jobs)} jobs would run.")
+    if files := to_retrieve(plan):
+        print(fetch.title(files))
+    for study in dict.fromkeys(study for study, _ in steps):
+        print(f"{'The report' if study == JOINT else f'Study {study}'}, because")
+        print("\n".join(f"  - {reason}" for reason in reasons(plan, study)))
+        print("\n".join(title(study, step) for owner, step in steps if owner == study), end="\n\n")
+    print(f"{len(steps) + bool(files)} of {len(plan.jobs) + bool(files)} jobs would run.")
 
 
 def show_summary(out: Path) -> None:
