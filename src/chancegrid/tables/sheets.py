@@ -23,6 +23,7 @@ MAX_SHEET_CELLS = 20_000_000
 
 _SAMPLE_ROWS = 200
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_ERROR_CELL = re.compile(rb"""(<(?:\w+:)?c\s(?:[^<>]*\s)?t=)["']e["']""")
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;\t]*$', re.IGNORECASE | re.MULTILINE)
 
 NumberedRow = tuple[int, list[str]]
@@ -102,7 +103,7 @@ def read_workbook(path: Path) -> list[Sheet]:
                 f"{path}: the workbook unpacks to more than the limit of"
                 f" {MAX_WORKBOOK_BYTES // 2**20} MiB; save it as CSV"
             )
-        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        book = CalamineWorkbook.from_filelike(io.BytesIO(_with_errors_as_text(data)))
         sheets = [_read_sheet(path, book, name) for name in book.sheet_names]
     except (InputError, KeyboardInterrupt, SystemExit):
         raise
@@ -119,6 +120,26 @@ def _unpacked_bytes(data: bytes) -> int:
     if not data.startswith(b"PK"):
         return len(data)
     return sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(data)).infolist())
+
+
+def _with_errors_as_text(data: bytes) -> bytes:
+    """Calamine reads an xlsx cell such as #DIV/0! as empty, so mark those cells as text."""
+    if not data.startswith(b"PK"):
+        return data
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    parts = {name: archive.read(name) for name in archive.namelist()}
+    faulty = [
+        name
+        for name, part in parts.items()
+        if name.endswith(".xml") and (b't="e"' in part or b"t='e'" in part)
+    ]
+    if not faulty:
+        return data
+    mended = io.BytesIO()
+    with zipfile.ZipFile(mended, "w") as copy:
+        for name, part in parts.items():
+            copy.writestr(name, _ERROR_CELL.sub(rb'\1"str"', part) if name in faulty else part)
+    return mended.getvalue()
 
 
 def _read_sheet(path: Path, book: CalamineWorkbook, name: str) -> Sheet:
