@@ -172,6 +172,8 @@ class Design(Section):
             raise ValueError(f"prices.import_usd_per_mwh needs one price or {self.periods}")
         if (self.prices.export_usd_per_mwh or 0) > min(self.import_usd_per_mwh):
             raise ValueError("prices.export_usd_per_mwh must not be above the import price")
+        if (self.prices.export_usd_per_mwh or 0) >= self.prices.shedding_usd_per_mwh:
+            raise ValueError("prices.shedding_usd_per_mwh must be above the export price")
         return self
 
     @property

@@ -27,6 +27,10 @@ _RETRIES: list[dict[str, Any]] = [
 ]
 
 
+class NoPointError(ChancegridError):
+    """The program has no feasible point."""
+
+
 @dataclass(frozen=True)
 class ConicSolution:
     objective: float
@@ -36,7 +40,7 @@ class ConicSolution:
 
 
 class Conic:
-    """A feasible, bounded program with cones, whose equalities' right sides change."""
+    """A bounded program with cones, whose equalities' right sides change."""
 
     def __init__(self, program: Program, cones: Sequence[Cone], cost: Vector) -> None:
         matrix = sparse.vstack([program.matrix, sparse.eye_array(len(cost))], format="csr")
@@ -68,6 +72,8 @@ class Conic:
             if str(found.status) != _SOLVED[0]:
                 again = self._open(options).solve()
                 found = again if str(again.status) in _SOLVED else found
+        if str(found.status).endswith("PrimalInfeasible"):
+            raise NoPointError("no point meets the constraints")
         if str(found.status) not in _SOLVED:
             raise ChancegridError(f"Clarabel could not solve an operating point: {found.status}")
         prices = np.zeros(self._row_count)

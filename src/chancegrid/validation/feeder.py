@@ -48,13 +48,13 @@ def power_flow(grid: Grid, source_voltage_pu: float, load_mw: Array, load_mvar: 
         "p_specified": np.ascontiguousarray(load_mw * MEGA),
         "q_specified": np.ascontiguousarray(load_mvar * MEGA),
     }
-    wanted = {
+    wanted: Any = {
         "node": ["u_pu"],
         "generic_branch": ["s_from", "s_to", "p_from", "p_to"],
         "source": ["p"],
     }
     model = PowerGridModel(parts)
-    found = model.calculate_power_flow(
+    found: Any = model.calculate_power_flow(
         update_data={"sym_load": loads},
         output_component_types=wanted,
         continue_on_batch_error=True,

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,9 @@ from chancegrid.grid.network import slack_bus
 from chancegrid.grid.placement import sum_by_bus
 from chancegrid.validation.feeder import Array, PowerFlow, power_flow
 from chancegrid.validation.findings import TOLERANCE_MW
+
+# Of the load. Where a cone is slack, the model's losses are not quite the true ones.
+IMPORT_TOLERANCE = 0.01
 
 
 @dataclass(frozen=True)
@@ -36,10 +40,13 @@ class Setpoints:
 
 
 def check_plan(design: Design, grid: Grid, plan: pd.DataFrame) -> Iterator[str]:
-    kinds = {"renewable": design.renewables.candidates, "storage": design.storage.candidates}
+    kinds: dict[str, Any] = {
+        "renewable": design.renewables.candidates,
+        "storage": design.storage.candidates,
+    }
     anywhere = [bus.name for bus in grid.buses if bus.name != slack_bus(grid)]
-    for (kind, name), rows in plan.groupby(["kind", "candidate"]):
-        if (candidate := kinds[kind].get(name)) is None:  # type: ignore[attr-defined]
+    for (kind, name), rows in plan.groupby(["kind", "candidate"], dropna=False):
+        if (candidate := kinds.get(kind, {}).get(name)) is None:
             yield f"{name!r} is no candidate"
             continue
         if len(rows) > candidate.count:
@@ -117,7 +124,9 @@ def confirm(
     drawn_mwh = np.where(released_mw > 0, released_mw / efficiency, released_mw * efficiency)
     level_mwh = design.storage.initial_share * storage_mwh - drawn_mwh.cumsum(axis=1)
     excesses = [
-        (points.shed_mw + points.shed_mvar).sum(axis=2),
+        (abs(points.shed_mw) + abs(points.shed_mvar)).sum(axis=2),
+        -points.charge_mw,
+        -points.discharge_mw,
         _outside(points.dispatchable_mw, [u.min_mw for u in units], [u.max_mw for u in units]),
         _outside(
             points.reactive_mvar, [s.min_mvar for s in sources], [s.max_mvar for s in sources]
@@ -130,6 +139,18 @@ def confirm(
         excesses.append(-flow.import_mw)
     passes = [excess <= TOLERANCE_MW for excess in excesses] + [flow.is_within_limits(grid)]
     return np.hstack([each.reshape(len(net_mw), -1) for each in passes]).min(axis=1), flow
+
+
+def check_imports(
+    points: Setpoints, flow: PowerFlow, load_mva: NDArray[np.complex128], holds: NDArray[np.bool_]
+) -> Iterator[str]:
+    """A scenario that counts as served must pay for what the true power flow draws."""
+    unpaid_mw = (
+        flow.import_mw.reshape(points.import_mw.shape) - points.import_mw + points.surplus_mw
+    )
+    allowed_mw = TOLERANCE_MW + IMPORT_TOLERANCE * abs(load_mva).sum(axis=2)
+    if (unpaid_mw > allowed_mw)[holds].any():
+        yield f"the AC power flow draws {unpaid_mw[holds].max():.4g} MW more than is paid for"
 
 
 def _outside(values: Array, lowest: object, highest: object) -> Array:

@@ -2,13 +2,26 @@
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 
-from chancegrid.report.charts import BLACK, BLUE, GREY, SKY, bar_chart, finish, new_axes, style
+from chancegrid.report.charts import (
+    BLACK,
+    BLUE,
+    GREY,
+    SKY,
+    bar_chart,
+    finish,
+    new_axes,
+    shorten,
+    style,
+)
 from chancegrid.report.content import Chart
 from chancegrid.validation.result import Result
 
 MAX_LIMITS = 10
 MAX_TICKS = 20
+# The share of its chart that the feeder takes. The labels have the rest.
+FEEDER_WIDTH = 0.6
 
 
 def charts(result: Result) -> list[Chart]:
@@ -70,25 +83,32 @@ def _feeder(buses: pd.DataFrame, plan: pd.DataFrame) -> Chart:
                 label=label,
                 **style(i),
             )
-    for bus, rows in plan.groupby("bus"):
-        sizes = [
-            f"{rows[c].sum():.3g} {u}"
-            for c, u in (("size_mw", "MW"), ("size_mwh", "MWh"))
-            if rows[c].notna().any()
-        ]
-        box = {"facecolor": "white", "alpha": 0.8, "edgecolor": "none", "pad": 0.5}
-        axes.annotate(
-            f"{bus}: {', '.join(sizes)}",
-            place[bus],
-            (0, 9),
-            textcoords="offset points",
-            ha="center",
-            fontsize=8,
-            bbox=box,
-        )
-    axes.margins(0.1)
+    _label_sites(axes, plan, place)
     axes.set_axis_off()
-    return finish(axes, "feeder", "What is built where, labelled by bus. Lengths are not to scale.")
+    return finish(axes, "feeder", "What is built where. Lengths are not to scale.")
+
+
+def _label_sites(axes: Axes, plan: pd.DataFrame, place: dict[str, tuple[int, int]]) -> None:
+    """In a column beside the feeder and in its order, so that no label hides anything."""
+    if len(plan):
+        axes.set_xlim(right=axes.get_xlim()[1] / FEEDER_WIDTH)
+    buses = sorted(set(plan["bus"]), key=lambda bus: (-place[bus][1], place[bus][0]))
+    for position, bus in enumerate(buses):
+        rows = plan[plan["bus"] == bus]
+        sizes = [
+            f"{rows[column].sum():.3g} {unit}"
+            for column, unit in (("size_mw", "MW"), ("size_mwh", "MWh"))
+            if rows[column].notna().any()
+        ]
+        axes.annotate(
+            f"bus {shorten([bus])[0]}: {', '.join(sizes)}",
+            place[bus],
+            (FEEDER_WIDTH + 0.03, 1 - (position + 0.5) / len(buses)),
+            textcoords="axes fraction",
+            va="center",
+            fontsize=8,
+            arrowprops={"arrowstyle": "-", "color": BLUE, "linestyle": ":", "relpos": (0, 0.5)},
+        )
 
 
 def _voltages(buses: pd.DataFrame) -> Chart:
@@ -102,4 +122,6 @@ def _voltages(buses: pd.DataFrame) -> Chart:
         axes.plot(x[1:], buses[column][1:], color=BLACK, linestyle="--", label=label)
     every = -(-len(buses) // MAX_TICKS)
     axes.set_xticks(x[::every], buses["bus"][::every], fontsize=7, rotation=90)
-    return finish(axes, "voltages", "Voltages over all test scenarios.")
+    return finish(
+        axes, "voltages", "Voltages over all test scenarios, failed ones too, after any shedding."
+    )

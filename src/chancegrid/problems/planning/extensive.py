@@ -28,7 +28,8 @@ CHORD_TAILS = (0.999, 0.5, 0.35, 0.25, 0.18, 0.12, 0.08, 0.05, 0.03, 0.015, 0.00
 def solve_extensive(
     case: Case, costed: Sample, risk: Sample | Partition, level: float, settings: SolverSettings
 ) -> tuple[Outcome, Plan | None]:
-    is_shared = isinstance(risk, Sample) and np.array_equal(risk.values, costed.values)
+    is_same = isinstance(risk, Sample) and np.array_equal(risk.values, costed.values)
+    is_shared = is_same and _sheds_last(case)
     copies = len(costed) + (
         2 * len(risk.rest) if isinstance(risk, Partition) else len(risk) * (not is_shared)
     )
@@ -56,6 +57,13 @@ def solve_extensive(
     model.cost = pyo.Objective(expr=model.building_cost + operating)
     outcome = solve(model, settings)
     return outcome, _read_plan(model, case) if outcome.has_decision else None
+
+
+def _sheds_last(case: Case) -> bool:
+    """Whether priced operation avoids shedding, so that one copy serves for cost and risk."""
+    design = case.design
+    fuel_usd = [unit.fuel_usd_per_mwh for unit in design.dispatchable.values()]
+    return design.prices.shedding_usd_per_mwh > 2 * max((*design.import_usd_per_mwh, *fuel_usd))
 
 
 def add_building(model: Block, case: Case) -> None:
@@ -101,10 +109,15 @@ def add_building(model: Block, case: Case) -> None:
 def add_sampled_risk(
     model: Block, case: Case, copies: Sequence[Block], sample: Sample, level: float
 ) -> None:
-    """(8d)-(8f). No scenario needs to shed more than its load, or dump more than must run."""
-    must_run_mw = case.design.periods * sum(u.min_mw for u in case.design.dispatchable.values())
+    """(8d)-(8f). No scenario needs more slack than its load and what cannot be switched off."""
+    design = case.design
+    fixed_mw = sum(unit.min_mw for unit in design.dispatchable.values())
+    fixed_mw += sum(max(-source.max_mvar, 0) for source in design.reactive.values())
+    fixed_mw += sum(
+        (abs(bus.shunt_mw) + abs(bus.shunt_mvar)) * bus.max_voltage_pu**2 for bus in case.grid.buses
+    )
     load = case.load_mva(sample.values)
-    big_m = (abs(load.real) + abs(load.imag)).sum(axis=(1, 2)) + must_run_mw
+    big_m = (abs(load.real) + abs(load.imag)).sum(axis=(1, 2)) + design.periods * fixed_mw
     model.fails = pyo.Var(range(len(sample)), domain=pyo.Binary)
     failed = sum(weight * model.fails[n] for n, weight in enumerate(sample.weights.tolist()))
     model.risk_budget = pyo.Constraint(expr=failed <= 1 - level + WEIGHT_ROUNDING)

@@ -96,7 +96,7 @@ def add_storage(block: Block, storage: Storage, size_mwh: Mapping[int, Any]) -> 
 
 
 def add_branch_flow(block: Block, case: Case) -> list[Cone]:
-    """The relaxed branch-flow model (Farivar and Low 2013). A line has the index of the bus it feeds."""
+    """The relaxed branch-flow model (Farivar and Low 2013). Line n feeds bus n."""
     buses, lines, base = case.grid.buses, (None, *case.grid.lines), case.grid.base_mva
     # Keeps the squared current near the squared voltage, which solvers need.
     scale = max(float(abs(case.mean_load_mva).sum()) / 3, 1e-3)
@@ -158,8 +158,10 @@ def add_balances(block: Block, case: Case, load_share: Sequence[Sequence[Any]]) 
             for g, u in design.dispatchable.items()
             if u.bus == buses[n].name
         )
-        supply += b.wind_mw[t, n] if (t, n) in b.wind_mw else 0
-        supply += b.discharge_mw[t, n] - b.charge_mw[t, n] if n in b.stores else 0
+        if (t, n) in b.wind_mw:
+            supply += b.wind_mw[t, n]
+        if n in b.stores:
+            supply += b.discharge_mw[t, n] - b.charge_mw[t, n]
         load = buses[n].load_mw * load_share[t][n] + buses[n].shunt_mw * b.voltage[t, n]
         return supply - load == 0
 

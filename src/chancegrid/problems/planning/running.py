@@ -12,7 +12,7 @@ from scipy import sparse
 from chancegrid.problems.planning.case import Case, Plan
 from chancegrid.problems.planning.operation import add_operation
 from chancegrid.scenarios.marginals import Array
-from chancegrid.solver.conic import Conic
+from chancegrid.solver.conic import Conic, NoPointError
 from chancegrid.solver.program import compile_model
 from chancegrid.validation.plans import Setpoints
 
@@ -20,6 +20,11 @@ Aim = Literal["cost", "violation", "service"]
 """The least cost; the least violation; or the least cost of shedding as little as can be."""
 
 SERVICE_FACTOR = 100.0
+UNWORKABLE = (
+    "The feeder cannot be run within its limits, whatever load is shed. Look for a unit whose "
+    "`min_mw` or `min_mvar` its lines cannot carry, or a source voltage or tap that puts a bus "
+    "above its voltage limit."
+)
 
 
 @dataclass(frozen=True)
@@ -73,7 +78,10 @@ class Operator:
         load = self.case.load_mva(values)
         available_mw = (values @ self.wind_per_value)[:, self._windy].clip(min=0)
         sides = np.concatenate([load.real.ravel(), load.imag.ravel(), available_mw.ravel()])
-        found = self._solvers[aim].solve(self._rows, sides)
+        try:
+            found = self._solvers[aim].solve(self._rows, sides)
+        except NoPointError:
+            raise NoPointError(UNWORKABLE) from None
         prices = found.prices[self._rows[: 2 * load.size]].reshape(2, *load.shape) * unit
         return Operation(found.objective * unit, prices[0], prices[1], found.values)
 
@@ -91,7 +99,8 @@ class Operator:
                 terms, shape = list(part.values()), [len(periods)]
             else:
                 places = others.get(name, range(len(self.case.parents)))
-                terms = [part[t, at] if (t, at) in part else 0 for t in periods for at in places]
+                present = dict(part.items())
+                terms = [present.get((t, at), 0) for t in periods for at in places]
                 shape = [len(periods), len(places)]
             matrix: sparse.csr_array = self._program.linear_terms(terms)[0]
             arrays[name] = (matrix @ solutions.T).T.reshape(len(solutions), *shape)

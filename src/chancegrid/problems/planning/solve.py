@@ -13,6 +13,7 @@ from chancegrid.grid.model import Grid
 from chancegrid.problems.planning.case import Case, Plan, build_case
 from chancegrid.problems.planning.cuts import CutPool
 from chancegrid.problems.planning.decision import Decision
+from chancegrid.problems.planning.explain import explain
 from chancegrid.problems.planning.extensive import solve_extensive
 from chancegrid.problems.planning.risk import (
     VIOLATION_TOLERANCE_MW,
@@ -27,6 +28,7 @@ from chancegrid.problems.planning.search import Search
 from chancegrid.problems.planning.trial import run_trial
 from chancegrid.scenarios.model import Sample, ScenarioModel
 from chancegrid.scenarios.partition import Partition
+from chancegrid.solver.conic import NoPointError
 from chancegrid.solver.outcome import Outcome, Status, judge
 from chancegrid.validation.confidence import tuning_level
 
@@ -51,7 +53,7 @@ def solve_plan(
     tune: Sample | None = None,
     test_count: int | None = None,
 ) -> Decision:
-    """`risk` is a sample for `saa` and a partition for `psaa`. Without `tune` nothing is tightened."""
+    """`risk` is a sample for `saa` and a partition for `psaa`. `tune` is used to tighten."""
     started = time.monotonic()
     case = build_case(grid, model, design)
     pool = CutPool(case, "violation")
@@ -70,13 +72,17 @@ def solve_plan(
             )
         return Decision(outcome, case, costed, plan, level)
 
-    decision = solve_at(reliability)
-    if decision.plan is not None and tune is not None and test_count:
-        mark = tuning_level(reliability, len(tune), test_count)
-        decision = _certify(decision, solve_at, measure, tune, mark, test_count)
-    seconds = time.monotonic() - started
-    if decision.outcome.status == Status.INFEASIBLE:
-        decision = replace(decision, warnings=_explain(search, costed))
+    try:
+        decision = solve_at(reliability)
+        if decision.plan is not None and tune is not None and test_count:
+            mark = tuning_level(reliability, len(tune), test_count)
+            decision = _certify(decision, solve_at, measure, tune, mark, test_count)
+        seconds = time.monotonic() - started
+        if decision.outcome.status == Status.INFEASIBLE:
+            decision = replace(decision, warnings=tuple(explain(search, risk, reliability)))
+    except NoPointError as error:
+        stopped = Outcome(Status.NO_SOLUTION, seconds=time.monotonic() - started)
+        return Decision(stopped, case, costed, warnings=(str(error),))
     return replace(decision, outcome=replace(decision.outcome, seconds=seconds))
 
 
@@ -110,11 +116,17 @@ def _certify(
         in_sample = risk.upper(slots_of(operator))
         if in_sample > 1 - LEAST_STEP:
             break
-        level = min(max(decision.level + mark - reached, in_sample + LEAST_STEP), 1.0)
+        least = in_sample + LEAST_STEP
+        level = min(max(decision.level + mark - reached, least), 1.0)
         logger.info("the tune sample holds %.3f of %.3f; asking for %.3f", reached, mark, level)
-        if (tighter := solve_at(level)).plan is None:
+        tighter = solve_at(level)
+        if tighter.outcome.status == Status.INFEASIBLE and level > least:
+            level, tighter = least, solve_at(least)  # the step may have overshot a plan that passes
+        if tighter.plan is None:
             warning = f"Tightened to {level:.1%}, the problem ended as {tighter.outcome.status}."
-            return replace(decision, warnings=(f"{warning} This is a looser plan.",))
+            return replace(
+                decision, untightened=first.outcome, warnings=(f"{warning} This is a looser plan.",)
+            )
         decision = tighter
     warning = "Tightening ran out of room before the tune sample passed: raise `samples`."
     return replace(decision, untightened=first.outcome, warnings=(warning,))
@@ -123,7 +135,7 @@ def _certify(
 def _tune_reliability(
     pool: CutPool, operator: Operator, tune: Sample, mark: float, trial_count: int
 ) -> float:
-    """The share of the tune sample that holds. Cuts screen it; solves check them where it counts."""
+    """The share of the tune sample that holds. Cuts screen it, and solves check the cuts."""
     values, slots = tune.values.astype(float), slots_of(operator)
     flat, is_probed = values.reshape(len(tune), -1), np.zeros(len(tune), dtype=bool)
     while True:
@@ -144,29 +156,3 @@ def _tune_reliability(
     if not holds.all():
         holds = run_trial(operator, values[passing[:trial_count]]).holds
     return float(holds.mean()) * len(passing) / len(tune)
-
-
-def _explain(search: Search, costed: Sample) -> tuple[str, ...]:
-    """Solve with shedding merely priced, and say where it then happens."""
-    _, plan = search.solve(0.0)
-    if plan is None:
-        return ("No cause was found in time.",)
-    operator = search.operator(plan)
-    grid, trial = operator.case.grid, run_trial(operator, costed.values)
-    causes = [
-        f"With shedding merely priced, the cheapest plan serves {costed.weights @ trial.holds:.1%} of the scenarios."
-    ]
-    n, period, bus = np.unravel_index(trial.shed_mw.argmax(), trial.shed_mw.shape)
-    if trial.shed_mw.max() <= VIOLATION_TOLERANCE_MW:
-        must_run_mw = sum(unit.min_mw for unit in operator.case.design.dispatchable.values())
-        return (
-            *causes,
-            f"No load is shed: look at the {must_run_mw:g} MW that must run without export, and at the voltage limits.",
-        )
-    loading, voltage = trial.loading[n, period], trial.voltage_pu[n, period]
-    return (
-        *causes,
-        f"Its worst sheds {trial.shed_mw[n, period].sum():.3g} MW in period {period + 1}, most at bus {grid.buses[bus].name!r}. "
-        f"Line {grid.lines[loading.argmax()].name!r} then carries {loading.max():.0%} of its limit, "
-        f"and bus {grid.buses[voltage.argmin()].name!r} is at {voltage.min():.3f} pu.",
-    )

@@ -1,8 +1,12 @@
 """Check a plan, and run it through scenarios that the optimiser never saw."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
+from chancegrid.grid.draft import list_names
+from chancegrid.grid.model import Renewable, Unit, WindFarm
 from chancegrid.problems.planning.case import Case
 from chancegrid.problems.planning.decision import Decision
 from chancegrid.problems.planning.running import Operator
@@ -16,6 +20,8 @@ from chancegrid.validation.result import Result, tightening_evidence
 
 PROMISE = "An AC power flow confirms that all load is served"
 NEAR_LIMIT = 1e-3
+# Failures that the optimiser cannot see deserve a warning from this share of scenarios.
+UNSEEN_SHARE = 0.01
 
 
 def validate(
@@ -32,7 +38,7 @@ def validate(
     raise_on(list(check_plan(case.design, case.grid, plan)))
     building_usd = plan_cost_usd(case.design, plan)
     in_sample_usd = decision.costed.weights @ run_trial(operator, decision.costed.values).total_usd
-    raise_on(list(check_cost(outcome.objective, building_usd + in_sample_usd)))
+    raise_on(list(check_cost(outcome.objective, building_usd + float(in_sample_usd))))
 
     trial = run_trial(operator, test.values)
     history = run_trial(operator, held_out.values).holds if len(held_out) else None
@@ -64,8 +70,8 @@ def validate(
             "limits": _limit_table(case, trial),
             "costs": pd.DataFrame({"kind": list(costs), "cost_usd": list(costs.values())}),
         },
-        notes=tuple(notes),
-        warnings=decision.warnings,
+        notes=(*notes, *_unused_generators(case)),
+        warnings=(*decision.warnings, *_unseen_failures(trial)),
     )
 
 
@@ -79,14 +85,39 @@ def _describe(plan: pd.DataFrame) -> str:
     return f"The plan builds {', '.join(parts) or 'nothing'}."
 
 
+def _unused_generators(case: Case) -> Iterator[str]:
+    grid = case.grid
+    own: tuple[Unit | Renewable | WindFarm, ...] = (*grid.units, *grid.renewables, *grid.wind_farms)
+    advice = "List those that should run under `dispatchable`."
+    if names := [unit.name for unit in own if unit.bus != grid.buses[0].name]:
+        yield f"The grid's own generators are not used: {list_names(names)}. {advice}"
+    elif grid.unit_problems:
+        yield f"Any generators of the grid beyond the substation are not used. {advice}"
+
+
+def _unseen_failures(trial: Trial) -> Iterator[str]:
+    """The convex model can burn power in invented losses, so the optimiser is blind to these."""
+    if (share := trial.has_surplus.mean()) >= UNSEEN_SHARE:
+        yield (
+            f"In {share:.1%} of the test scenarios a surplus leaves at the substation. Lower the "
+            "units' `min_mw`, or allow export with `prices.export_usd_per_mwh`."
+        )
+    if (share := trial.is_refuted.mean()) >= UNSEEN_SHARE:
+        yield (
+            f"In {share:.1%} of the test scenarios the convex model serves the load, but the AC "
+            "power flow breaks a limit. Look for too high a voltage, or power flowing backwards."
+        )
+
+
 def _value_storage(
     cost_usd: float, without: Outcome, metrics: dict[str, float], notes: list[str]
 ) -> None:
     if without.objective is not None:
-        metrics["storage_value_usd"] = without.objective - cost_usd
+        saved_usd = metrics["storage_value_usd"] = without.objective - cost_usd
+        worth = f"is worth ${saved_usd:,.0f}" if saved_usd > 0 else "saves nothing"
         notes.append(
-            f"Without storage the best plan found costs ${without.objective:,.0f}, so storage is worth "
-            f"${without.objective - cost_usd:,.0f}, give or take the two gaps."
+            f"Without storage the best plan found costs ${without.objective:,.0f}, so storage "
+            f"{worth}, give or take the two gaps."
         )
     elif without.status == Status.INFEASIBLE:
         notes.append("Without storage no plan reaches the target.")

@@ -1,0 +1,66 @@
+"""Why no plan reaches the target."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from chancegrid.problems.planning.case import Case
+from chancegrid.problems.planning.search import Search
+from chancegrid.problems.planning.trial import Trial, run_trial
+from chancegrid.scenarios.model import Sample
+from chancegrid.scenarios.partition import Partition
+from chancegrid.validation.findings import TOLERANCE_MW
+
+MAX_SCENARIOS = 500
+
+
+def explain(search: Search, risk: Sample | Partition, level: float) -> Iterator[str]:
+    """Solve with shedding merely priced, and say where it then happens."""
+    if isinstance(risk, Partition):
+        reach = risk.rest.weights @ (risk.cdf(risk.highest) - risk.cdf(risk.lowest))
+        if reach < level:
+            yield (
+                f"`psaa` can promise at most {reach:.1%} here: the rest of its kernel estimate "
+                "has negative load, or wind outside 0 to 1. Use `saa`, or more `samples`."
+            )
+            return
+        risk = _rejoin(risk)
+    _, plan = search.solve(0.0)
+    if plan is None:
+        yield "No cause was found in time."
+        return
+    operator = search.operator(plan)
+    trial = run_trial(operator, risk.values[:MAX_SCENARIOS])
+    share = np.average(trial.holds, weights=risk.weights[:MAX_SCENARIOS])
+    yield f"With shedding merely priced, the cheapest plan serves {share:.1%} of the scenarios."
+    if (trial.shed_mw + trial.shed_mvar).max() > TOLERANCE_MW:
+        yield _worst_shedding(operator.case, trial)
+    elif trial.has_surplus.any():
+        must_run_mw = sum(unit.min_mw for unit in operator.case.design.dispatchable.values())
+        yield f"No load is shed, but {must_run_mw:g} MW must run, and export is not allowed."
+
+
+def _rejoin(partition: Partition) -> Sample:
+    """Give each sample of the rest its own quantile of the first component."""
+    count = len(partition.rest)
+    shares = (np.random.default_rng(0).permutation(count) + 0.5) / count
+    z = np.interp(shares, partition.probabilities, partition.grid)
+    z = z.clip(partition.lowest, partition.highest)[:, None, None]
+    return Sample(partition.rest.values + z * partition.direction, partition.rest.weights)
+
+
+def _worst_shedding(case: Case, trial: Trial) -> str:
+    buses, lines = case.grid.buses, case.grid.lines
+    shed = trial.shed_mw + trial.shed_mvar
+    worst = np.unravel_index(shed.sum(axis=2).argmax(), shed.shape[:2])
+    text = (
+        f"Its worst sheds {trial.shed_mw[worst].sum().round(4):.3g} MW and "
+        f"{trial.shed_mvar[worst].sum().round(4):.3g} Mvar in period {worst[1] + 1}, "
+        f"most at bus {buses[shed[worst].argmax()].name!r}."
+    )
+    loading, voltage = trial.loading[worst], trial.voltage_pu[worst]
+    if np.isfinite(voltage).all():
+        text += f" Bus {buses[voltage.argmin()].name!r} is then at {voltage.min():.3f} pu."
+    if loading.max() > 0:
+        text += f" Line {lines[loading.argmax()].name!r} carries {loading.max():.0%} of its limit."
+    return text
