@@ -1,9 +1,11 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
+SLURM := .venv/slurm
+PACKAGES := -c 'import site; print(site.getsitepackages()[0])'
 EXAMPLES := $(basename $(notdir $(wildcard config/studies/example-*.yaml)))
 
-.PHONY: all install test lint lock
+.PHONY: all install test test-slurm lint lock
 
 all: $(INSTALLED)
 	$(BIN)/python -m chancegrid run $(EXAMPLES)
@@ -12,6 +14,16 @@ install: $(INSTALLED)
 
 test: $(INSTALLED)
 	$(BIN)/python -m pytest -n 2
+
+# Needs root and Debian's Slurm: see docs/workflow.md. The plugin gets an environment of its own,
+# which borrows the other packages, as it would call Slurm at the start of every local run.
+test-slurm: $(INSTALLED)
+	$(BIN)/python -m venv --without-pip $(SLURM)
+	echo "import site; site.addsitedir('$$($(BIN)/python $(PACKAGES))')" \
+		> "$$($(SLURM)/bin/python $(PACKAGES))/borrowed.pth"
+	$(SLURM)/bin/python -m pip install --quiet --constraint requirements.lock --editable '.[slurm]'
+	unshare --net --mount --pid --fork --kill-child --mount-proc \
+		bash tests/workflow/with_slurm.sh $(SLURM)/bin/python -m pytest tests/workflow/on_slurm.py
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

@@ -1,7 +1,7 @@
 rule datasets:
     """Every file that the studies take from the manifest."""
     input:
-        ancient([file.path for file in orders.plan.retrieved]),
+        [file.path for file in orders.plan.retrieved],
     localrule: True
 
 

@@ -1,7 +1,7 @@
 rule ingest:
     """Read a grid, or read series files into one tidy hourly table."""
     input:
-        lambda wildcards: ancient(orders.needs(wildcards)),
+        orders.needs,
     output:
         orders.result("ingest"),
     log:

@@ -69,7 +69,7 @@ def code_parts(module: str) -> dict[str, str]:
 
 def imports(source: str) -> list[str]:
     """Every dotted name that an import in `source` might mean."""
-    found = []
+    found: list[str] = []
     for package, listed in _IMPORT.findall(source):
         names = re.findall(r"[\w.]+", listed)
         found += [package, *(f"{package}.{name}" for name in names)] if package else names

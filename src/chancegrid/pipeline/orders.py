@@ -9,6 +9,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NoReturn
 
+from snakemake.io import ancient
+
 from chancegrid.errors import ChancegridError
 from chancegrid.jobs.codec import encode
 from chancegrid.jobs.fingerprint import code_sha256, text_sha256
@@ -49,13 +51,19 @@ class Orders:
         return self.plan.out / "{study}" / "logs" / rule / f"{{key}}.{suffix}"
 
     def needs(self, wildcards: Any) -> list[str]:
+        """The job's inputs. Once its result is there, they are `ancient`: no timestamp counts.
+
+        Until then they are not, as Snakemake would not follow one from a job that is forced.
+        """
         study, step = wildcards.study, self._job(wildcards)
-        if step is self.plan.publishers[study] and study in self._outdated:
-            # Its result may be there while its readable files are not. This is `--forcerun`.
-            self._workflow.dag.forcefiles.add(str(self.plan.result_path(study, step)))
         results = [self.plan.result_path(study, before) for before in step.upstream]
         retrieved = [file.path for file in step.raw_files if file.is_retrieved]
-        return [str(path) for path in dict.fromkeys([*results, *retrieved])]
+        paths = [str(path) for path in dict.fromkeys([*results, *retrieved])]
+        result = self.plan.result_path(study, step)
+        if self._republishes(study, step):
+            self._workflow.dag.forcefiles.add(str(result))  # as `--forcerun` does
+            return paths
+        return ancient(paths) if result.exists() else paths
 
     def threads(self, wildcards: Any) -> int:
         return self._job(wildcards).solver.threads
@@ -69,13 +77,21 @@ class Orders:
         except ChancegridError as error:
             stop(error)
 
+    def confirm(self) -> None:
+        """A forced job whose readers are all up to date hides the later jobs from Snakemake."""
+        wants_report = any(
+            self.plan.report_path in map(Path, j.output) for j in self._workflow.dag.jobs
+        )
+        if wants_report and outdated(self.plan):
+            stop("the report is not up to date yet. Run the same command again")
+
     def python(self, wildcards: Any, output: Any) -> list[str]:
         return [sys.executable, "-P"]
 
     def message(self, wildcards: Any, output: Any) -> str:
         """The job's title. A study's last job also says why the study runs."""
         study, step = wildcards.study, self._job(wildcards)
-        if step is self.plan.publishers[study] and study in self._outdated:
+        if self._republishes(study, step):
             return f"{title(study, step)}, because {'; '.join(reasons(self.plan, study))}"
         return title(study, step)
 
@@ -100,6 +116,10 @@ class Orders:
         except ChancegridError as error:
             stop(error)
         return str(path)
+
+    def _republishes(self, study: str, step: Job) -> bool:
+        """Its result may be there while its readable files are not."""
+        return step is self.plan.publishers[study] and study in self._outdated
 
     @cached_property
     def _outdated(self) -> set[str]:

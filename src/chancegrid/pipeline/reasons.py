@@ -42,8 +42,8 @@ def _facts(provenance: Document) -> Facts:
     pairs = [("setting", key, json.dumps(v)) for part in settings for key, v in flatten(part)]
     for file in provenance.get("inputs", ()):
         pairs.append(("file", file["file"], file.get("sha256") or file["generator_sha256"]))
-    pairs += [("version of", *pair) for pair in provenance["versions"].items()]
-    pairs += [("code", *pair) for pair in provenance["code"].items()]
+    pairs += [("version of", name, mark) for name, mark in provenance["versions"].items()]
+    pairs += [("code", name, mark) for name, mark in provenance["code"].items()]
     facts: Facts = defaultdict(dict)
     for kind, name, value in pairs:
         facts[kind, name][value] = None

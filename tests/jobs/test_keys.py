@@ -1,0 +1,55 @@
+import ast
+from pathlib import Path
+
+import pytest
+
+from chancegrid.config.solver import SolverSettings
+from chancegrid.jobs import fingerprint
+from chancegrid.jobs.fingerprint import PACKAGE, code_parts, imports
+from chancegrid.jobs.job import Destination, RawFile, job
+from chancegrid.problems.registry import PROBLEMS
+
+
+def key(**arguments):
+    return job("ingest", "a label", "grid.read:read_grid", **arguments).key
+
+
+def test_a_key_follows_content_and_not_place():
+    here, there = (RawFile(Path(folder, "wind.csv"), "aa") for folder in ("here", "there"))
+    assert key(path=here, out=Destination(Path("a"))) == key(path=there, out=Destination(Path("b")))
+    assert key(path=here) != key(path=RawFile(here.path, "bb"))
+
+
+def test_different_arguments_have_different_keys():
+    upstream = job("ingest", "", "grid.read:read_grid")
+    values = [1, 1.0, "1", True, None, [1], (1,), {"1": 1}, upstream, upstream["a"], upstream["b"]]
+    values += [SolverSettings(), SolverSettings(gap=0.02)]
+    assert len({key(value=value) for value in values}) == len(values)
+    assert key(a=1, b=2) != key(a=2, b=1)
+
+
+def test_no_import_of_the_package_is_missed():
+    for path in PACKAGE.rglob("*.py"):
+        source, expected = path.read_text(encoding="utf-8"), set()
+        for node in ast.walk(ast.parse(source)):
+            if isinstance(node, ast.Import):
+                expected |= {alias.name for alias in node.names}
+            elif isinstance(node, ast.ImportFrom):
+                assert not node.level, f"{path}: a relative import is not followed"
+                expected |= {node.module, *(f"{node.module}.{a.name}" for a in node.names)}
+        assert expected <= set(imports(source)), path
+
+
+@pytest.mark.parametrize("study", PROBLEMS.values())
+def test_no_problems_code_is_in_the_keys_of_another(study):
+    package = study.__module__.rpartition(".")[0]
+    files = PACKAGE.joinpath(*package.split(".")[1:]).glob("*.py")
+    modules = [f"{package}.{file.stem}" for file in files] + ["chancegrid.pipeline.publish"]
+    reached = {name for module in modules for name in code_parts(module)}
+    assert all(name.startswith(package) for name in reached if ".problems." in name)
+
+
+def test_the_solvers_version_is_in_the_key_of_only_the_code_that_solves():
+    version = fingerprint.library_version("highspy")
+    assert code_parts("chancegrid.problems.multi_area.solve")["highspy"] == version
+    assert "highspy" not in code_parts("chancegrid.scenarios.generate")

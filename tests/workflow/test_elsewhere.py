@@ -1,0 +1,70 @@
+"""The workflow away from the checkout: installed, and as a module of another workflow."""
+
+import re
+import sysconfig
+import venv
+
+from chancegrid import shipped
+from tests.workflow.lab import jobs, tables
+
+TINY = "adjust.hours=2 scenarios.model=history methods=individual solver.gap=0"
+TINY += " validation.tune_samples=300 validation.test_samples=300"
+INSTALL = (
+    "python -m pip install --quiet --no-index --no-deps --no-build-isolation --ignore-installed"
+)
+
+
+def new_environment(folder):
+    """It borrows this one's libraries, but not its link to the checkout. Returns its variables."""
+    venv.create(folder, symlinks=True)
+    [packages] = folder.glob("lib/*/site-packages")
+    (packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
+    return {"PYTHONPATH": "", "BIN": folder / "bin"}
+
+
+def test_an_installed_wheel_and_git_url_give_the_report(lab, tmp_path):
+    source = lab.with_own_package().package
+    outside = lab.at(tmp_path)
+    run = f"chancegrid run {' '.join(f'--set {setting}' for setting in TINY.split())}"
+    script = f"""
+        PATH="$BIN:$PATH"
+        (cd package; python -m hatchling build --target wheel)
+        {INSTALL} package/dist/*.whl
+        chancegrid init project; cd project; {run}
+        python -c "from chancegrid.shipped import ROOT; print('shipped in', ROOT)"
+    """
+    output = outside.run(script, **new_environment(tmp_path / "from a wheel"))
+    assert "retrieve example-wind.csv" in output
+    assert f"shipped in {tmp_path / 'from a wheel'}" in output
+    assert tables(tmp_path / "project/results")["summary.csv"]["checked"] == ["true"]
+
+    # The same code from elsewhere has the same keys, so only the deleted report is made again.
+    script = f"""
+        PATH="$BIN:$PATH"
+        (cd package; git init; git add .; git commit --quiet -m Release)
+        {INSTALL} git+{source.as_uri()}
+        rm -r project/results/report.html project/Snakefile; test -x "$BIN/chancegrid"
+        chancegrid init project; cd project; {run}
+    """
+    output = outside.run(script, **new_environment(tmp_path / "depuis le dépôt"))
+    assert jobs(output) == ["report report.html"]
+    assert "example-multi-area" in (tmp_path / "project/results/report.html").read_text()
+    assert (tmp_path / "project/Snakefile").exists()
+
+
+def test_the_workflow_is_a_module(lab):
+    page = (shipped.ROOT / "docs/workflow.md").read_text()
+    (lab / "Snakefile").write_text(re.findall(r"```snakemake\n(.*?)```", page, re.DOTALL)[0])
+    (lab / "results/report.html").unlink()
+    # With Snakemake's own defaults, as another workflow would have them.
+    output = lab.run("snakemake --cores 1 --workflow-profile none")
+    assert jobs(output) == ["report report.html"]
+    assert "chancegrid_report" in output
+    assert (lab / "paper/table.csv").read_text() == (lab / "results/summary.csv").read_text()
+
+
+def test_lint_asks_only_for_an_environment_for_each_rule(lab):
+    output = lab.run("snakemake --lint", fails=True)
+    assert set(re.findall(r"^ +\* (.*):$", output, re.MULTILINE)) == {
+        "Specify a conda environment or container for each rule."
+    }

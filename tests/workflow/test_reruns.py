@@ -1,0 +1,86 @@
+"""What runs after each kind of change. test_sharing.py has those that involve git and DVC."""
+
+import json
+import re
+
+from tests.workflow.lab import FROM_SOLVE, PUBLISH, contents, jobs, tables
+
+
+def most_threads_at_once(folder):
+    records = [json.loads(text) for text in contents(folder).values()]
+    return max(
+        sum(other["threads"] for other in records if other["start"] <= one["end"] <= other["end"])
+        for one in records
+    )
+
+
+def test_a_touched_file_reruns_nothing(lab):
+    output = lab.run("touch data/raw/hill/*.csv; snakemake --cores 1; chancegrid run")
+    assert output.count("Nothing to be done") == 2
+
+
+def test_an_edited_module_reruns_the_jobs_that_import_it(lab):
+    lab = lab.with_own_package()
+    before = tables(lab / "results")
+    with (lab.package / "src/chancegrid/problems/planning/solve.py").open("a") as module:
+        module.write("# edited\n")
+    assert "0 of 9 jobs would run" in lab.run("chancegrid run --dry-run")
+
+    with (lab.package / "src/chancegrid/solver/highs.py").open("a") as module:
+        module.write("# edited\n")
+    output = lab.run("chancegrid run --dry-run; chancegrid run")
+    assert "- code chancegrid.solver.highs changed" in output
+    assert jobs(output) == FROM_SOLVE
+    assert tables(lab / "results") == before
+
+
+def test_a_report_setting_solves_nothing_and_a_dry_run_changes_nothing(lab):
+    (lab / "config/config.yaml").write_text("studies: [hill]\nreport: {title: Second draft}\n")
+    (lab / "results/hill/summary.csv").write_text("edited by hand")
+    before = contents(lab / "results")
+    output = lab.run("snakemake --dry-run")
+    assert re.findall(r"^Job \d+: (\w+ [\w.]+)", output, re.MULTILINE) == PUBLISH
+    assert 'setting report.title was "chancegrid report", is "Second draft"' in output
+    assert "summarise hill, because its files are missing, edited" in output
+    assert contents(lab / "results") == before
+
+    assert jobs(lab.run("chancegrid run")) == PUBLISH
+    assert "Second draft" in (lab / "results/report.html").read_text()
+    assert tables(lab / "results")["hill/summary.csv"]["variant"] == ["individual"]
+
+
+def test_a_new_sweep_value_solves_only_that_value_within_the_cores(lab, tmp_path):
+    lab.edit("config/studies/hill.yaml", "reliability: 0.8", "sweep: {reliability: [0.8, 0.9]}")
+    assert jobs(lab.run("chancegrid run --prune")) == FROM_SOLVE
+    assert len(list(lab.folder.glob("results/hill/work/summarise/*"))) == 1
+    lab.assert_equals_a_clean_run()
+    for target in (0.8, 0.9):
+        path = lab / f"results/hill/individual_reliability={target}/provenance.json"
+        assert json.loads(path.read_text())["config"]["reliability"] == target
+    assert not (lab / "results/hill/individual").exists()
+
+    # Each of the two solves asks for more threads than there are cores.
+    (probe := tmp_path / "threads").mkdir()
+    command = "snakemake --cores 2 --config set=solver.threads=4 --until solve"
+    assert jobs(lab.run(command, PROBE_THREADS=probe)) == ["solve hill: individual"] * 2
+    assert most_threads_at_once(probe) == 2
+
+
+def test_a_twin_with_a_hostile_name_gets_the_same_samples_and_decision_on_one_core(lab, tmp_path):
+    """The first study ran on two cores."""
+    name = "a b; touch x $(touch y) {é}"
+    (lab / f"config/studies/{name}.yaml").write_text("extends: hill")
+    (probe := tmp_path / "threads").mkdir()
+    before, outside = contents(lab / "results/hill"), set(lab.folder.iterdir())
+
+    output = lab.run('chancegrid run hill "$NAME" --cores 1', NAME=name, PROBE_THREADS=probe)
+    assert not [job for job in jobs(output) if " hill" in job]
+    assert contents(lab / "results/hill") == before
+    assert most_threads_at_once(probe) == 1
+    assert set(lab.folder.iterdir()) == outside
+
+    [twin] = lab.folder.glob("results/a b*")
+    for part, pattern in (("work/generate", "*.zip"), ("individual", "*.csv")):
+        assert (
+            contents(twin / part, pattern) == contents(lab / "results/hill" / part, pattern) != {}
+        )
