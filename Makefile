@@ -22,7 +22,7 @@ test-slurm: $(INSTALLED)
 	echo "import site; site.addsitedir('$$($(BIN)/python $(PACKAGES))')" \
 		> "$$($(SLURM)/bin/python $(PACKAGES))/borrowed.pth"
 	$(SLURM)/bin/python -m pip install --quiet --constraint requirements.lock --editable '.[slurm]'
-	unshare --net --mount --pid --fork --kill-child --mount-proc \
+	unshare --net --mount --uts --pid --fork --kill-child --mount-proc \
 		bash tests/workflow/with_slurm.sh $(SLURM)/bin/python -m pytest tests/workflow/on_slurm.py
 
 lint: $(INSTALLED)

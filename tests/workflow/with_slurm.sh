@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
-# Run a command beside a one-node Slurm. `make test-slurm` starts this in new network, mount and
-# process namespaces, so that nothing leaves loopback and the daemons end with the command.
+# Run a command beside a one-node Slurm. `make test-slurm` starts this in new network, mount, host
+# and process namespaces, so that nothing leaves loopback and the daemons end with the command.
 set -euo pipefail
 
 if [ $$ != 1 ] || [ "$(ip -oneline link show up | wc -l)" != 0 ]; then
@@ -16,10 +16,10 @@ for folder in /etc/slurm /etc/munge /run /var/lib/munge /var/log/munge; do
   mount -t tmpfs -o mode=755 none "$folder"
 done
 mkdir /run/munge /run/slurm /run/slurmd
-node=$(hostname --short)
+hostname localhost
 cat > /etc/slurm/slurm.conf <<END
 ClusterName=test
-SlurmctldHost=$node(127.0.0.1)
+SlurmctldHost=localhost(127.0.0.1)
 CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
 SlurmUser=root
 StateSaveLocation=/run/slurm
@@ -33,7 +33,7 @@ SelectType=select/cons_tres
 SlurmdParameters=config_overrides
 DefMemPerCPU=1000
 MinJobAge=3600
-NodeName=$node NodeAddr=127.0.0.1 CPUs=2 RealMemory=16000
+NodeName=localhost NodeAddr=127.0.0.1 CPUs=2 RealMemory=16000
 PartitionName=main Nodes=ALL Default=YES State=UP
 END
 
