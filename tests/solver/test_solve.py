@@ -66,11 +66,11 @@ def test_unknown_solver_is_refused():
 
 
 def test_a_start_is_bounded_by_the_whole_model():
-    """The relaxation takes the first two items. Fixing them gives 160, and proves nothing."""
+    """The relaxation takes the first two items. No start's own bound may replace its 240."""
     model = knapsack()
     schedules = [[take] for take in model.take.values()]
     loose = solve(model, SolverSettings(gap=0.6), schedules)
-    assert (loose.objective, loose.bound) == (160, approx(240))
+    assert (loose.objective, loose.bound) == (220, approx(240))
     assert solve(model, EXACT, schedules).objective == 220
 
 

@@ -2,21 +2,22 @@
 
 import time
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 from pyomo.environ import Block, Constraint, Expression
 
-from chancegrid.commitment.dispatch import add_dispatch
-from chancegrid.commitment.lines import Lines, LineWatch, weighted_sum
+from chancegrid.commitment.dispatch import add_dispatch, capacity_mw
+from chancegrid.commitment.lines import LineLimits, Lines, LineWatch, add_broken_limits
 from chancegrid.commitment.shortfall import add_shortfall, explain_shortfall
-from chancegrid.commitment.states import add_commitment, unit_schedules
+from chancegrid.commitment.states import Fleet, add_commitment, unit_schedules
 from chancegrid.commitment.tables import hourly_table, schedule_table
 from chancegrid.config.solver import SolverSettings
 from chancegrid.grid.checks import require_units
 from chancegrid.grid.model import Grid
-from chancegrid.grid.placement import bus_columns, sum_by_bus
+from chancegrid.grid.placement import bus_columns
 from chancegrid.solver.outcome import Outcome, Status
 from chancegrid.solver.solve import solve
 from chancegrid.validation.commitment import check_commitment
@@ -35,18 +36,12 @@ def commit(grid: Grid, settings: SolverSettings) -> Commitment:
     """Find the cheapest schedule and check it, or say why there is none."""
     require_units(grid)
     started = time.monotonic()
-    watch = LineWatch(Lines.of(grid), len(grid.hourly_demand_mw))
-    while True:
-        model = build_model(grid, watch)
-        left_s = max(settings.time_limit - (time.monotonic() - started), 1e-9)
-        outcome = solve(
-            model, settings.model_copy(update={"time_limit": left_s}), unit_schedules(model)
-        )
-        if not outcome.has_decision or not watch.update(_injection_mw(grid, model)):
-            break
+    model, limits = build_model(grid)
+    add_broken_rows = partial(add_broken_limits, [limits]) if limits.watch.lines.names else None
+    outcome = solve(model, settings, unit_schedules(model), add_broken_rows)
     outcome = replace(outcome, seconds=time.monotonic() - started)
     if outcome.status == Status.INFEASIBLE:
-        return Commitment(outcome, explanation=explain_shortfall(model, settings))
+        return Commitment(outcome, explanation=explain_shortfall(model, settings, add_broken_rows))
     if outcome.objective is None:
         return Commitment(outcome)
     schedule = schedule_table(model, model)
@@ -55,16 +50,16 @@ def commit(grid: Grid, settings: SolverSettings) -> Commitment:
     return Commitment(outcome, {"schedule": schedule, "renewables": renewables}, checked=True)
 
 
-def build_model(grid: Grid, watch: LineWatch) -> pyo.ConcreteModel:
+def build_model(grid: Grid) -> tuple[pyo.ConcreteModel, LineLimits]:
     model = pyo.ConcreteModel()
     fleet = add_commitment(model, grid.units, len(grid.hourly_demand_mw))
     add_dispatch(model, model, fleet, reserve_in_ramp=True)
     add_renewables(model, grid)
     add_balance(model, grid)
     add_reserve_requirement(model, grid)
-    add_line_limits(model, grid, watch)
+    add_capacity(model, grid, fleet)
     model.cost = pyo.Objective(expr=model.commitment_cost + model.dispatch_cost)
-    return model
+    return model, add_line_limits(model, grid)
 
 
 def add_renewables(model: Block, grid: Grid) -> None:
@@ -97,25 +92,35 @@ def add_reserve_requirement(model: Block, grid: Grid) -> None:
         return held + short >= float(grid.reserve_mw[hour])
 
 
-def add_line_limits(model: Block, grid: Grid, watch: LineWatch) -> None:
-    lines = watch.lines
-    factors = lines.factors[:, bus_columns(grid, [*grid.units, *grid.renewables])]
-    drawn_mw = lines.flows_mw(grid.hourly_demand_mw)
+def add_capacity(model: Block, grid: Grid, fleet: Fleet) -> None:
+    """Implied by the rows above, but in binaries alone, from which the solver derives cuts."""
+    needed_mw = grid.hourly_demand_mw.sum(axis=1) + (
+        0 if grid.reserve_mw is None else grid.reserve_mw
+    )
+    needed_mw -= np.sum([source.max_mw for source in grid.renewables], axis=0)
 
-    @model.Constraint(watch.pairs, (1, -1))
-    def line_limit(m: Block, hour: int, line: int, sign: int) -> Expression:
-        flow = weighted_sum(factors[line], _sources_mw(m, hour)) - float(drawn_mw[hour, line])
-        over = add_shortfall(m, hour, f"line {lines.names[line]!r}", "is overloaded")
-        return sign * flow - over <= float(lines.limit_mw[line])
+    @model.Constraint(model.hours)
+    def capacity(m: Block, hour: int) -> Expression:
+        short = add_shortfall(m, hour, None, "")
+        return sum(capacity_mw(m, unit, hour) for unit in fleet.values()) + short >= float(
+            needed_mw[hour]
+        )
+
+
+def add_line_limits(model: Block, grid: Grid) -> LineLimits:
+    lines = Lines.of(grid)
+    return LineLimits(
+        model,
+        LineWatch(lines, len(model.hours)),
+        sources_mw=[_sources_mw(model, hour) for hour in model.hours],
+        factors=lines.factors[:, bus_columns(grid, [*grid.units, *grid.renewables])],
+        fixed_flow_mw=-lines.flows_mw(grid.hourly_demand_mw),
+        slack=lambda hour, i: add_shortfall(
+            model, hour, f"line {lines.names[i]!r}", "is overloaded"
+        ),
+    )
 
 
 def _sources_mw(model: Block, hour: int) -> list[Expression]:
     units = [model.output_mw[unit, hour] for unit in model.units]
     return units + [model.free_mw[name, hour] for name in model.renewables]
-
-
-def _injection_mw(grid: Grid, model: Block) -> np.ndarray:
-    output = [[pyo.value(term) for term in _sources_mw(model, hour)] for hour in model.hours]
-    return (
-        sum_by_bus(grid, [*grid.units, *grid.renewables], np.array(output)) - grid.hourly_demand_mw
-    )

@@ -5,6 +5,7 @@ A dispatch lives on a block of its own, so that one commitment can serve many sc
 
 from collections.abc import Callable
 from itertools import pairwise
+from typing import NamedTuple
 
 import pyomo.environ as pyo
 from pyomo.environ import Block, Constraint, Expression
@@ -15,15 +16,19 @@ from chancegrid.grid.model import Unit
 Hourly = Callable[[str, int], Expression]
 
 
+class Segment(NamedTuple):
+    low_mw: float
+    high_mw: float
+    usd_per_mwh: float
+
+
 def add_dispatch(block: Block, states: Block, fleet: Fleet, reserve_in_ramp: bool = False) -> None:
     """Add `output_mw` and `dispatch_cost`, the cost above each unit's minimum.
 
     With `reserve_in_ramp`, also add `reserve_up_mw` as pglib-uc defines it: output and reserve
     together keep to the ramp and to the start-up and shut-down limits.
     """
-    block.above_min_mw = pyo.Var(
-        states.units, states.hours, bounds=lambda _, g, t: (0, fleet[g].max_mw - fleet[g].min_mw)
-    )
+    add_cost_segments(block, states, fleet)
 
     @block.Expression(states.units, states.hours)
     def output_mw(b: Block, unit: str, hour: int) -> Expression:
@@ -36,20 +41,23 @@ def add_dispatch(block: Block, states: Block, fleet: Fleet, reserve_in_ramp: boo
         reserve = block.reserve_up_mw[unit, hour] if reserve_in_ramp else 0
         return block.above_min_mw[unit, hour] + reserve
 
-    add_output_limit(block, states, fleet, offered_mw)
+    add_output_limit(block, states, fleet, offered_mw, reserve_in_ramp)
     add_shutdown_trajectory(block, states, fleet)
     add_ramp_up(block, states, fleet, offered_mw)
     add_ramp_down(block, states, fleet)
-    block.dispatch_cost = Expression(expr=add_cost_segments(block, states, fleet))
 
 
-def add_output_limit(block: Block, states: Block, fleet: Fleet, offered_mw: Hourly) -> None:
+def add_output_limit(
+    block: Block, states: Block, fleet: Fleet, offered_mw: Hourly, has_reserve: bool
+) -> None:
     """Cap output, lower around a start or a stop (Gentile, Morales-España and Ramos 2017)."""
     block.output_limit = pyo.ConstraintList()
     for name, unit in fleet.items():
         last_mw = min(unit.shutdown_limit_mw, unit.max_mw)
         for hour in states.hours:
             climbing = _climb_mw(states, unit, hour, range(1, unit.min_up_h - 1))
+            if not has_reserve and isinstance(climbing, int):
+                continue  # the segments' limits add up to this one
             for room in _room_mw(states, unit, hour, unit.min_mw, unit.max_mw, last_mw):
                 block.output_limit.add(offered_mw(name, hour) <= room - climbing)
 
@@ -97,29 +105,44 @@ def add_ramp_down(block: Block, states: Block, fleet: Fleet) -> None:
         return before - b.above_min_mw[name, hour] <= ramp * was_on(states, unit, hour) + on_stop
 
 
-def add_cost_segments(block: Block, states: Block, fleet: Fleet) -> Expression:
-    """Fill each unit's convex cost curve segment by segment, and return the cost."""
-    block.segment_mw = pyo.VarList(domain=pyo.NonNegativeReals)
+def add_cost_segments(block: Block, states: Block, fleet: Fleet) -> None:
+    """Fill each unit's convex cost curve segment by segment."""
+    segments = {name: _segments(unit) for name, unit in fleet.items()}
+    index = [(g, t, k) for g in fleet for t in states.hours for k in range(len(segments[g]))]
+    block.segment_mw = pyo.Var(
+        index, bounds=lambda _, g, t, k: (0, segments[g][k].high_mw - segments[g][k].low_mw)
+    )
     block.segment_limit = pyo.ConstraintList()
-    block.segment_sum = pyo.ConstraintList()
-    costs = []
-    for name, unit in fleet.items():
-        segments = [
-            (low_mw, high_mw, (high_usd - low_usd) / (high_mw - low_mw))
-            for (low_mw, low_usd), (high_mw, high_usd) in pairwise(unit.cost_curve)
-            if high_mw > low_mw
-        ]
-        for hour in states.hours:
-            if len(segments) < 2:
-                costs += [slope * block.above_min_mw[name, hour] for *_, slope in segments]
-                continue
-            parts = [block.segment_mw.add() for _ in segments]
-            block.segment_sum.add(sum(parts) == block.above_min_mw[name, hour])
-            for part, (low_mw, high_mw, slope) in zip(parts, segments, strict=True):
-                costs.append(slope * part)
-                for room in _room_mw(states, unit, hour, low_mw, high_mw, _last_mw(unit)):
-                    block.segment_limit.add(part <= room)
-    return pyo.quicksum(costs)
+    for (name, hour, k), part in block.segment_mw.items():
+        unit, (low_mw, high_mw, _) = fleet[name], segments[name][k]
+        for room in _room_mw(states, unit, hour, low_mw, high_mw, _last_mw(unit)):
+            block.segment_limit.add(part <= room)
+
+    @block.Expression(states.units, states.hours)
+    def above_min_mw(b: Block, unit: str, hour: int) -> Expression:
+        return pyo.quicksum(b.segment_mw[unit, hour, k] for k in range(len(segments[unit])))
+
+    block.dispatch_cost = Expression(
+        expr=pyo.quicksum(
+            segments[g][k].usd_per_mwh * block.segment_mw[g, t, k] for g, t, k in index
+        )
+    )
+
+
+def capacity_mw(states: Block, unit: Unit, hour: int) -> Expression:
+    """The most that a unit can offer, in its binaries alone."""
+    last_mw = min(unit.shutdown_limit_mw, unit.max_mw)
+    climbing = _climb_mw(states, unit, hour, range(1, unit.min_up_h - 1))
+    return _room_mw(states, unit, hour, 0.0, unit.max_mw, last_mw)[0] - climbing
+
+
+def _segments(unit: Unit) -> list[Segment]:
+    """A unit of fixed output gets an empty one, so that its rows still hold a variable."""
+    return [
+        Segment(low_mw, high_mw, (high_usd - low_usd) / (high_mw - low_mw))
+        for (low_mw, low_usd), (high_mw, high_usd) in pairwise(unit.cost_curve)
+        if high_mw > low_mw
+    ] or [Segment(unit.min_mw, unit.min_mw, 0.0)]
 
 
 def _room_mw(
@@ -155,8 +178,10 @@ def _climb_mw(states: Block, unit: Unit, hour: int, lags: range) -> Expression:
 
 def _before_mw(block: Block, unit: Unit, hour: int) -> Expression | None:
     """Output above the minimum in the hour before, if it is known."""
-    if hour:
-        return block.above_min_mw[unit.name, hour - 1]
+    return block.above_min_mw[unit.name, hour - 1] if hour else initial_above_min_mw(unit)
+
+
+def initial_above_min_mw(unit: Unit) -> float | None:
     if not unit.is_initially_on:
         return 0.0
     return None if unit.initial_mw is None else unit.initial_mw - unit.min_mw

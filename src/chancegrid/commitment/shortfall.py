@@ -1,5 +1,7 @@
 """Why a case is infeasible: slack that stays shut until the model has no decision."""
 
+from collections.abc import Callable
+
 import pyomo.environ as pyo
 from pyomo.environ import Block, Var
 
@@ -13,27 +15,48 @@ GAP = 0.05
 NEGLIGIBLE_MW = 1e-4
 
 
-def add_shortfall(block: Block, hour: int, place: str, fault: str) -> Var:
-    """A slack for one row, held at zero, that can tell what it stands for."""
+def add_shortfall(block: Block, hour: int, place: str | None, fault: str) -> Var:
+    """A slack for one row, held at zero, that can tell what it stands for.
+
+    A row that only repeats others has no `place`. Its slack is free, and is not reported.
+    """
     model = block.model()
     if model.component("shortfall_mw") is None:
         model.shortfall_mw = pyo.VarList(bounds=(0, 0))
+        model.is_slack_open = False
         model.shortfall_labels = []
-    model.shortfall_labels.append(f"hour {hour + 1}: {place} {fault}")
-    return model.shortfall_mw.add()
+    model.shortfall_labels.append(place and f"hour {hour + 1}: {place} {fault}")
+    slack = model.shortfall_mw.add()
+    slack.setub(None if model.is_slack_open else 0)
+    return slack
 
 
-def explain_shortfall(model: pyo.ConcreteModel, settings: SolverSettings) -> tuple[str, ...]:
+def explain_shortfall(
+    model: pyo.ConcreteModel,
+    settings: SolverSettings,
+    add_broken_rows: Callable[[], bool] | None = None,
+) -> tuple[str, ...]:
     """Open the slack, find little of it that mends the case, and name the largest parts."""
+    model.is_slack_open = True
     model.shortfall_mw.setub(None)
     model.cost.deactivate()
-    model.total_shortfall = pyo.Objective(expr=pyo.quicksum(model.shortfall_mw.values()))
-    if not solve(
-        model, settings.model_copy(update={"gap": GAP, "time_limit": MAX_SECONDS})
-    ).has_decision:
+    model.total_shortfall = pyo.Objective(expr=0)
+
+    def named() -> list[tuple[str, Var]]:
+        pairs = zip(model.shortfall_labels, model.shortfall_mw.values(), strict=True)
+        return [(label, slack) for label, slack in pairs if label]
+
+    def add_rows_and_their_slack() -> bool:
+        is_added = bool(add_broken_rows and add_broken_rows())
+        model.total_shortfall.expr = pyo.quicksum(slack for _, slack in named())
+        return is_added
+
+    model.total_shortfall.expr = pyo.quicksum(slack for _, slack in named())
+    quick = settings.model_copy(update={"gap": GAP, "time_limit": MAX_SECONDS})
+    if not solve(model, quick, (), add_rows_and_their_slack).has_decision:
         return ("No cause was found in time: check the units' initial states and ramps.",)
     amounts: dict[str, float] = {}
-    for label, slack in zip(model.shortfall_labels, model.shortfall_mw.values(), strict=True):
+    for label, slack in named():
         if slack.value > max(amounts.get(label, 0.0), NEGLIGIBLE_MW):
             amounts[label] = slack.value
     largest = sorted(amounts, key=lambda label: -round(amounts[label], 3))

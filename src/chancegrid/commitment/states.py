@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pyomo.environ as pyo
+from numpy.typing import NDArray
 from pyomo.environ import Block, Expression
 
 from chancegrid.errors import InputError
@@ -26,8 +27,9 @@ def add_commitment(model: Block, units: Sequence[Unit], hour_count: int) -> Flee
         domain=pyo.Binary,
         bounds=lambda _, unit, hour: _state_bounds(fleet[unit], hour),
     )
-    model.starts = pyo.Var(model.units, model.hours, domain=pyo.Binary)
-    model.stops = pyo.Var(model.units, model.hours, domain=pyo.Binary)
+    # The rows below make these whole wherever the states are.
+    model.starts = pyo.Var(model.units, model.hours, bounds=(0, 1))
+    model.stops = pyo.Var(model.units, model.hours, bounds=(0, 1))
     add_state_change(model, fleet)
     add_minimum_up_time(model, fleet)
     add_minimum_down_time(model, fleet)
@@ -47,6 +49,20 @@ def add_commitment(model: Block, units: Sequence[Unit], hour_count: int) -> Flee
 def unit_schedules(model: Block) -> list[list[Any]]:
     """Each unit's states, for the solver's start."""
     return [[model.is_on[unit, hour] for hour in model.hours] for unit in model.units]
+
+
+def commitment_cost_usd(units: Sequence[Unit], is_on: NDArray) -> float:
+    """What `commitment_cost` comes to for the states [hour, unit]."""
+    total = 0.0
+    for unit, states in zip(units, (is_on.T > 0.5).tolist(), strict=True):
+        off_h = max(-unit.initial_h, 0)
+        for state in states:
+            if state:
+                total += unit.cost_curve[0][1] + (_start_cost_usd(unit, off_h) if off_h else 0.0)
+            elif not off_h:
+                total += unit.shutdown_cost_usd
+            off_h = 0 if state else off_h + 1
+    return total
 
 
 def was_on(model: Block, unit: Unit, hour: int) -> Expression:
@@ -122,7 +138,10 @@ def _state_bounds(unit: Unit, hour: int) -> tuple[int, int]:
     """What the state before the first hour, and must-run, leave open."""
     if unit.is_initially_on:
         highest_last_mw = min(unit.shutdown_limit_mw, unit.min_mw + unit.ramp_down_mw_per_h)
-        is_too_high_to_stop = hour == 0 and (unit.initial_mw or 0.0) > highest_last_mw + 1e-9
+        lowest_before_mw = (unit.initial_mw or 0.0) - hour * min(
+            unit.ramp_down_mw_per_h, unit.max_mw
+        )
+        is_too_high_to_stop = lowest_before_mw > highest_last_mw + 1e-9
         return int(unit.must_run or is_too_high_to_stop or unit.initial_h + hour < unit.min_up_h), 1
     may_run = hour - unit.initial_h >= unit.min_down_h
     if unit.must_run and not may_run:

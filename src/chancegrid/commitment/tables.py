@@ -1,10 +1,11 @@
 """A solved commitment as tables, with hours counted from 1."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import pandas as pd
 import pyomo.environ as pyo
+from numpy.typing import NDArray
 
 DECIMALS = 6
 
@@ -19,6 +20,15 @@ def hourly_table(
         # Adding zero turns -0.0 into 0.0.
         table[column] = [round(pyo.value(component[i]), DECIMALS) + 0.0 for i in index]
     return table
+
+
+def frame_by_hour(key: str, names: Sequence[str], **columns: NDArray) -> pd.DataFrame:
+    """A row per name and hour, from arrays of [hour, name]."""
+    hours = range(1, len(next(iter(columns.values()))) + 1)
+    index = pd.MultiIndex.from_product([names, hours], names=[key, "hour"])
+    return pd.DataFrame(
+        {k: v.T.ravel().round(DECIMALS) + 0 for k, v in columns.items()}, index
+    ).reset_index()
 
 
 def schedule_table(states: pyo.Block, dispatch: pyo.Block) -> pd.DataFrame:

@@ -13,7 +13,7 @@ from chancegrid.report.content import StudyPage, VariantPage
 from chancegrid.report.tables import csv_text
 from chancegrid.report.verdict import badge, verdict, warnings_of
 
-PERCENTAGES = ("gap", "target", "reliability", "band", "share")
+PERCENTAGES = ("gap", "target", "reliability", "% band", "share")
 COMPARED = [
     *("variant", "status", "objective", "gap", "seconds"),
     *("reliability", "reliability_lower", "reliability_history", "certified"),

@@ -7,6 +7,7 @@ from typing import Any
 
 import highspy
 import numpy as np
+from scipy import sparse
 
 from chancegrid.errors import ChancegridError
 from chancegrid.solver.outcome import Outcome, Status, judge
@@ -15,6 +16,7 @@ from chancegrid.solver.program import Indices, Program, Vector
 logger = logging.getLogger("chancegrid.progress")
 
 PROGRESS_INTERVAL_S = 10.0
+DEVEX = 1
 
 _End = highspy.HighsModelStatus
 _STOPPED = (_End.kTimeLimit, _End.kSolutionLimit, _End.kInterrupt, _End.kObjectiveTarget)
@@ -47,8 +49,28 @@ class Highs:
         _refuse_nan(costs)
         self._highs.changeColsCost(len(columns), columns, costs)
 
+    def add_rows(self, matrix: sparse.csr_array, lower: Vector, upper: Vector) -> None:
+        _refuse_nan(matrix.data, lower, upper)
+        starts, columns = matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32)
+        self._highs.addRows(len(lower), lower, upper, matrix.nnz, starts, columns, matrix.data)
+
     def set_start(self, values: Vector) -> None:
         self._highs.setSolution(len(values), np.arange(len(values), dtype=np.int32), values)
+
+    def basis(self, program: Program) -> dict[int, Any]:
+        """The status of each variable and row, by `id`, for a later program of the same model."""
+        found = self._highs.getBasis()
+        parts = map(id, [*program.variables, *program.constraints])
+        return dict(zip(parts, [*found.col_status, *found.row_status], strict=True))
+
+    def set_basis(self, program: Program, known: dict[int, Any]) -> None:
+        """New rows start slack, and new variables at a bound. HiGHS mends what does not fit."""
+        basis, status = highspy.HighsBasis(), highspy.HighsBasisStatus
+        basis.col_status = [known.get(id(part), status.kNonbasic) for part in program.variables]
+        basis.row_status = [known.get(id(part), status.kBasic) for part in program.constraints]
+        self._highs.setBasis(basis)
+        # Steepest-edge weights for a whole basis take longer than the few pivots that follow.
+        self._set(simplex_dual_edge_weight_strategy=DEVEX)
 
     def solve(
         self, time_limit_s: float = math.inf, gap: float = 0.0, label: str = "", **options: Any

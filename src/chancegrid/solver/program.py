@@ -1,17 +1,18 @@
 """A Pyomo model compiled to a matrix, so that loops change only bounds and right-hand sides."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from itertools import chain
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
 from numpy.typing import NDArray
 from pyomo.common.gc_manager import PauseGC
-from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
 from chancegrid.errors import InputError
+from chancegrid.solver.terms import Terms, linear_terms_of
 
 Vector = NDArray[np.float64]
 Indices = NDArray[np.int32]
@@ -40,13 +41,22 @@ class Program:
         """The columns of variables, or the rows of constraints."""
         return np.array([self.position[id(part)] for part in parts], dtype=np.int32)
 
+    def with_rows(self, rows: sparse.csr_array, lower: Vector, upper: Vector) -> "Program":
+        return replace(
+            self,
+            matrix=sparse.vstack([self.matrix, rows], format="csr"),
+            row_lower=np.r_[self.row_lower, lower],
+            row_upper=np.r_[self.row_upper, upper],
+        )
+
     def linear_terms(self, expressions: Iterable[Any]) -> tuple[sparse.csr_array, Vector]:
         """Expressions as a matrix over the columns, and their constants."""
-        return _linear_terms(list(expressions), self.position, len(self.variables))
+        return _as_matrix([*map(linear_terms_of, expressions)], self.position, len(self.variables))
 
-    def load(self, values: Vector) -> None:
+    def load(self, values: Vector, is_relaxed: bool = False) -> None:
         """Write a solution into the Pyomo model."""
-        clean = np.clip(np.where(self.is_integer, values.round(), values), self.lower, self.upper)
+        whole = values if is_relaxed else np.where(self.is_integer, values.round(), values)
+        clean = np.clip(whole, self.lower, self.upper)
         for variable, value in zip(self.variables, clean.tolist(), strict=True):
             variable.set_value(value, skip_validation=True)
 
@@ -60,12 +70,12 @@ def compile_model(model: pyo.Block) -> Program:
         position = {
             id(part): i for parts in (variables, constraints) for i, part in enumerate(parts)
         }
-        rows = [constraint.to_bounded_expression() for constraint in constraints]
-        bodies = [*(body for _, body, _ in rows), objective.expr]
-        matrix, constants = _linear_terms(bodies, position, len(variables))
+        rows = _compile_rows(model, constraints)
+        terms = [*(row.terms for row in rows), linear_terms_of(objective.expr)]
+        matrix, constants = _as_matrix(terms, position, len(variables))
         _refuse_non_finite(matrix, constants, [*constraints, objective])
 
-        row_lower, row_upper = _ranges([(low, high) for low, _, high in rows], constraints)
+        row_lower, row_upper = _ranges([row.sides for row in rows], constraints)
         lower, upper = _ranges([_bounds(variable) for variable in variables], variables)
         sense = int(objective.sense)
         return Program(
@@ -84,24 +94,35 @@ def compile_model(model: pyo.Block) -> Program:
         )
 
 
-def _linear_terms(
-    expressions: list[Any], column_of: dict[int, int], width: int
+class _Row(NamedTuple):
+    expression: Any
+    sides: tuple[Any, Any]
+    terms: Terms
+
+
+def _compile_rows(model: pyo.Block, constraints: list[Any]) -> list[_Row]:
+    """Rows are kept on the model, so that one which grows between solves compiles only the new."""
+    known = getattr(model, "_compiled_rows", {})
+    rows = []
+    for constraint in constraints:
+        if (row := known.get(id(constraint.expr))) is None:
+            low, body, high = constraint.to_bounded_expression()
+            row = _Row(constraint.expr, (low, high), linear_terms_of(body))
+        rows.append(row)
+    model._compiled_rows = {id(row.expression): row for row in rows}
+    return rows
+
+
+def _as_matrix(
+    terms: list[Terms], column_of: dict[int, int], width: int
 ) -> tuple[sparse.csr_array, Vector]:
-    coefficients: list[float] = []
-    columns: list[int] = []
-    starts, constants = [0], []
-    for expression in expressions:
-        terms = generate_standard_repn(expression, quadratic=False)
-        if terms.nonlinear_expr is not None:
-            raise ValueError(f"not linear: {expression}")
-        coefficients += terms.linear_coefs
-        columns += [column_of[id(variable)] for variable in terms.linear_vars]
-        starts.append(len(columns))
-        constants.append(terms.constant)
-    matrix = sparse.csr_array(
-        (np.array(coefficients, dtype=float), columns, starts), shape=(len(expressions), width)
-    )
-    return matrix, np.array(constants, dtype=float)
+    columns = [column_of[variable] for ids, _, _ in terms for variable in ids]
+    coefficients = np.fromiter(chain.from_iterable(row[1] for row in terms), float, len(columns))
+    starts = np.cumsum([0, *(len(row[0]) for row in terms)])
+    matrix = sparse.csr_array((coefficients, columns, starts), shape=(len(terms), width))
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    return matrix, np.array([row[2] for row in terms], dtype=float)
 
 
 def _bounds(variable: Any) -> tuple[float | None, float | None]:

@@ -2,10 +2,11 @@
 
 import logging
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 
 from chancegrid.config.solver import HIGHS, SolverSettings
@@ -13,36 +14,74 @@ from chancegrid.solver.highs import Highs
 from chancegrid.solver.other import solve_with_other
 from chancegrid.solver.outcome import Outcome, Status, judge
 from chancegrid.solver.program import Indices, Program, Vector, compile_model
-from chancegrid.solver.start import find_start
+from chancegrid.solver.start import StartFinder
 
 logger = logging.getLogger(__name__)
 
+# A decision that breaks a row which was left out gets this long to be mended, past the time limit.
+REPAIR_S = 30.0
+
 
 def solve(
-    model: pyo.ConcreteModel, settings: SolverSettings, schedules: Iterable[Iterable[Any]] = ()
+    model: pyo.ConcreteModel,
+    settings: SolverSettings,
+    schedules: Iterable[Iterable[Any]] = (),
+    add_broken_rows: Callable[[], bool] | None = None,
+    is_quick: bool = False,
 ) -> Outcome:
     """`schedules` are groups of binaries, such as a unit's states, that a start fixes together.
 
-    Where they hold values from an earlier solve, those are tried first.
+    Where they hold values from an earlier solve, those are tried first. `add_broken_rows` looks at
+    the model's values, adds the rows that they break, and says whether it added any.
     """
     started = time.monotonic()
-    program = compile_model(model)
-    logger.info("%d rows, %d columns, %d integer", *program.matrix.shape, program.is_integer.sum())
-    if settings.name != HIGHS:
-        return solve_with_other(model, settings, program.sense)
-
-    groups = [program.find(schedule) for schedule in schedules]
-    outcome, values = _minimise(program, groups, settings, started + settings.time_limit)
-    if values is not None:
-        program.load(values)
-    outcome = replace(
-        outcome,
-        objective=None if outcome.objective is None else program.sense * outcome.objective,
-        bound=None if outcome.bound is None else program.sense * outcome.bound,
-        seconds=time.monotonic() - started,
-    )
+    deadline, groups = started + settings.time_limit, [list(group) for group in schedules]
+    states = [variable for group in groups for variable in group]
+    bound = None
+    while True:
+        earlier = np.array([variable.value for variable in states], dtype=float)
+        program, relaxation = compile_model(model), None
+        if settings.name == HIGHS and (groups or add_broken_rows):
+            program, relaxation, _ = _relax(model, program, settings, deadline, add_broken_rows)
+        logger.info(
+            "%d rows, %d columns, %d integer", *program.matrix.shape, program.is_integer.sum()
+        )
+        if settings.name == HIGHS:
+            outcome, values = minimise(
+                program,
+                settings,
+                deadline,
+                [program.find(group) for group in groups],
+                None if np.isnan(earlier).any() else earlier,
+                relaxation,
+                bound,
+                is_quick,
+            )
+            if values is not None:
+                program.load(values)
+        else:
+            outcome = _signed(solve_with_other(model, settings, program.sense), program.sense)
+        # The bound of a model with fewer rows still holds.
+        bound = outcome.bound
+        if not outcome.has_decision:
+            for variable, value in zip(states, earlier.tolist(), strict=True):
+                variable.set_value(None if np.isnan(value) else value, skip_validation=True)
+        if not (outcome.has_decision and add_broken_rows and add_broken_rows()):
+            break
+        deadline = max(deadline, time.monotonic() + min(REPAIR_S, settings.time_limit))
+    outcome = replace(_signed(outcome, program.sense), seconds=time.monotonic() - started)
     logger.info("%s", outcome)
     return outcome
+
+
+def solve_relaxation(
+    model: pyo.ConcreteModel,
+    settings: SolverSettings,
+    add_broken_rows: Callable[[], bool] | None = None,
+) -> Outcome:
+    """Minimise with every binary continuous, starting from the model's last basis."""
+    deadline = time.monotonic() + settings.time_limit
+    return _relax(model, compile_model(model), settings, deadline, add_broken_rows)[2]
 
 
 def relaxation_prices(
@@ -56,35 +95,78 @@ def relaxation_prices(
     return relaxation.row_prices[program.find(rows)]
 
 
-def _minimise(
-    program: Program, schedules: Sequence[Indices], settings: SolverSettings, deadline: float
+def minimise(
+    program: Program,
+    settings: SolverSettings,
+    deadline: float,
+    schedules: Sequence[Indices] = (),
+    earlier: Vector | None = None,
+    relaxation: Highs | None = None,
+    bound: float | None = None,
+    is_quick: bool = False,
 ) -> tuple[Outcome, Vector | None]:
-    start, relaxed_bound = None, None
+    """Solve a compiled model with HiGHS. `bound` is one that is already proved.
+
+    `is_quick` stops at a cheaply found start, whatever its gap.
+    """
+    start = None
     if schedules:
-        relaxation = Highs(program, settings.threads, relax=True)
+        relaxation = relaxation or Highs(program, settings.threads, relax=True)
         relaxed = relaxation.solve(deadline - time.monotonic())
         logger.info("relaxation: %s", relaxed)
         if relaxed.status == Status.INFEASIBLE:
             return relaxed, None
-        relaxed_bound = relaxed.bound
-        if relaxed_bound is not None:
-            start = find_start(
-                program, relaxation.values, relaxed_bound, schedules, settings, deadline
+        # The relaxation bounds the whole model; a start's own bound holds only for its part.
+        bound = _higher(bound, relaxed.bound)
+        if relaxed.bound is not None and bound is not None:
+            start = StartFinder(program, schedules, settings, deadline).find(
+                relaxation, bound, earlier, is_quick
             )
+    if start:
+        early = judge(start.objective, bound, settings.gap, 0.0)
+        if is_quick or early.status == Status.OPTIMAL:
+            return early, start.values
 
     highs = Highs(program, settings.threads)
-    if start is not None:
-        # The relaxation bounds the whole model; the start's own bound holds only for its part.
-        early = judge(start.objective, relaxed_bound, settings.gap, 0.0)
-        if early.status == Status.OPTIMAL:
-            return early, start.values
+    if start:
         highs.set_start(start.values)
     whole = highs.solve(deadline - time.monotonic(), settings.gap)
     if whole.status == Status.INFEASIBLE and start is None:
         return whole, None
-
     objective, values = whole.objective, highs.values if whole.has_decision else None
-    if start is not None and (objective is None or start.objective < objective):
+    if start and (objective is None or start.objective < objective):
         objective, values = start.objective, start.values
-    bound = max((b for b in (relaxed_bound, whole.bound) if b is not None), default=None)
-    return judge(objective, bound, settings.gap, 0.0), values
+    return judge(objective, _higher(bound, whole.bound), settings.gap, 0.0), values
+
+
+def _relax(
+    model: pyo.ConcreteModel,
+    program: Program,
+    settings: SolverSettings,
+    deadline: float,
+    add_broken_rows: Callable[[], bool] | None,
+) -> tuple[Program, Highs, Outcome]:
+    """The relaxation finds most missing rows far sooner than the MILP would."""
+    while True:
+        relaxation = Highs(program, settings.threads, relax=True)
+        if basis := getattr(model, "_last_basis", None):
+            relaxation.set_basis(program, basis)
+        outcome = relaxation.solve(deadline - time.monotonic())
+        if outcome.bound is None:
+            return program, relaxation, replace(outcome, objective=None)
+        model._last_basis = relaxation.basis(program)
+        program.load(relaxation.values, is_relaxed=True)
+        if not (add_broken_rows and add_broken_rows()):
+            return program, relaxation, outcome
+        program = compile_model(model)
+
+
+def _signed(outcome: Outcome, sense: int) -> Outcome:
+    objective, bound = (
+        None if v is None else sense * v for v in (outcome.objective, outcome.bound)
+    )
+    return replace(outcome, objective=objective, bound=bound)
+
+
+def _higher(first: float | None, second: float | None) -> float | None:
+    return max((bound for bound in (first, second) if bound is not None), default=None)

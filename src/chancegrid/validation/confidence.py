@@ -6,7 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import betaincinv, ndtri
+from scipy.special import betaincinv, ndtri, stdtrit
 
 CONFIDENCE = 0.95
 # The chance, when tuning, that a decision which was tightened enough still fails its test.
@@ -48,7 +48,10 @@ def lower_bound(successes: float, trials: float, risk: float = 1 - CONFIDENCE) -
 
 
 def measure(
-    holds: NDArray[np.bool_], target: float, history: NDArray[np.bool_] | None = None
+    holds: NDArray[np.bool_],
+    target: float,
+    history: NDArray[np.bool_] | None = None,
+    other_promises: int = 0,
 ) -> Reliability:
     """Judge `holds[sample, promises...]`, and `history[period, pooled counts...]`."""
     successes = holds.reshape(len(holds), -1).sum(axis=0)
@@ -57,7 +60,7 @@ def measure(
     return Reliability(
         target=target,
         estimate=worst / len(holds),
-        lower=lower_bound(worst, len(holds), (1 - CONFIDENCE) / len(successes)),
+        lower=lower_bound(worst, len(holds), (1 - CONFIDENCE) / (len(successes) + other_promises)),
         sample_count=len(holds),
         history=pooled_interval(history) if history is not None and has_history else None,
         history_count=0 if history is None else len(history),
@@ -94,3 +97,31 @@ def tuning_level(target: float, tune_count: int, test_count: int, promises: int 
 def allowed_failures(reliability: float, count: int) -> int:
     """How many of `count` equal scenarios may fail, free of rounding: 29 of 100 at 0.71."""
     return math.floor((1 - Fraction(reliability).limit_denominator(10**9)) * count)
+
+
+@dataclass(frozen=True)
+class Mean:
+    estimate: float
+    error: float
+    """The standard error."""
+    count: int
+
+    def bound(self, risk: float) -> float:
+        """The one-sided Student bound that the true mean lies below with probability `risk`."""
+        return self.estimate + float(stdtrit(max(self.count - 1, 1), risk)) * self.error
+
+
+def mean_of(values: NDArray[np.float64], control: NDArray[np.float64] | None = None) -> Mean:
+    """`control` is a variate of known mean zero, whose part in the noise is regressed out."""
+    count = len(values)
+    if control is not None and count > 2 and control.std() > 1e-9:
+        values = values - np.polyfit(control, values, 1)[0] * control
+    error = float(values.std(ddof=1)) / math.sqrt(count) if count > 1 else math.inf
+    return Mean(float(values.mean()), error, count)
+
+
+def tuning_margin(deviation: float, tune_count: int, test_count: int, promises: int = 1) -> float:
+    """By how much a mean on the tune sample must clear its limit for the test's bound to."""
+    to_pass = -ndtri((1 - CONFIDENCE) / promises) / math.sqrt(test_count)
+    noise = -ndtri(TUNING_RISK / promises) * math.sqrt(1 / tune_count + 1 / test_count)
+    return float(deviation * (to_pass + noise))

@@ -27,7 +27,8 @@ def hourly_array(
 
 
 def flag(excess: NDArray[np.float64], fault: str, unit: str = "MW") -> Iterator[str]:
-    """Word each hour in which `excess` is above the tolerance."""
+    """Word each hour in which `excess[..., hour]` is ever above the tolerance."""
+    excess = np.fmax.reduce(excess.reshape(-1, excess.shape[-1]))
     for hour in np.flatnonzero(excess > TOLERANCE_MW):
         amount = f", by {excess[hour]:.4g} {unit}" if unit else ""
         yield f"hour {hour + 1}: {fault}{amount}"
@@ -36,7 +37,8 @@ def flag(excess: NDArray[np.float64], fault: str, unit: str = "MW") -> Iterator[
 def flag_each(
     key: str, names: Sequence[str], excess: NDArray[np.float64], fault: str
 ) -> Iterator[str]:
-    """`flag` for an array of [hour, name]."""
+    """`flag` for an array of [..., hour, name]."""
+    excess = excess.max(axis=tuple(range(excess.ndim - 2)))
     for column in np.flatnonzero((excess > TOLERANCE_MW).any(axis=0)):
         for finding in flag(excess[:, column], fault):
             yield f"{key} {names[column]!r}, {finding}"

@@ -39,15 +39,35 @@ def check_schedule(
     ]
 
 
+def check_outputs(units: Sequence[Unit], on: Hours, output_mw: Hours) -> list[str]:
+    """The same for many dispatches [scenario, hour, unit] of one commitment [hour, unit]."""
+    none = np.zeros(output_mw.shape[:2])
+    return [
+        f"unit {unit.name!r}, {finding}"
+        for i, unit in enumerate(units)
+        for finding in (
+            *_check_states(unit, on[:, i]),
+            *_check_output(unit, on[:, i], output_mw[:, :, i], none, none),
+            *_check_moves(unit, on[:, i] > 0.5, output_mw[:, :, i], none),
+        )
+    ]
+
+
 def schedule_cost_usd(units: Sequence[Unit], schedule: pd.DataFrame, hour_count: int) -> float:
     names = [unit.name for unit in units]
-    on = hourly_array(schedule, "unit", names, hour_count, "is_on") > 0.5
-    output = hourly_array(schedule, "unit", names, hour_count, "output_mw")
-    total = 0.0
+    on, output = (
+        hourly_array(schedule, "unit", names, hour_count, c) for c in ("is_on", "output_mw")
+    )
+    return float(running_cost_usd(units, on, output))
+
+
+def running_cost_usd(units: Sequence[Unit], on: Hours, output_mw: Hours) -> Hours:
+    """[...], for outputs [..., hour, unit]."""
+    total = np.zeros(output_mw.shape[:-2])
     for i, unit in enumerate(units):
         curve_mw, curve_usd = zip(*unit.cost_curve, strict=True)
-        total += float(np.interp(output[on[:, i], i], curve_mw, curve_usd).sum())
-        for is_on, length_h, _ in _finished_spells(unit, on[:, i]):
+        total += np.interp(output_mw[..., on[:, i] > 0.5, i], curve_mw, curve_usd).sum(axis=-1)
+        for is_on, length_h, _ in _finished_spells(unit, on[:, i] > 0.5):
             total += unit.shutdown_cost_usd if is_on else _startup_usd(unit, length_h)
     return total
 
@@ -86,15 +106,19 @@ def _check_output(unit: Unit, on: Hours, output: Hours, up: Hours, down: Hours) 
     yield from flag(down - unit.ramp_down_mw_per_h, "holds downward reserve beyond its ramp")
 
 
+def _hour_before(values: Hours, first: float) -> Hours:
+    return np.insert(values[..., :-1], 0, first, axis=-1)
+
+
 def _check_moves(unit: Unit, on: NDArray[np.bool_], output: Hours, up: Hours) -> Iterator[str]:
     on_before = np.r_[unit.initial_h > 0, on[:-1]]
     # An unknown initial output is NaN, which no comparison flags.
     first_mw = np.nan if unit.initial_mw is None else unit.initial_mw
-    before = np.r_[first_mw if on_before[0] else 0.0, output[:-1]]
+    before = _hour_before(output, first_mw if on_before[0] else 0.0)
     rise = (output - unit.min_mw * on) - (before - unit.min_mw * on_before)
     yield from flag(rise + up - unit.ramp_up_mw_per_h, "ramps up too fast")
     yield from flag(-rise - unit.ramp_down_mw_per_h, "ramps down too fast")
     first = np.where(on & ~on_before, output + up, 0.0)
     yield from flag(first - unit.startup_limit_mw, "is above its start-up limit")
-    last = np.where(on_before & ~on, before + np.r_[0.0, up[:-1]], 0.0)
+    last = np.where(on_before & ~on, before + _hour_before(up, 0.0), 0.0)
     yield from flag(last - unit.shutdown_limit_mw, "stops from above its shut-down limit")

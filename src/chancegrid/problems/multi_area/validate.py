@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from chancegrid.commitment.tables import describe_schedule
+from chancegrid.commitment.tables import describe_schedule, frame_by_hour
 from chancegrid.problems.multi_area.areas import DIRECTIONS, Areas
 from chancegrid.problems.multi_area.decision import Decision
 from chancegrid.problems.multi_area.redispatch import redispatch
@@ -92,9 +92,7 @@ def _area_table(areas: Areas, position: Position, ties: pd.DataFrame, test: Samp
         "lost_load_mw": lost.mean(axis=0),
         "curtailment_mw": surplus.mean(axis=0),
     }
-    hours = range(1, areas.system.hour_count + 1)
-    index = pd.MultiIndex.from_product([areas.names, hours], names=["area", "hour"])
-    return pd.DataFrame({k: v.T.ravel().round(6) for k, v in columns.items()}, index).reset_index()
+    return frame_by_hour("area", areas.names, **columns)
 
 
 def _cost_evidence(

@@ -1,0 +1,57 @@
+"""Output bands that respect the ramps, so that each hour can be run without looking ahead."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.environ import Block
+
+from chancegrid.commitment.dispatch import initial_above_min_mw
+from chancegrid.grid.model import Unit
+
+Hourly = Mapping[tuple[str, int], Any]
+
+
+def add_band_ramps(
+    block: Block,
+    units: Sequence[Unit],
+    hours: range,
+    is_on: Hourly,
+    floor_mw: Hourly,
+    ceiling_mw: Hourly,
+    slack: Any = 0,
+) -> None:
+    """Any move from one hour's band into the next keeps to the ramp. One dispatch is a thin band."""
+    rows = block.band_ramp = pyo.ConstraintList()
+    for unit in units:
+        span_mw, was_on = unit.max_mw - unit.min_mw, float(unit.is_initially_on)
+        was_low = was_high = initial_above_min_mw(unit)
+        for hour in hours:
+            on = is_on[unit.name, hour]
+            low, high = (
+                edge[unit.name, hour] - unit.min_mw * on for edge in (floor_mw, ceiling_mw)
+            )
+            if was_low is not None and unit.ramp_up_mw_per_h < span_mw:
+                rows.add(high - was_low <= unit.ramp_up_mw_per_h * on + span_mw * slack)
+            if was_high is not None and unit.ramp_down_mw_per_h < span_mw:
+                rows.add(was_high - low <= unit.ramp_down_mw_per_h * was_on + span_mw * slack)
+            was_on, was_low, was_high = on, low, high
+
+
+def add_bands(
+    block: Block,
+    units: Sequence[Unit],
+    hours: range,
+    is_on: Hourly,
+    floor_mw: Hourly,
+    ceiling_mw: Hourly,
+) -> None:
+    """Add `low_mw` and `high_mw`, between the floor and the ceiling."""
+    index = [(unit.name, hour) for unit in units for hour in hours]
+    block.low_mw, block.high_mw = pyo.Var(index), pyo.Var(index)
+    block.band_order = pyo.ConstraintList()
+    for at in index:
+        block.band_order.add(block.low_mw[at] >= floor_mw[at])
+        block.band_order.add(block.high_mw[at] >= block.low_mw[at])
+        block.band_order.add(block.high_mw[at] <= ceiling_mw[at])
+    add_band_ramps(block, units, hours, is_on, block.low_mw, block.high_mw)
