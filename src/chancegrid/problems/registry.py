@@ -7,10 +7,14 @@ from chancegrid.jobs.inputs import Inputs
 from chancegrid.jobs.job import Function, Job
 from chancegrid.problems.multi_area.study import MultiAreaStudy
 from chancegrid.problems.planning.study import PlanningStudy
+from chancegrid.problems.robust.study import RobustStudy
+from chancegrid.problems.stochastic.study import StochasticStudy
 
 PROBLEMS: dict[str, type[Study]] = {
     "multi-area": MultiAreaStudy,
     "planning": PlanningStudy,
+    "stochastic": StochasticStudy,
+    "robust": RobustStudy,
 }
 
 

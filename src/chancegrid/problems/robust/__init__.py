@@ -1,0 +1,1 @@
+"""Two-stage robust commitment with feasibility identification (Zhang et al. 2020)."""

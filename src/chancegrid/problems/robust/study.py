@@ -1,0 +1,75 @@
+"""The study file of the robust problem, and its jobs."""
+
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from chancegrid.config.scenarios import ValidationSettings
+from chancegrid.config.section import Section
+from chancegrid.config.study import DayStudy
+from chancegrid.jobs.inputs import Inputs
+from chancegrid.jobs.job import Function, Job, job
+from chancegrid.problems.robust.terms import Method, Terms
+
+HERE = "problems.robust"
+
+
+class BoxValidation(Section):
+    """How many winds the schedule is redispatched for."""
+
+    box_samples: int = Field(5000, ge=2, le=100_000)
+    """In the box, and as many again in the proved band."""
+    test_samples: int = Field(1000, ge=20, le=100_000)
+    """From the scenario model, inside the box or not."""
+
+
+class RobustStudy(Terms, DayStudy):
+    """Commit, dispatch and buy reserve against the worst wind in a box. Load is its forecast."""
+
+    problem: Literal["robust"]
+    methods: tuple[Method, ...] = ("band-bound",)
+    """Any of `band-bound`, `convex-hull`, `big-m`, `outer-approximation` and `multistage-robust`."""
+    validation: BoxValidation = BoxValidation()  # type: ignore[assignment]
+
+    @model_validator(mode="after")
+    def _has_known_load(self) -> Self:
+        if self.scenarios.load_spread:
+            raise ValueError("`scenarios.load_spread`: the robust problem takes load as known")
+        return self
+
+    def charts(self) -> Function:
+        return Function(f"{HERE}.charts:charts")
+
+    def plan(self, method: str, inputs: Inputs) -> Job:
+        # Nothing is tuned here, so the tune sample is as small as can be.
+        sizes = ValidationSettings(tune_samples=20, test_samples=self.validation.test_samples)
+        scenarios = inputs.day_scenarios(self.model_copy(update={"validation": sizes}))
+        case = job(
+            "generate",
+            "box",
+            f"{HERE}.case:build_case",
+            grid=inputs.grid(self.grid),
+            model=scenarios["model"],
+            placement=self.placement,
+            terms=Terms(**{name: getattr(self, name) for name in Terms.model_fields}),
+        )
+        common = {"case": case, "method": method, "solver": self.solver}
+        decision = job("solve", method, f"{HERE}.solve:solve_robust", **common)
+        return job(
+            "validate",
+            method,
+            f"{HERE}.validate:validate",
+            case=case,
+            decision=decision,
+            band=job(
+                "solve",
+                f"{method}, band",
+                f"{HERE}.solve:identify_band",
+                decision=decision,
+                **common,
+            ),
+            test=scenarios["test"],
+            held_out=scenarios["held_out"],
+            box_samples=self.validation.box_samples,
+            seed=self.seed,
+        )

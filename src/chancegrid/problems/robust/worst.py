@@ -1,0 +1,166 @@
+"""The worst wind for a schedule: hunted cheaply, and proved by the band bound where it can be."""
+
+import logging
+import time
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+import pyomo.environ as pyo
+
+from chancegrid.commitment.lines import LineWatch, add_broken_limits
+from chancegrid.config.solver import SolverSettings
+from chancegrid.problems.robust.case import Schedule, Signs, WindBox, as_mapping
+from chancegrid.problems.robust.hedges import MAX_CORNERS, Hedges
+from chancegrid.problems.robust.recourse import Room
+from chancegrid.problems.robust.redispatch import Redispatcher
+from chancegrid.problems.robust.worst_milp import (
+    outer_approximation,
+    solve_worst_case,
+    watch_lines_that_can_bind,
+)
+from chancegrid.solver.solve import solve_relaxation
+
+logger = logging.getLogger(__name__)
+
+MAX_ASCENTS = 10
+
+
+@dataclass(frozen=True)
+class Worst:
+    signs: Signs
+    found: float
+    """The violation at `signs`."""
+    bound: float = np.inf
+    """No wind in the box does worse."""
+
+
+def hunt(
+    redispatcher: Redispatcher, schedule: Schedule, box: WindBox, *starts: Signs
+) -> list[Worst]:
+    """Alternate between redispatch and its best corner, from several starts. The worst is first."""
+    shape = box.forecast_mw.shape
+    zigzag = np.broadcast_to((-1.0) ** np.arange(shape[0])[:, None], shape)
+    found = []
+    for signs in (
+        *starts,
+        *map(box.best_corner, (np.ones(shape), -np.ones(shape), zigzag, -zigzag)),
+    ):
+        best = Worst(signs, -np.inf)
+        for _ in range(MAX_ASCENTS):
+            if (
+                violation := redispatcher.run(schedule, box.at(signs)).violation.sum()
+            ) <= best.found + 1e-9:
+                break
+            # Where the violation does not move with the wind, stay at the same edge.
+            best, signs = (
+                Worst(signs, violation),
+                box.best_corner(redispatcher.slopes() + 1e-7 * signs),
+            )
+        found.append(best)
+    return sorted(found, key=lambda worst: -worst.found)
+
+
+def band_bound(
+    redispatcher: Redispatcher,
+    schedule: Schedule,
+    box: WindBox,
+    known: list[Worst],
+    tolerance: float,
+    deadline: float,
+) -> tuple[float, Signs | None]:
+    """The least worst case of any policy in bands, and the corners at which that is met.
+
+    Any bands give a valid bound, so the search stops once one meets the worst wind `known`.
+    """
+    if box.corner_count > MAX_CORNERS:
+        return np.inf, None
+    case, model = redispatcher.case, pyo.ConcreteModel()
+    room = Room(
+        *(
+            as_mapping(case, part)
+            for part in (schedule.is_on, schedule.floor_mw, schedule.ceiling_mw)
+        )
+    )
+    hedges = Hedges(model, redispatcher, room, box, with_bands=True)
+    model.cost = pyo.Objective(expr=model.worst)
+    for worst in known:
+        for hour, signs in enumerate(worst.signs):
+            hedges.add_corner(hour, signs)
+    best: tuple[float, Signs | None] = np.inf, None
+    while best[0] > known[0].found + tolerance and (seconds := deadline - time.monotonic()) > 0:
+        if (
+            solve_relaxation(
+                model, SolverSettings(time_limit=seconds), partial(add_broken_limits, hedges.limits)
+            ).bound
+            is None
+        ):
+            break
+        is_added, violations, corners = hedges.add_worst_corners(schedule, box, tolerance / 2)
+        best = min(best, (float(violations.sum()), corners), key=lambda pair: pair[0])
+        if not is_added:
+            break
+    return best
+
+
+def find_worst(
+    redispatcher: Redispatcher,
+    schedule: Schedule,
+    box: WindBox,
+    method: str,
+    tolerance: float,
+    deadline: float,
+    harmless: float = np.inf,
+) -> Worst:
+    """A wind that is worse than `harmless` is returned at once, unproved, by the default method."""
+    if method == "outer-approximation":
+        start = box.best_corner(np.random.default_rng(0).standard_normal(box.forecast_mw.shape))
+        return _at(
+            redispatcher, schedule, box, outer_approximation(redispatcher, schedule, box, start)
+        )
+    known = hunt(redispatcher, schedule, box)
+    is_default = method not in ("convex-hull", "big-m")
+    if is_default and known[0].found > harmless + tolerance:
+        return known[0]
+    # The MILPs use this bound only to leave out the lines that cannot bind.
+    bound, corners = band_bound(redispatcher, schedule, box, known, tolerance, deadline)
+    best = known[0]
+    if corners is not None and bound > best.found + tolerance:
+        best = hunt(redispatcher, schedule, box, corners, best.signs)[0]
+    best = replace(best, bound=max(min(bound, _do_nothing_bound(redispatcher, box)), best.found))
+    if is_default and (best.bound <= best.found + tolerance or best.found > harmless + tolerance):
+        return best
+    form = "convex-hull" if is_default else method
+    logger.info("%s decides between %.6g and %.6g", form, best.found, best.bound)
+    return _by_milp(redispatcher, schedule, box, form, best, tolerance, deadline)
+
+
+def _by_milp(
+    redispatcher: Redispatcher,
+    schedule: Schedule,
+    box: WindBox,
+    form: str,
+    known: Worst,
+    tolerance: float,
+    deadline: float,
+) -> Worst:
+    # A watch of its own keeps these many lines out of the master.
+    case = redispatcher.case
+    own = Redispatcher(case, redispatcher.weights, LineWatch(case.lines, case.system.hour_count))
+    watch_lines_that_can_bind(own, schedule, box, known.bound)
+    signs, bound = solve_worst_case(
+        own, schedule, box, form, deadline - time.monotonic(), tolerance / 2
+    )
+    found = known if signs is None else _at(redispatcher, schedule, box, signs)
+    best = max(found, known, key=lambda worst: worst.found)
+    return replace(best, bound=max(min(bound, known.bound), best.found))
+
+
+def _at(redispatcher: Redispatcher, schedule: Schedule, box: WindBox, signs: Signs) -> Worst:
+    return Worst(signs, redispatcher.run(schedule, box.at(signs)).violation.sum())
+
+
+def _do_nothing_bound(redispatcher: Redispatcher, box: WindBox) -> float:
+    """Keep the forecast's dispatch, curtail any more wind, and inject for any less."""
+    weights = redispatcher.weights
+    return float(np.maximum(weights.curtailed * box.up_mw, weights.injected * box.down_mw).sum())

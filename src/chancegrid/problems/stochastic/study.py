@@ -1,0 +1,126 @@
+"""The study file of the stochastic problem, and its jobs."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from chancegrid.config.scenarios import ValidationSettings
+from chancegrid.config.section import Section
+from chancegrid.config.study import ChanceStudy, DayStudy
+from chancegrid.jobs.inputs import Inputs
+from chancegrid.jobs.job import Function, Job, job
+from chancegrid.problems.stochastic.terms import Algorithm, Draws, Terms
+
+HERE = "problems.stochastic"
+
+
+class Replications(Section):
+    """The paper's S x M sampled problems. Each is a job, so raising either runs only new ones."""
+
+    groups: int = Field(5, ge=1, le=100)
+    """S."""
+    per_group: int = Field(5, ge=1, le=100)
+    """M."""
+    gap: float = Field(0.01, ge=0, lt=1)
+    """The statistical gap within which the decision counts as optimal."""
+
+
+class DayValidation(ValidationSettings):
+    """The sizes of the two samples that the optimiser does not train on."""
+
+    tune_samples: int = Field(1000, ge=20, le=100_000)
+    """Used to tighten each commitment, to choose one, and to fix its dispatch rule."""
+    test_samples: int = Field(1000, ge=20, le=100_000)
+    """The paper's N'. Each is dispatched by the rule, and checked."""
+
+
+class StochasticStudy(Terms, DayStudy, ChanceStudy):
+    """Commit first and dispatch later, with few failed days and a guaranteed use of wind."""
+
+    problem: Literal["stochastic"]
+    methods: tuple[Literal["saa", "deterministic"], ...] = ("saa",)
+    """Any of `saa`, the combined algorithm, and `deterministic`, which commits on the forecast."""
+    algorithm: Algorithm = "auto"
+    """`auto` is `decomposition`, unless there are at most 3 samples or the solver is not HiGHS."""
+    samples: int = Field(50, ge=1, le=10_000)
+    """The paper's N: the scenarios in each replication."""
+    replications: Replications = Replications()
+    validation: DayValidation = DayValidation()
+
+    def charts(self) -> Function:
+        return Function(f"{HERE}.charts:charts")
+
+    def plan(self, method: str, inputs: Inputs) -> Job:
+        scenarios = inputs.day_scenarios(self)
+        case = job(
+            "generate",
+            "system",
+            f"{HERE}.case:build_case",
+            grid=inputs.grid(self.grid),
+            model=scenarios["model"],
+            placement=self.placement,
+            terms=Terms(**{name: getattr(self, name) for name in Terms.model_fields}),
+        )
+        test_count = self.validation.test_samples if self.certify else None
+        common = {
+            "case": case,
+            "model": scenarios["model"],
+            "tune": scenarios["tune"],
+            "test_count": test_count,
+            "draws": Draws(samples=self.samples, seed=self.seed, algorithm=self.algorithm),
+            "solver": self.solver,
+        }
+        pilot = job("solve", "pilot", f"{HERE}.replication:run_pilot", **common)
+        if method == "saa":
+            counts = (self.replications.groups, self.replications.per_group)
+            names = [[f"{s + 1}.{m + 1}" for m in range(counts[1])] for s in range(counts[0])]
+            groups = [
+                [
+                    job(
+                        "solve",
+                        f"replication {n}",
+                        f"{HERE}.replication:replicate",
+                        name=n,
+                        pilot=pilot,
+                        **common,
+                    )
+                    for n in group
+                ]
+                for group in names
+            ]
+        else:
+            groups = [
+                [
+                    job(
+                        "solve",
+                        method,
+                        f"{HERE}.replication:commit_on_forecast",
+                        case=case,
+                        solver=self.solver,
+                    )
+                ]
+            ]
+        decision = job(
+            "solve",
+            f"{method}, choice and rule",
+            f"{HERE}.decision:choose",
+            case=case,
+            replications=[each for group in groups for each in group]
+            + [pilot["own"]] * (method == "saa"),
+            tune=scenarios["tune"],
+            test_count=test_count if method == "saa" else None,
+        )
+        return job(
+            "validate",
+            method,
+            f"{HERE}.validate:validate",
+            case=case,
+            decision=decision,
+            groups=groups,
+            test=scenarios["test"],
+            held_out=scenarios["held_out"],
+            pilot=pilot,
+            sample_count=self.samples,
+            gap=self.replications.gap,
+            baseline=self.plan("deterministic", inputs) if method == "saa" else None,
+        )
