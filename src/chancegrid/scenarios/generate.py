@@ -5,11 +5,16 @@ from dataclasses import dataclass
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from chancegrid.config.scenarios import DaySettings, Uncertainty, ValidationSettings
+from chancegrid.config.scenarios import (
+    DaySettings,
+    ScenarioSettings,
+    Uncertainty,
+    ValidationSettings,
+)
 from chancegrid.grid.model import Grid
 from chancegrid.scenarios.diagnostics import diagnose
-from chancegrid.scenarios.fit import add_load_spread, fit_model
-from chancegrid.scenarios.history import arrange
+from chancegrid.scenarios.fit import Fit, add_load_spread, fit_model
+from chancegrid.scenarios.history import History, arrange
 from chancegrid.scenarios.model import Sample, ScenarioModel
 from chancegrid.scenarios.sampling import draw, stream
 from chancegrid.series.model import Series
@@ -28,6 +33,14 @@ class Scenarios:
 
 
 @threadpool_limits.wrap(limits=1)
+def fit_history(history: History, settings: ScenarioSettings, seed: int, grid: Grid | None) -> Fit:
+    rng = stream(seed, "history")
+    fit = fit_model(history, settings, rng)
+    if isinstance(settings, DaySettings) and settings.load_spread and grid:
+        return add_load_spread(fit, grid.areas, settings.load_spread, rng)
+    return fit
+
+
 def generate(
     wind: Series,
     load: Series | None,
@@ -37,11 +50,8 @@ def generate(
     grid: Grid | None = None,
 ) -> Scenarios:
     """`grid` gives the areas for `load_spread`."""
-    history, settings = arrange(wind, load, spec), spec.settings
-    rng = stream(seed, "history")
-    fit = fit_model(history, settings, rng)
-    if isinstance(settings, DaySettings) and settings.load_spread and grid:
-        fit = add_load_spread(fit, grid.areas, settings.load_spread, rng)
+    history = arrange(wind, load, spec)
+    fit = fit_history(history, spec.settings, seed, grid)
     test = draw(fit.model, sizes.test_samples, seed, "test")
     measured = len(history.columns)
     return Scenarios(
@@ -53,7 +63,7 @@ def generate(
             history.columns,
             Sample.of(test.values[:, :, :measured]),
             Sample.of(fit.held_out.values[:, :, :measured]),
-            rng,
+            stream(seed, "diagnostics"),
         ),
         notes=history.notes + fit.notes,
     )

@@ -52,7 +52,7 @@ def solve(
                 settings,
                 deadline,
                 [program.find(group) for group in groups],
-                None if np.isnan(earlier).any() else earlier,
+                earlier if (earlier == earlier.round()).all() else None,
                 relaxation,
                 bound,
                 is_quick,

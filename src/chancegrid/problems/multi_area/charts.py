@@ -11,7 +11,7 @@ from chancegrid.validation.result import Result
 
 
 def charts(result: Result) -> list[Chart]:
-    areas = result.tables["areas"]
+    areas, days = result.tables["areas"], result.tables.get("backtest", {})
     return [
         schedule_chart(result.tables["schedule"]),
         _reliability(result.tables["reliability"]),
@@ -29,7 +29,17 @@ def charts(result: Result) -> list[Chart]:
             "redispatch",
             "After redispatch within reserves and ties: lost load solid, curtailment dotted.",
         ),
+        *([_backtest(days)] if "cost_usd" in days else []),
     ]
+
+
+def _backtest(days: pd.DataFrame) -> Chart:
+    axes = new_axes(f"Days from {days['day'].iloc[0]}", "Energy (MWh)")
+    for i, (column, label) in enumerate(
+        {"lost_load_mwh": "lost load", "curtailment_mwh": "curtailment"}.items()
+    ):
+        axes.plot(days[column].to_numpy(), label=label, **style(i))
+    return finish(axes, "backtest", "The backtest, settled on each day's real wind.")
 
 
 def _reliability(table: pd.DataFrame) -> Chart:

@@ -2,6 +2,7 @@
 
 from typing import Literal
 
+from chancegrid.config.scenarios import Sampling
 from chancegrid.config.section import Section
 
 Method = Literal[
@@ -13,10 +14,11 @@ Method = Literal[
     "bonferroni",
     "individual",
     "deterministic",
+    "multistage-robust",
 ]
 SAA = ("saa", "saa-strong", "saa-lhs")
 SAMPLED = (*SAA, "psaa-published")
-NEVER_TIGHTENED = ("deterministic", "individual", "psaa-published")
+NEVER_TIGHTENED = ("deterministic", "individual", "psaa-published", "multistage-robust")
 
 
 class Promise(Section):
@@ -24,3 +26,14 @@ class Promise(Section):
     reliability: float
     test_samples: int | None = None
     """The size of the test that tightening must prepare for."""
+
+
+class Backtest(Section):
+    """What each day of a backtest needs from its study."""
+
+    days: int
+    reserve_share: float
+    samples: int
+    sampling: Sampling
+    tune_samples: int
+    seed: int

@@ -21,22 +21,22 @@ MOVE_PRICE = 1e-3
 
 def redispatch(
     areas: Areas, position: Position, ties: pd.DataFrame, net_load_mw: Array
-) -> tuple[Array, Array]:
-    """Lost load and surplus, each [scenario, hour, area] like `net_load_mw`."""
-    lost, surplus = np.zeros((2, *net_load_mw.shape))
+) -> tuple[Array, Array, Array]:
+    """Output, lost load and surplus, each [scenario, hour, area] like `net_load_mw`."""
     own_mw = net_load_mw - position.net_import
+    found = np.array([own_mw, 0 * own_mw, 0 * own_mw])
     needs_help = np.maximum(own_mw - position.highest, position.lowest - own_mw).max(axis=2) > 0
     for hour in np.flatnonzero(needs_help.any(axis=0)).tolist():
         model = _hour_model(areas, position, ties[ties["hour"] == hour + 1], hour)
         program = compile_model(model)
         highs, rows = Highs(program), program.find(model.balance.values())
-        columns = program.find(model.lost_mw.values()), program.find(model.surplus_mw.values())
+        parts = (model.output_mw, model.lost_mw, model.surplus_mw)
+        columns = np.array([program.find(part.values()) for part in parts])
         for scenario in np.flatnonzero(needs_help[:, hour]):
             highs.set_row_bounds(rows, own_mw[scenario, hour], own_mw[scenario, hour])
             highs.solve()
-            values = highs.values
-            lost[scenario, hour], surplus[scenario, hour] = values[columns[0]], values[columns[1]]
-    return lost, surplus
+            found[:, scenario, hour] = highs.values[columns]
+    return found[0], found[1], found[2]
 
 
 def _hour_model(areas: Areas, position: Position, ties: pd.DataFrame, hour: int) -> Block:

@@ -25,6 +25,7 @@ from chancegrid.problems.multi_area.frontier import (
 )
 from chancegrid.problems.multi_area.methods import SAA, Promise
 from chancegrid.problems.multi_area.model import build_model, decision_tables
+from chancegrid.problems.multi_area.multistage import add_multistage
 from chancegrid.problems.multi_area.partition import CommonFactor
 from chancegrid.scenarios.marginals import Array, values_at
 from chancegrid.scenarios.model import Sample
@@ -50,8 +51,12 @@ def solve_areas(
     solver: SolverSettings,
     train: Sample | dict[Key, CommonFactor] | None = None,
     tune: Sample | None = None,
+    explains: bool = True,
 ) -> Decision:
-    """`train` is a sample or, for `psaa`, a partition. Without `tune` nothing is tightened."""
+    """`train` is a sample or, for `psaa`, a partition. Without `tune` nothing is tightened.
+
+    `explains` pays for the solves that say what tightening cost, or why there is no schedule.
+    """
     started = time.monotonic()
     search = Search(areas, solver)
     level = 0.0
@@ -62,11 +67,13 @@ def solve_areas(
     if isinstance(train, Sample):
         decision = _solve_sampled(search, promise, train, tune, level)
     elif promise.method in ("psaa", "bonferroni"):
-        decision = _solve_on_frontier(search, promise.reliability, train, tune, level)
+        decision = _solve_on_frontier(search, promise.reliability, train, tune, level, explains)
     else:
+        if promise.method == "multistage-robust":
+            add_multistage(search.model, areas, promise.reliability)
         decision = search.cover_points(_single_points(areas, promise))
     seconds = time.monotonic() - started
-    if decision.outcome.status == Status.INFEASIBLE:
+    if decision.outcome.status == Status.INFEASIBLE and explains:
         decision = replace(decision, warnings=explain_shortfall(search.model, solver))
     return replace(decision, outcome=replace(decision.outcome, seconds=seconds))
 
@@ -104,7 +111,7 @@ class Search:
 
 
 def _single_points(areas: Areas, promise: Promise) -> dict[Key, Array]:
-    if promise.method == "deterministic":
+    if promise.method != "individual":
         return {k: areas.need_mw(*k, areas.system.forecast[[k[1]]]) for k in areas.promises}
     scores = np.full((1, len(areas.names)), ndtri(promise.reliability))
     return {key: values_at(areas.need_quantiles[key], scores) for key in areas.promises}
@@ -116,6 +123,7 @@ def _solve_on_frontier(
     factors: dict[Key, CommonFactor] | None,
     tune: Sample | None,
     level: float,
+    explains: bool,
 ) -> Decision:
     areas = search.areas
     plain = {
@@ -137,7 +145,7 @@ def _solve_on_frontier(
         for key, frontier in plain.items()
     }
     certified = search.cover_points(tight)
-    if certified.outcome.status == Status.NO_SOLUTION:
+    if certified.outcome.status == Status.NO_SOLUTION or (certified.tables and not explains):
         return certified
     untightened = search.cover_points(loose)
     if certified.outcome.has_decision:

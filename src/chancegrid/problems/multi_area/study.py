@@ -1,14 +1,20 @@
 """The study file of the multi-area problem, and its jobs."""
 
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from chancegrid.config.scenarios import Sampling
 from chancegrid.config.study import ChanceStudy, DayStudy
 from chancegrid.jobs.inputs import Inputs, train_sample
 from chancegrid.jobs.job import Function, Job, job
-from chancegrid.problems.multi_area.methods import NEVER_TIGHTENED, SAMPLED, Method, Promise
+from chancegrid.problems.multi_area.methods import (
+    NEVER_TIGHTENED,
+    SAMPLED,
+    Backtest,
+    Method,
+    Promise,
+)
 
 HERE = "problems.multi_area"
 
@@ -18,10 +24,18 @@ class MultiAreaStudy(DayStudy, ChanceStudy):
 
     problem: Literal["multi-area"]
     methods: tuple[Method, ...] = ("psaa",)
-    """Any of `psaa`, `saa`, `saa-strong`, `saa-lhs`, `psaa-published`, `bonferroni`, `individual`
-    and `deterministic`."""
+    """Any of `psaa`, `saa`, `saa-strong`, `saa-lhs`, `psaa-published`, `bonferroni`, `individual`,
+    `deterministic` and `multistage-robust`."""
     reserve_share: float = Field(0.1, ge=0, lt=1)
     """The reserve that an area must hold in each direction, as a share of its load."""
+    backtest_days: int = Field(0, ge=0, le=3660)
+    """Also commit this many held-out days in a row, and settle each on its real wind."""
+
+    @model_validator(mode="after")
+    def _backtests_whole_days(self) -> Self:
+        if self.backtest_days and self.adjust.hours != 24:
+            raise ValueError("`backtest_days` needs `adjust.hours: 24`")
+        return self
 
     def charts(self) -> Function:
         return Function(f"{HERE}.charts:charts")
@@ -37,6 +51,7 @@ class MultiAreaStudy(DayStudy, ChanceStudy):
             placement=self.placement,
             reserve_share=self.reserve_share,
         )
+        alone = self._solve("individual", areas, scenarios)
         return job(
             "validate",
             method,
@@ -46,32 +61,54 @@ class MultiAreaStudy(DayStudy, ChanceStudy):
             test=scenarios["test"],
             held_out=scenarios["held_out"],
             target=self.reliability,
-            relaxation=self._solve("individual", areas, scenarios)["outcome"]
-            if method == "psaa"
-            else None,
+            relaxation=alone["outcome"] if method == "psaa" else None,
+            backtest=self._backtest(method, scenarios, inputs) if self.backtest_days else None,
         )
 
-    def _solve(self, method: str, areas: Job, scenarios: Job) -> Job:
+    def _promise(self, method: str) -> Promise:
         is_tuned = self.certify and method not in NEVER_TIGHTENED
+        test_samples = self.validation.test_samples if is_tuned else None
+        return Promise(method=method, reliability=self.reliability, test_samples=test_samples)
+
+    def _sampling(self, method: str) -> Sampling:
+        return "latin-hypercube" if method == "saa-lhs" else self.scenarios.sampling
+
+    def _solve(self, method: str, areas: Job, scenarios: Job) -> Job:
+        promise = self._promise(method)
         return job(
             "solve",
             method,
             f"{HERE}.solve:solve_areas",
             areas=areas,
-            promise=Promise(
-                method=method,
-                reliability=self.reliability,
-                test_samples=self.validation.test_samples if is_tuned else None,
-            ),
+            promise=promise,
             solver=self.solver,
             train=self._train(method, areas, scenarios),
-            tune=scenarios["tune"] if is_tuned else None,
+            tune=scenarios["tune"] if promise.test_samples else None,
+        )
+
+    def _backtest(self, method: str, scenarios: Job, inputs: Inputs) -> Job:
+        return job(
+            "solve",
+            f"{method}, backtest",
+            f"{HERE}.backtest:run_backtest",
+            **{name: scenarios.arguments[name] for name in ("wind", "load", "spec")},
+            grid=inputs.grid(self.grid),
+            placement=self.placement,
+            promise=self._promise(method),
+            settings=Backtest(
+                days=self.backtest_days,
+                reserve_share=self.reserve_share,
+                samples=self.samples,
+                sampling=self._sampling(method),
+                tune_samples=self.validation.tune_samples,
+                seed=self.seed,
+            ),
+            solver=self.solver,
         )
 
     def _train(self, method: str, areas: Job, scenarios: Job) -> Job | None:
-        sampling: Sampling = "latin-hypercube" if method == "saa-lhs" else self.scenarios.sampling
         if method in SAMPLED:
-            return train_sample(scenarios, self.samples, self.seed, sampling)
+            return train_sample(scenarios, self.samples, self.seed, self._sampling(method))
         if method == "psaa":
             return job(
                 "partition",

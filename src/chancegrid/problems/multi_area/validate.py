@@ -9,7 +9,7 @@ from chancegrid.problems.multi_area.areas import DIRECTIONS, Areas
 from chancegrid.problems.multi_area.decision import Decision
 from chancegrid.problems.multi_area.redispatch import redispatch
 from chancegrid.scenarios.model import Sample
-from chancegrid.solver.outcome import Outcome
+from chancegrid.solver.outcome import Outcome, Status
 from chancegrid.validation.areas import Position, check_areas, read_position
 from chancegrid.validation.confidence import CONFIDENCE, lower_bound, measure
 from chancegrid.validation.findings import raise_on
@@ -26,6 +26,7 @@ def validate(
     held_out: Sample,
     target: float,
     relaxation: Outcome | None = None,
+    backtest: dict[str, pd.DataFrame] | None = None,
 ) -> Result:
     """`relaxation` is the outcome of `individual`, whose bound holds for the joint problem."""
     outcome, tables = decision.outcome, decision.tables
@@ -45,6 +46,9 @@ def validate(
         "expected_curtailment_mwh": by_area["curtailment_mw"].sum(),
     }
     cost_metrics, notes = _cost_evidence(areas, decision, relaxation)
+    if backtest:
+        totals, note = _backtest_totals(backtest["backtest"])
+        metrics, notes, tables = metrics | totals, (*notes, note), tables | backtest
     return Result(
         outcome,
         decision=describe_schedule(tables["schedule"]),
@@ -79,7 +83,7 @@ def _hourly_table(
 
 def _area_table(areas: Areas, position: Position, ties: pd.DataFrame, test: Sample) -> pd.DataFrame:
     load_mw, wind_mw = areas.load_and_wind_mw(test.values[:REDISPATCH_SAMPLES])
-    lost, surplus = redispatch(areas, position, ties, load_mw - wind_mw)
+    _, lost, surplus = redispatch(areas, position, ties, load_mw - wind_mw)
     up, down = position.margins(areas.load_mw, areas.wind_mw, 0.0)
     loaded_mw = np.where(areas.load_mw > 0, areas.load_mw, np.nan)
     columns = {
@@ -93,6 +97,18 @@ def _area_table(areas: Areas, position: Position, ties: pd.DataFrame, test: Samp
         "curtailment_mw": surplus.mean(axis=0),
     }
     return frame_by_hour("area", areas.names, **columns)
+
+
+def _backtest_totals(days: pd.DataFrame) -> tuple[dict[str, float], str]:
+    totals = {
+        f"backtest_{name}": total for name, total in days.select_dtypes("number").sum().items()
+    }
+    solved = days[days["status"].isin([Status.OPTIMAL, Status.FEASIBLE])]
+    rules = ", ".join(f"{count} by {rule}" for rule, count in solved["rule"].value_counts().items())
+    missing = f" {len(days) - len(solved)} had no schedule and are in no total." * (
+        len(solved) < len(days)
+    )
+    return totals, f"The backtest committed {len(solved)} real days in a row: {rules}.{missing}"
 
 
 def _cost_evidence(
