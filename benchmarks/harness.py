@@ -7,9 +7,14 @@ os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 
 import multiprocessing
 import resource
+import runpy
+import sys
+import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from chancegrid.jobs.inputs import Inputs
@@ -73,3 +78,18 @@ def show(label: str, timing: Timing, outcome: Any, extra: str = "") -> None:
         f"{timing.peak_mb:.0f} MB",
     ]
     print(f"| {' | '.join([*cells, extra])} |", flush=True)
+
+
+@contextmanager
+def iit_grid() -> Iterator[list[str]]:
+    """The assignments that put a study on the Illinois Institute of Technology's 118 buses."""
+    write = runpy.run_path(str(Path(__file__).parents[1] / "tests" / "iit118.py"))["write_iit118"]
+    with tempfile.TemporaryDirectory() as folder:
+        yield [f"grid={write(Path(os.environ['CHANCEGRID_MIRROR']), Path(folder))}", "adjust=null"]
+
+
+def run_parts(*parts: Callable[[], None]) -> None:
+    """Those that the command line names, or all."""
+    by_name = {part.__name__: part for part in parts}
+    for name in sys.argv[1:] or by_name:
+        by_name[name]()

@@ -3,9 +3,7 @@
 Usage: python benchmarks/planning.py [extensive] [sizes] [samples]
 """
 
-import sys
-
-from harness import Timing, last_job, show, timed_job
+from harness import Timing, last_job, run_parts, show, timed_job
 
 METHODS = ("saa", "psaa")
 SPEED_UP = 30
@@ -41,6 +39,4 @@ def samples() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (extensive, sizes, samples)}
-    for name in sys.argv[1:] or parts:
-        parts[name]()
+    run_parts(extensive, sizes, samples)
