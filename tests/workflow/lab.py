@@ -23,7 +23,7 @@ PACKAGED += ("dvc.yaml", ".dvcignore", "pyproject.toml", "README.md", "LICENSE")
 PROBE = Path(__file__).parent / "probe"
 PUBLISH = ["summarise hill", "report report.html"]
 FROM_SOLVE = ["solve hill: individual", "validate hill: individual", *PUBLISH]
-TIMEOUT_S = 600
+TIMEOUT_S = 300
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from functools import partial
 from http.server import HTTPServer, SimpleHTTPRequestHandler
 from threading import Thread
 
+import psutil
 import pytest
 
 from tests.workflow.lab import FROM_SOLVE, TIMEOUT_S, contents, jobs
@@ -62,6 +63,14 @@ def test_a_run_resumes_after_ctrl_c_and_kill_and_admits_no_second_run(lab):
     draft.rename(draft.with_name(f"{draft.name.split('.')[1]}.zip"))
     assert jobs(lab.run("snakemake --cores 1")) == FROM_SOLVE
     lab.assert_equals_a_clean_run()
+
+
+def test_a_job_that_the_system_kills_is_named(lab):
+    lab.edit("data/raw/hill/grid/units.csv", "coal", "lignite")
+    with held_while_writing(lab, "chancegrid run") as process:
+        psutil.Process(process.pid).children(recursive=True)[-1].kill()
+        output = process.communicate(timeout=TIMEOUT_S)[0]
+    assert output.startswith("error: SIGKILL ended a job of rule ingest")
 
 
 def test_a_full_disk_keeps_the_earlier_results(lab):

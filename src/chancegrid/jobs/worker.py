@@ -4,6 +4,7 @@ import gc
 import json
 import logging
 import os
+import signal
 import sys
 import time
 from importlib import import_module
@@ -74,8 +75,6 @@ def main(order_path: str, output: str, log: str, threads: str) -> int:
         _start_logging(Path(log), title)
         logger.info("%s", title)
         run(order, Path(output), int(threads))
-    except KeyboardInterrupt:
-        return 130
     except Exception as error:
         is_a_bug = not isinstance(error, ChancegridError | OSError)
         logger.error("failed: %s", error, exc_info=is_a_bug)
@@ -87,5 +86,7 @@ def main(order_path: str, output: str, log: str, threads: str) -> int:
 
 
 if __name__ == "__main__":
+    # Python's own handler would wait for the solver to return.
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
     # All is written, and unloading the libraries would take longer than a small job's work.
     os._exit(main(*sys.argv[1:]))

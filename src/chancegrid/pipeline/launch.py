@@ -3,13 +3,16 @@
 import errno
 import json
 import os
-import signal
+import re
 import subprocess
 import sys
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
+
+import psutil
 
 from chancegrid import shipped
 from chancegrid.errors import ChancegridError
@@ -19,6 +22,7 @@ from chancegrid.pipeline.pending import pending
 from chancegrid.pipeline.plan import Plan
 
 LAST_LINES_SHOWN = 30
+GRACE_S = 3
 
 
 def launch(plan: Plan, config: Mapping[str, Any], cores: int) -> None:
@@ -57,6 +61,8 @@ def _cause(chatter: Path) -> str:
             return f"{cause}. Free some space, and run the same command again"
     if ERROR_MARK in text:
         return text.partition(ERROR_MARK)[2].strip()
+    if killed := re.search(r"/logs/(\w+)/.* died with <Signals\.(\w+)", text):
+        return f"{killed[2]} ended a job of rule {killed[1]}. If memory ran out, try fewer --cores"
     return "\n".join(["Snakemake failed:", *text.splitlines()[-LAST_LINES_SHOWN:]])
 
 
@@ -75,8 +81,18 @@ def _relay(process: subprocess.Popen[str]) -> list[str]:
                 in_error = False
                 print(line, end="", flush=True)
     except KeyboardInterrupt:
-        process.send_signal(signal.SIGINT)
-        process.wait()
+        _stop(process)
         print("Stopped. The same command resumes the run.", file=sys.stderr)
         raise
     return errors
+
+
+def _stop(process: subprocess.Popen[str]) -> None:
+    """A terminal has interrupted Snakemake too, and a second interrupt can make it hang."""
+    try:
+        process.wait(GRACE_S)
+    except (subprocess.TimeoutExpired, KeyboardInterrupt):
+        snakemake = psutil.Process(process.pid)
+        for member in [snakemake, *snakemake.children(recursive=True)]:
+            with suppress(psutil.NoSuchProcess):
+                member.kill()
