@@ -88,5 +88,6 @@ def test_redispatch_takes_power_from_somewhere(net_load_mw, lost_mw, surplus_mw)
         {"from_area": ["A"], "to_area": "B", "hour": 1, "flow_mw": 10.0, "capacity_mw": 30.0}
     )
     areas = chain(normal_model(np.eye(2)), "AB")
-    lost, surplus = redispatch(areas, position, ties, np.array([[net_load_mw]], dtype=float))
+    output, lost, surplus = redispatch(areas, position, ties, np.array([[net_load_mw]], float))
+    assert (output + lost - surplus).sum() == approx(sum(net_load_mw))
     assert (lost[0, 0], surplus[0, 0]) == (approx(lost_mw), approx(surplus_mw))

@@ -30,8 +30,15 @@ def validate(
 ) -> Result:
     """`relaxation` is the outcome of `individual`, whose bound holds for the joint problem."""
     outcome, tables = decision.outcome, decision.tables
+    totals, backtest_notes = _backtest_totals(backtest["backtest"]) if backtest else ({}, ())
     if outcome.objective is None:
-        return Result(outcome, warnings=decision.warnings)
+        return Result(
+            outcome,
+            metrics=totals,
+            tables=backtest or {},
+            notes=backtest_notes,
+            warnings=decision.warnings,
+        )
     grid = areas.system.grid
     raise_on(check_areas(grid, areas.wind_mw, **tables, cost_usd=outcome.objective))
 
@@ -46,9 +53,7 @@ def validate(
         "expected_curtailment_mwh": by_area["curtailment_mw"].sum(),
     }
     cost_metrics, notes = _cost_evidence(areas, decision, relaxation)
-    if backtest:
-        totals, note = _backtest_totals(backtest["backtest"])
-        metrics, notes, tables = metrics | totals, (*notes, note), tables | backtest
+    evidence = {"reliability": _hourly_table(holds, history, target), "areas": by_area}
     return Result(
         outcome,
         decision=describe_schedule(tables["schedule"]),
@@ -56,9 +61,9 @@ def validate(
         checked=True,
         reliability=reliability,
         certified=reliability.reaches_target,
-        metrics=metrics | cost_metrics,
-        tables=tables | {"reliability": _hourly_table(holds, history, target), "areas": by_area},
-        notes=notes,
+        metrics=metrics | totals | cost_metrics,
+        tables=tables | evidence | (backtest or {}),
+        notes=notes + backtest_notes,
         warnings=decision.warnings,
     )
 
@@ -99,16 +104,14 @@ def _area_table(areas: Areas, position: Position, ties: pd.DataFrame, test: Samp
     return frame_by_hour("area", areas.names, **columns)
 
 
-def _backtest_totals(days: pd.DataFrame) -> tuple[dict[str, float], str]:
-    totals = {
-        f"backtest_{name}": total for name, total in days.select_dtypes("number").sum().items()
-    }
+def _backtest_totals(days: pd.DataFrame) -> tuple[dict[str, float], tuple[str, ...]]:
     solved = days[days["status"].isin([Status.OPTIMAL, Status.FEASIBLE])]
+    sums = {"days": len(solved)} | solved.select_dtypes("number").sum().to_dict()
     rules = ", ".join(f"{count} by {rule}" for rule, count in solved["rule"].value_counts().items())
-    missing = f" {len(days) - len(solved)} had no schedule and are in no total." * (
-        len(solved) < len(days)
-    )
-    return totals, f"The backtest committed {len(solved)} real days in a row: {rules}.{missing}"
+    note = f"Of {len(days)} real days, the backtest committed {rules or 'none'}."
+    if len(solved) < len(days):
+        note += " Days without a schedule are in no total."
+    return {f"backtest_{name}": float(total) for name, total in sums.items()}, (note,)
 
 
 def _cost_evidence(
