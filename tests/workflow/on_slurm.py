@@ -5,13 +5,19 @@ import shutil
 
 from tests.workflow.lab import tables
 
-SEEDS = [1, 2]
+STUDY = {
+    "extends": "hill",
+    "problem": "stochastic",
+    "methods": ["saa"],
+    "samples": 10,
+    "replications": {"groups": 1, "per_group": 2},
+    "solver": {"time_limit": 60},
+}
 
 
 def test_slurm_gives_the_results_of_a_local_run(lab):
-    study = {"extends": "hill", "solver": {"time_limit": 60}, "sweep": {"seed": SEEDS}}
-    (lab / "config/studies/seeds.yaml").write_text(json.dumps(study))
-    (lab / "config/config.yaml").write_text("studies: [seeds]")
+    (lab / "config/studies/replicated.yaml").write_text(json.dumps(STUDY))
+    (lab / "config/config.yaml").write_text("studies: [replicated]")
     shutil.rmtree(lab / "results")
 
     options = "--cores 2 --slurm-init-seconds-before-status-checks 3"
@@ -19,9 +25,11 @@ def test_slurm_gives_the_results_of_a_local_run(lab):
     queue = lab.run("squeue --noheader --states all --format '%T %C %m %l'").splitlines()
     print(*queue, sep="\n")
     assert all(line.startswith("COMPLETED") for line in queue)
-    assert queue.count("COMPLETED 1 8000M 22:00") == len(SEEDS)
-    assert len(queue) == len(SEEDS) + len(["prepare", "check", "publish"])
+    solves = len(list(lab.folder.glob("results/replicated/work/solve/*.zip")))
+    assert sum(line.startswith("COMPLETED 1 8000M") for line in queue) == solves
+    assert "COMPLETED 1 8000M 22:00" in queue  # from the study's time limit
+    assert len(queue) == solves + len(["prepare", "check", "publish"])
 
     assert "Nothing to be done" in lab.run("chancegrid run")
-    lab.run("chancegrid run --out local --cores 1")
+    assert "replication 1.2" in lab.run("chancegrid run --out local --cores 1")
     assert tables(lab / "results") == tables(lab / "local")
