@@ -31,7 +31,7 @@ def dual_of(primal: Program, open_count: int) -> Program:
     return replace(
         primal,
         cost=np.r_[-lower[above], upper[below], np.zeros(open_count)],
-        offset=0.0,
+        offset=-primal.offset,
         matrix=dual,
         row_lower=primal.cost,
         row_upper=primal.cost,

@@ -43,6 +43,8 @@ def check_redispatch(
     shed_mw: Array,
 ) -> list[str]:
     """Arrays are [scenario, hour, unit or farm or bus]."""
+    if not all(np.isfinite(part).all() for part in (output_mw, delivered_mw, shed_mw)):
+        return ["a redispatch holds a number that is missing or infinite"]
     on, base, up, down = _columns(grid, schedule)
     beyond_mw = np.maximum(output_mw - base - up, base - down - output_mw)
     unsheddable_mw = np.maximum(-shed_mw, shed_mw - grid.hourly_demand_mw.clip(min=0))

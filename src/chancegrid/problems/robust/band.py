@@ -7,20 +7,21 @@ further one, the band is proved, and no edge can grow without another shrinking.
 
 import time
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.environ import Block
 
-from chancegrid.commitment.lines import add_broken_limits
-from chancegrid.config.solver import SolverSettings
-from chancegrid.problems.robust.case import Schedule, WindBox, as_mapping
+from chancegrid.problems.robust.case import Schedule, WindBox
 from chancegrid.problems.robust.generation import TOLERANCE_MWH
 from chancegrid.problems.robust.hedges import MAX_CORNERS, Hedges
 from chancegrid.problems.robust.recourse import Room
 from chancegrid.problems.robust.redispatch import Redispatcher
 from chancegrid.problems.robust.worst import find_worst
-from chancegrid.solver.solve import solve_relaxation
+
+# What a megawatt is worth in each quarter of the way from the forecast to the box. With equal
+# worth, one farm-hour can be shrunk to its forecast while its neighbour keeps everything.
+PART_WORTH = (8, 4, 2, 1)
 
 
 @dataclass(frozen=True)
@@ -32,55 +33,40 @@ class Band:
 def find_band(redispatcher: Redispatcher, schedule: Schedule, method: str, seconds: float) -> Band:
     """`redispatcher` weighs violations in MWh. The band has no budget, whatever the box has."""
     case, deadline = redispatcher.case, time.monotonic() + seconds
-    whole = band = replace(case.box, budget=None)
-    model, shape = pyo.ConcreteModel(), whole.forecast_mw.shape
-    reach_mw = np.array([whole.up_mw, whole.down_mw])
-    model.reach_mw = pyo.Var(
-        list(np.ndindex(reach_mw.shape)), bounds=lambda _, *at: (0, reach_mw[at])
-    )
-    edges = np.empty(reach_mw.shape, dtype=object)
-    for at, variable in model.reach_mw.items():
-        edges[at] = variable
-    room = Room(
-        *(
-            as_mapping(case, part)
-            for part in (schedule.is_on, schedule.floor_mw, schedule.ceiling_mw)
-        )
-    )
-    is_multistage, is_local = method == "multistage-robust", method == "outer-approximation"
-    has_corners = whole.corner_count <= MAX_CORNERS and not is_local
-    hedges = Hedges(
-        model, redispatcher, room, WindBox(whole.forecast_mw, *edges), is_multistage and has_corners
-    )
+    band, model = replace(case.box, budget=None), pyo.ConcreteModel()
+    is_local, tolerance = method == "outer-approximation", TOLERANCE_MWH / 4
+    has_corners = band.corner_count <= MAX_CORNERS and not is_local
+    is_multistage = method == "multistage-robust" and has_corners
+    edges = add_edges(model, band)
+    hedges = Hedges(model, redispatcher, Room.of(case, schedule), edges, is_multistage)
     model.worst.setub(0)
-    model.cost = pyo.Objective(expr=-sum(model.reach_mw.values()))
-
-    while (left_s := deadline - time.monotonic()) > 0:
-        if (
-            solve_relaxation(
-                model, SolverSettings(time_limit=left_s), partial(add_broken_limits, hedges.limits)
-            ).bound
-            is None
-        ):
-            break
-        band = WindBox(
-            whole.forecast_mw, *np.reshape([v.value for v in model.reach_mw.values()], (2, *shape))
-        )
+    while hedges.solve(deadline):
+        reach_mw = [variable.value for variable in model.reach_mw.values()]
+        band = WindBox(band.forecast_mw, *np.reshape(reach_mw, (2, *band.forecast_mw.shape)))
         if has_corners:
-            is_added, violations, _ = hedges.add_worst_corners(schedule, band, TOLERANCE_MWH / 4)
+            is_added, violations, _ = hedges.add_worst_corners(schedule, band, tolerance)
             if is_added:
                 continue
             if is_multistage:
-                return Band(band, violations.sum() <= TOLERANCE_MWH)
-        worst = find_worst(
-            redispatcher,
-            schedule,
-            band,
-            method if is_local else "band-bound",
-            TOLERANCE_MWH / 4,
-            deadline,
-            0.0,
-        )
-        if worst.found <= TOLERANCE_MWH / 4 or not hedges.add_day(worst.signs):
-            return Band(band, worst.bound <= TOLERANCE_MWH)
+                return Band(band, bool(violations.sum() <= TOLERANCE_MWH))
+        search = method if is_local else "band-bound"
+        worst = find_worst(redispatcher, schedule, band, search, tolerance, deadline, harmless=0.0)
+        if worst.found <= tolerance or not hedges.add_day(worst.signs):
+            return Band(band, bool(worst.bound <= TOLERANCE_MWH))
     return Band(band, is_proved=False)
+
+
+def add_edges(model: Block, box: WindBox) -> WindBox:
+    """A band of variables inside the box, and the objective that widens it."""
+    whole_mw = np.array([box.up_mw, box.down_mw])
+    index, parts = list(np.ndindex(whole_mw.shape)), range(len(PART_WORTH))
+    model.reach_mw = pyo.Var(index, bounds=lambda _, *at: (0, whole_mw[at]))
+    model.part_mw = pyo.Var(parts, index, bounds=lambda _, k, *at: (0, whole_mw[at] / len(parts)))
+    model.reach = pyo.ConstraintList()
+    edges = np.empty(whole_mw.shape, dtype=object)
+    for at, reach in model.reach_mw.items():
+        model.reach.add(reach == sum(model.part_mw[k, at] for k in parts))
+        edges[at] = reach
+    worth = pyo.quicksum(PART_WORTH[k] * part for (k, *_), part in model.part_mw.items())
+    model.cost = pyo.Objective(expr=-worth)
+    return WindBox(box.forecast_mw, *edges)

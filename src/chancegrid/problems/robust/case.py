@@ -14,10 +14,10 @@ from scipy.special import ndtri
 from chancegrid.commitment.lines import Lines
 from chancegrid.commitment.system import System, build_system
 from chancegrid.config.system import Placement
-from chancegrid.errors import InputError, suggest
+from chancegrid.errors import InputError, list_problems, suggest
 from chancegrid.grid.model import Grid
 from chancegrid.grid.placement import bus_columns
-from chancegrid.problems.robust.terms import Terms
+from chancegrid.problems.robust.terms import Box, Terms
 from chancegrid.scenarios.marginals import Array, values_at
 from chancegrid.scenarios.model import ScenarioModel
 
@@ -127,22 +127,37 @@ class Case:
 
 def build_case(grid: Grid, model: ScenarioModel, placement: Placement, terms: Terms) -> Case:
     system, box = build_system(grid, model, placement), terms.box
+    if problems := list(_box_problems(box, system)):
+        raise InputError(list_problems("the box", problems))
     forecast_mw, names = system.wind_mw(system.forecast), [farm.name for farm in system.farms]
-    edges = []
-    for side, own, key in ((-1, box.lower_mw, "lower_mw"), (1, box.upper_mw, "upper_mw")):
+    reach_mw = []
+    for side, own in ((1, box.upper_mw), (-1, box.lower_mw)):
         scores = np.full(model.forecast.shape, ndtri(0.5 + side * box.coverage / 2))
         edge_mw = system.wind_mw(values_at(model.quantiles, scores))
         if box.share is not None:
             edge_mw = (1 + side * box.share) * forecast_mw
         for name, values in own.items():
-            if name not in names:
-                raise InputError(f"box.{key}: no farm {name!r}; {suggest(name, names)}")
-            if len(values) != len(edge_mw):
-                raise InputError(f"box.{key}.{name}: {len(values)} hours, not {len(edge_mw)}")
             edge_mw[:, names.index(name)] = values
         edge_mw = edge_mw.clip(0, [farm.capacity_mw for farm in system.farms])
-        edges.append((side * (edge_mw - forecast_mw)).clip(min=0))
-    return Case(system, terms, WindBox(forecast_mw, edges[1], edges[0], box.budget))
+        reach_mw.append((side * (edge_mw - forecast_mw)).clip(min=0))
+    return Case(system, terms, WindBox(forecast_mw, reach_mw[0], reach_mw[1], box.budget))
+
+
+def _box_problems(box: Box, system: System) -> Iterator[str]:
+    capacity_mw = {farm.name: farm.capacity_mw for farm in system.farms}
+    for key, own in (("lower_mw", box.lower_mw), ("upper_mw", box.upper_mw)):
+        for name, values in own.items():
+            if name not in capacity_mw:
+                yield f"box.{key}: no farm {name!r}; {suggest(name, list(capacity_mw))}"
+            elif len(values) != system.hour_count:
+                yield f"box.{key}.{name}: {len(values)} hours, not {system.hour_count}"
+            elif max(values) > capacity_mw[name]:
+                yield f"box.{key}.{name}: {max(values):g} is above capacity, {capacity_mw[name]:g}"
+    for name, lower in box.lower_mw.items():
+        pairs = zip(lower, box.upper_mw.get(name, ()), strict=False)
+        for hour, (low, high) in enumerate(pairs, start=1):
+            if low > high:
+                yield f"box.lower_mw.{name}: hour {hour} is {low:g}, above its upper edge {high:g}"
 
 
 def as_mapping(case: Case, values: Array) -> dict[tuple[str, int], float]:

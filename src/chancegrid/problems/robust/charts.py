@@ -13,10 +13,14 @@ MAX_FARMS = 10
 def charts(result: Result) -> list[Chart]:
     tables = result.tables
     farms = list(tables["wind"].groupby("farm", sort=False))[:MAX_FARMS]
+    band = "proved band" if result.certified else "unproved band"
     reserves = tables["schedule"].groupby("hour")[["reserve_up_mw", "reserve_down_mw"]].sum()
     return [
         schedule_chart(tables["schedule"]),
-        *(_farm(position, name, rows) for position, (name, rows) in enumerate(farms, start=1)),
+        *(
+            _farm(position, name, rows, band)
+            for position, (name, rows) in enumerate(farms, start=1)
+        ),
         _lines(reserves, "Hour", "Reserve (MW)", "reserves", "The reserve that is bought."),
         _lines(
             tables["worst"].set_index("hour"),
@@ -35,12 +39,10 @@ def charts(result: Result) -> list[Chart]:
     ]
 
 
-def _farm(position: int, name: str, rows: pd.DataFrame) -> Chart:
+def _farm(position: int, name: str, rows: pd.DataFrame, band: str) -> Chart:
     axes = new_axes("Hour", "Wind (MW)")
     hours = rows["hour"]
-    axes.fill_between(
-        hours, rows["band_lower_mw"], rows["band_upper_mw"], color=SKY, label="safe band"
-    )
+    axes.fill_between(hours, rows["band_lower_mw"], rows["band_upper_mw"], color=SKY, label=band)
     axes.plot(hours, rows["box_upper_mw"], color=BLACK, linestyle="--", label="box")
     axes.plot(hours, rows["box_lower_mw"], color=BLACK, linestyle="--")
     axes.plot(hours, rows["forecast_mw"], color=BLUE, label="forecast")
@@ -48,7 +50,7 @@ def _farm(position: int, name: str, rows: pd.DataFrame) -> Chart:
     return finish(
         axes,
         f"farm-{position}",
-        f"Farm {name}: its box, and the band that the schedule takes whole.",
+        f"Farm {name}: its box, and the {band} with no curtailment and no shedding.",
     )
 
 

@@ -21,7 +21,7 @@ from chancegrid.config.solver import SolverSettings
 from chancegrid.errors import InputError
 from chancegrid.problems.robust.case import Schedule
 from chancegrid.problems.robust.hedges import MAX_CORNERS, Hedges
-from chancegrid.problems.robust.master import add_first_stage, read_schedule
+from chancegrid.problems.robust.master import add_first_stage, read_schedule, repriced
 from chancegrid.problems.robust.recourse import Room
 from chancegrid.problems.robust.redispatch import Redispatcher
 from chancegrid.problems.robust.worst import Worst, find_worst, hunt
@@ -59,21 +59,27 @@ class Generation:
         self._is_multistage = method == "multistage-robust"
         if self._is_multistage and not self._has_corners:
             raise InputError(
-                f"multistage-robust takes at most {MAX_CORNERS:,} corners an hour, and this box has {case.box.corner_count:,}. Set `box.budget`"
+                f"multistage-robust takes at most {MAX_CORNERS:,} corners an hour, and this box "
+                f"has {case.box.corner_count:,}. Set `box.budget`"
             )
         base_limits = add_first_stage(model, case, redispatcher.watch)
         room = Room(model.is_on, model.floor_mw, model.ceiling_mw)
         self._hedges = Hedges(model, redispatcher, room, case.box, self._is_multistage)
         self._hedges.limits.append(base_limits)
+        self._base_limits = base_limits
         self._add_broken_rows = partial(add_broken_limits, self._hedges.limits)
         model.cost = pyo.Objective(expr=0)
         self._started = time.monotonic()
+        self._bound: float | None = None
 
     def minimise(self, cost_weight: float, worst_weight: float, most: float | None = None) -> Found:
         """Minimise the weighted first-stage cost and worst violation, the latter at most `most`."""
         model, gap = self.model, self.settings.gap
         model.cost.expr = cost_weight * model.first_stage_cost + worst_weight * model.worst
-        model.worst.setub(most)
+        # Held at `most`, it lets no wind be added that does less harm than is allowed.
+        model.worst.bounds = (most or 0, most)
+        if cost_weight:
+            self.rounds = []
         self._weights, self._most = (cost_weight, worst_weight), most
         self._deadline = time.monotonic() + self.settings.time_limit
         self._best, self._bound = Found(Outcome(Status.NO_SOLUTION)), None
@@ -106,7 +112,10 @@ class Generation:
         return self._best
 
     def explain(self) -> tuple[str, ...]:
-        return explain_shortfall(self.model, self.settings, self._add_broken_rows)
+        """Why the forecast cannot be served. Redispatch has no slack for that, and is left out."""
+        self.model.hedges.deactivate()
+        add_broken_rows = partial(add_broken_limits, [self._base_limits])
+        return explain_shortfall(self.model, self.settings, add_broken_rows)
 
     def _refine(self, is_whole: bool) -> Status:
         """Add bad winds to the LP until it judges its own schedule rightly."""
@@ -130,16 +139,18 @@ class Generation:
             if not is_added or self._best.outcome.status == Status.OPTIMAL:
                 return outcome.status
         if not is_whole and schedule is not None and self._best.schedule is None:
-            deadline = time.monotonic() + LAST_PROOF_S
-            tolerance = self._tolerance(schedule.cost_usd)
-            self._note(
-                None,
-                schedule,
-                find_worst(
-                    self.redispatcher, schedule, self.box, "band-bound", tolerance, deadline
-                ),
-            )
+            self._note_unfinished(repriced(self.redispatcher.case, schedule))
         return Status.NO_SOLUTION
+
+    def _note_unfinished(self, schedule: Schedule) -> None:
+        deadline, tolerance = time.monotonic() + LAST_PROOF_S, self._tolerance(schedule.cost_usd)
+        if self._is_multistage:
+            _, violations, corners = self._hedges.add_worst_corners(schedule, self.box, math.inf)
+            worst = Worst(corners, violations.sum(), violations.sum())
+        else:
+            run = self.redispatcher
+            worst = find_worst(run, schedule, self.box, "band-bound", tolerance, deadline)
+        self._note(None, schedule, worst)
 
     def _add_bad_winds(
         self, schedule: Schedule, tolerance: float, needs_proof: bool
@@ -173,9 +184,8 @@ class Generation:
             judged + tolerance,
         )
         if self.method == "outer-approximation":
-            worst = Worst(
-                worst.signs, worst.found, max(worst.found, judged)
-            )  # its claim, which is no proof
+            # Its claim, which is no proof.
+            worst = Worst(worst.signs, worst.found, max(worst.found, judged))
         return worst.found > judged + tolerance and hedges.add_day(worst.signs), worst
 
     def _tolerance(self, objective: float) -> float:
@@ -198,7 +208,9 @@ class Generation:
             value = self._weights[0] * schedule.cost_usd + self._weights[1] * worst.bound
             if value < (math.inf if objective is None else objective):
                 best, objective = Found(best.outcome, schedule, worst), value
-        bound = self._bound if None in (self._bound, objective) else min(self._bound, objective)  # type: ignore[type-var]
+        bound = self._bound
+        if bound is not None and objective is not None:
+            bound = min(bound, objective)
         seconds = time.monotonic() - self._started
         self._best = Found(
             judge(objective, bound, self.settings.gap, seconds), best.schedule, best.worst

@@ -1,20 +1,25 @@
 """The wind that a model has been told to face: whole days, and single hours' corners."""
 
+import time
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.environ import Block
 
 from chancegrid.commitment.bands import add_bands
-from chancegrid.commitment.lines import LineLimits
+from chancegrid.commitment.lines import LineLimits, add_broken_limits
+from chancegrid.config.solver import SolverSettings
 from chancegrid.problems.robust.case import Schedule, Signs, WindBox
 from chancegrid.problems.robust.recourse import Room, add_day, add_hours, violation
 from chancegrid.problems.robust.redispatch import Redispatcher
 from chancegrid.scenarios.marginals import Array
+from chancegrid.solver.solve import solve_relaxation
 
 # Beyond this many corners an hour, trying them all takes longer than the MILP.
 MAX_CORNERS = 4096
+LONGEST_S = 86_400.0
 
 
 class Hedges:
@@ -86,6 +91,14 @@ class Hedges:
             for t in np.flatnonzero(missed > tolerance / len(missed)).tolist()
         ]
         return any(added), worst, signs
+
+    def solve(self, deadline: float) -> bool:
+        """Whether the model's relaxation was solved, within all line limits, by the deadline."""
+        if (seconds := deadline - time.monotonic()) <= 0:
+            return False
+        settings = SolverSettings(time_limit=min(seconds, LONGEST_S))
+        add_broken_rows = partial(add_broken_limits, self.limits)
+        return solve_relaxation(self.model, settings, add_broken_rows).bound is not None
 
     def _values(self, name: str) -> Array:
         values = [variable.value for variable in self.model.component(name).values()]

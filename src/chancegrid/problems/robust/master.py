@@ -1,5 +1,7 @@
 """The first stage: (1)-(10) of Zhang et al. (2020)."""
 
+from dataclasses import replace
+
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.environ import Block, Expression
@@ -10,6 +12,7 @@ from chancegrid.commitment.reserve import add_reserve
 from chancegrid.commitment.shortfall import add_shortfall
 from chancegrid.commitment.states import Fleet, add_commitment
 from chancegrid.problems.robust.case import Case, Schedule
+from chancegrid.validation.units import running_cost_usd
 
 
 def add_first_stage(model: Block, case: Case, watch: LineWatch) -> LineLimits:
@@ -86,3 +89,10 @@ def read_schedule(model: Block) -> Schedule:
         np.maximum(ceiling, output),
         pyo.value(model.first_stage_cost),
     )
+
+
+def repriced(case: Case, schedule: Schedule) -> Schedule:
+    """A model that has not minimised its cost may have filled dear segments before cheap ones."""
+    running_usd = running_cost_usd(case.system.grid.units, schedule.is_on, schedule.output_mw)
+    reserve_usd = (schedule.ceiling_mw - schedule.floor_mw).sum(axis=0) @ case.reserve_usd_per_mw
+    return replace(schedule, cost_usd=float(running_usd + reserve_usd))

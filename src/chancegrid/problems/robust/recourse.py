@@ -2,14 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import pyomo.environ as pyo
 from pyomo.environ import Block, Expression
 
 from chancegrid.commitment.bands import Hourly, add_band_ramps
 from chancegrid.commitment.lines import LineLimits, LineWatch
-from chancegrid.problems.robust.case import Case, Weights
+from chancegrid.problems.robust.case import Case, Schedule, Weights, as_mapping
 
 
 @dataclass(frozen=True)
@@ -19,6 +19,11 @@ class Room:
     is_on: Hourly
     floor_mw: Hourly
     ceiling_mw: Hourly
+
+    @classmethod
+    def of(cls, case: Case, schedule: Schedule) -> Self:
+        parts = (schedule.is_on, schedule.floor_mw, schedule.ceiling_mw)
+        return cls(*(as_mapping(case, part) for part in parts))
 
 
 def add_hours(

@@ -3,6 +3,7 @@
 import time
 from dataclasses import dataclass, field, replace
 
+import numpy as np
 import pandas as pd
 
 from chancegrid.commitment.lines import LineWatch
@@ -10,12 +11,14 @@ from chancegrid.config.solver import SolverSettings
 from chancegrid.problems.robust.band import Band, find_band
 from chancegrid.problems.robust.case import MEGAWATT_HOURS, Case, Schedule, Signs
 from chancegrid.problems.robust.generation import LAST_PROOF_S, TOLERANCE_MWH, Found, Generation
+from chancegrid.problems.robust.master import repriced
 from chancegrid.problems.robust.redispatch import Redispatcher
 from chancegrid.problems.robust.worst import find_worst
 from chancegrid.solver.outcome import Outcome, Status
 
 MAX_HOURS_SHOWN = 4
 LEAST_BAND_S = 120.0
+ROUND_COLUMNS = ["seconds", "lower_usd", "upper_usd"]
 
 
 @dataclass(frozen=True)
@@ -33,54 +36,21 @@ def solve_robust(case: Case, method: str, solver: SolverSettings) -> Decision:
     started, mode = time.monotonic(), case.terms.violations
     weights = case.prices if mode == "priced" else MEGAWATT_HOURS
     redispatcher = Redispatcher(case, weights, LineWatch(case.lines, case.system.hour_count))
-    generation, warnings = Generation(redispatcher, method, solver), []
+    generation = Generation(redispatcher, method, solver)
     found = generation.minimise(1, 1) if mode == "priced" else generation.minimise(1, 0, most=0.0)
-    least = None
-    if found.outcome.status == Status.INFEASIBLE and mode != "priced":
-        least = generation.minimise(0, 1)
-        if mode == "least" and least.schedule and least.worst:
-            found = generation.minimise(1, 0, most=least.worst.bound + TOLERANCE_MWH / 2)
-            if found.schedule is None:
-                found = replace(least, outcome=Outcome(Status.FEASIBLE, least.schedule.cost_usd))
-            if least.outcome.status != Status.OPTIMAL:
-                warnings.append(
-                    "The worst violation is the least that was found in time, and is not proved least."
-                )
-    outcome, schedule, worst = (
-        replace(found.outcome, seconds=time.monotonic() - started),
-        found.schedule,
-        found.worst,
-    )
-    if outcome.status == Status.INFEASIBLE:
-        return Decision(outcome, warnings=_explain(generation, least))
-    if schedule is None or worst is None:
-        return Decision(outcome)
+    warnings: tuple[str, ...] = ()
+    if mode == "least" and found.schedule is None:
+        found, warnings = _least_violation_first(generation)
+    elif found.outcome.status == Status.INFEASIBLE:
+        warnings = generation.explain() if mode == "priced" else _explain(generation)
     if method == "outer-approximation":
-        claimed, tolerance = worst.bound, TOLERANCE_MWH * min(weights)
-        worst = find_worst(
-            redispatcher,
-            schedule,
-            case.box,
-            "band-bound",
-            tolerance,
-            time.monotonic() + LAST_PROOF_S,
-        )
-        outcome = replace(
-            outcome,
-            status=Status.FEASIBLE,
-            objective=schedule.cost_usd + (mode == "priced") * worst.bound,
-        )
-        warnings.append(
-            f"Outer approximation is local. It took the worst violation for {claimed:,.4g}, and the true one is at least {worst.found:,.4g}."
-        )
-    return Decision(
-        outcome,
-        schedule,
-        worst.signs,
-        worst.bound,
-        pd.DataFrame(generation.rounds, dtype=float),
-        tuple(warnings),
-    )
+        found, doubts = _with_true_worst(redispatcher, found)
+        warnings += doubts
+    outcome = replace(found.outcome, seconds=time.monotonic() - started)
+    if found.schedule is None or found.worst is None:
+        return Decision(outcome, warnings=warnings)
+    rounds = pd.DataFrame(generation.rounds, columns=ROUND_COLUMNS, dtype=float)
+    return Decision(outcome, found.schedule, found.worst.signs, found.worst.bound, rounds, warnings)
 
 
 def identify_band(
@@ -92,32 +62,65 @@ def identify_band(
     return find_band(redispatcher, decision.schedule, method, max(solver.time_limit, LEAST_BAND_S))
 
 
-def _explain(generation: Generation, least: Found | None) -> tuple[str, ...]:
+def _least_violation_first(generation: Generation) -> tuple[Found, tuple[str, ...]]:
+    least = generation.minimise(0, 1)
+    if least.outcome.status == Status.INFEASIBLE:
+        return least, generation.explain()
+    if least.schedule is None or least.worst is None:
+        return Found(Outcome(Status.NO_SOLUTION)), ()
+    found = generation.minimise(1, 0, most=least.worst.bound + TOLERANCE_MWH / 2)
+    if found.schedule is None:
+        schedule = repriced(generation.redispatcher.case, least.schedule)
+        found = Found(Outcome(Status.FEASIBLE, schedule.cost_usd), schedule, least.worst)
+    if least.outcome.status == Status.OPTIMAL:
+        return found, ()
+    found = replace(found, outcome=replace(found.outcome, status=Status.FEASIBLE))
+    return found, ("The worst violation is the least found in time, and is not proved least.",)
+
+
+def _with_true_worst(redispatcher: Redispatcher, found: Found) -> tuple[Found, tuple[str, ...]]:
+    """Put a proved worst case in the place of a local search's claim."""
+    case, schedule = redispatcher.case, found.schedule
+    if schedule is None or found.worst is None:
+        return found, ()
+    tolerance, deadline = TOLERANCE_MWH * min(redispatcher.weights), time.monotonic() + LAST_PROOF_S
+    worst = find_worst(redispatcher, schedule, case.box, "band-bound", tolerance, deadline)
+    is_priced = case.terms.violations == "priced"
+    objective, unit = schedule.cost_usd + is_priced * worst.bound, "$" if is_priced else "MWh"
+    warning = (
+        f"Outer approximation is local. It took the worst violation for {found.worst.bound:,.1f} "
+        f"{unit}, and the true one is at least {worst.found:,.1f} {unit}."
+    )
+    outcome = replace(found.outcome, status=Status.FEASIBLE, objective=objective)
+    return Found(outcome, schedule, worst), (warning,)
+
+
+def _explain(generation: Generation) -> tuple[str, ...]:
     """Either the forecast itself cannot be served, or some wind in the box cannot."""
-    if least is None or least.outcome.status == Status.INFEASIBLE:
+    least, heading = generation.minimise(0, 1), "No schedule takes the whole box."
+    if least.outcome.status == Status.INFEASIBLE:
         return generation.explain()
     if least.schedule is None or least.worst is None:
-        return (
-            "No schedule takes the whole box. Set `violations: least` to see what one can take.",
-        )
-    run, case = generation.redispatcher, generation.redispatcher.case
-    wind_mw = case.box.at(least.worst.signs)
-    day, count = run.run(least.schedule, wind_mw), len(case.system.grid.units)
-    harm_mw = abs(day.sources_mw[:, count:])
-    harm_mw[:, : wind_mw.shape[1]] = abs(
-        day.sources_mw[:, count : count + wind_mw.shape[1]] - wind_mw
+        return (f"{heading} Set `violations: least` to see what one can take.",)
+    return (
+        f"{heading} The best one found still violates {least.worst.found:,.4g} MWh at worst.",
+        *_worst_hours(generation.redispatcher, least.schedule, least.worst.signs),
     )
-    places = [f"farm {farm.name!r} cannot deliver its wind" for farm in case.system.farms]
-    places += [f"bus {case.system.grid.buses[bus].name!r} sheds load" for bus in case.load_buses]
-    hours = [
-        t
-        for t in (-day.violation).argsort(kind="stable")[:MAX_HOURS_SHOWN]
+
+
+def _worst_hours(redispatcher: Redispatcher, schedule: Schedule, signs: Signs) -> list[str]:
+    system, wind_mw = redispatcher.case.system, redispatcher.case.box.at(signs)
+    day = redispatcher.run(schedule, wind_mw)
+    sources_mw = day.sources_mw[:, len(system.grid.units) :]
+    delivered_mw, shed_mw = np.hsplit(sources_mw, [len(system.farms)])
+    harm_mw = np.hstack([wind_mw - delivered_mw, delivered_mw - wind_mw, shed_mw])
+    places = [
+        *(f"farm {farm.name!r} cannot deliver its wind" for farm in system.farms),
+        *(f"the bus of farm {farm.name!r} lacks power" for farm in system.farms),
+        *(f"bus {system.grid.buses[i].name!r} sheds load" for i in redispatcher.case.load_buses),
+    ]
+    return [
+        f"hour {t + 1}: {places[harm_mw[t].argmax()]}, by {harm_mw[t].max():,.1f} MW"
+        for t in (-day.violation.round(6)).argsort(kind="stable")[:MAX_HOURS_SHOWN]
         if day.violation[t] > TOLERANCE_MWH
     ]
-    return (
-        f"No schedule takes the whole box. The best one found still violates {least.worst.found:,.4g} MWh in its worst case.",
-        *(
-            f"hour {t + 1}: {places[harm_mw[t].argmax()]}, by {harm_mw[t].max():,.1f} MW"
-            for t in hours
-        ),
-    )

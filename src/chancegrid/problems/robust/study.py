@@ -28,7 +28,7 @@ class RobustStudy(Terms, DayStudy):
 
     problem: Literal["robust"]
     methods: tuple[Method, ...] = ("band-bound",)
-    """Any of `band-bound`, `convex-hull`, `big-m`, `outer-approximation` and `multistage-robust`."""
+    """Of `band-bound`, `convex-hull`, `big-m`, `outer-approximation` and `multistage-robust`."""
     validation: BoxValidation = BoxValidation()  # type: ignore[assignment]
 
     @model_validator(mode="after")

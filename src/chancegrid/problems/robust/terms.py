@@ -10,7 +10,7 @@ Method = Literal["band-bound", "convex-hull", "big-m", "outer-approximation", "m
 
 
 class Box(Section):
-    """The wind that the schedule must face, for each farm and hour. It always holds the forecast."""
+    """The wind that the schedule must face, by farm and hour. It always holds the forecast."""
 
     coverage: float = Field(0.8, gt=0, lt=1)
     """The central share of each value's distribution in the scenario model."""

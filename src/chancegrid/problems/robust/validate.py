@@ -1,5 +1,7 @@
 """Check a robust schedule, and redispatch it in its box, in its band and on unseen wind."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
@@ -22,6 +24,8 @@ PROMISE = "A whole day passes with no curtailment and no shedding"
 BATCH = 250
 KINDS = ("curtailment", "shedding", "injection")
 SAFE_MWH = 2 * TOLERANCE_MWH
+# Samples may be stored in single precision.
+EDGE_MW = 1e-3
 
 
 def validate(
@@ -33,88 +37,92 @@ def validate(
     box_samples: int,
     seed: int,
 ) -> Result:
-    outcome, schedule = decision.outcome, decision.schedule
-    if (
-        schedule is None
-        or band is None
-        or outcome.objective is None
-        or decision.worst_signs is None
-    ):
+    outcome, schedule, signs = decision.outcome, decision.schedule, decision.worst_signs
+    if schedule is None or band is None or outcome.objective is None or signs is None:
         return Result(outcome, warnings=decision.warnings)
-    system, is_priced = case.system, case.terms.violations == "priced"
-    table = _schedule_table(case, schedule)
-    first_stage_usd = outcome.objective - is_priced * decision.worst_bound
-    raise_on(
-        check_first_stage(
-            system.grid,
-            system.farms,
-            case.box.forecast_mw,
-            table,
-            case.terms.reserve_price_share,
-            first_stage_usd,
-        )
-    )
-    watch = LineWatch(case.lines, system.hour_count)
-    weights = case.prices if is_priced else MEGAWATT_HOURS
-    worst_mw = case.box.at(decision.worst_signs)
-    worst = _redispatch(Redispatcher(case, weights, watch), schedule, table, worst_mw[None])[0]
-
-    # In MWh, a violation is avoided wherever it can be, and not only where that is cheaper.
-    run, rng = Redispatcher(case, MEGAWATT_HOURS, watch), stream(seed, "box")
-    winds = {"box": _draw(case.box, box_samples, rng), "band": _draw(band.box, box_samples, rng)}
-    winds |= {"test": system.wind_mw(test.values), "history": system.wind_mw(held_out.values)}
+    system, box, is_priced = case.system, case.box, case.terms.violations == "priced"
+    table, share = _schedule_table(case, schedule), case.terms.reserve_price_share
+    cost_usd = outcome.objective - is_priced * decision.worst_bound
+    raise_on(check_first_stage(system.grid, system.farms, box.forecast_mw, table, share, cost_usd))
+    watch, rng = LineWatch(case.lines, system.hour_count), stream(seed, "box")
+    weights, worst_mw = case.prices if is_priced else MEGAWATT_HOURS, box.at(signs)
+    # The box is run at the weights that it was solved for, so that it compares with the worst case.
+    run = Redispatcher(case, weights, watch)
+    in_box = _redispatch(run, schedule, table, np.r_[worst_mw[None], _draw(box, box_samples, rng)])
+    winds = {"band": _draw(band.box, box_samples, rng), "test": system.wind_mw(test.values)}
+    winds["history"] = system.wind_mw(held_out.values)
+    run = Redispatcher(case, MEGAWATT_HOURS, watch)
     harm = {name: _redispatch(run, schedule, table, mw).sum(axis=1) for name, mw in winds.items()}
-    raise_on(_contradictions(decision, band, worst.sum(axis=0) @ weights, harm["band"], weights))
+    worst, harm["box"] = in_box[0], in_box[1:].sum(axis=1)
+    highest = (in_box.sum(axis=1) @ weights).max()
+    raise_on(_contradictions(decision, band, highest, harm["band"], weights))
 
-    reliability = measure(
-        harm["test"].sum(axis=1) <= SAFE_MWH, 0.0, harm["history"].sum(axis=1) <= SAFE_MWH
-    )
-    kept = _width_mwh(band.box) / _width_mwh(case.box) if _width_mwh(case.box) else 1.0
-    metrics = {"first_stage_usd": first_stage_usd, "box_kept_share": kept}
-    metrics |= {
-        f"worst_{kind}_mwh": mwh for kind, mwh in zip(KINDS, worst.sum(axis=0), strict=True)
-    }
-    for name in ("box", "band"):
-        for kind, mwh in zip(KINDS[:2], harm[name].T, strict=False):
-            metrics |= {
-                f"in_{name}_max_{kind}_mwh": mwh.max(),
-                f"in_{name}_mean_{kind}_mwh": mwh.mean(),
-            }
-    notes = [
-        f"{box_samples:,} scenarios were redispatched in the box and as many in the band, half of them at corners."
-    ]
-    if len(held_out):
-        moved_mw = winds["history"] - case.box.forecast_mw
-        inside = (moved_mw <= band.box.up_mw + 1e-6) & (-moved_mw <= band.box.down_mw + 1e-6)
-        metrics |= {
-            "history_values_inside_share": inside.mean(),
-            "history_days_inside_share": inside.min(axis=(1, 2)).mean(),
-        }
-        notes.append(
-            f"Held-out wind stays in the band in {inside.mean():.1%} of farm-hours, and on {inside.min(axis=(1, 2)).mean():.1%} of whole days."
-        )
-    proof = "proved" if band.is_proved else "not proved"
+    is_safe = {name: mwh.sum(axis=1) <= SAFE_MWH for name, mwh in harm.items()}
+    kept = _width_mwh(band.box) / _width_mwh(box) if _width_mwh(box) else 1.0
+    history_metrics, history_notes = _history_evidence(band.box, winds["history"])
+    metrics = {"first_stage_usd": cost_usd, "box_kept_share": kept}
+    metrics |= _harm_metrics(worst, harm) | history_metrics
+    by_hour = {f"{kind}_mw": mw for kind, mw in zip(KINDS, worst.round(6).T, strict=True)}
     return Result(
         outcome,
-        decision=f"{describe_schedule(table)} It is {proof} to take any wind in a band that keeps {kept:.1%} of the box.",
+        decision=(
+            f"{describe_schedule(table)} It is {'proved' if band.is_proved else 'not proved'} to "
+            f"take any wind in a band that keeps {kept:.1%} of the box."
+        ),
         promise=PROMISE,
         checked=True,
-        reliability=reliability,
+        reliability=measure(is_safe["test"], 0.0, is_safe["history"]),
         certified=band.is_proved,
         metrics={name: round(float(value), 6) for name, value in metrics.items()},
         tables={
             "schedule": table,
             "wind": _wind_table(case, band, worst_mw),
             "rounds": decision.rounds,
-        }
-        | {
-            "worst": pd.DataFrame(worst.round(6), columns=[f"{k}_mw" for k in KINDS]).assign(
-                hour=range(1, len(worst) + 1)
-            )
+            "worst": pd.DataFrame({"hour": range(1, len(worst) + 1), **by_hour}),
         },
-        notes=tuple(notes),
-        warnings=decision.warnings + (() if band.is_proved else ("The band is not proved.",)),
+        notes=(
+            f"{box_samples:,} scenarios were redispatched in the box and as many in the band, "
+            "half of them at corners.",
+            *history_notes,
+        ),
+        warnings=(
+            *decision.warnings,
+            *_widened_edges(case),
+            *(() if band.is_proved else ("The band is not proved.",)),
+        ),
     )
+
+
+def _harm_metrics(worst: Array, harm: dict[str, Array]) -> dict[str, float]:
+    metrics = {}
+    for i, kind in enumerate(KINDS):
+        metrics[f"worst_{kind}_mwh"] = worst[:, i].sum()
+        for name in ("box", "band"):
+            metrics[f"in_{name}_max_{kind}_mwh"] = harm[name][:, i].max()
+            metrics[f"in_{name}_mean_{kind}_mwh"] = harm[name][:, i].mean()
+    return metrics
+
+
+def _history_evidence(band: WindBox, winds_mw: Array) -> tuple[dict[str, float], list[str]]:
+    if not len(winds_mw):
+        return {}, []
+    moved_mw = winds_mw - band.forecast_mw
+    inside = (moved_mw <= band.up_mw + EDGE_MW) & (-moved_mw <= band.down_mw + EDGE_MW)
+    values, days = inside.mean(), inside.all(axis=(1, 2)).mean()
+    return {"history_values_inside_share": values, "history_days_inside_share": days}, [
+        f"Held-out wind stays in the band in {values:.1%} of farm-hours, and on {days:.1%} of "
+        "whole days."
+    ]
+
+
+def _widened_edges(case: Case) -> Iterator[str]:
+    box, names = case.terms.box, [farm.name for farm in case.system.farms]
+    for side, key, own in ((-1, "lower_mw", box.lower_mw), (1, "upper_mw", box.upper_mw)):
+        for name, edge_mw in own.items():
+            beyond_mw = side * (case.box.forecast_mw[:, names.index(name)] - edge_mw)
+            if count := (beyond_mw > EDGE_MW).sum():
+                hours = f"{count} of {len(edge_mw)} hours"
+                yield f"`box.{key}.{name}` was widened to hold the forecast in {hours}."
 
 
 def _draw(box: WindBox, count: int, rng: np.random.Generator) -> Array:
@@ -155,7 +163,7 @@ def _contradictions(
     findings = []
     if worst > decision.worst_bound + SAFE_MWH * max(weights):
         findings.append(
-            f"the worst wind violates {worst:.6g}, above its proved {decision.worst_bound:.6g}"
+            f"a wind in the box violates {worst:.6g}, above the proved {decision.worst_bound:.6g}"
         )
     if band.is_proved and in_band.sum(axis=1).max() > SAFE_MWH:
         findings.append(

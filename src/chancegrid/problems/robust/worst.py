@@ -2,15 +2,14 @@
 
 import logging
 import time
+import zlib
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 import pyomo.environ as pyo
 
-from chancegrid.commitment.lines import LineWatch, add_broken_limits
-from chancegrid.config.solver import SolverSettings
-from chancegrid.problems.robust.case import Schedule, Signs, WindBox, as_mapping
+from chancegrid.commitment.lines import LineWatch
+from chancegrid.problems.robust.case import Schedule, Signs, WindBox
 from chancegrid.problems.robust.hedges import MAX_CORNERS, Hedges
 from chancegrid.problems.robust.recourse import Room
 from chancegrid.problems.robust.redispatch import Redispatcher
@@ -19,7 +18,6 @@ from chancegrid.problems.robust.worst_milp import (
     solve_worst_case,
     watch_lines_that_can_bind,
 )
-from chancegrid.solver.solve import solve_relaxation
 
 logger = logging.getLogger(__name__)
 
@@ -48,15 +46,12 @@ def hunt(
     ):
         best = Worst(signs, -np.inf)
         for _ in range(MAX_ASCENTS):
-            if (
-                violation := redispatcher.run(schedule, box.at(signs)).violation.sum()
-            ) <= best.found + 1e-9:
+            violation = redispatcher.run(schedule, box.at(signs)).violation.sum()
+            if violation <= best.found + 1e-9:
                 break
+            best = Worst(signs, violation)
             # Where the violation does not move with the wind, stay at the same edge.
-            best, signs = (
-                Worst(signs, violation),
-                box.best_corner(redispatcher.slopes() + 1e-7 * signs),
-            )
+            signs = box.best_corner(redispatcher.slopes() + 1e-7 * signs)
         found.append(best)
     return sorted(found, key=lambda worst: -worst.found)
 
@@ -75,27 +70,14 @@ def band_bound(
     """
     if box.corner_count > MAX_CORNERS:
         return np.inf, None
-    case, model = redispatcher.case, pyo.ConcreteModel()
-    room = Room(
-        *(
-            as_mapping(case, part)
-            for part in (schedule.is_on, schedule.floor_mw, schedule.ceiling_mw)
-        )
-    )
-    hedges = Hedges(model, redispatcher, room, box, with_bands=True)
+    model = pyo.ConcreteModel()
+    hedges = Hedges(model, redispatcher, Room.of(redispatcher.case, schedule), box, with_bands=True)
     model.cost = pyo.Objective(expr=model.worst)
     for worst in known:
         for hour, signs in enumerate(worst.signs):
             hedges.add_corner(hour, signs)
     best: tuple[float, Signs | None] = np.inf, None
-    while best[0] > known[0].found + tolerance and (seconds := deadline - time.monotonic()) > 0:
-        if (
-            solve_relaxation(
-                model, SolverSettings(time_limit=seconds), partial(add_broken_limits, hedges.limits)
-            ).bound
-            is None
-        ):
-            break
+    while best[0] > known[0].found + tolerance and hedges.solve(deadline):
         is_added, violations, corners = hedges.add_worst_corners(schedule, box, tolerance / 2)
         best = min(best, (float(violations.sum()), corners), key=lambda pair: pair[0])
         if not is_added:
@@ -114,7 +96,10 @@ def find_worst(
 ) -> Worst:
     """A wind that is worse than `harmless` is returned at once, unproved, by the default method."""
     if method == "outer-approximation":
-        start = box.best_corner(np.random.default_rng(0).standard_normal(box.forecast_mw.shape))
+        # Each round needs a new start, as the last one's wind has been made harmless.
+        known_mw = np.hstack([schedule.floor_mw, schedule.ceiling_mw, box.up_mw, box.down_mw])
+        rng = np.random.default_rng(zlib.crc32(known_mw.round(3).tobytes()))
+        start = box.best_corner(rng.standard_normal(box.forecast_mw.shape))
         return _at(
             redispatcher, schedule, box, outer_approximation(redispatcher, schedule, box, start)
         )

@@ -30,7 +30,7 @@ def solve_worst_case(
     seconds: float,
     tolerance: float,
 ) -> tuple[Signs | None, float]:
-    """The worst corner found, and a bound on the worst violation. Needs every line that can bind."""
+    """The worst corner found, and a bound on any violation. Needs every line that can bind."""
     model = _corner_model(box, redispatcher.weights)
     {"convex-hull": add_convex_hull, "big-m": add_big_m}[form](model, box, redispatcher.weights)
     gains = sum(way * _reach(box, way, i) * model.product[way, i] for way, i in model.product)
@@ -74,7 +74,7 @@ def add_big_m(model: Block, box: WindBox, weights: Weights) -> None:
 def outer_approximation(
     redispatcher: Redispatcher, schedule: Schedule, box: WindBox, start: Signs
 ) -> Signs:
-    """Linearise the products at each point met (Bertsimas et al. 2013). The result is only local."""
+    """Linearise the products at each point met (Bertsimas et al. 2013). The result is local."""
     model = _corner_model(box, redispatcher.weights)
     model.gain = pyo.Var(
         bounds=(None, max(redispatcher.weights) * float((box.up_mw + box.down_mw).sum()))
@@ -113,7 +113,7 @@ def outer_approximation(
 def watch_lines_that_can_bind(
     redispatcher: Redispatcher, schedule: Schedule, box: WindBox, most: float
 ) -> None:
-    """A line may be left out only if no redispatch of violation up to `most` can reach its limit."""
+    """A line is left out only if no redispatch of violation up to `most` can pass its limit."""
     case, weights = redispatcher.case, redispatcher.weights
     lowest_mw = (box.forecast_mw - box.down_mw - most / weights.curtailed).clip(min=0)
     highest_mw = box.forecast_mw + box.up_mw + most / weights.injected

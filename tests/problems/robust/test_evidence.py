@@ -1,0 +1,129 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from chancegrid.config.solver import SolverSettings
+from chancegrid.config.system import Adjustments, Farm, Placement
+from chancegrid.errors import CheckError, InputError
+from chancegrid.problems.robust.band import Band
+from chancegrid.problems.robust.case import WindBox, build_case
+from chancegrid.problems.robust.charts import charts
+from chancegrid.problems.robust.solve import Decision, identify_band, solve_robust
+from chancegrid.problems.robust.terms import Box, Terms
+from chancegrid.problems.robust.validate import validate
+from chancegrid.scenarios.model import Sample
+from chancegrid.solver.outcome import Outcome, Status
+from tests.builders import normal_model
+from tests.problems.robust.cases import flat_schedule, one_slow_unit
+
+SOLVER = SolverSettings(gap=1e-5)
+# Safe and inside the band; safe, with one hour outside it; a swing of 20 MW; beyond the reserve.
+DAYS = Sample.of(np.array([[22.0, 18], [27, 22], [30, 10], [35, 35]])[:, :, None])
+SAFE_BAND = Band(WindBox(np.full((2, 1), 20.0), *np.full((2, 2, 1), 5.0)), is_proved=True)
+DECISION = Decision(
+    Outcome(Status.OPTIMAL, 1960.0, 1960.0), flat_schedule(), np.array([[1], [-1]]), 800.0
+)
+
+
+def evidence(decision=DECISION, band=SAFE_BAND, held_out=DAYS):
+    return validate(one_slow_unit(), decision, band, DAYS, held_out, 40, 1)
+
+
+def case_with(**box):
+    """A 40 MW farm with a forecast of 20 MW and a standard deviation of 4 MW."""
+    farms = {"hill": Farm(site="0", bus="1", capacity_mw=40)}
+    placement = Placement(farms=farms, adjust=Adjustments(hours=2))
+    grid, model = one_slow_unit().system.grid, normal_model(np.eye(1), steps=2)
+    return build_case(grid, model, placement, Terms(box=Box(**box)))
+
+
+def solved(case):
+    decision = solve_robust(case, "band-bound", SOLVER)
+    band, days = identify_band(case, decision, "band-bound", SOLVER), Sample.of(DAYS.values / 40)
+    return validate(case, decision, band, days, days, 10, 1)
+
+
+def test_the_evidence_matches_a_count_by_hand():
+    result = evidence()
+    expected = {
+        "first_stage_usd": 1160,
+        "box_kept_share": 0.5,
+        "worst_curtailment_mwh": 10,
+        "worst_shedding_mwh": 0,
+        "in_box_max_curtailment_mwh": 10,
+        "in_box_max_shedding_mwh": 0,
+        "in_band_max_curtailment_mwh": 0,
+        "in_band_max_shedding_mwh": 0,
+        "history_values_inside_share": 3 / 8,
+        "history_days_inside_share": 1 / 4,
+    }
+    assert {name: result.metrics[name] for name in expected} == pytest.approx(expected)
+    assert result.checked and result.certified and not result.warnings
+
+
+def test_no_held_out_history_is_needed():
+    assert "history_days_inside_share" not in evidence(held_out=Sample.of(DAYS.values[:0])).metrics
+
+
+def test_a_false_proof_of_a_band_is_an_error():
+    with pytest.raises(CheckError, match="inside the proved band violates 10 MWh"):
+        evidence(band=Band(one_slow_unit().box, is_proved=True))
+
+
+def test_an_understated_worst_case_is_an_error():
+    cheaper = replace(DECISION, outcome=Outcome(Status.OPTIMAL, 1560.0, 1560.0), worst_bound=400.0)
+    cheaper = replace(cheaper, worst_signs=np.array([[1], [1]]))  # which does no harm
+    with pytest.raises(CheckError, match="violates 800, above the proved 400"):
+        evidence(cheaper)
+
+
+def test_an_understated_cost_is_an_error():
+    with pytest.raises(CheckError, match=r"comes to 1,160\.00"):
+        evidence(replace(DECISION, outcome=Outcome(Status.OPTIMAL, 1900.0, 1900.0)))
+
+
+@pytest.mark.parametrize(
+    ("box", "up_mw", "down_mw"),
+    [
+        ({"coverage": 0.95}, [7.84] * 2, [7.84] * 2),
+        ({"share": 0.25}, [5, 5], [5, 5]),
+        ({"share": 3}, [20, 20], [20, 20]),
+        ({"share": 0.25, "upper_mw": {"hill": (22, 33)}}, [2, 13], [5, 5]),
+    ],
+)
+def test_the_box_follows_its_keys(box, up_mw, down_mw):
+    found = case_with(**box).box
+    assert np.ravel([found.up_mw, found.down_mw]) == pytest.approx(up_mw + down_mw, abs=0.01)
+
+
+def test_a_users_own_box_is_solved_and_widened_only_with_a_warning():
+    result = solved(case_with(lower_mw={"hill": (17, 21)}, upper_mw={"hill": (24, 22)}))
+    assert result.outcome.objective == pytest.approx(1000 + 4 * (7 + 2))
+    assert result.tables["wind"]["band_lower_mw"].tolist() == [17, 20]
+    assert result.warnings == (
+        "`box.lower_mw.hill` was widened to hold the forecast in 1 of 2 hours.",
+    )
+
+
+@pytest.mark.parametrize(
+    ("box", "message"),
+    [
+        ({"lower_mw": {"hil": (1, 1)}}, "no farm 'hil'.*hill"),
+        ({"upper_mw": {"hill": (30,)}}, "1 hours, not 2"),
+        ({"upper_mw": {"hill": (30, 400)}}, "400 is above capacity, 40"),
+        ({"lower_mw": {"hill": (5, 30)}, "upper_mw": {"hill": (30, 5)}}, "hour 2 is 30, above"),
+    ],
+)
+def test_a_faulty_box_is_refused(box, message):
+    with pytest.raises(InputError, match=message):
+        case_with(**box)
+
+
+def test_charts_render_and_call_a_band_proved_only_if_it_is():
+    result = solved(case_with(share=0.5))
+    drawn = {chart.name: chart for chart in charts(result)}
+    assert {"farm-1", "reserves", "worst", "convergence"} <= set(drawn)
+    assert all("<svg" in chart.svg for chart in drawn.values())
+    assert "the proved band" in drawn["farm-1"].caption
+    assert "the unproved band" in charts(replace(result, certified=False))[1].caption

@@ -1,0 +1,38 @@
+import pytest
+
+from chancegrid.jobs.inputs import Inputs
+from chancegrid.jobs.local import LocalRunner
+from chancegrid.pipeline.studies import load_study
+
+
+def studies(name):
+    return [variant.study for variant in load_study(name).variants]
+
+
+def test_table_2_crosses_ramp_rates_with_the_modes():
+    found = {(study.adjust.ramp_scale, study.violations) for study in studies("zhang-table-2")}
+    assert found == {(scale, mode) for scale in (1, 1.02, 1.05) for mode in ("least", "forbidden")}
+
+
+def test_table_3_crosses_ramp_rates_with_penalties():
+    assert len({(s.adjust.ramp_scale, s.penalties) for s in studies("zhang-table-3")}) == 6
+
+
+def test_tables_4_to_6_cross_farm_counts_with_methods():
+    variants = load_study("zhang-tables-4-6").variants
+    found = {(len(variant.study.wind.farms), variant.method) for variant in variants}
+    assert len(found) == 12 and {count for count, _ in found} == {1, 3, 5}
+
+
+@pytest.mark.usefixtures("mirror")
+def test_rts_has_its_grids_own_farms_and_the_days_load():
+    loaded = load_study("robust-rts")
+    [variant] = loaded.variants
+    last = variant.study.plan(variant.method, Inputs(loaded.folders))
+    system = LocalRunner().run(last.arguments["case"]).system
+    ours, published = (
+        {(farm.bus, farm.capacity_mw) for farm in farms}
+        for farms in (system.farms, system.grid.wind_farms)
+    )
+    assert ours == published
+    assert system.grid.demand_mw.sum(axis=1).max() == pytest.approx(4547, abs=1)
