@@ -117,3 +117,21 @@ def test_a_compiled_program_is_solved_again_with_other_bounds():
     assert costs == [507, None, 1607]
     with pytest.raises(ValueError, match="NaN"):
         highs.set_row_bounds(row, np.array([np.nan]), np.array([1.0]))
+
+
+def test_an_incumbent_gets_the_best_continuous_values_for_its_binaries():
+    """A wide gap accepts the first decision, which need not fill the cheaper source first."""
+    model = pyo.ConcreteModel()
+    model.is_on = pyo.Var(range(30), domain=pyo.Binary)
+    model.cheap, model.dear = (pyo.Var(range(30), bounds=(0, 7)) for _ in range(2))
+    model.limit = pyo.Constraint(
+        range(30), rule=lambda m, i: m.cheap[i] + m.dear[i] <= (9 + i % 4) * m.is_on[i]
+    )
+    supplied = sum(model.cheap.values()) + sum(model.dear.values())
+    model.demand = pyo.Constraint(expr=supplied == 101.5)
+    fixed = sum((50 + i) * on for i, on in model.is_on.items())
+    model.cost = pyo.Objective(expr=fixed + supplied + sum(model.dear.values()))
+    outcome = solve(model, SolverSettings(gap=0.9))
+    running = sum(on.value for on in model.is_on.values())
+    assert sum(mw.value for mw in model.cheap.values()) == approx(min(7 * running, 101.5))
+    assert outcome.objective == approx(pyo.value(model.cost))

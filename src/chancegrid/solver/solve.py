@@ -57,10 +57,11 @@ def solve(
                 bound,
                 is_quick,
             )
-            if values is not None:
-                program.load(values)
         else:
             outcome = _signed(solve_with_other(model, settings, program.sense), program.sense)
+            values = np.array([v.value for v in program.variables], dtype=float)
+        if outcome.has_decision and values is not None:
+            outcome = _polish(program, relaxation, outcome, values, settings)
         # The bound of a model with fewer rows still holds.
         bound = outcome.bound
         if not outcome.has_decision:
@@ -159,6 +160,28 @@ def _relax(
         if not (add_broken_rows and add_broken_rows()):
             return program, relaxation, outcome
         program = compile_model(model)
+
+
+def _polish(
+    program: Program,
+    relaxation: Highs | None,
+    outcome: Outcome,
+    values: Vector,
+    settings: SolverSettings,
+) -> Outcome:
+    """Load the best continuous values for these binaries.
+
+    An incumbent may fill a dear segment before a cheap one, and so cost less than is claimed.
+    """
+    whole = np.flatnonzero(program.is_integer).astype(np.int32)
+    highs = relaxation or Highs(program, settings.threads, relax=True)
+    highs.set_bounds(whole, values[whole].round(), values[whole].round())
+    if not whole.size or (objective := highs.solve().bound) is None:
+        program.load(values)
+        return outcome
+    program.load(highs.values)
+    bound = None if outcome.bound is None else min(outcome.bound, objective)
+    return judge(objective, bound, settings.gap, outcome.seconds)
 
 
 def _signed(outcome: Outcome, sense: int) -> Outcome:
