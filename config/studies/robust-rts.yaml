@@ -13,6 +13,8 @@ wind:
 load:
   dataset: rts-gmlc
   sites: {1: 1, 2: 2, 3: 3}
+# The held-out day of median forecast wind. The thermal units serve its load without scaling.
+scenarios: {day: 2020-12-10}
 box: {coverage: 0.8}
 seed: 1
 methods: [band-bound]

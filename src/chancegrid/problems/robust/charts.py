@@ -27,16 +27,18 @@ def charts(result: Result) -> list[Chart]:
             "Hour",
             "Violation (MW)",
             "worst",
-            "What the worst wind in the box does.",
+            "What a worst wind in the box does. Others may do as much harm in other hours.",
         ),
-        _lines(
-            tables["rounds"].set_index("seconds"),
-            "Time (s)",
-            "Cost ($)",
-            "convergence",
-            "Both bounds, round by round.",
-        ),
+        _convergence(tables["rounds"]),
     ]
+
+
+def _convergence(rounds: pd.DataFrame) -> Chart:
+    axes = new_axes("Time (s)", "Cost ($)")
+    for i, side in enumerate(("lower", "upper")):
+        bound_usd = rounds[f"{side}_usd"]
+        axes.step(rounds["seconds"], bound_usd, where="post", label=f"{side} bound", **style(i))
+    return finish(axes, "convergence", "Both bounds, round by round.")
 
 
 def _farm(position: int, name: str, rows: pd.DataFrame, band: str) -> Chart:
@@ -46,7 +48,7 @@ def _farm(position: int, name: str, rows: pd.DataFrame, band: str) -> Chart:
     axes.plot(hours, rows["box_upper_mw"], color=BLACK, linestyle="--", label="box")
     axes.plot(hours, rows["box_lower_mw"], color=BLACK, linestyle="--")
     axes.plot(hours, rows["forecast_mw"], color=BLUE, label="forecast")
-    axes.plot(hours, rows["worst_mw"], "x", color=RED, label="worst wind")
+    axes.plot(hours, rows["worst_mw"], "x", color=RED, label="a worst wind")
     return finish(
         axes,
         f"farm-{position}",
