@@ -18,6 +18,7 @@ COLOURS = ["#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#0
 BLUE, RED, GREEN, ORANGE, PINK, SKY, BLACK, GREY = COLOURS
 MARKERS = "osD^vPX*"
 MAX_LABEL_LENGTH = 28
+MAX_LEGEND_LENGTH = 56
 
 matplotlib.rcParams.update(
     {
@@ -59,17 +60,23 @@ def style(position: int) -> dict[str, Any]:
     }
 
 
-def shorten(names: Sequence[str]) -> list[str]:
-    half = MAX_LABEL_LENGTH // 2
-    return [n if len(n) <= MAX_LABEL_LENGTH else f"{n[:half]}…{n[1 - half :]}" for n in names]
+def shorten(names: Sequence[str], length: int = MAX_LABEL_LENGTH) -> list[str]:
+    half = length // 2
+    return [n if len(n) <= length else f"{n[:half]}…{n[1 - half :]}" for n in names]
 
 
 def finish(axes: Axes, name: str, caption: str) -> Chart:
     figure = axes.get_figure(root=True)
     assert figure is not None
+    for label, limits, set_limits in (
+        (axes.get_xlabel(), axes.get_xlim(), axes.set_xlim),
+        (axes.get_ylabel(), axes.get_ylim(), axes.set_ylim),
+    ):
+        if "test sample (%)" in label:  # A constant share would get an axis beyond 0 to 100%.
+            set_limits(max(limits[0], -0.005), min(limits[1], 1.005))
     handles, labels = axes.get_legend_handles_labels()
     if handles:
-        labels = shorten(labels)
+        labels = shorten(labels, MAX_LEGEND_LENGTH)
         columns = max(1, min(4, 62 // (max(map(len, labels)) + 7)))
         figure.legend(handles, labels, loc="outside upper center", ncols=columns, fontsize=9)
     text = io.StringIO()

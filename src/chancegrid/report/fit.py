@@ -27,14 +27,8 @@ def fit_charts(diagnostics: dict[str, pd.DataFrame]) -> list[Chart]:
             {"between sites": ~in_time, "step to step": in_time}.items()
         ):
             if rows.any():
-                axes.plot(
-                    pairs["generated"][rows],
-                    pairs["real"][rows],
-                    "",
-                    label=label,
-                    ls="",
-                    **style(i),
-                )
+                chosen = pairs[rows]
+                axes.plot(chosen["generated"], chosen["real"], label=label, ls="", **style(i))
         axes.axline((1, 1), slope=1, color=GREY, linestyle="--")
         charts.append(finish(axes, "correlations", "Correlations, generated against held-out."))
     return charts

@@ -1,23 +1,19 @@
 """Fill the report's template. Users' text is escaped, and nothing is loaded from elsewhere."""
 
 import json
+import re
 from base64 import b64encode
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
-import pandas as pd
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from markupsafe import Markup, escape
 
+from chancegrid.report.comparison import backtest_table, comparison_table
 from chancegrid.report.content import StudyPage, VariantPage
+from chancegrid.report.labels import format_cell, label
 from chancegrid.report.tables import csv_text
 from chancegrid.report.verdict import badge, verdict, warnings_of
-
-PERCENTAGES = ("gap", "target", "reliability", "% band", "share")
-COMPARED = [
-    *("variant", "status", "objective", "gap", "seconds"),
-    *("reliability", "reliability_lower", "reliability_history", "certified"),
-]
 
 
 def render(title: str, studies: Sequence[StudyPage]) -> str:
@@ -34,14 +30,16 @@ def render(title: str, studies: Sequence[StudyPage]) -> str:
         "warnings": warnings_of,
         "headline": headline,
         "cell": format_cell,
-        "words": lambda name: name.replace("_", " "),
+        "label": label,
+        "with_code": _with_code,
+        "without_folder": lambda note: re.sub(r"\S*/(?=[^/:,]+\.[a-z]+[:,] )", "", note),
+        "compared": comparison_table,
+        "backtest": backtest_table,
         "svg_url": lambda svg: _data_url("image/svg+xml", svg),
         "csv_url": lambda table: _data_url("text/csv", csv_text(table)),
         "indented": lambda content: json.dumps(content, indent=2, ensure_ascii=False),
     }
-    return templates.get_template("page.html").render(
-        title=title, studies=studies, compared=COMPARED
-    )
+    return templates.get_template("page.html").render(title=title, studies=studies)
 
 
 def headline(study: StudyPage) -> VariantPage:
@@ -51,16 +49,9 @@ def headline(study: StudyPage) -> VariantPage:
     )
 
 
-def format_cell(value: Any, column: str) -> str:
-    if isinstance(value, str):
-        return value
-    if pd.isna(value):
-        return ""
-    if pd.api.types.is_bool(value):
-        return "yes" if value else "no"
-    if any(word in column for word in PERCENTAGES):
-        return f"{value:.2%}"
-    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+def _with_code(text: str) -> Markup:
+    """Messages put the names of keys between backticks."""
+    return Markup(re.sub("`([^`]+)`", r"<code>\1</code>", str(escape(text))))
 
 
 def _data_url(media_type: str, text: str) -> str:

@@ -1,42 +1,54 @@
 """A result in plain words."""
 
-import math
-
+from chancegrid.report.labels import rounded_down
 from chancegrid.solver.outcome import Status
+from chancegrid.validation.confidence import Reliability
 from chancegrid.validation.result import Result
+
+# What `objective` is, by problem.
+COSTS = {
+    "multi-area": "At the forecast it costs",
+    "planning": "With mean operation on the train sample it costs",
+    "stochastic": "We are 95% sure that its expected cost is at most",
+    "robust": "With reserves and any priced worst case, it costs",
+}
 
 
 def badge(result: Result) -> str:
     if not result.outcome.has_decision:
         return str(result.outcome.status)
+    if result.certified is None:
+        return "no target"
     return "certified" if result.certified else "not certified"
 
 
-def verdict(result: Result) -> str:
+def verdict(result: Result, problem: str = "") -> str:
     """What was decided, what it costs, how reliable it is and how sure we are."""
-    outcome, reliability = result.outcome, result.reliability
+    outcome = result.outcome
     if outcome.status == Status.INFEASIBLE:
         return "No decision meets the requirements."
     if outcome.objective is None:
         return "No decision was found within the time limit."
-    gap = "" if outcome.gap is None else f", at most {outcome.gap:.2%} above its bound"
-    words = [result.decision, f"It costs ${outcome.objective:,.0f}{gap}."]
-    if reliability:
-        words.append(
-            f"{result.promise} in {reliability.estimate:.1%} of {reliability.sample_count:,} "
-            f"unseen scenarios; we are 95% sure of at least {math.floor(1000 * reliability.lower + 1e-9) / 1000:.1%}"
-            + (
-                f", against a target of {100 * reliability.target:g}%."
-                if reliability.target
-                else "."
-            )
-        )
-    if reliability and (history := reliability.history):
+    gap = "" if outcome.gap is None else f", within {outcome.gap:.2%} of its lower bound"
+    words = [result.decision, f"{COSTS.get(problem, 'It costs')} ${outcome.objective:,.0f}{gap}."]
+    if result.reliability:
+        words += _how_reliable(result.promise, result.reliability)
+    return " ".join(words)
+
+
+def _how_reliable(promise: str, reliability: Reliability) -> list[str]:
+    target = f", against a target of {100 * reliability.target:g}%."
+    words = [
+        f"{promise} in {reliability.estimate:.1%} of {reliability.sample_count:,} unseen "
+        f"scenarios; we are 95% sure of at least {rounded_down(reliability.lower, 1)}"
+        + (target if reliability.target else ". That is measured, not promised.")
+    ]
+    if history := reliability.history:
         words.append(
             f"On {reliability.history_count:,} held-out periods of history the figure is "
             f"{history.estimate:.1%} (95% interval: {history.lower:.1%} to {history.upper:.1%})."
         )
-    return " ".join(words)
+    return words
 
 
 def warnings_of(result: Result) -> list[str]:
@@ -45,7 +57,7 @@ def warnings_of(result: Result) -> list[str]:
     if outcome.status == Status.NO_SOLUTION:
         warnings.append("Raise solver.time_limit to look for a decision for longer.")
     if outcome.status == Status.FEASIBLE:
-        warnings.append("The gap is wider than was asked for.")
+        warnings.append("The gap is wider than was asked for, so a cheaper decision may exist.")
     if reliability and not reliability.reaches_target:
         how = "misses" if reliability.estimate < reliability.target else "is not shown to reach"
         warnings.append(f"The decision {how} its reliability target.")

@@ -45,7 +45,8 @@ def run_backtest(
     history = arrange(wind, load, spec)
     if len(starts := history.held_out_starts) < settings.days:
         raise InputError(f"backtest_days: only {len(starts)} complete days are held out")
-    rows, schedules = [], []
+    rows: list[dict[str, object]] = []
+    schedules = []
     for start in starts[: settings.days]:
         date = history.times[start].date()
         model = fit_history(

@@ -17,17 +17,17 @@ def charts(result: Result) -> list[Chart]:
         _reliability(result.tables["reliability"]),
         _by_area(
             areas,
-            ("reserve_up_share", "reserve_down_share"),
+            {"reserve_up_share": "upward", "reserve_down_share": "downward"},
             "Reserve over load (%)",
             "reserve",
-            "Reserve at the forecast, with the ties' capacity: upward solid, downward dotted.",
+            "Reserve at the forecast, with the ties' capacity.",
         ),
         _by_area(
             areas,
-            ("lost_load_mw", "curtailment_mw"),
+            {"lost_load_mw": "lost load", "curtailment_mw": "curtailment"},
             "Mean over test scenarios (MW)",
             "redispatch",
-            "After redispatch within reserves and ties: lost load solid, curtailment dotted.",
+            "What redispatch within the reserves and ties cannot avoid.",
         ),
         *([_backtest(days)] if "cost_usd" in days else []),
     ]
@@ -39,6 +39,8 @@ def _backtest(days: pd.DataFrame) -> Chart:
         {"lost_load_mwh": "lost load", "curtailment_mwh": "curtailment"}.items()
     ):
         axes.plot(days[column].to_numpy(), label=label, **style(i))
+    axes.locator_params(axis="x", integer=True)
+    axes.set_ylim(bottom=0)
     return finish(axes, "backtest", "The backtest, settled on each day's real wind.")
 
 
@@ -61,11 +63,13 @@ def _reliability(table: pd.DataFrame) -> Chart:
 
 
 def _by_area(
-    table: pd.DataFrame, columns: tuple[str, str], label: str, name: str, caption: str
+    table: pd.DataFrame, kinds: dict[str, str], label: str, name: str, caption: str
 ) -> Chart:
-    axes = new_axes("Hour", label)
+    axes, (solid, dotted) = new_axes("Hour", label), kinds
     for i, (area, rows) in enumerate(table.groupby("area", sort=False)):
-        axes.plot(rows["hour"], rows[columns[0]], label=f"area {area}", **style(i))
-        axes.plot(rows["hour"], rows[columns[1]], linestyle=":", markerfacecolor="none", **style(i))
+        axes.plot(rows["hour"], rows[solid], label=f"area {area}", **style(i))
+        axes.plot(rows["hour"], rows[dotted], linestyle=":", markerfacecolor="none", **style(i))
+    axes.plot([], [], color=BLACK, label=kinds[solid])
+    axes.plot([], [], ":", color=BLACK, label=kinds[dotted])
     axes.set_ylim(bottom=0)
     return finish(axes, name, caption)

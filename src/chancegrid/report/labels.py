@@ -1,0 +1,76 @@
+"""Columns, metrics and numbers as a reader would say them."""
+
+import math
+from typing import Any
+
+import pandas as pd
+
+# A name that is not here is spelt out from its words and its unit.
+LABELS = {
+    "sweep.reliability": "Target",
+    "sweep.wind_use": "Required wind use",
+    "objective": "Cost ($)",
+    "seconds": "Solve time (s)",
+    "reliability_lower": "At least (95% sure)",
+    "reliability_history": "On history",
+    "wind_use_share": "Wind used",
+    "wind_use_lower_share": "Wind used, at least",
+    "highest_wind_use_share": "Highest possible wind use",
+    "tightening_cost_usd": "Cost of certifying ($)",
+    "joint_bound_usd": "Lower bound on any schedule ($)",
+    "first_stage_usd": "Cost fixed in advance ($)",
+    "operating_usd": "Expected operating cost ($)",
+    "operating_standard_error_usd": "Standard error of operating cost ($)",
+    "test_cost_usd": "Mean cost on test scenarios ($)",
+    "sampled_cost_usd": "Mean cost on train scenarios ($)",
+    "published_bound_usd": "The paper's lower bound ($)",
+    "refuted_by_ac_share": "Scenarios that only the AC power flow fails",
+    "storage_value_usd": "Saved by storage ($)",
+    "lost_load_cvar_upper_mwh": "CVaR of lost load, at most (MWh)",
+    "box_kept_share": "Share of the box kept in the band",
+    "worst_curtailment_mwh": "Curtailment in the worst wind (MWh)",
+    "worst_shedding_mwh": "Shedding in the worst wind (MWh)",
+    "worst_injection_mwh": "Missing power at farms in the worst wind (MWh)",
+    "history_values_inside_share": "Held-out farm-hours in the band",
+    "history_days_inside_share": "Held-out days wholly in the band",
+    "planned_usd": "Cost at the forecast ($)",
+    "short_of_up_reserve_h": "Hours short of upward reserve",
+    "short_of_down_reserve_h": "Hours short of downward reserve",
+} | {
+    f"in_{where}_{which}_{kind}_mwh": f"{word} {kind} sampled in the {where} (MWh)"
+    for where in ("box", "band")
+    for which, word in (("max", "Most"), ("mean", "Mean"))
+    for kind in ("curtailment", "shedding")
+}
+UNITS = {"usd": " ($)", "mwh": " (MWh)", "mw": " (MW)", "share": ""}
+PERCENTAGES = ("gap", "target", "reliability", "% band", "share")
+BACKTEST = "backtest_"
+
+
+def label(name: str) -> str:
+    if name.startswith("sweep."):
+        return LABELS.get(name, name.removeprefix("sweep."))
+    name = name.removeprefix(BACKTEST)
+    stem, _, unit = name.rpartition("_")
+    words = (stem + UNITS[unit] if stem and unit in UNITS else name).replace("_", " ")
+    return LABELS.get(name, words[:1].upper() + words[1:])
+
+
+def rounded_down(share: float, decimals: int) -> str:
+    """A lower bound must not be rounded up to its target."""
+    scale = 10 ** (decimals + 2)
+    return f"{math.floor(scale * share + 1e-9) / scale:.{decimals}%}"
+
+
+def format_cell(value: Any, column: str) -> str:
+    if isinstance(value, str):
+        return value
+    if pd.isna(value):
+        return ""
+    if pd.api.types.is_bool(value):
+        return "yes" if value else "no"
+    if any(word in column for word in PERCENTAGES):
+        return rounded_down(value, 2) if "_lower" in column else f"{value:.2%}"
+    if abs(value) >= 1000 or column.endswith("_usd"):
+        return f"{value:z,.0f}"
+    return f"{round(value, 3):z.4g}"

@@ -1,0 +1,69 @@
+from dataclasses import replace
+
+import pytest
+
+from chancegrid.report.comparison import backtest_table, comparison_charts, comparison_table
+from chancegrid.report.content import StudyPage, VariantPage
+from chancegrid.report.labels import format_cell, label
+from chancegrid.report.page import render
+from chancegrid.report.tables import summary_row, summary_table
+from chancegrid.report.verdict import badge, verdict, warnings_of
+from chancegrid.validation.confidence import Interval, Reliability
+from tests.report.test_report import INFEASIBLE, SOLVED, Page
+
+
+def test_a_target_of_zero_is_no_target():
+    measured = Reliability(0.0, 0.02, 0.01, 1000, Interval(0.0, 0.0, 0.005), 900)
+    result = replace(SOLVED, reliability=measured, certified=None)
+    assert (badge(result), warnings_of(result)) == ("no target", [])
+    assert "target" not in verdict(result)
+    summary = summary_table([summary_row("v", "saa", 0.9, {}, result)])
+    assert "target" not in comparison_table(summary)
+
+
+def test_a_stochastic_cost_is_worded_as_a_bound():
+    assert "95% sure that its expected cost is at most $1,000" in verdict(SOLVED, "stochastic")
+
+
+def test_a_sweep_draws_cost_against_each_key_and_against_risk():
+    rows = [
+        summary_row(use + level, "saa", float(level), {"wind_use": use, "reliability": level}, r)
+        for use, r in {"0.5": SOLVED, "0.8": SOLVED, "1": INFEASIBLE}.items()
+        for level in ("0.8", "0.9")
+    ]
+    charts = comparison_charts(summary_table(rows), ["reliability", "wind_use"])
+    assert [chart.name for chart in charts] == [
+        "cost",
+        "cost-2",
+        "cost-risk",
+        "reliability",
+        "time",
+    ]
+    assert charts[0].caption.startswith("Cost against the required wind use. A cross")
+
+
+def test_backtest_totals_stand_side_by_side():
+    results = {
+        method: replace(SOLVED, metrics={"backtest_cost_usd": usd, "backtest_lost_load_mwh": mwh})
+        for method, usd, mwh in [("psaa", 5100.0, 0.0), ("deterministic", 5000.0, 12.5)]
+    }
+    summary = summary_table([summary_row(m, m, 0.95, {}, r) for m, r in results.items()])
+    variants = [VariantPage.of(method, result, [], True) for method, result in results.items()]
+    provenance = {"datasets": {}, "config": {"description": ""}}
+    page = Page(render("", [StudyPage("s", summary, variants, [], [], [], [], {}, provenance)]))
+    assert "MethodCost($)Lostload(MWh)psaa5,1000deterministic5,00012.5" in "".join(
+        page.text.split()
+    )
+    assert backtest_table(summary[["variant", "method"]]) is None
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "shown"),
+    [
+        ("spilt_water_mwh", -1e-9, ("Spilt water (MWh)", "0")),
+        ("reliability_lower", 0.949996, ("At least (95% sure)", "94.99%")),
+        ("wind_use_share", 0.9, ("Wind used", "90.00%")),
+    ],
+)
+def test_names_and_numbers_are_put_in_words(name, value, shown):
+    assert (label(name), format_cell(value, name)) == shown
