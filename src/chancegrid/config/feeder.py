@@ -157,12 +157,15 @@ class Design(Section):
     periods: int = Field(1, ge=1, le=52)
     """How many weeks in a row a scenario has."""
     renewables: Renewables
+    """The renewable units that may be built."""
     storage: Storage = Storage()
+    """The stores that may be built."""
     dispatchable: dict[str, Dispatchable] = {}
     """The units that already stand, by name."""
     reactive: dict[str, ReactiveSource] = {}
     """The reactive sources that already stand, by name."""
     prices: Prices = Prices()
+    """What operation costs."""
     shares: Shares = Shares()
     adjust: FeederAdjustments = FeederAdjustments()
 

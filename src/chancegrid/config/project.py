@@ -9,6 +9,7 @@ from chancegrid.config.section import Section
 
 class ReportSettings(Section):
     title: str = "chancegrid report"
+    """The report's heading."""
     detailed_variants: int = Field(8, ge=0, le=200)
     """How many variants of each study get charts and tables. All are in the comparison."""
 
@@ -23,6 +24,7 @@ class Project(Section):
     set: tuple[str, ...] = ()
     """`KEY=VALUE` changes to every study, as `--set` makes them."""
     report: ReportSettings = ReportSettings()
+    """What the report shows."""
 
     @field_validator("studies", "set", mode="before")
     @classmethod

@@ -10,7 +10,9 @@ class Farm(Section):
     site: str
     """The site in the wind series whose output, in per unit, this farm follows."""
     bus: str
+    """Where it stands."""
     capacity_mw: float = Field(gt=0, le=1e6)
+    """Its output at 1 per unit."""
 
 
 class FarmWind(WindSource):
