@@ -1,0 +1,51 @@
+"""The import rules of docs/architecture.md."""
+
+import ast
+import re
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+PACKAGE = ROOT / "src" / "chancegrid"
+
+
+def imported_names(path):
+    package = path.relative_to(PACKAGE.parent).parts[:-1]
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            start = package[: len(package) + 1 - node.level] if node.level else ()
+            module = node.module.split(".") if node.module else []
+            yield from ([*start, *module, alias.name] for alias in node.names)
+
+
+IMPORTS = [
+    (path.relative_to(PACKAGE).with_suffix("").parts, name)
+    for path in PACKAGE.rglob("*.py")
+    for name in imported_names(path)
+]
+OWN = [(module, name[1:]) for module, name in IMPORTS if name[0] == "chancegrid"]
+
+
+def test_imports_point_down_the_documented_table():
+    page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
+    rows = [re.findall(r"\w+", row) for row in re.findall(r"^\| (`.*?) \|", page, re.MULTILINE)]
+    depth = {name: i for i, row in enumerate([["__init__", "__main__"], *rows]) for name in row}
+    assert {module[0] for module, _ in IMPORTS} <= depth.keys()
+    assert not [(m, n) for m, n in OWN if m[0] != n[0] and depth[n[0]] <= depth[m[0]]]
+
+
+def test_problems_do_not_import_each_other():
+    within = [(m, n) for m, n in OWN if m[0] == n[0] == "problems" and len(m) > 2]
+    assert within
+    assert not [(m, n) for m, n in within if m[1] != n[1]]
+
+
+def test_only_the_solver_package_knows_the_solvers():
+    assert {m[0] for m, name in IMPORTS if name[0] in ("highspy", "clarabel")} == {"solver"}
+
+
+def test_checkers_share_no_code_with_models():
+    names = [name for module, name in IMPORTS if module[0] == "validation"]
+    assert not [name for name in names if name[0] == "pyomo"]
+    assert {name[2] for name in names if name[:2] == ["chancegrid", "solver"]} <= {"outcome"}
