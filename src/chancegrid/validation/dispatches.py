@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from chancegrid.grid.model import Grid, WindFarm
 from chancegrid.grid.placement import sum_by_bus
-from chancegrid.validation.findings import flag_each
+from chancegrid.validation.findings import flag, flag_each
 from chancegrid.validation.flows import line_flows_mw
 from chancegrid.validation.units import check_outputs
 
@@ -32,7 +32,10 @@ class Days:
 
 def check_days(grid: Grid, farms: Sequence[WindFarm], on: Array, days: Days) -> list[str]:
     outside_mw = np.maximum(-days.wind_mw, days.wind_mw - days.available_mw)
+    # No comparison flags a NaN, and each one reaches its hour's balance.
+    is_unknown = ~np.isfinite(days.shortage_mw)
     return [
+        *flag(is_unknown.astype(float), "a value is not a number", unit=""),
         *check_outputs(grid.units, on, days.output_mw),
         *flag_each(
             "farm", [farm.name for farm in farms], outside_mw, "uses wind that is not there"

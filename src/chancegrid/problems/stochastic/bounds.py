@@ -26,6 +26,9 @@ def published_bound(
     groups_usd: Sequence[Sequence[float | None]], risk: float, sample_count: int
 ) -> tuple[float | None, str]:
     """(43)-(44) of the paper, from S groups of M values, or why there is none."""
+    if risk >= 1:
+        # The order statistic would then pick each group's largest value, which bounds nothing.
+        return None, "The paper's lower bound needs the chance constraint."
     order = order_statistic(risk, sample_count, len(groups_usd[0]))
     if order == 0:
         needed = next(m for m in count(1) if order_statistic(risk, sample_count, m))
@@ -37,13 +40,14 @@ def published_bound(
     ]
     if not np.isfinite(picked).all():
         return None, "Too many replications ended without a bound for the paper's lower bound."
-    note = f"The paper's lower bound takes value {order} of each sorted group, at {CONFIDENCE**2:.2%} confidence."
+    note = (
+        f"The paper's lower bound takes value {order} of each sorted group, and claims "
+        f"{CONFIDENCE**2:.2%} confidence."
+    )
     return mean_of(np.array(picked)).bound(RISK), note
 
 
 def order_statistic(risk: float, sample_count: int, per_group: int) -> int:
     """The largest L whose L-th smallest value is a lower bound with confidence, or 0."""
-    feasible = (
-        1.0 if risk >= 1 else bdtr(allowed_failures(1 - risk, sample_count), sample_count, risk)
-    )
+    feasible = bdtr(allowed_failures(1 - risk, sample_count), sample_count, risk)
     return int((bdtr(np.arange(per_group), per_group, feasible) <= RISK).sum())

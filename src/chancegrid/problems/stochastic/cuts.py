@@ -6,6 +6,7 @@ from scipy import sparse
 from chancegrid.problems.stochastic.case import Prices, Task, risk_quantile
 from chancegrid.problems.stochastic.dispatcher import FAILURE_MW, Dispatcher, Planes
 from chancegrid.problems.stochastic.master import Master
+from chancegrid.problems.stochastic.rule import Flags
 from chancegrid.scenarios.marginals import Array
 from chancegrid.scenarios.model import Sample
 
@@ -53,20 +54,33 @@ class HourlyPool:
         return master.hourly_cuts(shares.tocsr() @ by_first, self.prices), lower
 
 
-def day_cut(master: Master, sample: Sample, planes: list[Planes], prices: Prices) -> Cut:
+def day_cut(
+    master: Master, sample: Sample, planes: list[Planes], prices: Prices, with_cost: bool = True
+) -> Cut:
     """The mean of one whole-day plane for each scenario."""
     slopes, width = sparse.vstack([each.slopes for each in planes], format="csr"), len(master.first)
     known = (slopes[:, width:-1].toarray() * flatten(sample.values)).sum(axis=1)
     constants = np.concatenate([each.constant for each in planes]) + known
     by_failure = sample.weights * slopes[:, [-1]].toarray()[:, 0]
-    row = master.whole_cut(sample.weights @ slopes[:, :width], by_failure, prices)
+    row = master.whole_cut(sample.weights @ slopes[:, :width], by_failure, prices, with_cost)
     return row, np.array([sample.weights @ constants])
+
+
+def limit_cut(
+    master: Master, sample: Sample, dispatcher: Dispatcher, first: Array, fails: Flags, mix: Prices
+) -> Cut:
+    """The best that any dispatch can do for a `mix` of wind use and excess, whatever it costs."""
+    planes = []
+    for values, may_fail in zip(sample.values, fails, strict=True):
+        dispatcher.dispatch(first, values, "free" if may_fail else "held", mix, with_cost=False)
+        planes.append(dispatcher.planes(by_hour=False))
+    return day_cut(master, sample, planes, mix, with_cost=False)
 
 
 def breach_cuts(
     master: Master, task: Task, dispatcher: Dispatcher, first: Array, suspects: list[int]
 ) -> tuple[list[Cut], bool]:
-    """Cut off `first` where a suspect or a guard fails under it, and say whether the guards hold."""
+    """Cut off `first` where a suspect or a guard fails, and say whether the guards hold."""
     count, width = len(task.sample), len(first)
     values = np.concatenate([task.sample.values, *([task.guards.values] if task.guards else [])])
     flat, is_cut, cuts = flatten(values), np.zeros(len(values), dtype=bool), []

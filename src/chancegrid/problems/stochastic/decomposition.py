@@ -20,7 +20,7 @@ from chancegrid.problems.stochastic.case import (
     Solution,
     Task,
 )
-from chancegrid.problems.stochastic.cuts import Cut, HourlyPool, breach_cuts, day_cut
+from chancegrid.problems.stochastic.cuts import Cut, HourlyPool, breach_cuts, day_cut, limit_cut
 from chancegrid.problems.stochastic.dispatcher import Dispatcher, Mode, Planes, first_stage_values
 from chancegrid.problems.stochastic.master import Master
 from chancegrid.problems.stochastic.rule import (
@@ -65,6 +65,7 @@ class Decomposition:
         self._master = Master(self.dispatcher.case, task)
         self._breach_cuts: list[Cut] = []
         self._prices = Prices(*(task.prices or ()))
+        self._missed: dict[tuple, Prices] = {}
         best, best_usd, bound = self._search(self._solve_relaxation())
         seconds = time.monotonic() - started
         if best is None and bound == math.inf:
@@ -95,7 +96,10 @@ class Decomposition:
                 break
             first, fails = values[master.first], values[master.fails] > 0.5
             first[:-1] = first[:-1].round()
-            if (choice := (*first.round(6), *fails)) in tried:
+            if (choice := _choice(first, fails)) in self._missed:
+                self._cut_limits(first, fails, self._missed.pop(choice))
+                continue
+            if choice in tried:
                 if not is_quick and not master_gap:
                     break  # nothing more can be learnt: what is left is rounding
                 master_gap, is_quick = master_gap * is_quick, False
@@ -234,10 +238,10 @@ class Decomposition:
                 max(self._settings.gap / 10, 1e-9) * scale_usd,
                 fails,
             )
-            failing, cost_usd = (
-                fitted.fails,
-                sample.weights @ fitted.measures[:, 0] if fitted.meets_limits else math.inf,
-            )
+            if not fitted.meets_limits:
+                self._missed[_choice(first, fails)] = fitted.best_prices
+                return math.inf
+            failing, cost_usd = fitted.fails, sample.weights @ fitted.measures[:, 0]
         else:
             failing = must_fail | (fails & (result.saving_usd > 0))
             cost_usd = priced_usd(
@@ -247,6 +251,14 @@ class Decomposition:
             return math.inf
         risk_usd = (task.failure_usd or 0) * (sample.weights @ failing - task.risk)
         return float(self.dispatcher.commitment_cost_usd(first) + cost_usd + risk_usd)
+
+    def _cut_limits(self, first: Array, fails: Flags, prices: Prices) -> None:
+        """Rule out a choice that misses a limit by too little for any price to deter the master."""
+        mixes = [*np.eye(2)[np.flatnonzero(prices)], np.divide(prices, max(*prices, 1.0))]
+        for mix in sorted({Prices(*mix.tolist()) for mix in mixes}):
+            self._cuts.append(
+                limit_cut(self._master, self.sample, self.dispatcher, first, fails, mix)
+            )
 
     def _cut_breaches(self, first: Array, suspects: Flags) -> bool:
         """Say whether the guards hold."""
@@ -260,3 +272,7 @@ class Decomposition:
         cuts = [*self._cuts, *self._breach_cuts]
         rows = sparse.vstack([self._master.fit(rows) for rows, _ in cuts], format="csr")
         return rows, np.concatenate([lower for _, lower in cuts])
+
+
+def _choice(first: Array, fails: Flags) -> tuple:
+    return (*first.round(6), *fails)

@@ -25,7 +25,7 @@ Mode = Literal["free", "held", "breach"]
 """The cheapest dispatch; the cheapest that does not fail; or the one that fails by least."""
 
 FAILURE_MW = 1e-4
-# How much dearer than any real price a breach is, so that a `held` dispatch has one only if it must.
+# A breach is this much dearer than any real price, so a `held` dispatch has one only if it must.
 BREACH_FACTOR = 10.0
 
 
@@ -46,7 +46,7 @@ class Dispatch:
 
 @dataclass(frozen=True)
 class Planes:
-    """Lower bounds on a priced dispatch: `constant + slopes @ (first stage, scenario, may_fail)`."""
+    """A priced dispatch is at least `constant + slopes @ (first stage, scenario, may_fail)`."""
 
     constant: Array
     slopes: sparse.csr_array
@@ -84,7 +84,7 @@ class Dispatcher:
         given = [*first_stage_columns(model), *day.scenario.values(), model.may_fail]
         # Costs and breaches keep a solver each, and so a last basis each.
         self._compiled = CompiledDispatch(model, limits, given, solver_count=2)
-        self._prices: list[Prices | None] = [None, None]
+        self._weights: list[list[float]] = [[], []]
         self._measures = self._compiled.terms(
             [day.cost, day.wind_used_mwh, day.excess_mwh, sum(day.breach_mw.values())]
         ).toarray()
@@ -92,10 +92,15 @@ class Dispatcher:
         self._beyond = self._compiled.terms([*beyond, *day.overload_mw.values()])
         self._find_hours(self._compiled.solvers[0])
 
-    def dispatch(self, first: Array, values: NDArray, mode: Mode, prices: Prices) -> Dispatch:
-        """`first` holds the first stage's columns, and may be fractional."""
+    def dispatch(
+        self, first: Array, values: NDArray, mode: Mode, prices: Prices, with_cost: bool = True
+    ) -> Dispatch:
+        """`first` holds the first stage's columns, and may be fractional.
+
+        Without cost, only what `prices` reward and charge counts.
+        """
         given = np.concatenate([first, values.T.ravel(), [mode == "free"]])
-        self._last = self._program_for(mode == "breach", prices)
+        self._last = self._program_for(mode == "breach", prices, with_cost)
         solution, sources_mw = self._compiled.solve(self._last, given)
         cost_usd, wind_mwh, excess_mwh, _ = (self._measures @ solution).tolist()
         failure_mw = (self._beyond @ solution).reshape(3, -1).max(axis=0)
@@ -104,29 +109,30 @@ class Dispatcher:
         )
 
     def planes(self, by_hour: bool) -> Planes:
-        """The last dispatch's dual: one plane, or one an hour with the rows between hours dropped."""
+        """The last dispatch's dual: one plane, or one an hour without the rows between hours."""
         lp, row_hour = self._last, np.r_[self._row_hour, self._compiled.added_hours].astype(int)
         prices, constants = lp.dual(lp.row_prices * (row_hour[lp.rows] >= 0 if by_hour else 1))
         count = self.case.system.hour_count if by_hour else 1
         rows = np.flatnonzero(prices)
         row_plane = row_hour[rows].clip(0, count - 1)
         weights = sparse.csr_array((prices[rows], (row_plane, rows)), shape=(count, len(prices)))
-        constant = np.bincount(row_plane, lp.row_constants(prices)[rows], count)
-        constant = constant + np.bincount(self._column_hour.clip(0, count - 1), constants, count)
-        return Planes(constant, lp.slopes(weights))
+        by_rows = np.bincount(row_plane, lp.row_constants(prices)[rows], count)
+        by_columns = np.bincount(self._column_hour.clip(0, count - 1), constants, count)
+        return Planes(np.add(by_rows, by_columns, dtype=float), lp.slopes(weights))
 
     def commitment_cost_usd(self, first: Array) -> float:
         """No-load, start and stop costs."""
         units = self.case.system.grid.units
         return commitment_cost_usd(units, first[: len(first) // 3].reshape(len(units), -1).T)
 
-    def _program_for(self, is_breach: bool, prices: Prices) -> Parametric:
+    def _program_for(self, is_breach: bool, prices: Prices, with_cost: bool) -> Parametric:
         lp = self._compiled.solvers[is_breach]
-        if self._prices[is_breach] != (wanted := Prices() if is_breach else prices):
-            breach_usd = BREACH_FACTOR * (self.case.highest_price + sum(prices))
-            weights = [0, 0, 0, 1] if is_breach else [1, -prices.wind, prices.excess, breach_usd]
+        breach_usd = BREACH_FACTOR * (self.case.highest_price + sum(prices))
+        priced = [float(with_cost), -prices.wind, prices.excess, breach_usd]
+        weights = [0.0, 0.0, 0.0, 1.0] if is_breach else priced
+        if self._weights[is_breach] != weights:
             lp.set_cost(weights @ self._measures)
-            self._prices[is_breach] = wanted
+            self._weights[is_breach] = weights
         return lp
 
     def _find_hours(self, lp: Parametric) -> None:

@@ -61,7 +61,7 @@ def solve_extensive(case: Case, task: Task, watch: LineWatch, settings: SolverSe
 
 def add_failures(model: Block, task: Task) -> None:
     """(23): which scenarios may fail."""
-    is_free = task.risk >= 1
+    is_free = task.risk >= 1 and not task.failure_usd
     model.fails = pyo.Var(range(len(task.sample)), domain=pyo.Binary, bounds=(int(is_free), 1))
     failed = sum(w * model.fails[n] for n, w in enumerate(task.sample.weights.tolist()))
     model.excess_risk = pyo.Expression(expr=failed - task.risk)

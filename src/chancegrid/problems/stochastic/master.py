@@ -55,12 +55,14 @@ class Master:
         parts = [(self.first, -slopes), (self._dispatch, each), (self._wind, -prices.wind * each)]
         return self.place(parts)
 
-    def whole_cut(self, slopes: Array, fail_slopes: Array, prices: Prices) -> sparse.csr_array:
+    def whole_cut(
+        self, slopes: Array, fail_slopes: Array, prices: Prices, with_cost: bool
+    ) -> sparse.csr_array:
         ones = np.ones((1, len(self._dispatch)))
         parts = [
             (self.first, -slopes[None]),
             (self.fails, -fail_slopes[None]),
-            (self._dispatch, ones),
+            (self._dispatch, with_cost * ones),
         ]
         return self.place(
             [*parts, (self._wind, -prices.wind * ones), (self._excess, [[prices.excess]])]

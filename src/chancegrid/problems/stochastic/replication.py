@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from chancegrid.config.scenarios import Sampling
 from chancegrid.config.solver import SolverSettings
 from chancegrid.problems.stochastic.case import Case, Commitment, Prices, Solution, Task
 from chancegrid.problems.stochastic.ceiling import Ceiling, find_ceiling
@@ -107,7 +106,8 @@ def run_pilot(
         dispatcher, Tuner(case, tune, test_count), solve, task, found, PILOT_ROUNDS
     )
     own = replace(own, seconds=time.monotonic() - started)
-    return Pilot(own, ceiling, found.outcome, task, found.prices, failure_usd, slope)
+    untightened = None if test_count is None else found.outcome
+    return Pilot(own, ceiling, untightened, task, found.prices, failure_usd, slope)
 
 
 def replicate(
@@ -124,30 +124,41 @@ def replicate(
     if not pilot.ceiling.allows(terms):
         return Replication(Outcome(Status.INFEASIBLE))
 
-    def prepare(purpose: str, sampling: Sampling) -> tuple[Task, Solver]:
-        sample = draw(model, draws.samples, draws.seed, f"{purpose} {name}", sampling)
-        return Task(sample, terms.risk, terms.wind_use), solver_for(
-            dispatcher, sample, draws.algorithm, solver
-        )
-
-    # The order statistic needs plain Monte Carlo. The Lagrangian bound needs only no bias.
-    task, solve = prepare("replication", "monte-carlo")
+    # The order statistic needs plain Monte Carlo.
+    sample = draw(model, draws.samples, draws.seed, f"replication {name}")
+    task = Task(sample, terms.risk, terms.wind_use)
+    solve = solver_for(dispatcher, sample, draws.algorithm, solver)
     published = solve(replace(task, prices=pilot.prices)).outcome
     task = replace(pilot.tightened or task, sample=task.sample)
     rounds = (
         REPLICATION_ROUNDS if pilot.own.candidate and pilot.own.candidate.passes else PILOT_ROUNDS
     )
     own, _ = _tighten(dispatcher, Tuner(case, tune, test_count), solve, task, solve(task), rounds)
-
-    task, solve = prepare("lagrangian", "latin-hypercube")
-    bound = solve(replace(task, prices=pilot.prices, failure_usd=pilot.failure_usd)).outcome.bound
-    luck_mwh = float(case.wind_mwh(task.sample.values).mean()) - case.expected_wind_mwh
     return replace(
         own,
         published_bound_usd=np.inf if published.status == Status.INFEASIBLE else published.bound,
-        lagrangian_bound_usd=None if bound is None else bound - pilot.usd_per_wind_mwh * luck_mwh,
+        lagrangian_bound_usd=lagrangian_value(dispatcher, model, pilot, draws, name, solver),
         seconds=time.monotonic() - started,
     )
+
+
+def lagrangian_value(
+    dispatcher: Dispatcher,
+    model: ScenarioModel,
+    pilot: Pilot,
+    draws: Draws,
+    name: str,
+    solver: SolverSettings,
+) -> float | None:
+    """A value whose expectation is below the optimum. Its sample need only be free of bias."""
+    case, terms = dispatcher.case, dispatcher.case.terms
+    sample = draw(model, draws.samples, draws.seed, f"lagrangian {name}", "latin-hypercube")
+    task = Task(
+        sample, terms.risk, terms.wind_use, prices=pilot.prices, failure_usd=pilot.failure_usd
+    )
+    bound = solver_for(dispatcher, sample, draws.algorithm, solver)(task).outcome.bound
+    luck_mwh = float(case.wind_mwh(sample.values).mean()) - case.expected_wind_mwh
+    return None if bound is None else bound - pilot.usd_per_wind_mwh * luck_mwh
 
 
 def commit_on_forecast(case: Case, solver: SolverSettings) -> Replication:

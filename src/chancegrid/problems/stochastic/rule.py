@@ -23,6 +23,9 @@ from chancegrid.solver.program import compile_model
 MAX_PASSES = 40
 TOLERANCE_MWH = 1e-5
 NEVER_USD = 1e15
+# The best price is often one at which two dispatches tie, and which of them HiGHS returns depends
+# on its last basis. A rule must give the same on new days, so its prices are raised by this share.
+TIE_BREAK = 1e-5
 Flags = NDArray[np.bool_]
 Seen = Callable[[Mode], None]
 
@@ -131,8 +134,9 @@ def fit_rule(
     """
     passes: list[Pass] = []
     prices, highest = start, case.highest_price
+    scale = 1 + TIE_BREAK * (may_fail is None)
     for _ in range(MAX_PASSES):
-        passes.append(latest := run(prices))
+        passes.append(latest := run(Prices(*(abs(price) * scale for price in prices))))
         # Where more days must fail than may, no further one is accepted.
         threshold_usd = float(
             np.clip(risk_quantile(latest.saving_usd, sample.weights, risk), 0, NEVER_USD)
@@ -143,22 +147,15 @@ def fit_rule(
             else may_fail & np.any([p.saving_usd > 0 for p in passes], axis=0)
         )
         means = np.array([sample.weights @ each.measures(fails) for each in passes])
-        overruns = (means[:, 1:] - limits_mwh(latest.measures(fails))) * [-1, 1]
+        limits = np.array([limits_mwh(each.measures(fails)) for each in passes])
+        overruns = (means[:, 1:] - limits) * [-1, 1]
         weights, shortage_mwh, duals = _blend(means[:, 0], overruns, highest)
         bounds = means[:, 0] + (overruns * [each.prices for each in passes]).sum(axis=1)
-        if weights @ means[
-            :, 0
-        ] + highest * shortage_mwh.sum() - bounds.max() <= tolerance_usd and (
-            shortage_mwh.max() <= TOLERANCE_MWH or max(prices) >= highest
-        ):
+        gap_usd = weights @ means[:, 0] + highest * shortage_mwh.sum() - bounds.max()
+        is_settled = shortage_mwh.max() <= TOLERANCE_MWH or max(prices) >= highest
+        last, prices = prices, _next_prices(case, passes, duals)
+        if (gap_usd <= tolerance_usd and is_settled) or np.allclose(prices, last, rtol=1e-12):
             break
-        # Dumping wind as surplus bounds its price, so try just above that before the highest.
-        rung = case.terms.imbalance.surplus_usd_per_mwh + 1
-        prices = Prices(
-            *np.minimum(
-                duals, np.where(np.max([p.prices for p in passes], axis=0) < rung, rung, highest)
-            ).tolist()
-        )
     used = [i for i in reversed(range(len(passes))) if weights[i] > 1e-9 or i == len(passes) - 1]
     return Fitted(
         rule=Rule(
@@ -169,6 +166,13 @@ def fit_rule(
         shortage_mwh=shortage_mwh,
         best_prices=passes[int(bounds.argmax())].prices,
     )
+
+
+def _next_prices(case: Case, passes: list[Pass], duals: Array) -> Prices:
+    # Dumping wind as surplus bounds its price, so try just above that before the highest.
+    rung = case.terms.imbalance.surplus_usd_per_mwh + 1
+    tried = np.max([each.prices for each in passes], axis=0)
+    return Prices(*np.minimum(duals, np.where(tried < rung, rung, case.highest_price)).tolist())
 
 
 def follow_rule(

@@ -1,5 +1,7 @@
 """Test the chosen decision once, and set its cost between statistical bounds."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -16,7 +18,7 @@ from chancegrid.solver.outcome import Outcome, Status, judge
 from chancegrid.validation.confidence import mean_of, measure
 from chancegrid.validation.result import Result, tightening_evidence
 
-PROMISE = "Imbalance stays within its tolerance all day"
+PROMISE = "Imbalance and line flows stay within their limits all day"
 ROUNDING = 1e-7
 
 
@@ -37,13 +39,37 @@ def validate(
     ceiling = {"highest_wind_use_share": pilot.ceiling.wind_use}
     if decision is None:
         if all(each.sampled.status == Status.INFEASIBLE for each in replications):
-            return Result(
-                Outcome(Status.INFEASIBLE, seconds=seconds),
-                metrics=ceiling,
-                warnings=pilot.ceiling.causes,
-            )
+            outcome = Outcome(Status.INFEASIBLE, seconds=seconds)
+            return Result(outcome, metrics=ceiling, warnings=pilot.ceiling.causes)
         return Result(Outcome(Status.NO_SOLUTION, seconds=seconds), metrics=ceiling)
 
+    result = _test(case, decision, test, held_out)
+    metrics = result.metrics | ceiling
+    costs_usd = [each.sampled.objective for each in replications]
+    if sampled := [cost for cost in costs_usd if cost is not None]:
+        metrics["sampled_cost_usd"] = float(np.mean(sampled))
+    result = replace(
+        result,
+        outcome=replace(result.outcome, seconds=seconds + decision.seconds),
+        metrics=metrics,
+        tables=result.tables | {"replications": _replication_table(groups)},
+    )
+    if baseline is None:
+        # The forecast alone bounds nothing, so the baseline keeps its own MILP's status.
+        return result
+    result = _with_bounds(result, groups, case.terms.risk, sample_count, gap)
+    distinct = f"Distinct commitments from the pilot and replications: {decision.distinct_count}."
+    result = _with(result, {}, [distinct])
+    result = _with(result, *tightening_evidence(pilot.own.sampled, pilot.untightened))
+    return _with(result, *_compare(result, baseline))
+
+
+def _with(result: Result, metrics: dict[str, float], notes: list[str]) -> Result:
+    return replace(result, metrics=result.metrics | metrics, notes=(*result.notes, *notes))
+
+
+def _test(case: Case, decision: Decision, test: Sample, held_out: Sample) -> Result:
+    """All that the decision's own days show. Its objective is an upper bound on its cost."""
     terms, dispatcher = case.terms, Dispatcher(case)
     trial = run_trial(dispatcher, decision, test)
     history = run_trial(dispatcher, decision, held_out).holds if len(held_out) else None
@@ -51,50 +77,51 @@ def validate(
     reliability = measure(trial.holds, target, history, terms.promise_count - 1)
     luck_mwh = trial.available_mwh.sum(axis=1) - case.expected_wind_mwh
     cost = mean_of(trial.cost_usd, luck_mwh)
-    lower_usd = lagrangian_bound([each.lagrangian_bound_usd for each in replications])
-    outcome = judge(cost.bound(1 - RISK), lower_usd, gap, seconds + decision.seconds)
     metrics, warnings = _expected_values(case, decision, trial, luck_mwh)
-    metrics = {"test_cost_usd": cost.estimate} | metrics | ceiling
-    notes = [
-        "The cost is an upper bound on this decision's expected cost, and the bound a lower one on any decision's. Each holds with 95% confidence, so the gap does with 90%.",
-        f"{len(replications)} replications gave {decision.distinct_count} distinct commitments.",
-    ]
-    if sampled := [
-        each.sampled.objective for each in replications if each.sampled.objective is not None
-    ]:
-        metrics["sampled_cost_usd"] = float(np.mean(sampled))
-    if baseline is None:
-        # The forecast alone bounds nothing, so the baseline keeps its own MILP's status.
-        outcome, notes = (
-            Outcome(decision.replication.sampled.status, outcome.objective, None, outcome.seconds),
-            [],
-        )
-    else:
-        published_usd, note = published_bound(
-            [[each.published_bound_usd for each in group] for group in groups],
-            terms.risk,
-            sample_count,
-        )
-        metrics |= {} if published_usd is None else {"published_bound_usd": published_usd}
-        more, words = tightening_evidence(pilot.own.sampled, pilot.untightened)
-        metrics, notes = metrics | more, [*notes, note, *words, *_compare(metrics, baseline)]
-        if "test_cost_usd" in baseline.metrics:
-            metrics["saving_over_deterministic_usd"] = (
-                baseline.metrics["test_cost_usd"] - cost.estimate
-            )
-    tables = _tables(dispatcher, decision, trial) | {"replications": _replication_table(groups)}
+    tables = _tables(dispatcher, decision, trial)
     use = f" It uses {metrics['wind_use_share']:.1%} of the wind."
+    has_promise = terms.chance_constraint or terms.promise_count > 1
+    unconstrained = "`chance_constraint` is off: reliability is measured, but has no target."
     return Result(
-        outcome,
+        Outcome(decision.replication.sampled.status, cost.bound(1 - RISK)),
         decision=describe_schedule(tables["schedule"]) + use,
         promise=PROMISE,
         checked=True,
         reliability=reliability,
-        certified=reliability.reaches_target and not warnings,
-        metrics=metrics,
+        certified=(reliability.reaches_target and not warnings) if has_promise else None,
+        metrics={"test_cost_usd": cost.estimate} | metrics,
         tables=tables,
-        notes=tuple(notes),
+        notes=() if terms.chance_constraint else (unconstrained,),
         warnings=tuple(warnings),
+    )
+
+
+def _with_bounds(
+    result: Result, groups: list[list[Replication]], risk: float, sample_count: int, gap: float
+) -> Result:
+    upper_usd = result.outcome.objective
+    lower_usd = lagrangian_bound([each.lagrangian_bound_usd for group in groups for each in group])
+    notes = ["The cost is an upper bound on this decision's expected cost, with 95% confidence."]
+    if lower_usd is None or upper_usd is None:
+        notes.append("A lower bound needs at least 2 replications, each with a bound of its own.")
+    elif lower_usd > upper_usd:
+        notes.append(
+            f"The lower bound came to ${lower_usd:,.0f}, and is cut to the cost. The decision "
+            "costs less because it misses a limit, or by the samples' luck."
+        )
+        lower_usd = upper_usd
+    else:
+        notes.append(
+            "With 95% confidence no decision that meets the limits costs less than the bound, so "
+            "the gap holds with 90%."
+        )
+    published_usd, note = published_bound(
+        [[each.published_bound_usd for each in group] for group in groups], risk, sample_count
+    )
+    return _with(
+        replace(result, outcome=judge(upper_usd, lower_usd, gap, result.outcome.seconds)),
+        {} if published_usd is None else {"published_bound_usd": published_usd},
+        [*notes, note],
     )
 
 
@@ -126,12 +153,21 @@ def _expected_values(
     return metrics, warnings
 
 
-def _compare(metrics: dict[str, float], baseline: Result) -> list[str]:
-    if baseline.reliability is None:
-        return [f"The deterministic schedule ended as {baseline.outcome.status}."]
-    return [
-        f"On the same test sample the deterministic schedule costs ${baseline.metrics['test_cost_usd']:,.0f} against this one's ${metrics['test_cost_usd']:,.0f}, and holds on {baseline.reliability.estimate:.1%} of days."
-    ]
+def _compare(result: Result, baseline: Result) -> tuple[dict[str, float], list[str]]:
+    if baseline.reliability is None or result.reliability is None:
+        return {}, [f"The deterministic schedule ended as {baseline.outcome.status}."]
+    saving_usd = baseline.metrics["test_cost_usd"] - result.metrics["test_cost_usd"]
+    note = (
+        f"On the same test sample the deterministic schedule costs ${abs(saving_usd):,.0f} "
+        f"{'less' if saving_usd < 0 else 'more'}. It holds on {baseline.reliability.estimate:.1%} "
+        f"of days against this one's {result.reliability.estimate:.1%}, and uses "
+        f"{baseline.metrics['wind_use_share']:.1%} of the wind."
+    )
+    if saving_usd < 0 and baseline.reliability.estimate < baseline.reliability.target:
+        note += " It is cheaper, but fails more often than is allowed."
+    elif saving_usd < 0 and baseline.warnings:
+        note += " It is cheaper, but is not shown to meet the limits."
+    return {"saving_over_deterministic_usd": saving_usd}, [note]
 
 
 def _tables(dispatcher: Dispatcher, decision: Decision, trial: Trial) -> dict[str, pd.DataFrame]:

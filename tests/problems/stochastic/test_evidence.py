@@ -1,0 +1,175 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from chancegrid.config.solver import SolverSettings
+from chancegrid.errors import CheckError
+from chancegrid.problems.stochastic import trial
+from chancegrid.problems.stochastic.case import Commitment
+from chancegrid.problems.stochastic.charts import charts
+from chancegrid.problems.stochastic.dispatcher import Dispatcher, first_stage_values
+from chancegrid.problems.stochastic.rule import Rule, follow_rule
+from chancegrid.problems.stochastic.tuning import Tuner
+from chancegrid.scenarios.model import Sample
+from chancegrid.scenarios.sampling import draw
+from chancegrid.solver.outcome import Status
+from tests.builders import normal_model
+from tests.problems.stochastic.cases import Tiny, run_study
+
+# Section I of the paper: 10 MW nine times in ten, or else 100 MW. With the base unit on, the load
+# takes 40 MW of wind, or 13 MW on average.
+TWO_OUTCOMES = Tiny(((10,), (100,)), (9, 1), demand_mw=(90,), risk=0.05, wind_use=0.8)
+WIND = normal_model(np.eye(1), steps=2, mean=0.42, deviation=0.14)
+WINDY = Tiny(demand_mw=(110, 120), risk=0.3, wind_use=0.945, tolerance_mw=15, limit_mw=55.5)
+
+
+def follow(tiny, commitment, tune, days):
+    """The rule that is fitted on `tune`, and its supplies on `days`."""
+    case = tiny.case()
+    dispatcher = Dispatcher(case)
+    fitted, _ = Tuner(case, tune).fit(dispatcher, commitment, (0.0, 0.0), 100.0)
+    first = first_stage_values(case, commitment)
+    return fitted.rule, follow_rule(dispatcher, first, fitted.rule, days)[0]
+
+
+@pytest.mark.parametrize("algorithm", ["extensive", "decomposition"])
+@pytest.mark.parametrize("tolerance_mw", [0, 30])
+def test_the_papers_two_outcomes_use_15_2_mw_in_sample(tolerance_mw, algorithm):
+    tiny = replace(TWO_OUTCOMES, tolerance_mw=tolerance_mw, shortage_usd=100)
+    tune, used_mw = Sample.of(tiny.model.periods), []
+    for each in (tiny, replace(tiny, wind_use=0)):
+        _, supplies_mw = follow(each, each.solve(algorithm).commitment, tune, tune)
+        used_mw.append(supplies_mw[:, 0, 2].mean())
+    assert used_mw[0] >= 15.2 - 1e-6
+    assert used_mw[1] == pytest.approx(13)
+
+
+def test_the_papers_two_outcomes_use_15_2_mw_out_of_sample():
+    result, _ = run_study(replace(TWO_OUTCOMES, tolerance_mw=30, shortage_usd=100))
+    assert result.certified
+    # Each outcome has one dispatch, so the control variate leaves no noise at all.
+    assert 19 * result.metrics["wind_use_lower_share"] == pytest.approx(15.2)
+
+
+@pytest.mark.parametrize(
+    ("risk", "tolerance_mw"), [(0.05, 60), (0.15, 0), (1, 0)], ids=["held", "failing", "free"]
+)
+def test_the_rule_blends_two_prices_to_hit_the_quota(risk, tolerance_mw):
+    """Any one price uses 40 MW of the 100, or all of it. The quota needs 62."""
+    tiny = replace(TWO_OUTCOMES, risk=risk, tolerance_mw=tolerance_mw)
+    base_only = Commitment(np.array([[1.0, 0.0]]))
+    rule, supplies_mw = follow(tiny, base_only, Sample.of(tiny.model.periods), tiny.sample)
+    assert supplies_mw[:, 0, 2] == pytest.approx([10, 62])
+    assert sorted(rule.weights)[-2:] == pytest.approx([22 / 60, 38 / 60])
+
+
+def test_the_rule_fails_on_the_days_that_save_most():
+    """Lost load is cheaper than the peaker, so the calmest days gain most by failing."""
+    tiny = Tiny(((0,), (8,), (16,), (64,)), demand_mw=(140,), risk=0.25, tolerance_mw=0)
+    _, supplies_mw = follow(tiny, Commitment(np.ones((1, 2))), tiny.sample, tiny.sample)
+    assert supplies_mw[:, 0, -1] == pytest.approx([40, 0, 0, 0], abs=1e-6)
+
+
+def test_a_certified_decision_keeps_its_promises_on_a_sample_of_the_tests_own():
+    result, _ = run_study(WINDY, WIND, days=300)
+    assert result.certified
+    assert result.outcome.bound < result.metrics["test_cost_usd"] < result.outcome.objective
+    assert result.tables["rule"]["wind_usd_per_mwh"].max() > 0
+    table, case = result.tables["rule"], WINDY.case(WIND)
+    rule = Rule(
+        table[["wind_usd_per_mwh", "excess_usd_per_mwh"]].to_numpy(),
+        table["weight"].to_numpy(),
+        table["failure_threshold_usd"][0],
+    )
+    on = result.tables["schedule"].pivot(index="hour", columns="unit", values="is_on")
+    first, days = first_stage_values(case, Commitment(on.to_numpy())), draw(WIND, 600, 9, "own")
+    supplies_mw, _ = follow_rule(Dispatcher(case), first, rule, days)
+    assert supplies_mw[:, :, 2].sum() / (128 * days.values.sum()) >= 0.945
+    assert (abs(supplies_mw[:, :, -1]).max(axis=1) <= 15.001).mean() >= 0.7
+
+
+@pytest.mark.parametrize(("mean", "holds"), [(0.05, False), (0.3, True)])
+def test_a_decision_that_fails_too_often_is_not_certified(mean, holds):
+    """Only the test sample's wind changes."""
+    model, other = (normal_model(np.eye(1), 2, m, deviation=0.02) for m in (0.3, mean))
+    result, _ = run_study(Tiny(demand_mw=(110, 110)), model, days=40, test_model=other)
+    assert (result.certified, result.reliability.estimate) == (holds, holds)
+
+
+def test_a_decision_that_misses_the_quota_is_not_certified(monkeypatch):
+    def without_prices(dispatcher, first, rule, days):
+        return follow_rule(dispatcher, first, Rule(((0, 0),), (1,), 1e9), days)
+
+    monkeypatch.setattr(trial, "follow_rule", without_prices)
+    result, _ = run_study(replace(TWO_OUTCOMES, tolerance_mw=30, shortage_usd=100))
+    assert result.metrics["wind_use_share"] == pytest.approx(13 / 19)
+    assert (result.certified, result.reliability.reaches_target) == (False, True)
+    assert result.warnings == ("Wind use is not shown to reach 80.0%.",)
+
+
+def test_a_cvar_limit_is_certified_without_the_chance_constraint():
+    tiny = Tiny(risk=1, cvar_mwh=3, worst_share=0.2)
+    result, baseline = run_study(tiny, WIND)
+    assert result.certified
+    assert result.metrics["lost_load_cvar_upper_mwh"] <= 3.001
+    assert baseline.certified is False
+    assert "CVaR" in baseline.warnings[0]
+    assert "It is cheaper, but is not shown to meet the limits." in result.notes[-1]
+
+
+def test_with_every_limit_off_nothing_is_promised():
+    result, _ = run_study(Tiny(risk=1, load_factors=((1, 1.25),) * 2 + ((1, 0.75),) * 2), days=40)
+    assert (result.checked, result.certified) == (True, None)
+    assert "has no target" in result.notes[0]
+    assert "published_bound_usd" not in result.metrics
+    assert "allowed" not in result.notes[-1]
+
+
+def test_a_cheaper_deterministic_schedule_is_not_called_a_saving():
+    result, baseline = run_study(Tiny(), certify=False, days=40)
+    saving_usd = result.metrics["saving_over_deterministic_usd"]
+    assert saving_usd == baseline.metrics["test_cost_usd"] - result.metrics["test_cost_usd"] < 0
+    assert f"costs ${-saving_usd:,.0f} less" in result.notes[-1]
+    assert "fails more often than is allowed" in result.notes[-1]
+    assert not any("Certifying" in note for note in result.notes)
+
+
+def test_a_utilisation_that_the_lines_cannot_carry_is_infeasible():
+    # With the peaker serving the rest, the line carries 2/3 of the wind less 1/12 of the load.
+    tiny = Tiny(((120,),), (1,), demand_mw=(120,), limit_mw=30, tolerance_mw=0, risk=0.001)
+    result, _ = run_study(replace(tiny, wind_use=0.6), days=20)
+    assert result.outcome.status == Status.INFEASIBLE
+    assert result.metrics["highest_wind_use_share"] == pytest.approx(0.5, abs=0.004)
+    assert result.warnings[0].endswith("of the wind, and `wind_use` is 0.6.")
+    assert run_study(replace(tiny, wind_use=0.49), days=20)[0].outcome.has_decision
+
+
+def test_too_much_load_is_infeasible_with_its_hour_and_size():
+    result, _ = run_study(Tiny(demand_mw=(110, 400)), days=20)
+    assert result.outcome.status == Status.INFEASIBLE
+    assert "in hour 2, imbalance passes its tolerance by 197.0 MW" in result.warnings[1]
+
+
+def test_a_study_without_time_has_no_solution():
+    result, _ = run_study(Tiny(), days=20, settings=SolverSettings(time_limit=1e-9))
+    assert result.outcome.status == Status.NO_SOLUTION
+
+
+@pytest.mark.parametrize(("extra_mw", "extra_usd"), [(200, 0), (0, -50)])
+def test_a_corrupted_dispatch_or_cost_is_an_error(monkeypatch, extra_mw, extra_usd):
+    def corrupted(*arguments):
+        supplies_mw, costs_usd = follow_rule(*arguments)
+        supplies_mw[-1, 0, 2] += extra_mw
+        return supplies_mw, costs_usd + extra_usd
+
+    monkeypatch.setattr(trial, "follow_rule", corrupted)
+    with pytest.raises(CheckError, match="farm 'farm'" if extra_mw else "cost"):
+        run_study(Tiny(), certify=False, days=20)
+
+
+def test_the_charts_are_drawn():
+    result, baseline = run_study(Tiny(limit_mw=45), certify=False, days=20)
+    assert [chart.name for chart in charts(result)] == ["schedule", "bounds", "farms", "lines"]
+    assert "bounds" not in [chart.name for chart in charts(baseline)]
+    assert result.tables["lines"]["line"].tolist() == ["13"]

@@ -1,0 +1,74 @@
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from scipy import sparse
+from scipy.optimize import linprog
+
+from chancegrid.errors import ChancegridError
+from chancegrid.solver.parametric import Parametric
+from chancegrid.solver.program import compile_model
+
+COST = np.array([1.0, 3.0, 10.0])
+
+
+def supply():
+    """Three sources meet a given demand. The first has a given capacity, which becomes a bound."""
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(range(3), bounds=lambda _, i: (0, (8, 6, 50)[i]))
+    model.demand, model.capacity = pyo.Var(), pyo.Var()
+    model.balance = pyo.Constraint(expr=sum(model.x.values()) == model.demand)
+    model.limit = pyo.Constraint(expr=-2 * model.x[0] >= -2 * model.capacity)
+    model.shared = pyo.Constraint(expr=model.x[0] + 2 * model.x[1] <= 15)
+    model.cost = pyo.Objective(expr=sum(c * model.x[i] for i, c in enumerate(COST.tolist())))
+    program = compile_model(model)
+    lp = Parametric(program, program.find([model.demand, model.capacity]))
+    assert lp.columns.tolist() == program.find(model.x.values()).tolist()
+    return lp
+
+
+def least_cost(given, cost=COST):
+    bounds = [(0, min(8, given[1])), (0, 6), (0, 50)]
+    return linprog(cost, [[1, 2, 0]], [15], [[1] * 3], given[:1], bounds).fun
+
+
+def points(seed):
+    return np.random.default_rng(seed).uniform(0, [20, 12], (12, 2))
+
+
+def plane(lp, row_prices):
+    prices, constants = lp.dual(row_prices)
+    slopes = lp.slopes(sparse.csr_array(prices[None])).toarray()[0]
+    return lambda given: lp.row_constants(prices).sum() + constants.sum() + slopes @ given
+
+
+def test_solves_in_a_row_match_fresh_ones():
+    lp = supply()
+    assert len(lp.rows) == 2
+    for given, cost in zip(points(0), [COST, COST[::-1]] * 6, strict=True):
+        lp.set_cost(cost)
+        assert cost @ lp.solve(given) == pytest.approx(least_cost(given, cost))
+
+
+def test_the_dual_plane_touches_at_its_own_point_and_is_below_elsewhere():
+    lp, others = supply(), {tuple(given): least_cost(given) for given in points(2)}
+    for given in points(1):
+        lp.solve(given)
+        exact, partial = plane(lp, lp.row_prices), plane(lp, lp.row_prices * [1, 0])
+        assert exact(given) == pytest.approx(least_cost(given))
+        for other, cost in others.items():
+            assert max(exact(other), partial(other)) <= cost + 1e-7
+
+
+def test_an_added_row_holds_and_is_in_the_dual():
+    lp, given = supply(), np.array([10.0, 7.0])
+    assert COST @ lp.solve(given) == pytest.approx(16)
+    row = np.zeros((1, len(lp.program.cost)))
+    row[0, lp.columns[:2]] = 1
+    lp.add_rows(sparse.csr_array(row), np.array([9.0]))
+    assert COST @ lp.solve(given) == pytest.approx(23)
+    assert plane(lp, lp.row_prices)(given) == pytest.approx(23)
+
+
+def test_values_that_leave_no_solution_are_an_error():
+    with pytest.raises(ChancegridError, match="infeasible"):
+        supply().solve(np.array([100.0, 5.0]))
