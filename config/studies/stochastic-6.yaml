@@ -6,7 +6,8 @@ grid: six-bus
 wind:
   dataset: gefcom2014-wind
   farms:
-    wind: {site: 1, bus: 4, capacity_mw: 220}
+    # Large enough that about a tenth of the wind is curtailed without a quota.
+    wind: {site: 1, bus: 4, capacity_mw: 500}
 scenarios: {model: normal, spread: 0.1, independent: true}
 imbalance: {tolerance_mw: 20, shortage_usd_per_mwh: 30, surplus_usd_per_mwh: 30}
 seed: 1

@@ -38,7 +38,7 @@ def charts(result: Result) -> list[Chart]:
 def _bounds(result: Result) -> Chart:
     axes = new_axes("Replication", "Expected cost ($)")
     values = result.tables["replications"]["lagrangian_bound_usd"]
-    axes.plot(range(1, len(values) + 1), values, "o", color=BLUE, label="one replication's bound")
+    axes.plot(range(1, len(values) + 1), values, "o", color=BLUE, label="one replication's value")
     axes.locator_params(axis="x", integer=True)
     levels = [
         ("upper bound", result.outcome.objective, RED, "-"),
@@ -48,4 +48,4 @@ def _bounds(result: Result) -> Chart:
     for label, value, colour, line in levels:
         if value is not None:
             axes.axhline(value, color=colour, linestyle=line, label=label)
-    return finish(axes, "bounds", "Statistical bounds on the cost.")
+    return finish(axes, "bounds", "Bounds on the cost. Only the values' mean is a bound.")
