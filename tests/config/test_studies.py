@@ -99,6 +99,13 @@ def test_set_overrules_a_sweep(load, assignment, gaps):
     assert [variant.study.solver.gap for variant in variants] == gaps
 
 
+def test_set_overrules_a_key_inside_a_swept_section(load):
+    variants = load(
+        "sweep: {solver: [{gap: 0.1, threads: 1}, {gap: 0.2, threads: 2}]}", "solver.gap=0.3"
+    )
+    assert [(v.study.solver.gap, v.study.solver.threads) for v in variants] == [(0.3, 1), (0.3, 2)]
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [

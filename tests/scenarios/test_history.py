@@ -90,8 +90,8 @@ def with_hint(variable, values):
         (series_of(WIND, LOAD), {"load_options": {"sites": ["Town"]}}, "did you mean 'town'"),
         (series_of(WIND), {"day": datetime.date(2019, 1, 1)}, "2020-01-01 to 2020-02-09"),
         (series_of(WIND), {"steps": 5001}, "limit of 5,000"),
-        (with_hint("wind_speed", WIND[:48]), {}, "a forecast for only 48 hours"),
-        (with_hint("wind_speed", WIND[:5]), {}, "no day has a whole forecast"),
+        (with_hint("wind_speed_forecast", WIND[:48]), {}, "a forecast for only 48 hours"),
+        (with_hint("wind_speed_forecast", WIND[:5]), {}, "no day has a whole forecast"),
     ],
 )
 def test_an_unusable_history_is_explained(series, options, message):
@@ -108,8 +108,8 @@ def test_an_unusable_history_is_explained(series, options, message):
         (series_of(WIND.round()), {"steps": 1}),
         (series_of(WIND[: 24 * 10]), {"held_out_share": 0}),
         (with_hint("wind_forecast", WIND), {}),
-        (with_hint("wind_speed", 0 * WIND + 5), {}),
-        (with_hint("wind_speed", np.where(HOURS < 24 * 31, np.nan, WIND)), {}),
+        (with_hint("wind_speed_forecast", 0 * WIND + 5), {}),
+        (with_hint("wind_speed_forecast", np.where(HOURS < 24 * 31, np.nan, WIND)), {}),
     ],
     ids=["calm", "constant", "on-off", "short", "perfect", "fixed speed", "late weather"],
 )

@@ -21,7 +21,7 @@ def add_band_ramps(
     ceiling_mw: Hourly,
     slack: Any = 0,
 ) -> None:
-    """Any move from one hour's band into the next keeps to the ramp. One dispatch is a thin band."""
+    """Any move from one hour's band into the next keeps to the ramp. A dispatch is a thin band."""
     rows = block.band_ramp = pyo.ConstraintList()
     for unit in units:
         span_mw, was_on = unit.max_mw - unit.min_mw, float(unit.is_initially_on)

@@ -44,7 +44,7 @@ def schedule_table(states: pyo.Block, dispatch: pyo.Block) -> pd.DataFrame:
 
 def describe_schedule(schedule: pd.DataFrame) -> str:
     running = schedule.groupby("hour")["is_on"].sum()
+    span = " to ".join(map(str, sorted({running.min(), running.max()})))
     return (
-        f"The schedule runs {running.min()} to {running.max()} of {schedule['unit'].nunique()} "
-        f"units over {len(running)} hours."
+        f"The schedule runs {span} of {schedule['unit'].nunique()} units over {len(running)} hours."
     )

@@ -62,6 +62,7 @@ def load_study(name: str, assignments: Sequence[str] = ()) -> StudyFile:
     document, folders = _with_parents(path, ())
     origin = f"{path} with --set" if assignments else str(path)
     sweep = _read_sweep(document.pop("sweep", None), str(path))
+    by_hand = []
     for keys, value in map(parse_assignment, assignments):
         if keys[0] == "extends":
             raise InputError(f"{origin}: extends: can be given only in a file")
@@ -74,7 +75,9 @@ def load_study(name: str, assignments: Sequence[str] = ()) -> StudyFile:
             fixed = tuple(f"{key}." for key, _ in flatten({".".join(keys): value}))
             sweep = {key: v for key, v in sweep.items() if not f"{key}.".startswith(fixed)}
             document = assign(document, keys, value)
-    variants = tuple(_expand(document, sweep, origin))
+            # A swept section may hold this key.
+            by_hand += [(keys, value)] * any(".".join(keys).startswith(f"{key}.") for key in sweep)
+    variants = tuple(_expand(document, sweep, by_hand, origin))
     if len({variant.name for variant in variants}) < len(variants):
         raise InputError(f"{origin}: sweep: a value is listed twice")
     return StudyFile(folder_name(path.stem), path, (Path(), *folders), variants)
@@ -119,7 +122,9 @@ def flatten(document: Document, prefix: str = "") -> Iterator[tuple[str, Any]]:
             yield f"{prefix}{key}", values
 
 
-def _expand(document: Document, sweep: Document, origin: str) -> Iterator[Variant]:
+def _expand(
+    document: Document, sweep: Document, by_hand: list[tuple[list[str], Any]], origin: str
+) -> Iterator[Variant]:
     for key, values in sweep.items():
         if not isinstance(values, list) or not values:
             raise InputError(f"{origin}: sweep.{key}: expected a list of values, such as [1, 2]")
@@ -132,6 +137,8 @@ def _expand(document: Document, sweep: Document, origin: str) -> Iterator[Varian
         for key, value in zip(sweep, values, strict=True):
             case = assign(case, key.split("."), value)
             swept[key] = _as_text(value)
+        for keys, value in by_hand:
+            case = assign(case, keys, value)
         swept.pop("methods", None)
         labels = [f"{key}={text}" for key, text in swept.items()]
         study = _check_study(case, f"{origin}, at sweep {', '.join(labels)}" if labels else origin)

@@ -19,7 +19,8 @@ MAX_DIMENSIONS = 5_000
 # Meters read a little outside the range; more than this means a wrong capacity or unit.
 WIND_RANGE_PU = (-0.1, 1.2)
 DAYS_PER_YEAR = 365.2425
-WEATHER = ("u100", "v100", "u10", "v10", "wind_speed")
+# A plain `wind_speed` is most often measured, and would pass for a near-perfect forecast.
+WEATHER = ("u100", "v100", "u10", "v10", "wind_speed_forecast")
 
 
 @dataclass(frozen=True)

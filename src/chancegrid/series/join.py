@@ -38,7 +38,8 @@ class _Rows:
         return InputError(
             f"{self.place(other)}: {track.variable} at {track.site!r} from"
             f" {show(self.start_s[other])} UTC {cause} {self.place(row)}. Overlapping values must"
-            " agree; else see `timezone`, `site_column`, `sheet` and `keep`"
+            " agree; else see `timezone` (an autumn hour repeats under daylight saving),"
+            " `site_column`, `sheet` and `keep`"
         )
 
 

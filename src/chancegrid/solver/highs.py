@@ -94,6 +94,15 @@ class Highs:
         """The objective's rise for each unit by which a row's bounds rise."""
         return np.array(self._highs.getSolution().row_dual)
 
+    @property
+    def reduced_costs(self) -> Vector:
+        return np.array(self._highs.getSolution().col_dual)
+
+    @property
+    def infeasibility_proof(self) -> Vector:
+        """Weights on the rows whose sum no values can meet."""
+        return np.array(self._highs.getDualRay()[2])
+
     def _pass(self, program: Program) -> None:
         matrix = program.matrix
         accepted = self._highs.passModel(

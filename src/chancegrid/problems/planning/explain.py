@@ -55,7 +55,7 @@ def _worst_shedding(case: Case, trial: Trial) -> str:
     worst = np.unravel_index(shed.sum(axis=2).argmax(), shed.shape[:2])
     text = (
         f"Its worst sheds {trial.shed_mw[worst].sum().round(4):.3g} MW and "
-        f"{trial.shed_mvar[worst].sum().round(4):.3g} Mvar in period {worst[1] + 1}, "
+        f"{trial.shed_mvar[worst].sum().round(4):z.3g} Mvar in period {worst[1] + 1}, "
         f"most at bus {buses[shed[worst].argmax()].name!r}."
     )
     loading, voltage = trial.loading[worst], trial.voltage_pu[worst]

@@ -106,7 +106,9 @@ class Generation:
                 # This commitment is judged rightly, so only a better search can close the gap.
                 if not is_quick and not master_gap:
                     break
-                master_gap, is_quick = master_gap * is_quick, False
+                if not is_quick:
+                    master_gap = master_gap / 2 if master_gap > gap / 4 else 0.0
+                is_quick = False
             elif before is not None and before - (self._best.outcome.objective or 0) < gap * before:
                 is_quick = False
         return self._best
