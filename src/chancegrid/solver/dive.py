@@ -10,17 +10,18 @@ from chancegrid.solver.program import Indices, Program, Vector
 INTEGRALITY_TOLERANCE = 1e-6
 # Each step rounds up this share of the fractional binaries, the highest first.
 STEP_SHARE = 1 / 6
-# A step that raises the cost by more than this share is halved, turned round, and then eased.
-COSTLY_SHARE = 3e-4
 RELEASED_AT_ONCE = 4
 # How often a binary may be released: to save cost, and to escape infeasibility.
 MAX_RELEASES = (2, 5)
 
 
 class Dive:
-    """Uses up `relaxation`, which must be solved."""
+    """A step that raises the cost by over `costly_share` is halved, turned round, and eased."""
 
-    def __init__(self, program: Program, relaxation: Highs, deadline: float) -> None:
+    def __init__(
+        self, program: Program, relaxation: Highs, costly_share: float, deadline: float
+    ) -> None:
+        self._costly_share = costly_share
         self._program, self._highs, self._deadline = program, relaxation, deadline
         self._fixed = np.full(len(program.cost), np.nan)
         self._releases = np.zeros(len(program.cost), dtype=int)
@@ -36,7 +37,7 @@ class Dive:
                 if not (fractional := columns[distance > INTEGRALITY_TOLERANCE]).size:
                     break
                 ranked = fractional[np.argsort(-values[fractional], kind="stable")]
-                fair = cost + COSTLY_SHARE * abs(cost)
+                fair = cost + self._costly_share * abs(cost)
                 cost = self._step(ranked[: max(1, int(STEP_SHARE * len(ranked)))], fair)
         return self._highs.values if cost < np.inf else None
 

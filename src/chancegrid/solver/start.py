@@ -19,6 +19,7 @@ from chancegrid.solver.program import Indices, Program, Vector
 logger = logging.getLogger(__name__)
 
 DIVE_TIME_SHARE = 0.8
+LEAST_COSTLY_SHARE = 3e-4
 NEAR_GAPS = 1.3
 MAX_NODES = 100
 LEAN = {
@@ -61,7 +62,10 @@ class StartFinder:
             self._complete("the earlier schedule", np.ones(len(relaxed), dtype=bool), earlier)
         if not self._is_within(1):
             deadline = time.monotonic() + DIVE_TIME_SHARE * (self.deadline - time.monotonic())
-            if (dived := Dive(self.program, relaxation, deadline).run(self.states)) is not None:
+            costly_share = max(self.settings.gap / (3 if is_quick else 15), LEAST_COSTLY_SHARE)
+            if (
+                dived := Dive(self.program, relaxation, costly_share, deadline).run(self.states)
+            ) is not None:
                 self._keep(
                     "a dive", Start(dived, float(self.program.cost @ dived) + self.program.offset)
                 )

@@ -21,6 +21,8 @@ from chancegrid.solver.outcome import Outcome, Status
 logger = logging.getLogger(__name__)
 
 PILOT_ROUNDS = 8
+# Every replication rests on the pilot, so its solves get this many times the time limit.
+PILOT_PATIENCE = 3
 # Once the pilot has a commitment that passes, a replication's own is worth fewer tries.
 REPLICATION_ROUNDS = 2
 # Candidates are compared on this many tune days, the same for all.
@@ -75,6 +77,7 @@ def run_pilot(
 ) -> Pilot:
     """Without `test_count` nothing is tightened."""
     started, terms, ceiling = time.monotonic(), case.terms, find_ceiling(case, tune)
+    solver = solver.model_copy(update={"time_limit": PILOT_PATIENCE * solver.time_limit})
     if not ceiling.allows(terms):
         return Pilot(Replication(Outcome(Status.INFEASIBLE)), ceiling)
     sample, dispatcher = (
