@@ -4,8 +4,9 @@ INSTALLED := .venv/installed
 SLURM := .venv/slurm
 PACKAGES := -c 'import site; print(site.getsitepackages()[0])'
 EXAMPLES := $(basename $(notdir $(wildcard config/studies/example-*.yaml)))
+PAPERS := $(basename $(notdir $(wildcard $(patsubst %,config/studies/%-*.yaml,li jiang zhao zhang))))
 
-.PHONY: all install test test-slurm lint lock
+.PHONY: all install test test-slurm lint lock benchmark reproduce
 
 all: $(INSTALLED)
 	$(BIN)/python -m chancegrid run $(EXAMPLES)
@@ -24,6 +25,15 @@ test-slurm: $(INSTALLED)
 	$(SLURM)/bin/python -m pip install --quiet --constraint requirements.lock --editable '.[slurm]'
 	unshare --net --mount --uts --pid --fork --kill-child --mount-proc \
 		bash tests/workflow/with_slurm.sh $(SLURM)/bin/python -m pytest tests/workflow/on_slurm.py
+
+# Every speed figure in docs/results.md. Run it on a quiet machine, with CHANCEGRID_MIRROR set.
+benchmark: $(INSTALLED)
+	$(BIN)/python -m pip install --quiet --constraint requirements.lock --editable '.[benchmark]'
+	set -e; for name in ingest workflow commitment multi_area planning stochastic robust studies; \
+		do $(BIN)/python benchmarks/$$name.py; done
+
+reproduce: $(INSTALLED)
+	$(BIN)/python -m chancegrid run $(PAPERS) --out results-papers
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

@@ -47,8 +47,9 @@ def samples() -> None:
             )
         )
         most = len(shares) * len(areas.promises)
+        seconds = factors.seconds + points.seconds
         print(
-            f"N = {count:,}: {points.value} points of at most {most}, prepared in {factors.seconds + points.seconds:.1f} s",
+            f"N = {count:,}: {points.value} of at most {most} points, in {seconds:.1f} s",
             flush=True,
         )
 

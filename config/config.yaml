@@ -2,3 +2,6 @@
 # names in config/studies/, or paths of study files.
 studies:
   - example-multi-area
+  - example-planning
+  - example-stochastic
+  - example-robust

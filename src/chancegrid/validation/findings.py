@@ -39,7 +39,7 @@ def flag_each(
 ) -> Iterator[str]:
     """`flag` for an array of [..., hour, name]."""
     excess = excess.max(axis=tuple(range(excess.ndim - 2)))
-    for column in np.flatnonzero((excess > TOLERANCE_MW).any(axis=0)):
+    for column in np.flatnonzero((excess > TOLERANCE_MW).any(axis=0)).tolist():
         for finding in flag(excess[:, column], fault):
             yield f"{key} {names[column]!r}, {finding}"
 

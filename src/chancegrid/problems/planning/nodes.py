@@ -62,8 +62,8 @@ def portfolios(case: Case) -> list[Node]:
                     found[key] = larger
             if len(found) > MAX_PORTFOLIOS:
                 raise InputError(
-                    f"the candidates and sizes combine in more than the limit of {MAX_PORTFOLIOS:,} "
-                    "ways. Offer fewer, or lower `renewables.max_units`"
+                    f"the candidates and sizes combine in more than {MAX_PORTFOLIOS:,} ways, "
+                    "which is the limit. Offer fewer, or lower `renewables.max_units`"
                 )
     return list(found.values())
 

@@ -25,6 +25,8 @@ class Box(Section):
 
 
 class Penalties(Section):
+    """The prices of the worst case's violations."""
+
     shedding_usd_per_mwh: float = Field(3500, gt=0, le=1e6)
     """The price of lost load. `violations: least` does what a higher one would."""
     curtailment_usd_per_mwh: float = Field(80, gt=0, le=1e6)

@@ -10,6 +10,8 @@ Algorithm = Literal["auto", "decomposition", "extensive"]
 
 
 class Imbalance(Section):
+    """When a day fails, and what imbalance and overload cost."""
+
     tolerance_mw: NonNegativeFloat = 0
     """The paper's Delta: a day fails if supply and demand ever differ by more."""
     shortage_usd_per_mwh: float = Field(1000, gt=0, le=1e5)
