@@ -20,6 +20,7 @@ from chancegrid.solver.highs import Highs
 from chancegrid.solver.program import compile_model
 
 Buses = tuple[int, ...]
+TYPICAL_WIND_PU = 0.35
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,7 @@ class CutPool:
         self._wind_gain = np.zeros((0, periods, buses))
         self._storage_gain = np.zeros((0, buses))
         self._best: dict[tuple[bool, Buses], Array] = {}
+        self._doubts: dict[tuple[bool, Buses], float] = {}
         has_storage = any(offer.is_storage for offer in case.offers)
         self._trader = Trader(case, is_costed=aim == "cost") if has_storage else None
 
@@ -62,6 +64,7 @@ class CutPool:
         self._wind_gain = np.concatenate([self._wind_gain, [wind_gain]])
         self._storage_gain = np.concatenate([self._storage_gain, [storage_gain]])
         self._best.clear()
+        self._doubts.clear()
 
     def planes(self, slots: Sequence[Slot]) -> tuple[Array, Array]:
         """Constants [cut] and slopes [cut, value], with each unit at its best bus for each cut."""
@@ -79,6 +82,16 @@ class CutPool:
         """[scenario], for flattened values [scenario, value]."""
         constant, slopes = self.planes(slots)
         return (slopes @ values.T + constant[:, None]).max(axis=0, initial=-np.inf)
+
+    def doubt(self, slot: Slot) -> float:
+        """How much an average cut flatters a unit by giving it its best bus."""
+        key = slot.column is None, slot.buses
+        if key not in self._doubts:
+            gains = self._storage_gain if key[0] else TYPICAL_WIND_PU * self._wind_gain.sum(axis=1)
+            self._doubts[key] = float(np.ptp(gains[:, slot.buses], axis=1).sum()) / max(
+                len(self), 1
+            )
+        return slot.size * self._doubts[key]
 
     def _best_gain(self, is_storage: bool, buses: Buses) -> Array:
         if (is_storage, buses) not in self._best:

@@ -17,7 +17,7 @@ import numpy as np
 from chancegrid.config.solver import SolverSettings
 from chancegrid.problems.planning import nodes
 from chancegrid.problems.planning.case import Case, Plan
-from chancegrid.problems.planning.cuts import CutPool
+from chancegrid.problems.planning.cuts import CutPool, Slot
 from chancegrid.problems.planning.nodes import Node
 from chancegrid.problems.planning.risk import Risk, slots_of
 from chancegrid.problems.planning.running import Operator
@@ -28,6 +28,7 @@ from chancegrid.solver.outcome import Outcome, Status, judge
 logger = logging.getLogger("chancegrid.progress")
 
 FIRST_PROBES = 6
+RISK_DOUBT_SHARE = 0.3
 FIRST_PLAN_NODES = 2_000
 # A cost cut is kept if it lifts its scenario by this share of the allowed gap.
 CUT_SHARE_OF_GAP = 0.1
@@ -116,11 +117,18 @@ class Search:
         if nodes.is_placed(node):
             parts: Iterator[Node] | list[Node] = self._settle(node)
         else:
-            widths = [(c.last - c.first) * c.largest for c in node]
-            parts = nodes.split_buses(node, widths.index(max(widths)))
+            doubts = [self._doubt_usd(slot) for slot in nodes.slots(node)]
+            parts = nodes.split_buses(node, doubts.index(max(doubts)))
         rated = [(*self._bound(child), child) for child in parts]
         rated.sort(key=lambda entry: (-entry[1], entry[0]))
         return [(bound, child) for bound, _, child in rated if not self._drops(bound)]
+
+    def _doubt_usd(self, slot: Slot) -> float:
+        """Branch on the unit whose bus matters most. A violation counts at a share of its price."""
+        if len(slot.buses) == 1:
+            return -1.0
+        price = RISK_DOUBT_SHARE * self._pool.case.design.prices.shedding_usd_per_mwh
+        return self._pool.doubt(slot) + price * self.risk.pool.doubt(slot) + 1e-6 * len(slot.buses)
 
     def _bound(self, node: Node) -> tuple[float, float]:
         """The least cost and the highest reliability of the node's plans."""
