@@ -12,7 +12,7 @@ from chancegrid.problems.robust.redispatch import Redispatcher
 from chancegrid.problems.robust.worst import find_worst
 
 TOLERANCE_USD = 1.0
-STEP_LIMIT_S = 120
+STEP_LIMIT_S = 60
 
 
 def solve(label: str, *assignments: str, with_steps: bool = False) -> None:
@@ -37,7 +37,7 @@ def solve(label: str, *assignments: str, with_steps: bool = False) -> None:
 
 def both_gaps(label: str, assignments: list[str]) -> None:
     solve(f"{label}, to 0.5%", *assignments, with_steps=True)
-    solve(f"{label}, to 0.1%", *assignments, "solver.gap=0.001", "solver.time_limit=240")
+    solve(f"{label}, to 0.1%", *assignments, "solver.gap=0.001", "solver.time_limit=150")
 
 
 def shipped() -> None:
@@ -55,7 +55,7 @@ def ten_farms() -> None:
         f"wind.farms.wind-{bus}={{site: {site}, bus: {bus}, capacity_mw: 300}}"
         for site, bus in more.items()
     ]
-    solve("shipped, ten farms, to 0.5%", *farms, "solver.time_limit=400")
+    solve("shipped, ten farms, to 0.5%", *farms, "solver.time_limit=300")
 
 
 if __name__ == "__main__":

@@ -46,7 +46,7 @@ def iit() -> None:
 
 def shipped() -> None:
     """0.1% is out of reach here, so the ratios are taken at the study's own gap."""
-    timing = replication([], 50, "decomposition", GAP, 180)
+    timing = replication([], 50, "decomposition", GAP, 120)
     show(f"shipped, N = 50, to {GAP:.1%}", timing, timing.value)
     compare("shipped", [], 0.006)
 
