@@ -18,4 +18,4 @@ scenarios: {day: 2020-12-10}
 box: {coverage: 0.8}
 seed: 1
 methods: [band-bound]
-solver: {gap: 0.005, time_limit: 600}
+solver: {gap: 0.005, time_limit: 200}

@@ -4,6 +4,7 @@ import logging
 import time
 import zlib
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 import pyomo.environ as pyo
@@ -54,6 +55,21 @@ def hunt(
             signs = box.best_corner(redispatcher.slopes() + 1e-7 * signs)
         found.append(best)
     return sorted(found, key=lambda worst: -worst.found)
+
+
+def swing_hours(
+    redispatcher: Redispatcher, schedule: Schedule, box: WindBox, best: Worst, enough: float
+) -> Worst:
+    """Try a swing between each two hours. Slopes miss these: they are zero without a violation."""
+    extremes = [box.best_corner(np.full(best.signs.shape, way)) for way in (1.0, -1.0)]
+    for hour, first, second in product(range(len(best.signs) - 1), extremes, extremes):
+        if best.found >= enough:
+            break
+        signs = best.signs.copy()
+        signs[hour : hour + 2] = first[hour], second[hour + 1]
+        if (tried := _at(redispatcher, schedule, box, signs)).found > best.found + 1e-9:
+            best = tried
+    return best
 
 
 def band_bound(
@@ -112,6 +128,7 @@ def find_worst(
     best = known[0]
     if corners is not None and bound > best.found + tolerance:
         best = hunt(redispatcher, schedule, box, corners, best.signs)[0]
+        best = swing_hours(redispatcher, schedule, box, best, bound - tolerance)
     best = replace(best, bound=max(min(bound, _do_nothing_bound(redispatcher, box)), best.found))
     if is_default and (best.bound <= best.found + tolerance or best.found > harmless + tolerance):
         return best
