@@ -20,6 +20,7 @@ DEVEX = 1
 
 _End = highspy.HighsModelStatus
 _STOPPED = (_End.kTimeLimit, _End.kSolutionLimit, _End.kInterrupt, _End.kObjectiveTarget)
+_STUCK = (_End.kUnknown, _End.kSolveError, _End.kNotset)
 _process_threads: int | None = None
 
 
@@ -83,6 +84,10 @@ class Highs:
         spent_s = 0.0 if self._is_mixed else self._highs.getRunTime()
         self._set(time_limit=spent_s + max(time_limit_s, 0.0), mip_rel_gap=gap, **options)
         self._highs.run()
+        if self._highs.getModelStatus() in _STUCK and not self._is_mixed:
+            # A warm start can stall on rounding where a fresh one does not.
+            self._highs.clearSolver()
+            self._highs.run()
         return self._outcome(gap, time.monotonic() - self._started)
 
     @property
