@@ -4,6 +4,7 @@ import compileall
 import os
 import re
 import shutil
+import signal
 import subprocess
 import sys
 from contextlib import chdir
@@ -50,6 +51,8 @@ class Lab:
             stderr=subprocess.STDOUT,
             text=True,
             start_new_session=True,
+            # Tests that a script starts in the background inherit an ignored Ctrl-C.
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
         )
 
     def run(self, script, fails=False, **variables):
