@@ -17,3 +17,8 @@ def mirror():
     if not folder:
         pytest.skip("CHANCEGRID_MIRROR is not set")
     return Path(folder).resolve()
+
+
+def pytest_make_parametrize_id(val, argname):
+    """Compressed bytes hold the time, and parallel workers must agree on every test's name."""
+    return argname if isinstance(val, bytes) else None
