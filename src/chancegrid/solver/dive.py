@@ -1,13 +1,14 @@
 """Round a linear relaxation to a decision, a few binaries at a time."""
 
 import time
+from collections.abc import Sequence
 
 import numpy as np
 
 from chancegrid.solver.highs import Highs
-from chancegrid.solver.program import Indices, Program, Vector
+from chancegrid.solver.program import INTEGRALITY_TOLERANCE, Indices, Program, Vector
+from chancegrid.solver.switches import best_setting
 
-INTEGRALITY_TOLERANCE = 1e-6
 # Each step rounds up this share of the fractional binaries, the highest first.
 STEP_SHARE = 1 / 6
 RELEASED_AT_ONCE = 4
@@ -26,8 +27,10 @@ class Dive:
         self._fixed = np.full(len(program.cost), np.nan)
         self._releases = np.zeros(len(program.cost), dtype=int)
 
-    def run(self, states: Indices) -> Vector | None:
+    def run(self, states: Indices, switches: Sequence[Indices] = ()) -> Vector | None:
         """Binaries other than `states` go first, as they set what the schedules must meet."""
+        for group in switches:
+            self._set_switches(group)
         every = np.flatnonzero(self._program.is_integer).astype(np.int32)
         cost = self._solve()
         for columns in (np.setdiff1d(every, states), every):
@@ -40,6 +43,12 @@ class Dive:
                 fair = cost + self._costly_share * abs(cost)
                 cost = self._step(ranked[: max(1, int(STEP_SHARE * len(ranked)))], fair)
         return self._highs.values if cost < np.inf else None
+
+    def _set_switches(self, group: Indices) -> None:
+        if (setting := best_setting(self._program, self._highs, group, self._deadline)) is not None:
+            self._highs.set_bounds(group, setting, setting)
+            # Rounding would set them worse, so only infeasibility releases them.
+            self._fixed[group], self._releases[group] = setting, MAX_RELEASES[0]
 
     def _step(self, columns: Indices, fair: float) -> float:
         cost = self._fix(columns, 1.0)

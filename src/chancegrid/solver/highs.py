@@ -74,15 +74,24 @@ class Highs:
         self._set(simplex_dual_edge_weight_strategy=DEVEX)
 
     def solve(
-        self, time_limit_s: float = math.inf, gap: float = 0.0, label: str = "", **options: Any
+        self,
+        time_limit_s: float = math.inf,
+        gap: float = 0.0,
+        label: str = "",
+        cutoff: float = math.inf,
+        **options: Any,
     ) -> Outcome:
-        """Solve with HiGHS's own `options`. `label` names the solve in progress lines."""
+        """Solve with HiGHS's own `options`. `label` names the solve in progress lines.
+
+        A linear solve may end as infeasible once its cost is sure to pass `cutoff`.
+        """
         _use_threads(self._threads)
         self._started = self._logged = time.monotonic()
         self._label = label
         # A linear solve's clock runs on from earlier solves; a mixed-integer one's starts anew.
         spent_s = 0.0 if self._is_mixed else self._highs.getRunTime()
         self._set(time_limit=spent_s + max(time_limit_s, 0.0), mip_rel_gap=gap, **options)
+        self._set(objective_bound=cutoff)
         self._highs.run()
         if self._highs.getModelStatus() in _STUCK and not self._is_mixed:
             # A warm start can stall on rounding where a fresh one does not.
@@ -130,7 +139,7 @@ class Highs:
     def _outcome(self, gap: float, seconds: float) -> Outcome:
         end, info = self._highs.getModelStatus(), self._highs.getInfo()
         # Every model here has a bounded cost, so "unbounded or infeasible" is the latter.
-        if end in (_End.kInfeasible, _End.kUnboundedOrInfeasible):
+        if end in (_End.kInfeasible, _End.kUnboundedOrInfeasible, _End.kObjectiveBound):
             return Outcome(Status.INFEASIBLE, seconds=seconds)
         if end != _End.kOptimal and end not in _STOPPED:
             raise ChancegridError(f"HiGHS failed: {self._highs.modelStatusToString(end)}")

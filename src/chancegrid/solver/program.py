@@ -17,6 +17,8 @@ from chancegrid.solver.terms import Terms, linear_terms_of
 Vector = NDArray[np.float64]
 Indices = NDArray[np.int32]
 
+INTEGRALITY_TOLERANCE = 1e-6
+
 
 @dataclass(frozen=True)
 class Program:

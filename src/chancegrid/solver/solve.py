@@ -28,16 +28,18 @@ def solve(
     schedules: Iterable[Iterable[Any]] = (),
     add_broken_rows: Callable[[], bool] | None = None,
     is_quick: bool = False,
+    switches: Iterable[Iterable[Any]] = (),
 ) -> Outcome:
     """`schedules` are groups of binaries, such as a unit's states, that a start fixes together.
 
     Where they hold values from an earlier solve, those are tried first. `add_broken_rows` looks at
     the model's values, adds the rows that they break, and says whether it added any.
+    `switches` are small groups of binaries that a start sets first, one group after another.
     """
     started = time.monotonic()
     deadline, groups = started + settings.time_limit, [list(group) for group in schedules]
     states = [variable for group in groups for variable in group]
-    bound = None
+    switch_groups, bound = [list(group) for group in switches], None
     while True:
         earlier = np.array([variable.value for variable in states], dtype=float)
         program, relaxation = compile_model(model), None
@@ -56,6 +58,7 @@ def solve(
                 relaxation,
                 bound,
                 is_quick,
+                [program.find(group) for group in switch_groups],
             )
         else:
             outcome = _signed(solve_with_other(model, settings, program.sense), program.sense)
@@ -105,6 +108,7 @@ def minimise(
     relaxation: Highs | None = None,
     bound: float | None = None,
     is_quick: bool = False,
+    switches: Sequence[Indices] = (),
 ) -> tuple[Outcome, Vector | None]:
     """Solve a compiled model with HiGHS. `bound` is one that is already proved.
 
@@ -120,7 +124,7 @@ def minimise(
         # The relaxation bounds the whole model; a start's own bound holds only for its part.
         bound = _higher(bound, relaxed.bound)
         if relaxed.bound is not None and bound is not None:
-            start = StartFinder(program, schedules, settings, deadline).find(
+            start = StartFinder(program, schedules, settings, deadline, switches).find(
                 relaxation, bound, earlier, is_quick
             )
     if start:

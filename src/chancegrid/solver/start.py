@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from chancegrid.config.solver import SolverSettings
-from chancegrid.solver.dive import INTEGRALITY_TOLERANCE, Dive
+from chancegrid.solver.dive import Dive
 from chancegrid.solver.highs import Highs
-from chancegrid.solver.program import Indices, Program, Vector
+from chancegrid.solver.program import INTEGRALITY_TOLERANCE, Indices, Program, Vector
 
 logger = logging.getLogger(__name__)
 
@@ -46,9 +46,10 @@ class StartFinder:
         schedules: Sequence[Indices],
         settings: SolverSettings,
         deadline: float,
+        switches: Sequence[Indices] = (),
     ) -> None:
         self.program, self.settings, self.deadline = program, settings, deadline
-        self.states = np.concatenate(schedules)
+        self.states, self.switches = np.concatenate(schedules), switches
         self._schedule_of = np.repeat(np.arange(len(schedules)), [len(s) for s in schedules])
         self.best: Start | None = None
 
@@ -63,9 +64,8 @@ class StartFinder:
         if not self._is_within(1):
             deadline = time.monotonic() + DIVE_TIME_SHARE * (self.deadline - time.monotonic())
             costly_share = max(self.settings.gap / (3 if is_quick else 15), LEAST_COSTLY_SHARE)
-            if (
-                dived := Dive(self.program, relaxation, costly_share, deadline).run(self.states)
-            ) is not None:
+            dive = Dive(self.program, relaxation, costly_share, deadline)
+            if (dived := dive.run(self.states, self.switches)) is not None:
                 self._keep(
                     "a dive", Start(dived, float(self.program.cost @ dived) + self.program.offset)
                 )

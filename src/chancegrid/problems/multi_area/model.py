@@ -41,6 +41,11 @@ def add_ties(model: Block, areas: Areas) -> None:
         return (-capacity, m.flow_mw[tie, hour] - capacity * m.is_forward[tie, hour], 0)
 
 
+def tie_switches(model: Block) -> list[list[pyo.Var]]:
+    """Each hour's directions, for the solver's start."""
+    return [[model.is_forward[tie, hour] for tie in model.ties] for hour in model.hours]
+
+
 def add_area_balance(model: Block, areas: Areas, members: list[list[str]]) -> None:
     @model.Constraint(model.hours, model.areas)
     def area_balance(m: Block, hour: int, area: int) -> Expression:

@@ -24,7 +24,7 @@ from chancegrid.problems.multi_area.frontier import (
     starting_shares,
 )
 from chancegrid.problems.multi_area.methods import SAA, Promise
-from chancegrid.problems.multi_area.model import build_model, decision_tables
+from chancegrid.problems.multi_area.model import build_model, decision_tables, tie_switches
 from chancegrid.problems.multi_area.multistage import add_multistage
 from chancegrid.problems.multi_area.partition import CommonFactor
 from chancegrid.scenarios.marginals import Array, values_at
@@ -95,7 +95,9 @@ class Search:
         self.require(lambda block, cover, key: chance.add_points(block, cover, points_mw[key]))
 
     def solve(self) -> Decision:
-        outcome = solve(self.model, self.solver, unit_schedules(self.model))
+        outcome = solve(
+            self.model, self.solver, unit_schedules(self.model), switches=tie_switches(self.model)
+        )
         return Decision(
             outcome, decision_tables(self.model, self.areas) if outcome.has_decision else {}
         )
