@@ -19,6 +19,7 @@ from chancegrid.grid.checks import require_units
 from chancegrid.grid.model import Grid
 from chancegrid.grid.placement import bus_columns
 from chancegrid.solver.outcome import Outcome, Status
+from chancegrid.solver.program import paused_gc
 from chancegrid.solver.solve import solve
 from chancegrid.validation.commitment import check_commitment
 from chancegrid.validation.findings import raise_on
@@ -50,6 +51,7 @@ def commit(grid: Grid, settings: SolverSettings) -> Commitment:
     return Commitment(outcome, {"schedule": schedule, "renewables": renewables}, checked=True)
 
 
+@paused_gc()
 def build_model(grid: Grid) -> tuple[pyo.ConcreteModel, LineLimits]:
     model = pyo.ConcreteModel()
     fleet = add_commitment(model, grid.units, len(grid.hourly_demand_mw))

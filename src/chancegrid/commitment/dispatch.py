@@ -12,6 +12,7 @@ from pyomo.environ import Block, Constraint, Expression
 
 from chancegrid.commitment.states import Fleet, was_on
 from chancegrid.grid.model import Unit
+from chancegrid.solver.program import paused_gc
 
 Hourly = Callable[[str, int], Expression]
 
@@ -22,6 +23,7 @@ class Segment(NamedTuple):
     usd_per_mwh: float
 
 
+@paused_gc()
 def add_dispatch(block: Block, states: Block, fleet: Fleet, reserve_in_ramp: bool = False) -> None:
     """Add `output_mw` and `dispatch_cost`, the cost above each unit's minimum.
 
@@ -151,19 +153,20 @@ def _room_mw(
     """Upper limits on the part of the output between `low_mw` and `high_mw`."""
     width = high_mw - low_mw
     start_cut = min(max(high_mw - _first_mw(unit), 0), width)
-    stop_cut = min(max(high_mw - last_mw, 0), width)
-    room = width * states.is_on[unit.name, hour]
-    starts = states.starts[unit.name, hour]
-    if hour == states.hours.last():
-        return [room - start_cut * starts]
-    stops = states.stops[unit.name, hour + 1]
-    if unit.min_up_h > 1 or not start_cut or not stop_cut:
-        return [room - start_cut * starts - stop_cut * stops]
-    # A unit that runs for a single hour starts and stops at once: only the deeper cut applies.
-    return [
-        room - start_cut * starts - max(stop_cut - start_cut, 0) * stops,
-        room - stop_cut * stops - max(start_cut - stop_cut, 0) * starts,
-    ]
+    stop_cut = min(max(high_mw - last_mw, 0), width) if hour + 1 < len(states.hours) else 0
+    cuts = [(start_cut, stop_cut)]
+    if unit.min_up_h <= 1 and start_cut and stop_cut:
+        # A unit that runs for a single hour starts and stops at once: only the deeper cut applies.
+        cuts = [(start_cut, max(stop_cut - start_cut, 0)), (max(start_cut - stop_cut, 0), stop_cut)]
+    rooms = []
+    for on_start, on_stop in dict.fromkeys(cuts):
+        room = width * states.is_on[unit.name, hour]
+        if on_start:
+            room += -on_start * states.starts[unit.name, hour]
+        if on_stop:
+            room += -on_stop * states.stops[unit.name, hour + 1]
+        rooms.append(room)
+    return rooms
 
 
 def _climb_mw(states: Block, unit: Unit, hour: int, lags: range) -> Expression:

@@ -4,8 +4,10 @@ import pyomo.environ as pyo
 from pyomo.environ import Block, Constraint, Expression
 
 from chancegrid.commitment.states import Fleet
+from chancegrid.solver.program import paused_gc
 
 
+@paused_gc()
 def add_reserve(block: Block, states: Block, fleet: Fleet) -> None:
     """Add `reserve_up_mw` and `reserve_down_mw` to a dispatch: (1)-(2) of Li et al. (2024)."""
     block.reserve_up_mw = pyo.Var(states.units, states.hours, domain=pyo.NonNegativeReals)

@@ -12,10 +12,12 @@ from pyomo.environ import Block, Expression
 
 from chancegrid.errors import InputError
 from chancegrid.grid.model import Unit
+from chancegrid.solver.program import paused_gc
 
 Fleet = Mapping[str, Unit]
 
 
+@paused_gc()
 def add_commitment(model: Block, units: Sequence[Unit], hour_count: int) -> Fleet:
     """Add `is_on`, `starts`, `stops` and `commitment_cost`."""
     fleet = {unit.name: unit for unit in units}
@@ -97,13 +99,14 @@ def add_minimum_down_time(model: Block, fleet: Fleet) -> None:
 
 def add_warm_starts(model: Block, fleet: Fleet) -> Expression:
     """Match starts to recent stops, and return what that saves on cold starts."""
-    savings = {
-        (name, stop, start): saving
-        for name, unit in fleet.items()
-        for stop in [*([] if unit.is_initially_on else [unit.initial_h]), *model.hours]
-        for start in range(max(0, stop + max(unit.min_down_h, 1)), len(model.hours))
-        if (saving := _start_cost_usd(unit, None) - _start_cost_usd(unit, start - stop)) > 0
-    }
+    savings, hour_count = {}, len(model.hours)
+    for name, unit in fleet.items():
+        cold_after_h, cold_usd = unit.startup_costs[-1] if unit.startup_costs else (0, 0.0)
+        for stop in [*([] if unit.is_initially_on else [unit.initial_h]), *range(hour_count)]:
+            first = max(0, stop + max(unit.min_down_h, 1))
+            for start in range(first, min(stop + cold_after_h, hour_count)):
+                if (saving := cold_usd - _start_cost_usd(unit, start - stop)) > 0:
+                    savings[name, stop, start] = saving
     model.is_warm = pyo.Var(list(savings), bounds=(0, 1))
     by_start: dict[tuple[str, int], list[Any]] = {}
     by_stop: dict[tuple[str, int], list[Any]] = {}

@@ -16,7 +16,6 @@ from chancegrid.solver.program import Indices, Program, Vector
 logger = logging.getLogger("chancegrid.progress")
 
 PROGRESS_INTERVAL_S = 10.0
-DEVEX = 1
 
 _End = highspy.HighsModelStatus
 _STOPPED = (_End.kTimeLimit, _End.kSolutionLimit, _End.kInterrupt, _End.kObjectiveTarget)
@@ -70,8 +69,6 @@ class Highs:
         basis.col_status = [known.get(id(part), status.kNonbasic) for part in program.variables]
         basis.row_status = [known.get(id(part), status.kBasic) for part in program.constraints]
         self._highs.setBasis(basis)
-        # Steepest-edge weights for a whole basis take longer than the few pivots that follow.
-        self._set(simplex_dual_edge_weight_strategy=DEVEX)
 
     def solve(
         self,

@@ -1,6 +1,7 @@
 """A Pyomo model compiled to a matrix, so that loops change only bounds and right-hand sides."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Any, NamedTuple
@@ -63,37 +64,42 @@ class Program:
             variable.set_value(value, skip_validation=True)
 
 
+@contextmanager
+def paused_gc() -> Iterator[None]:
+    """Building a model leaves no garbage, and the search for it would take half of the time."""
+    with PauseGC():
+        yield
+
+
+@paused_gc()
 def compile_model(model: pyo.Block) -> Program:
     """Compile a linear model with one objective. Refuses numbers that are not finite."""
-    with PauseGC():
-        variables = list(model.component_data_objects(pyo.Var))
-        constraints = list(model.component_data_objects(pyo.Constraint, active=True))
-        (objective,) = model.component_data_objects(pyo.Objective, active=True)
-        position = {
-            id(part): i for parts in (variables, constraints) for i, part in enumerate(parts)
-        }
-        rows = _compile_rows(model, constraints)
-        terms = [*(row.terms for row in rows), linear_terms_of(objective.expr)]
-        matrix, constants = _as_matrix(terms, position, len(variables))
-        _refuse_non_finite(matrix, constants, [*constraints, objective])
+    variables = list(model.component_data_objects(pyo.Var))
+    constraints = list(model.component_data_objects(pyo.Constraint, active=True))
+    (objective,) = model.component_data_objects(pyo.Objective, active=True)
+    position = {id(part): i for parts in (variables, constraints) for i, part in enumerate(parts)}
+    rows = _compile_rows(model, constraints)
+    terms = [*(row.terms for row in rows), linear_terms_of(objective.expr)]
+    matrix, constants = _as_matrix(terms, position, len(variables))
+    _refuse_non_finite(matrix, constants, [*constraints, objective])
 
-        row_lower, row_upper = _ranges([row.sides for row in rows], constraints)
-        lower, upper = _ranges([_bounds(variable) for variable in variables], variables)
-        sense = int(objective.sense)
-        return Program(
-            cost=sense * matrix[[-1]].toarray()[0],
-            offset=sense * float(constants[-1]),
-            sense=sense,
-            matrix=matrix[:-1],
-            row_lower=row_lower - constants[:-1],
-            row_upper=row_upper - constants[:-1],
-            lower=lower,
-            upper=upper,
-            is_integer=np.array([variable.is_integer() for variable in variables], dtype=bool),
-            variables=variables,
-            constraints=constraints,
-            position=position,
-        )
+    row_lower, row_upper = _ranges([row.sides for row in rows], constraints)
+    lower, upper = _ranges([_bounds(variable) for variable in variables], variables)
+    sense = int(objective.sense)
+    return Program(
+        cost=sense * matrix[[-1]].toarray()[0],
+        offset=sense * float(constants[-1]),
+        sense=sense,
+        matrix=matrix[:-1],
+        row_lower=row_lower - constants[:-1],
+        row_upper=row_upper - constants[:-1],
+        lower=lower,
+        upper=upper,
+        is_integer=np.array([variable.is_integer() for variable in variables], dtype=bool),
+        variables=variables,
+        constraints=constraints,
+        position=position,
+    )
 
 
 class _Row(NamedTuple):

@@ -19,7 +19,9 @@ from chancegrid.solver.program import INTEGRALITY_TOLERANCE, Indices, Program, V
 logger = logging.getLogger(__name__)
 
 DIVE_TIME_SHARE = 0.8
-LEAST_COSTLY_SHARE = 3e-4
+# A dive's step may cost this share of the gap. More care takes longer than mending the result.
+COSTLY_GAPS = 0.6
+COSTLY_SHARE_RANGE = (3e-4, 3e-3)
 NEAR_GAPS = 1.3
 MAX_NODES = 100
 LEAN = {
@@ -63,7 +65,7 @@ class StartFinder:
             self._complete("the earlier schedule", np.ones(len(relaxed), dtype=bool), earlier)
         if not self._is_within(1):
             deadline = time.monotonic() + DIVE_TIME_SHARE * (self.deadline - time.monotonic())
-            costly_share = max(self.settings.gap / (3 if is_quick else 15), LEAST_COSTLY_SHARE)
+            costly_share = float(np.clip(COSTLY_GAPS * self.settings.gap, *COSTLY_SHARE_RANGE))
             dive = Dive(self.program, relaxation, costly_share, deadline)
             if (dived := dive.run(self.states, self.switches)) is not None:
                 self._keep(

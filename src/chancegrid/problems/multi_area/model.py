@@ -10,8 +10,10 @@ from chancegrid.commitment.shortfall import add_shortfall
 from chancegrid.commitment.states import add_commitment
 from chancegrid.commitment.tables import DECIMALS, schedule_table
 from chancegrid.problems.multi_area.areas import DIRECTIONS, Areas
+from chancegrid.solver.program import paused_gc
 
 
+@paused_gc()
 def build_model(areas: Areas) -> pyo.ConcreteModel:
     """A model with `cover_mw[direction, hour, area]`, for a method to hold above the needs."""
     grid = areas.system.grid

@@ -12,9 +12,11 @@ from chancegrid.commitment.reserve import add_reserve
 from chancegrid.commitment.shortfall import add_shortfall
 from chancegrid.commitment.states import Fleet, add_commitment
 from chancegrid.problems.robust.case import Case, Schedule
+from chancegrid.solver.program import paused_gc
 from chancegrid.validation.units import running_cost_usd
 
 
+@paused_gc()
 def add_first_stage(model: Block, case: Case, watch: LineWatch) -> LineLimits:
     """Add `first_stage_cost`, and the `floor_mw` and `ceiling_mw` that redispatch keeps to."""
     fleet = add_commitment(model, case.system.grid.units, case.system.hour_count)
