@@ -1,17 +1,20 @@
 from itertools import combinations, product
 
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 from pytest import approx
 from scipy.special import ndtr, ndtri
 
 from chancegrid.config.solver import SolverSettings
 from chancegrid.errors import CheckError, InputError
+from chancegrid.problems.multi_area import chance
 from chancegrid.problems.multi_area.methods import Promise
 from chancegrid.problems.multi_area.solve import solve_areas
 from chancegrid.problems.multi_area.validate import validate
 from chancegrid.scenarios.model import Sample
 from chancegrid.scenarios.sampling import draw
+from chancegrid.solver.program import compile_model
 from tests.builders import EXACT, equal_correlation, make_unit, normal_model
 from tests.problems.multi_area.cases import chain, run
 
@@ -174,3 +177,27 @@ def test_validation_refuses_a_corrupted_decision():
     decision.tables["schedule"].loc[0, "output_mw"] -= 5
     with pytest.raises(CheckError, match="supply and demand differ, by 5 MW"):
         validate(areas, decision, test, test, 0.9)
+
+
+def test_each_row_has_the_least_big_m_that_frees_it():
+    block = pyo.ConcreteModel()
+    block.cover = pyo.Var(range(2))
+    needs_mw = np.array([[105.0, 40.0], [90.0, 70.0]])
+    chance.add_big_m(block, [*block.cover.values()], needs_mw, 1, np.array([100.0, 30.0]))
+    block.cost = pyo.Objective(expr=block.cover[0])
+    program = compile_model(block)
+    big_m = program.matrix[program.find(block.sample_covered.values())]
+    assert big_m[:, program.find(block.fails.values())].sum(axis=1).tolist() == [5, 10, 0, 40]
+
+
+def test_a_shortfall_that_rounding_hides_is_found_by_the_recount(monkeypatch):
+    """With an M of 1e7, a binary within the solver's tolerance of 0 frees 5 MW."""
+
+    def leaky(block, cover, needs_mw, *rest, add_big_m=chance.add_big_m):
+        add_big_m(block, cover, needs_mw - 1e7 * 5e-7, *rest)
+
+    monkeypatch.setattr(chance, "add_big_m", leaky)
+    train = Sample.of(np.linspace(0.401, 0.5, 100).reshape(-1, 1, 1))
+    areas = chain(normal_model(np.eye(1)), "A")
+    with pytest.raises(CheckError, match="more train samples fail than may"):
+        solve_areas(areas, Promise(method="saa", reliability=0.9), EXACT, train)
