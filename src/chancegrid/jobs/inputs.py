@@ -4,6 +4,7 @@ import os
 from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 from chancegrid.config.scenarios import (
     LoadSource,
@@ -99,6 +100,11 @@ class Inputs:
         )
         grid = self.grid(study.grid) if study.scenarios.load_spread else None
         return self.scenarios(study, study.wind, study.load, spec, grid)
+
+    def system(self, study: DayStudy, scenarios: Job) -> dict[str, Any]:
+        """The arguments of `commitment.system.build_system`."""
+        grid = self.grid(study.grid)
+        return {"grid": grid, "model": scenarios["model"], "placement": study.placement}
 
 
 def train_sample(scenarios: Job, count: int, seed: int, sampling: Sampling) -> Job:

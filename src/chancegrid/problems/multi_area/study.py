@@ -46,9 +46,7 @@ class MultiAreaStudy(DayStudy, ChanceStudy):
             "partition",
             "areas",
             f"{HERE}.areas:split_into_areas",
-            grid=inputs.grid(self.grid),
-            model=scenarios["model"],
-            placement=self.placement,
+            **inputs.system(self, scenarios),
             reserve_share=self.reserve_share,
         )
         alone = self._solve("individual", areas, scenarios)

@@ -48,9 +48,7 @@ class RobustStudy(Terms, DayStudy):
             "generate",
             "box",
             f"{HERE}.case:build_case",
-            grid=inputs.grid(self.grid),
-            model=scenarios["model"],
-            placement=self.placement,
+            **inputs.system(self, scenarios),
             terms=Terms(**{name: getattr(self, name) for name in Terms.model_fields}),
         )
         common = {"case": case, "method": method, "solver": self.solver}

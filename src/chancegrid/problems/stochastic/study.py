@@ -56,9 +56,7 @@ class StochasticStudy(Terms, DayStudy, ChanceStudy):
             "generate",
             "system",
             f"{HERE}.case:build_case",
-            grid=inputs.grid(self.grid),
-            model=scenarios["model"],
-            placement=self.placement,
+            **inputs.system(self, scenarios),
             terms=Terms(**{name: getattr(self, name) for name in Terms.model_fields}),
         )
         test_count = self.validation.test_samples if self.certify else None
