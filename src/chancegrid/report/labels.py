@@ -22,6 +22,7 @@ LABELS = {
     "operating_usd": "Expected operating cost ($)",
     "operating_standard_error_usd": "Standard error of operating cost ($)",
     "test_cost_usd": "Mean cost on test scenarios ($)",
+    "test_penalty_usd": "Of that, imbalance and overload ($)",
     "sampled_cost_usd": "Mean cost on train scenarios ($)",
     "published_bound_usd": "The paper's lower bound ($)",
     "refuted_by_ac_share": "Scenarios that only the AC power flow fails",

@@ -25,6 +25,8 @@ class Trial:
 
     holds: NDArray[np.bool_]
     cost_usd: Array
+    penalty_usd: Array
+    """The part of the cost that is for imbalance and overload."""
     lost_mwh: Array
     wind_mwh: Array
     available_mwh: Array
@@ -56,12 +58,12 @@ def _run_batch(dispatcher: Dispatcher, decision: Decision, sample: Sample) -> tu
     )
     overload_mw, shortage_mw = (flows_mw - limits_mw).max(axis=2, initial=0.0), days.shortage_mw
     lost_mwh = shortage_mw.clip(min=0).sum(axis=1)
-    cost_usd = (
-        running_cost_usd(grid.units, on, days.output_mw)
-        + prices.shortage_usd_per_mwh * lost_mwh
+    penalty_usd = (
+        prices.shortage_usd_per_mwh * lost_mwh
         + prices.surplus_usd_per_mwh * (-shortage_mw).clip(min=0).sum(axis=1)
         + prices.overload_usd_per_mwh * overload_mw.sum(axis=1)
     )
+    cost_usd = running_cost_usd(grid.units, on, days.output_mw) + penalty_usd
     # Costs are convex, so a blend of dispatches may cost less than the blend of their costs.
     is_blend = max(decision.rule.weights) < 1
     raise_on(
@@ -77,6 +79,7 @@ def _run_batch(dispatcher: Dispatcher, decision: Decision, sample: Sample) -> tu
     return (
         failure_mw <= TOLERANCE_MW,
         cost_usd,
+        penalty_usd,
         lost_mwh,
         days.wind_mw.sum(axis=1),
         days.available_mw.sum(axis=1),

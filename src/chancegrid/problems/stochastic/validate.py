@@ -76,7 +76,7 @@ def _test(case: Case, decision: Decision, test: Sample, held_out: Sample) -> Res
     target = terms.reliability if terms.chance_constraint else 0.0
     reliability = measure(trial.holds, target, history, terms.promise_count - 1)
     luck_mwh = trial.available_mwh.sum(axis=1) - case.expected_wind_mwh
-    cost = mean_of(trial.cost_usd, luck_mwh)
+    cost, penalty = mean_of(trial.cost_usd, luck_mwh), float(trial.penalty_usd.mean())
     metrics, warnings = _expected_values(case, decision, trial, luck_mwh)
     tables = _tables(dispatcher, decision, trial)
     use = f" It uses {metrics['wind_use_share']:.1%} of the wind."
@@ -89,7 +89,7 @@ def _test(case: Case, decision: Decision, test: Sample, held_out: Sample) -> Res
         checked=True,
         reliability=reliability,
         certified=(reliability.reaches_target and not warnings) if has_promise else None,
-        metrics={"test_cost_usd": cost.estimate} | metrics,
+        metrics={"test_cost_usd": cost.estimate, "test_penalty_usd": penalty} | metrics,
         tables=tables,
         notes=() if terms.chance_constraint else (unconstrained,),
         warnings=tuple(warnings),
@@ -163,7 +163,10 @@ def _compare(result: Result, baseline: Result) -> tuple[dict[str, float], list[s
         f"of days against this one's {result.reliability.estimate:.1%}, and uses "
         f"{baseline.metrics['wind_use_share']:.1%} of the wind."
     )
-    if saving_usd < 0 and baseline.reliability.estimate < baseline.reliability.target:
+    penalty_usd = baseline.metrics["test_penalty_usd"] - result.metrics["test_penalty_usd"]
+    if saving_usd > 0 and penalty_usd > 0:
+        note += f" It pays ${penalty_usd:,.0f} more in penalties for imbalance and overload."
+    elif saving_usd < 0 and baseline.reliability.estimate < baseline.reliability.target:
         note += " It is cheaper, but fails more often than is allowed."
     elif saving_usd < 0 and baseline.warnings:
         note += " It is cheaper, but is not shown to meet the limits."
