@@ -89,6 +89,20 @@ def test_an_overvoltage_that_the_cones_hide_is_a_failure():
     assert trial.is_refuted.all() and not trial.holds.any()
 
 
+def test_an_overvoltage_that_curtailing_avoids_is_no_failure():
+    """An injection p gives v^2 - (1 + 2 r p) v + (r^2 + x^2) p^2 = 0 for the squared voltage."""
+    line = Line("line", "s", "a", reactance_pu=0.2, resistance_pu=0.1)
+    operator = operate(replace(pair(), lines=(line,)), (1,), prices={"export_usd_per_mwh": 100})
+    most_mw = min(np.roots([0.05, -0.2 * 1.05**2, 1.05**4 - 1.05**2]))
+    sold_mw = most_mw - 0.1 * most_mw**2 / 1.05**2
+    assert setpoints(operator, CALM + 1).wind_mw.sum() > 1.5 * most_mw
+    trial = run_trial(operator, CALM + 1)
+    assert trial.holds.all() and not trial.is_refuted.any()
+    assert trial.voltage_pu.max() == approx(1.05, abs=1e-4)
+    true_usd = -100 * sold_mw + (2 + 4 * 2) * (most_mw - sold_mw)  # Losses, and twice their Mvar.
+    assert (trial.total_usd + trial.correction_usd).item() == approx(true_usd, abs=0.05)
+
+
 def test_a_full_store_does_not_burn_a_surplus():
     storage = {"candidates": {"store": store(max_mwh=60)}, "initial_share": 1}
     operator = operate(pair(90, base_mva=100), (0, 60), dispatchable=must_run(100), storage=storage)

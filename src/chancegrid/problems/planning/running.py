@@ -59,27 +59,32 @@ class Operator:
         self._program = compile_model(model)
         parts = (model.active_balance, model.reactive_balance, model.weather)
         self._rows = self._program.find(row for part in parts for row in part.values())
-        self._solvers: dict[Aim, Conic] = {}
+        self._solvers: dict[tuple[Aim, float], Conic] = {}
 
-    def solve(self, values: NDArray, aim: Aim) -> Operation:
-        """Run the scenario `values[period, column]`."""
+    def solve(self, values: NDArray, aim: Aim, loss_share: float = 0.0) -> Operation:
+        """Run the scenario `values[period, column]`.
+
+        For `service`, losses cost a further `loss_share` of the price of shedding.
+        """
         # Solvers are most accurate when the largest cost is near 1.
         price = self.case.design.prices.shedding_usd_per_mwh
         unit = 1.0 if aim == "violation" else price / SERVICE_FACTOR
-        if aim not in self._solvers:
+        if (aim, loss_share) not in self._solvers:
             model = self._model
+            losses_mw = sum(model.losses_mw.values())
             objective = {
                 "cost": model.cost,
                 "violation": model.violation_mw,
-                "service": model.cost + SERVICE_FACTOR * price * model.shed,
+                "service": model.cost
+                + price * (SERVICE_FACTOR * model.shed + loss_share * losses_mw),
             }[aim]
             cost = self._program.linear_terms([objective])[0].toarray()[0] / unit
-            self._solvers[aim] = Conic(self._program, self._cones, cost)
+            self._solvers[aim, loss_share] = Conic(self._program, self._cones, cost)
         load = self.case.load_mva(values)
         available_mw = (values @ self.wind_per_value)[:, self._windy].clip(min=0)
         sides = np.concatenate([load.real.ravel(), load.imag.ravel(), available_mw.ravel()])
         try:
-            found = self._solvers[aim].solve(self._rows, sides)
+            found = self._solvers[aim, loss_share].solve(self._rows, sides)
         except NoPointError:
             raise NoPointError(UNWORKABLE) from None
         prices = found.prices[self._rows[: 2 * load.size]].reshape(2, *load.shape) * unit

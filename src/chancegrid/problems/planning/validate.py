@@ -49,6 +49,14 @@ def validate(
     if without_storage:
         _value_storage(outcome.objective, without_storage, metrics, notes)
     costs = {"building": building_usd} | {kind: usd.mean() for kind, usd in trial.costs_usd.items()}
+    operating_usd = trial.total_usd + trial.correction_usd
+    if trial.correction_usd.any():
+        costs["AC correction"] = trial.correction_usd.mean()
+        notes.append(
+            f"In {np.mean(trial.correction_usd != 0):.1%} of the test scenarios the AC power flow "
+            "needed a dearer operating point than the convex model's. That adds "
+            f"${costs['AC correction']:,.2f} to the test cost, and is not in the objective."
+        )
     return Result(
         outcome,
         decision=_describe(plan),
@@ -58,9 +66,9 @@ def validate(
         certified=reliability.reaches_target,
         metrics={
             "first_stage_usd": building_usd,
-            "operating_usd": trial.total_usd.mean(),
-            "operating_standard_error_usd": trial.total_usd.std(ddof=1) / np.sqrt(len(test)),
-            "test_cost_usd": building_usd + trial.total_usd.mean(),
+            "operating_usd": operating_usd.mean(),
+            "operating_standard_error_usd": operating_usd.std(ddof=1) / np.sqrt(len(test)),
+            "test_cost_usd": building_usd + operating_usd.mean(),
             "refuted_by_ac_share": trial.is_refuted.mean(),
         }
         | metrics,
