@@ -5,6 +5,7 @@ description: >-
 adjust: {line_limit_mva: 24} # the shares leave less local capacity than storage-123 has
 methods: [psaa]
 certify: false
+solver: {time_limit: 120}
 sweep:
   reliability: [0.9, 0.8]
   shares:

@@ -5,6 +5,6 @@ description: >-
 scenarios: {model: history}
 methods: [saa, psaa, psaa-published]
 certify: false
-solver: {time_limit: 300}
+solver: {time_limit: 150}
 sweep:
   samples: [200, 400]

@@ -5,4 +5,4 @@ description: >-
 scenarios: {model: history}
 methods: [saa, saa-strong, saa-lhs, psaa, multistage-robust]
 certify: false
-solver: {time_limit: 300}
+solver: {time_limit: 150}
