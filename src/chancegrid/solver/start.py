@@ -59,30 +59,45 @@ class StartFinder:
         self, relaxation: Highs, bound: float, earlier: Vector | None, is_quick: bool
     ) -> Start | None:
         """`relaxation` is solved, and is used up. `earlier` holds states that are worth a try."""
-        self._bound = bound
-        relaxed = relaxation.values[self.states]
+        self._bound, relaxed = bound, relaxation.values
         if earlier is not None:
-            self._complete("the earlier schedule", np.ones(len(relaxed), dtype=bool), earlier)
+            self._complete("the earlier schedule", self.states, earlier)
         if not self._is_within(1):
-            deadline = time.monotonic() + DIVE_TIME_SHARE * (self.deadline - time.monotonic())
-            costly_share = float(np.clip(COSTLY_GAPS * self.settings.gap, *COSTLY_SHARE_RANGE))
-            dive = Dive(self.program, relaxation, costly_share, deadline)
-            if (dived := dive.run(self.states, self.switches)) is not None:
-                self._keep(
-                    "a dive", Start(dived, float(self.program.cost @ dived) + self.program.offset)
-                )
-        guide = self.best.values[self.states] if self.best else relaxed.round()
-        agrees = abs(guide - relaxed) < INTEGRALITY_TOLERANCE
-        is_settled = ~np.isin(self._schedule_of, self._schedule_of[~agrees])
-        # Near the gap, the whole model's cuts close it sooner than a better start would.
+            self._dive(relaxation)
+        guide = self.best.values if self.best else relaxed.round()
+        agrees = self.program.is_integer & (abs(guide - relaxed) < INTEGRALITY_TOLERANCE)
+        is_state, is_switch = np.zeros((2, len(guide)), dtype=bool)
+        is_state[self.states] = True
+        for group in self.switches:
+            is_switch[group] = True
+
+        def complete(label: str, is_fixed: NDArray[np.bool_]) -> None:
+            self._complete(label, np.flatnonzero(is_fixed).astype(np.int32), guide[is_fixed])
+
         is_plain = len(self.states) == self.program.is_integer.sum()
-        if self.best and not self._is_within(1 if is_plain or is_quick else NEAR_GAPS):
-            self._complete("the hours in doubt", agrees, guide)
+        if self.switches and self.best and not self._is_within(1):
+            complete("the binaries in doubt", agrees | is_switch)
+        # Near the gap, the whole model's cuts close it sooner than a better start would.
+        is_cheap = is_plain or is_quick or bool(self.switches)
+        if self.best and not self._is_within(1 if is_cheap else NEAR_GAPS):
+            complete("the hours in doubt", agrees & is_state | is_switch)
+        is_settled = np.zeros_like(is_state)
+        doubted = self._schedule_of[~agrees[self.states]]
+        is_settled[self.states] = ~np.isin(self._schedule_of, doubted)
         if not (self.best and is_quick) and not self._is_within(NEAR_GAPS):
-            self._complete("the units in doubt", is_settled, guide)
+            complete("the units in doubt", is_settled)
         if not self.best:
-            self._complete("all units that are off", is_settled & (guide > 0.5), guide)
+            complete("all units that are off", is_settled & (guide > 0.5))
         return self.best
+
+    def _dive(self, relaxation: Highs) -> None:
+        deadline = time.monotonic() + DIVE_TIME_SHARE * (self.deadline - time.monotonic())
+        costly_share = float(np.clip(COSTLY_GAPS * self.settings.gap, *COSTLY_SHARE_RANGE))
+        dive = Dive(self.program, relaxation, costly_share, deadline)
+        if (dived := dive.run(self.states, self.switches)) is not None:
+            self._keep(
+                "a dive", Start(dived, float(self.program.cost @ dived) + self.program.offset)
+            )
 
     def _is_within(self, gaps: float) -> bool:
         return self.best is not None and self.best.objective <= self._target(gaps)
@@ -90,10 +105,10 @@ class StartFinder:
     def _target(self, gaps: float) -> float:
         return self._bound + gaps * self.settings.gap * abs(self._bound)
 
-    def _complete(self, label: str, is_fixed: NDArray[np.bool_], states: Vector) -> None:
-        highs, fixed = Highs(self.program, self.settings.threads), states[is_fixed].round()
-        highs.set_bounds(self.states[is_fixed], fixed, fixed)
-        if self.best and (self.best.values[self.states[is_fixed]].round() == fixed).all():
+    def _complete(self, label: str, columns: Indices, values: Vector) -> None:
+        highs, fixed = Highs(self.program, self.settings.threads), values.round()
+        highs.set_bounds(columns, fixed, fixed)
+        if self.best and (self.best.values[columns].round() == fixed).all():
             highs.set_start(self.best.values)
         outcome = highs.solve(
             self._seconds(),
