@@ -1,10 +1,12 @@
-extends: robust-118
+extends: example-robust
 description: >-
-  The sweep of Table III of Zhang et al. (2020), on our own 118-bus case: penalties, at two ramp
-  rates. Its two highest prices are numerically unsafe, so these are 10 and 100 times its lowest;
-  `zhang-table-2` minimises the violation first.
+  The sweep of Table III of Zhang et al. (2020), on six buses with synthetic wind: penalties, at two
+  ramp rates. Its two highest prices are numerically unsafe, so these are 10 and 100 times its
+  lowest; `zhang-table-2` minimises the violation first.
+box: {coverage: 0.7}
+solver: {gap: 0.005, time_limit: 60}
 sweep:
-  adjust.ramp_scale: [1.02, 1.05]
+  adjust.ramp_scale: [0.7, 1]
   penalties:
     - {shedding_usd_per_mwh: 3500, curtailment_usd_per_mwh: 80}
     - {shedding_usd_per_mwh: 35000, curtailment_usd_per_mwh: 800}

@@ -11,9 +11,11 @@ wind:
     a: {site: 1, bus: 37, capacity_mw: 1000}
     b: {site: 4, bus: 37, capacity_mw: 1000}
     c: {site: 10, bus: 37, capacity_mw: 1000}
-replications: {groups: 1, per_group: 2}
+samples: 20
+replications: {groups: 1, per_group: 1}
+validation: {tune_samples: 100, test_samples: 100}
 sweep:
   wind.farms:
     - {b: {bus: 37}, c: {bus: 37}}
     - {b: {bus: 66}, c: {bus: 26}}
-  wind_use: [0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 0.975]
+  wind_use: [0.6, 0.8, 0.9, 0.975]

@@ -16,6 +16,8 @@ wind:
     wind-76: {site: 8, bus: 76, capacity_mw: 600}
     wind-86: {site: 9, bus: 86, capacity_mw: 600}
     wind-96: {site: 10, bus: 96, capacity_mw: 600}
-replications: {groups: 1, per_group: 2}
+samples: 20
+replications: {groups: 1, per_group: 1}
+validation: {tune_samples: 100, test_samples: 100}
 sweep:
   wind_use: [0, 0.85]

@@ -11,15 +11,15 @@ def studies(name):
 
 def test_table_2_crosses_ramp_rates_with_the_modes():
     found = {(study.adjust.ramp_scale, study.violations) for study in studies("zhang-table-2")}
-    assert found == {(scale, mode) for scale in (1, 1.02, 1.05) for mode in ("least", "forbidden")}
+    assert found == {(scale, mode) for scale in (0.7, 0.8, 1) for mode in ("least", "forbidden")}
 
 
 def test_table_3_crosses_ramp_rates_with_penalties():
     assert len({(s.adjust.ramp_scale, s.penalties) for s in studies("zhang-table-3")}) == 6
 
 
-def test_tables_4_to_6_cross_farm_counts_with_methods():
-    variants = load_study("zhang-tables-4-6").variants
+def test_tables_5_and_6_cross_farm_counts_with_methods():
+    variants = load_study("zhang-tables-5-6").variants
     found = {(len(variant.study.wind.farms), variant.method) for variant in variants}
     assert len(found) == 12 and {count for count, _ in found} == {1, 3, 5}
 

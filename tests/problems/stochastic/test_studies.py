@@ -20,7 +20,7 @@ def test_more_replications_leave_the_existing_ones_alone():
 
 @pytest.mark.parametrize(
     ("name", "count"),
-    [("table-1", 5), ("table-2", 4), ("table-3", 9), ("figure-2", 14), ("tables-4-5", 2)],
+    [("table-1", 5), ("table-2", 4), ("table-3", 9), ("figure-2", 8), ("tables-4-5", 2)],
 )
 def test_a_sweep_has_its_variants_and_does_not_tighten(name, count):
     variants = load_study(f"zhao-{name}").variants
