@@ -16,4 +16,4 @@ reliability: 0.9
 wind_use: 0.7
 samples: 50
 replications: {groups: 2, per_group: 4}
-solver: {gap: 0.001, time_limit: 60}
+solver: {gap: 0.01, time_limit: 30}

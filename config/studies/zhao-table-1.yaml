@@ -5,6 +5,7 @@ description: >-
 certify: false
 # Below 1 in 50, so that no scenario may fail.
 reliability: 0.99
-replications: {groups: 1, per_group: 2}
+replications: {groups: 1, per_group: 1}
+validation: {tune_samples: 300, test_samples: 300}
 sweep:
   wind_use: [0.6, 0.7, 0.8, 0.85, 0.9]

@@ -4,6 +4,7 @@ description: >-
   risk. Compare `sampled_cost_usd`.
 certify: false
 wind_use: 0.7
-replications: {groups: 1, per_group: 2}
+replications: {groups: 1, per_group: 1}
+validation: {tune_samples: 300, test_samples: 300}
 sweep:
   reliability: [0.95, 0.9, 0.85, 0.8]

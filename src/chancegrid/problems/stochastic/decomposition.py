@@ -47,6 +47,7 @@ REFINED_MW = 5.0
 # Cuts are made this far from the last point towards the master's, which stops it from swinging.
 STEP = 0.5
 # The share of the gap that the master may use. The rest allows for its cuts being inexact.
+FEW_STATES = 120
 MASTER_SHARE = 0.7
 
 
@@ -78,7 +79,9 @@ class Decomposition:
     def _search(self, bound: float | None) -> tuple[Commitment | None, float, float | None]:
         master, gap = self._master, self._settings.gap
         best, best_usd, tried = None, math.inf, set()
-        master_gap, is_quick = MASTER_SHARE * gap, True
+        # A few units relax badly and branch fast, so a start from the relaxation only delays them.
+        schedules = master.schedules if np.size(master.schedules) > FEW_STATES else ()
+        master_gap, is_quick = MASTER_SHARE * gap, bool(schedules)
         while bound != math.inf and time.monotonic() < self._deadline:
             if best and judge(best_usd, bound, gap, 0).status == Status.OPTIMAL:
                 break
@@ -86,7 +89,7 @@ class Decomposition:
                 master.with_rows(*self._all_cuts()),
                 self._settings.model_copy(update={"gap": master_gap}),
                 self._deadline,
-                master.schedules,
+                schedules,
                 self._earlier,
                 bound=bound,
                 is_quick=is_quick,
@@ -108,7 +111,10 @@ class Decomposition:
             cost_usd = self._evaluate(first, fails, abs(outcome.objective))
             logger.info("master %s, true cost %.7g", outcome, cost_usd)
             # Proving a bound is dear, and is wasted while the cuts still misjudge a commitment.
-            is_quick = cost_usd - outcome.objective > max(gap / 3, 1e-7) * abs(outcome.objective)
+            misjudged_usd = cost_usd - outcome.objective
+            is_quick = bool(schedules) and misjudged_usd > max(gap / 3, 1e-7) * abs(
+                outcome.objective
+            )
             if cost_usd < best_usd:
                 is_on = values[master.schedules].round()
                 best, best_usd, self._earlier = (
