@@ -29,6 +29,13 @@ def list_problems(heading: str, problems: Sequence[str]) -> str:
     return "\n".join(lines)
 
 
+def split_problems(message: str) -> list[str]:
+    """Undo `list_problems`, to join its problems to another list."""
+    first, *problems = message.split("\n  - ")
+    heading = first.rpartition(": ")[0]
+    return [f"{heading}: {problem}" for problem in problems] or [message]
+
+
 def suggest(word: str, choices: Iterable[str]) -> str:
     """End a message with the nearest valid choice, or else with the first few."""
     known = list(choices)

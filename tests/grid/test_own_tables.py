@@ -152,7 +152,7 @@ def test_bad_curves(tables, refusal, points, expected):
         ("lines", "line,from_bus,to_bus,reactance_pu\nAB,A,B,0\n", "line 'AB': zero reactance"),
         ("lines", "from_bus,to_bus,reactance_pu\nA,B,1\nA,A,1\n", "both ends"),
         ("lines", "from_bus,to_bus,reactance_pu,limit_mw\nA,B,1,0\n", "limit_mw 0 is ambiguous"),
-        ("lines", "from_bus,to_bus\nA,B\n", "lines.csv, line 1: no column 'reactance_pu'"),
+        ("lines", "from_bus,reactance_pu\nA,1\n", "lines.csv, line 1: no column 'to_bus'"),
         ("cost_curves", CURVE + "coal,10,1\ncoal,100,9\n", "both a cost curve and cost columns"),
         ("hours", "hour,demand_mw\n1,10\n2,\n3,30\n", "hours.csv, line 3, column 'demand_mw'"),
         ("hours", "hour,demand_mw\n1,10\n3,30\n", "hour 3 stands where hour 2 should"),
@@ -196,3 +196,46 @@ def test_all_faults_come_at_once_and_none_twice(tables, refusal):
 def test_size_limits(tables, refusal, monkeypatch, limit, value):
     monkeypatch.setattr(limits, limit, value)
     assert "the limit" in refusal(tables())
+
+
+FEEDER = "bus,base_kv,load_kw,load_kvar\nA,20,0,0\nB,20,1500,400\n"
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        "from_bus,to_bus,resistance_ohm,reactance_ohm,limit_a\nA,B,0.8,1.2,200\n",
+        "From bus;To bus;Length km;Resistance ohm per km;Reactance ohm per km;Limit A\n"
+        "A;B;2,5;0,32;0,48;200\n",
+    ],
+)
+def test_ohms_amperes_and_kilowatts(tables, lines):
+    """At 20 kV and 10 MVA the base is 40 ohms, and 200 A is 6.928 MVA."""
+    grid = read_grid(tables(buses=FEEDER, lines=lines, settings="key,value\nbase_mva,10\n"))
+    (line,), bus = grid.lines, grid.buses[1]
+    found = (line.resistance_pu, line.reactance_pu, line.limit_mw, bus.load_mw, bus.load_mvar)
+    assert found == pytest.approx((0.02, 0.03, 6.9282, 1.5, 0.4), rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("buses", "columns", "values", "message"),
+    [
+        ("bus\nA\nB\n", "reactance_ohm", "1", "reactance_ohm needs a base_kv for the buses 'A'"),
+        ("bus,base_kv\nA,110\nB,20\n", "reactance_pu,limit_a", "1,9", "between 110 and 20 kV"),
+        (FEEDER, "reactance_pu,reactance_ohm", "1,1", "only one of reactance_pu and reactance_ohm"),
+        (FEEDER, "reactance_ohm_per_km", "1", "length_km"),
+        (FEEDER, "reactance_ohm_per_km,length_km", "1,-2", "length_km -2 must be positive"),
+        (FEEDER, "resistance_ohm", "1", "give one of reactance_pu, reactance_ohm"),
+        (FEEDER, "reactance_pu,limit_a", "1,0", "limit_a 0 is ambiguous"),
+        ("bus,load_mw,load_kw\nA,,\nB,1,1\n", "reactance_pu", "1", "only one of load_mw and"),
+    ],
+)
+def test_a_unit_that_cannot_be_converted(tables, refusal, buses, columns, values, message):
+    said = refusal(tables(buses=buses, lines=f"from_bus,to_bus,{columns}\nA,B,{values}\n"))
+    assert message in said and "problems" not in said
+
+
+def test_each_missing_column_is_one_problem(tables, refusal):
+    said = refusal(tables(buses="name\nA\n", lines="from,to,reactance_pu\nA,B,1\n"))
+    assert said.count("problems") == 1 and said.count("\n  - ") == 3
+    assert "  - lines.csv, line 1: no column 'to_bus'" in said

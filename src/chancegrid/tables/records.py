@@ -113,7 +113,7 @@ def _find_header(path: Path, sheets: list[Sheet], required: Sequence[str]) -> tu
     if count < len(wanted):
         others = [name for name in header if name and column_key(name) not in wanted]
         problems = [
-            f"no column {name!r}" + (f"; among the others, {suggest(name, others)}" * bool(others))
+            f"no column {name!r}" + (f"; to rename another, {suggest(name, others)}" * bool(others))
             for name in required
             if column_key(name) not in map(column_key, header)
         ]

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from pathlib import Path
 
-from chancegrid.errors import InputError, suggest
+from chancegrid.errors import InputError, split_problems, suggest
 from chancegrid.grid.draft import Draft, Part
 from chancegrid.grid.limits import MAX_MAGNITUDE, check_count
 from chancegrid.tables.records import Records, Row, read_records
@@ -37,6 +37,13 @@ class Cells:
 
     def is_given(self, column: str) -> bool:
         return self.row.text(column) not in _LEFT_EMPTY
+
+    def one_of(self, *columns: str) -> str | None:
+        """Which of several ways to give one value this row takes."""
+        given = [column for column in columns if self.is_given(column)]
+        if len(given) > 1:
+            self.refuse(f"give only one of {' and '.join(given)}")
+        return given[0] if given else None
 
     def name(self, column: str, default: str = "") -> str:
         if not (text := self.row.text(column) or default):
@@ -88,7 +95,7 @@ def open_tables(
         try:
             tables[name] = read_records(path, required[name])
         except InputError as error:
-            draft.problems.append(str(error).replace(str(path), path.name))
+            draft.problems += split_problems(str(error).replace(str(path), path.name))
     return tables
 
 

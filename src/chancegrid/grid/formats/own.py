@@ -7,14 +7,15 @@ from chancegrid.grid import limits
 from chancegrid.grid.draft import Draft
 from chancegrid.grid.formats.cells import Cells, check_columns, open_tables, rows_of
 from chancegrid.grid.formats.own_hours import read_hours
+from chancegrid.grid.formats.own_lines import OPTIONAL_LINE_COLUMNS, read_line
 from chancegrid.grid.formats.own_units import OPTIONAL_UNIT_COLUMNS, read_units
-from chancegrid.grid.model import Bus, Line
+from chancegrid.grid.model import Bus
 
 FORMAT_VERSION = 1
 SETTINGS = ("format_version", "base_mva")
 REQUIRED_COLUMNS = {
     "buses": ("bus",),
-    "lines": ("from_bus", "to_bus", "reactance_pu"),
+    "lines": ("from_bus", "to_bus"),
     "units": ("unit", "bus", "max_mw"),
     "cost_curves": ("unit", "output_mw", "cost_usd_per_h"),
     "hours": ("hour",),
@@ -23,9 +24,9 @@ REQUIRED_COLUMNS = {
 OPTIONAL_COLUMNS = {
     "buses": (
         *("area", "load_mw", "load_mvar", "base_kv", "min_voltage_pu", "max_voltage_pu"),
-        *("shunt_mw", "shunt_mvar", "is_slack"),
+        *("shunt_mw", "shunt_mvar", "is_slack", "load_kw", "load_kvar"),
     ),
-    "lines": ("line", "resistance_pu", "charging_pu", "limit_mw", "tap_ratio", "in_service"),
+    "lines": OPTIONAL_LINE_COLUMNS,
     "units": OPTIONAL_UNIT_COLUMNS,
     "cost_curves": (),
     "settings": (),
@@ -46,8 +47,9 @@ def read_own_tables(paths: dict[str, Path]) -> Draft:
     has_areas = any(cells.row.text("area") for cells in buses)
     for cells in buses:
         cells.add(_bus(cells, has_areas))
+    base_kv = {bus.name: bus.base_kv for bus in draft.parts(Bus)}
     for number, cells in enumerate(rows_of(tables.get("lines"), draft, limits.MAX_LINES), 1):
-        cells.add(_line(cells, number))
+        cells.add(read_line(cells, number, base_kv))
     read_units(
         rows_of(tables.get("units"), draft, limits.MAX_UNITS),
         rows_of(tables.get("cost_curves"), draft, limits.MAX_CURVE_POINTS),
@@ -78,8 +80,8 @@ def _bus(cells: Cells, has_areas: bool) -> Bus:
     return Bus(
         name=cells.name("bus"),
         area=cells.name("area") if has_areas else Bus.area,
-        load_mw=cells.number("load_mw", 0.0),
-        load_mvar=cells.number("load_mvar", 0.0),
+        load_mw=_load(cells, "load_mw", "load_kw"),
+        load_mvar=_load(cells, "load_mvar", "load_kvar"),
         base_kv=cells.optional("base_kv"),
         min_voltage_pu=cells.number("min_voltage_pu", Bus.min_voltage_pu),
         max_voltage_pu=cells.number("max_voltage_pu", Bus.max_voltage_pu),
@@ -89,22 +91,6 @@ def _bus(cells: Cells, has_areas: bool) -> Bus:
     )
 
 
-def _line(cells: Cells, number: int) -> Line:
-    line = Line(
-        name=cells.name("line", str(number)),
-        from_bus=cells.name("from_bus"),
-        to_bus=cells.name("to_bus"),
-        reactance_pu=cells.number("reactance_pu"),
-        resistance_pu=cells.number("resistance_pu", 0.0),
-        charging_pu=cells.number("charging_pu", 0.0),
-        limit_mw=cells.limit("limit_mw"),
-        tap_ratio=cells.number("tap_ratio", 1.0),
-        in_service=cells.flag("in_service", True),
-    )
-    if line.limit_mw == 0 and line.in_service:
-        # A number pasted from MATPOWER means the opposite of what it says.
-        cells.refuse(
-            f"line {line.name!r}: limit_mw 0 is ambiguous; "
-            "leave it empty for no limit, or set in_service to false"
-        )
-    return line
+def _load(cells: Cells, mega: str, kilo: str) -> float:
+    column = cells.one_of(mega, kilo) or mega
+    return cells.number(column, 0.0) / (1000 if column == kilo else 1)
