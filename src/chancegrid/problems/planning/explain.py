@@ -16,6 +16,7 @@ MAX_SCENARIOS = 500
 
 def explain(search: Search, risk: Sample | Partition, level: float) -> Iterator[str]:
     """Solve with shedding merely priced, and say where it then happens."""
+    is_smoothed = isinstance(risk, Partition)
     if isinstance(risk, Partition):
         reach = risk.rest.weights @ (risk.cdf(risk.highest) - risk.cdf(risk.lowest))
         if reach < level:
@@ -33,6 +34,8 @@ def explain(search: Search, risk: Sample | Partition, level: float) -> Iterator[
     trial = run_trial(operator, risk.values[:MAX_SCENARIOS])
     share = np.average(trial.holds, weights=risk.weights[:MAX_SCENARIOS])
     yield f"With shedding merely priced, the cheapest plan serves {share:.1%} of the scenarios."
+    if is_smoothed and share >= level:
+        yield "`psaa` smooths the sample, and by that estimate no plan is enough. Try `saa`."
     if (trial.shed_mw + trial.shed_mvar).max() > TOLERANCE_MW:
         yield _worst_shedding(operator.case, trial)
     elif trial.has_surplus.any():
@@ -62,5 +65,9 @@ def _worst_shedding(case: Case, trial: Trial) -> str:
     if np.isfinite(voltage).all():
         text += f" Bus {buses[voltage.argmin()].name!r} is then at {voltage.min():.3f} pu."
     if loading.max() > 0:
-        text += f" Line {lines[loading.argmax()].name!r} carries {loading.max():.0%} of its limit."
+        line = lines[loading.argmax()]
+        text += (
+            f" Line {line.name!r} carries {loading.max():.0%} of its limit, "
+            f"between {line.from_bus!r} and {line.to_bus!r}."
+        )
     return text

@@ -18,7 +18,11 @@ from chancegrid.validation.findings import TOLERANCE_MW, check_cost, raise_on
 from chancegrid.validation.plans import check_plan, plan_cost_usd
 from chancegrid.validation.result import Result, tightening_evidence
 
-PROMISE = "An AC power flow confirms that all load is served"
+PROMISE = "An AC power flow confirms that all load is served, at weekly means,"
+BASIS = (
+    "Each period is a week at its mean load and wind, and is costed as one hour of it. A plan "
+    "that serves those means can still fall short in calm hours and at daily peaks."
+)
 NEAR_LIMIT = 1e-3
 # Failures that the optimiser cannot see deserve a warning from this share of scenarios.
 UNSEEN_SHARE = 0.01
@@ -76,9 +80,11 @@ def validate(
             "plan": plan,
             "buses": _bus_table(case, trial),
             "limits": _limit_table(case, trial),
-            "costs": pd.DataFrame({"kind": list(costs), "cost_usd": list(costs.values())}),
+            "costs": pd.DataFrame(
+                {"kind": list(costs), "cost_usd": np.round(list(costs.values()), 4) + 0.0}
+            ),
         },
-        notes=(*notes, *_unused_generators(case)),
+        notes=(BASIS, *notes, *_unused_generators(case)),
         warnings=(*decision.warnings, *_unseen_failures(trial)),
     )
 
@@ -144,7 +150,7 @@ def _bus_table(case: Case, trial: Trial) -> pd.DataFrame:
                 any(u.bus == bus.name for u in case.design.dispatchable.values()) for bus in buses
             ],
             "mean_load_mw": case.mean_load_mva.real,
-            "mean_shed_mw": trial.shed_mw.mean(axis=(0, 1)).round(6),
+            "mean_shed_mw": trial.shed_mw.mean(axis=(0, 1)).round(6) + 0.0,
             "min_voltage_pu": [bus.min_voltage_pu for bus in buses],
             "lowest_pu": voltage.min(),
             "median_pu": voltage.median(),
