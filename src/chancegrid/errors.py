@@ -20,6 +20,7 @@ class CheckError(ChancegridError):
 
 def list_problems(heading: str, problems: Sequence[str]) -> str:
     """Join several problems into one message."""
+    problems = list(dict.fromkeys(problems))
     if len(problems) == 1:
         return f"{heading}: {problems[0]}"
     lines = [f"{heading}: {len(problems)} problems"]

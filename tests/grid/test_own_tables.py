@@ -223,7 +223,7 @@ def test_ohms_amperes_and_kilowatts(tables, lines):
         ("bus\nA\nB\n", "reactance_ohm", "1", "reactance_ohm needs a base_kv for the buses 'A'"),
         ("bus,base_kv\nA,110\nB,20\n", "reactance_pu,limit_a", "1,9", "between 110 and 20 kV"),
         (FEEDER, "reactance_pu,reactance_ohm", "1,1", "only one of reactance_pu and reactance_ohm"),
-        (FEEDER, "reactance_ohm_per_km", "1", "length_km"),
+        (FEEDER, "reactance_ohm_per_km,resistance_ohm_per_km", "1,1", "length_km"),
         (FEEDER, "reactance_ohm_per_km,length_km", "1,-2", "length_km -2 must be positive"),
         (FEEDER, "resistance_ohm", "1", "give one of reactance_pu, reactance_ohm"),
         (FEEDER, "reactance_pu,limit_a", "1,0", "limit_a 0 is ambiguous"),
