@@ -4,7 +4,7 @@ description: >-
   probability. Load and wind are synthetic, in the Pecan Street and ERCOT layouts.
 grid: feeder-33
 # At this load a store saves a second wind unit.
-adjust: {load_scale: 1.48, reactive_scale: 0.25, line_limit_mva: 4, min_voltage_pu: 0.95, max_voltage_pu: 1.05}
+adjust: {active_scale: 1.48, reactive_scale: 0.25, line_limit_mva: 4, min_voltage_pu: 0.95, max_voltage_pu: 1.05}
 wind:
   dataset: example-ercot-wind
 load:

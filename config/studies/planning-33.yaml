@@ -4,7 +4,7 @@ description: >-
   weekly ERCOT load and wind. Load and line limits are our own choice.
 grid: feeder-33
 adjust:
-  load_scale: 2.5
+  active_scale: 2.5
   reactive_scale: 0.0626 # the paper's mean of 0.0045 Mvar a bus
   line_limit_mva: 3.4
   min_voltage_pu: 0.95

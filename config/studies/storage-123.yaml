@@ -2,7 +2,7 @@ extends: planning-123
 description: >-
   The 123-bus feeder over three weeks in a row, with up to six stores. The expected cost is taken
   over 30 k-means centres, and the risk over all 200 samples.
-adjust: {load_scale: 1.04} # where a store can save a fifth wind unit
+adjust: {active_scale: 1.04} # where a store can save a fifth wind unit
 periods: 3
 storage:
   candidates:

@@ -178,3 +178,26 @@ def test_folder_names_are_safe_and_distinct(first, second):
         assert name[0].isalnum()
         assert len(name.encode()) < 200
         assert not set(name) & set("/\\<>:;|&$`'\"*?{}\n")
+
+
+@pytest.mark.parametrize(
+    ("study", "assignments", "message"),
+    [
+        ("stochastic", ["scenarios.sampling=sobol"], "bounds fix its sampling"),
+        (
+            "stochastic",
+            ["algorithm=decomposition", "solver.name=cbc"],
+            "needs `solver.name: highs`",
+        ),
+        ("robust", ["scenarios.sampling=sobol"], "no train sample"),
+        ("robust", ["box.coverage=0.9", "box.share=0.2"], "either `box.coverage` or `box.share`"),
+    ],
+)
+def test_a_key_that_would_do_nothing_is_refused(study, assignments, message):
+    with pytest.raises(InputError, match=message):
+        load_study(f"example-{study}", assignments)
+
+
+def test_a_study_without_a_chance_constraint_has_no_target():
+    variants = load_study("example-stochastic", ["sweep.chance_constraint=[true, false]"]).variants
+    assert [variant.study.target for variant in variants] == [0.9, None]

@@ -8,7 +8,9 @@ from chancegrid.report.labels import format_cell, label
 from chancegrid.report.page import render
 from chancegrid.report.tables import summary_row, summary_table
 from chancegrid.report.verdict import badge, verdict, warnings_of
+from chancegrid.solver.outcome import Outcome, Status
 from chancegrid.validation.confidence import Interval, Reliability
+from chancegrid.validation.result import Result
 from tests.report.test_report import INFEASIBLE, SOLVED, Page
 
 
@@ -17,7 +19,7 @@ def test_a_target_of_zero_is_no_target():
     result = replace(SOLVED, reliability=measured, certified=None)
     assert (badge(result), warnings_of(result)) == ("no target", [])
     assert "target" not in verdict(result)
-    summary = summary_table([summary_row("v", "saa", 0.9, {}, result)])
+    summary = summary_table([summary_row("v", "saa", None, {}, result)])
     assert "target" not in comparison_table(summary)
 
 
@@ -67,3 +69,9 @@ def test_backtest_totals_stand_side_by_side():
 )
 def test_names_and_numbers_are_put_in_words(name, value, shown):
     assert (label(name), format_cell(value, name)) == shown
+
+
+def test_more_time_is_advised_only_where_nothing_else_explains_a_missing_decision():
+    stopped = Result(Outcome(Status.NO_SOLUTION))
+    assert "solver.time_limit" in warnings_of(stopped)[0]
+    assert warnings_of(replace(stopped, warnings=("Unworkable.",))) == ["Unworkable."]

@@ -84,7 +84,7 @@ def test_damaged_files_are_read_or_refused(read, content):
         ("time,load_mw\n2024-02-01 00:00Z,5\n2024-02-01 01:00Z,-999", "missing", -999, 5),
         ("time,load_mw\n2024-02-01 00:00Z,5\n2024-02-01 01:00Z,bad", "missing", "bad", 5),
         ("date,hour,load_mw\n2024-02-01,1,5", "hour_ending", True, 5),
-        ("time,load_mw\n2024-02-01 00:00Z,5\n2024-02-01 03:00Z,", "step_min", 60, 5),
+        ("time,load_mw\n2024-02-01 00:00Z,5\n2024-02-01 03:00Z,", "step_minutes", 60, 5),
         ("a,b,load_mw\n2024-01-01 09:00,2024-02-01 01:00+01,5", "time_columns", "b", 5),
         ("time,P (MW),flag\n2024-02-01 00:00Z,5,1", "columns", {"P (MW)": "wind"}, 5),
         ("time,site,region,load_mw\n2024-02-01 00:00,a,b,5", "site_column", "site", 5),
@@ -132,7 +132,7 @@ def test_names_stay_text_through_export_and_back(read):
 
 def test_files_join_within_an_hour_and_must_agree(rows):
     first, second = (f"time,load_mw\n2024-01-01 00:{m}Z,{v}\n" for m, v in [("00", 10), ("30", 30)])
-    assert rows(first, second, first, step_min=30) == [("01-01 00", "total", "load", 20)]
+    assert rows(first, second, first, step_minutes=30) == [("01-01 00", "total", "load", 20)]
     with pytest.raises(InputError, match=r"1\.csv, line 2: .* is 11, but 10 in .*0\.csv, line 2"):
         rows(first, first.replace(",10", ",11"))
     with pytest.raises(InputError, match="load is in pu, but in MW"):

@@ -73,7 +73,7 @@ def test_rts_periods(rows):
     found = rows(day(24), day(288))
     assert found[0] == ("01-01 00", "9_WIND_1", "wind", 6.5)
     assert found[-1] == ("01-01 23", "9_WIND_1", "wind_forecast", 24)
-    with pytest.raises(InputError, match="set `step_min`"):
+    with pytest.raises(InputError, match="set `step_minutes`"):
         rows(day(7))
 
 

@@ -128,7 +128,7 @@ class FeederAdjustments(Section):
 
     size_scale: float = Field(1, gt=0, le=1000)
     """Multiplies loads, shunts, limits and the MVA base alike, which keeps the voltages."""
-    load_scale: float = Field(1, gt=0, le=1000)
+    active_scale: float = Field(1, gt=0, le=1000)
     """Multiplies active loads."""
     reactive_scale: float = Field(1, ge=0, le=1000)
     """Multiplies reactive loads."""

@@ -38,7 +38,8 @@ class ScenarioSettings(Section):
     """`lognormal` matches the history's mean and covariance. `history` takes each step's own
     distribution. `resampled` draws whole real periods."""
     sampling: Sampling = "monte-carlo"
-    """How the train sample is drawn. Tune and test samples are always Monte Carlo."""
+    """How the train sample is drawn in `planning`, and for `saa`, `saa-strong` and `psaa-published`
+    in `multi-area`. Tune and test samples are always Monte Carlo."""
     held_out_share: float = Field(0.25, ge=0, le=0.9)
     """The later part of the history that only validation sees."""
     independent: bool = False
@@ -58,7 +59,7 @@ class DaySettings(ScenarioSettings):
     """For `normal`: wind's standard deviation as a share of its forecast. Fitted by default."""
     load_spread: float | None = Field(None, gt=0, le=0.2)
     """Without a `load` series: each area's load is normal with this relative standard deviation,
-    independently in each hour."""
+    independently in each hour. Not in `robust`."""
 
     @field_validator("day", mode="before")
     @classmethod

@@ -60,7 +60,7 @@ class ReadOptions(Section):
     """Whether 01/02/2024 is 1 February, when no date in the file tells."""
     hour_ending: bool | None = None
     """Whether a stamp is the end of its interval, of any length, and not the start."""
-    step_min: int | None = Field(default=None, ge=1, le=60)
+    step_minutes: int | None = Field(default=None, ge=1, le=60)
     """The length of an interval, when the stamps are too sparse to tell it."""
     unit: Unit | None = None
     """The unit of power columns whose header names none. Energy is per interval."""

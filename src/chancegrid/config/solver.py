@@ -11,7 +11,7 @@ class SolverSettings(Section):
     """The solver and when it stops."""
 
     name: str = HIGHS
-    """`highs`, or any installed solver that Pyomo knows, such as `gurobi` or `cbc`."""
+    """`highs`, or Pyomo's name of an installed solver, such as `gurobi`, `cplex` or `cbc`."""
     gap: float = Field(0.01, ge=0, lt=1)
     """The relative gap at which a decision counts as optimal: 0.01 is 1%."""
     time_limit: float = Field(600, gt=0)

@@ -36,6 +36,11 @@ class Study(Section):
             raise ValueError("list at least one method, and each only once")
         return methods
 
+    @property
+    def target(self) -> float | None:
+        """The reliability that is promised."""
+        return None
+
 
 class ChanceStudy(Study):
     """A study that promises a probability."""
@@ -54,6 +59,10 @@ class ChanceStudy(Study):
             hint = f"; for {value:g}% write {value / 100:g}" if 1 < value < 100 else ""
             raise ValueError(f"must be above 0 and below 1, not {value:g}{hint}")
         return value
+
+    @property
+    def target(self) -> float | None:
+        return self.reliability
 
 
 class DayStudy(Study):

@@ -23,7 +23,7 @@ class FarmWind(WindSource):
 
 
 class AreaLoad(LoadSource):
-    """The history of load, which makes load uncertain too."""
+    """The history of load, which makes load uncertain too. `robust` takes only its forecast."""
 
     sites: dict[str, str] = Field(min_length=1)
     """For each uncertain area of the grid, the site in the series that it follows."""

@@ -24,7 +24,8 @@ from chancegrid.pipeline.published import JOINT
 from chancegrid.pipeline.reasons import reasons
 
 ORDERS = Path(".snakemake/chancegrid")
-# Certifying a sampled method solves again and again, each time up to the time limit.
+# Certifying a sampled method solves again and again, each time up to the time limit. A job's
+# settings may ask for more, as their `solve_count`.
 SOLVES_PER_JOB = 12
 
 
@@ -69,7 +70,9 @@ class Orders:
         return self._job(wildcards).solver.threads
 
     def runtime_min(self, wildcards: Any) -> int:
-        return math.ceil(SOLVES_PER_JOB * self._job(wildcards).solver.time_limit / 60) + 10
+        job = self._job(wildcards)
+        counts = [getattr(value, "solve_count", 0) for value in job.arguments.values()]
+        return math.ceil(max(SOLVES_PER_JOB, *counts) * job.solver.time_limit / 60) + 10
 
     def lock(self) -> None:
         try:

@@ -103,7 +103,7 @@ def _plan_study(study: StudyFile, out: Path, settings: ReportSettings) -> Job:
                 "name": variant.name,
                 "method": variant.method,
                 "swept": variant.swept,
-                "target": getattr(variant.study, "reliability", None),
+                "target": variant.study.target,
                 "result": result,
                 "charts": charts,
                 "provenance": provenance.of_variant(variant, steps.jobs.values()),

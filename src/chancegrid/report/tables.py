@@ -20,8 +20,6 @@ def summary_row(
 ) -> dict[str, Any]:
     outcome, reliability = result.outcome, result.reliability
     history = reliability and reliability.history
-    if reliability and not reliability.target:
-        target = None
     cells = [name, method, str(outcome.status), outcome.objective, outcome.bound, outcome.gap]
     cells += [round(outcome.seconds, 2), result.checked, target]
     cells += [reliability.estimate, reliability.lower] if reliability else [None, None]

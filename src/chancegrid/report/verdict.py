@@ -28,7 +28,7 @@ def verdict(result: Result, problem: str = "") -> str:
     if outcome.status == Status.INFEASIBLE:
         return "No decision meets the requirements."
     if outcome.objective is None:
-        return "No decision was found within the time limit."
+        return "No decision was found."
     gap = "" if outcome.gap is None else f", within {outcome.gap:.2%} of its lower bound"
     words = [result.decision, f"{COSTS.get(problem, 'It costs')} ${outcome.objective:,.0f}{gap}."]
     if result.reliability:
@@ -54,8 +54,8 @@ def _how_reliable(promise: str, reliability: Reliability) -> list[str]:
 def warnings_of(result: Result) -> list[str]:
     outcome, reliability = result.outcome, result.reliability
     warnings = list(result.warnings)
-    if outcome.status == Status.NO_SOLUTION:
-        warnings.append("Raise solver.time_limit to look for a decision for longer.")
+    if outcome.status == Status.NO_SOLUTION and not warnings:
+        warnings.append("Time ran out. Raise solver.time_limit to look for longer.")
     if outcome.status == Status.FEASIBLE:
         warnings.append("The gap is wider than was asked for, so a cheaper decision may exist.")
     if reliability and not reliability.reaches_target:

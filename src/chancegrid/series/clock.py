@@ -31,7 +31,7 @@ def check_step(source: str, times: Times, step_s: int, *, is_inferred: bool) -> 
     if HOUR_S % step_s:
         raise InputError(
             f"{source}: the stamps are mostly {step_s / 60:g} minutes apart, but the step must"
-            " divide an hour. If rows are absent, set `step_min`"
+            " divide an hour. If rows are absent, set `step_minutes`"
         )
     phases_s = times.clock_s % step_s
     if (is_off := phases_s != np.bincount(phases_s).argmax()).any():
@@ -49,7 +49,7 @@ def check_step(source: str, times: Times, step_s: int, *, is_inferred: bool) -> 
             near = times.lines[np.argmax(times.clock_s == stamps_s[is_slower.argmax()])]
             raise InputError(
                 f"{source}, line {near}: the step here is longer than the {step_s / 60:g} minutes"
-                " elsewhere; split the file by step, or set `step_min` if rows are absent"
+                " elsewhere; split the file by step, or set `step_minutes` if rows are absent"
             )
 
 

@@ -38,7 +38,7 @@ class Track:
 def tracks_of(readings: Readings, options: ReadOptions, notes: Notes) -> Iterator[Track]:
     """Give a track for each site and variable that has a value."""
     clockwork = _clockwork(readings, options, notes)
-    given_s = options.step_min * 60 if options.step_min else None
+    given_s = options.step_minutes * 60 if options.step_minutes else None
     common_s = given_s or find_step(readings.times)
     for channel in readings.channels:
         for site, rows in _sites(channel):
@@ -105,7 +105,7 @@ def _lengths(
     own_s = find_step(times) if len(times.lines) >= _ENOUGH_STAMPS else None
     step_s = given_s or readings.step_s or (own_s if own_s and own_s <= HOUR_S else common_s)
     if step_s is None:
-        notes.say(readings.source, "the only stamp is taken to cover an hour; see `step_min`")
+        notes.say(readings.source, "the only stamp is taken to cover an hour; see `step_minutes`")
         step_s = HOUR_S
     check_step(readings.source, times, step_s, is_inferred=given_s is None)
     return np.full(len(times.lines), step_s, np.int16)

@@ -97,7 +97,7 @@ def test_the_cause_is_sought_in_the_tails_that_centres_lack():
 
 
 def test_a_lack_of_reactive_power_is_told_apart():
-    adjust = {"reactive_scale": 10, "load_scale": 0.01}
+    adjust = {"reactive_scale": 10, "active_scale": 0.01}
     problem = Problem(fork(1.0, 0.001), make_design(max_units=0, adjust=adjust))
     assert re.search(r"MW and 1\.\d+ Mvar", problem.solve("saa", 0.8).warnings[1])
 

@@ -82,11 +82,13 @@ def random_case(seed):
     )
 
 
-@pytest.mark.parametrize("few_states", [0, 100], ids=["dives", "branches"])
+@pytest.mark.parametrize("few_binaries", [0, 100], ids=["dives", "branches"])
 @pytest.mark.parametrize("is_priced", [False, True])
 @pytest.mark.parametrize("seed", range(10))
-def test_the_decomposition_brackets_the_extensive_optimum(seed, is_priced, few_states, monkeypatch):
-    monkeypatch.setattr(decomposition, "FEW_STATES", few_states)
+def test_the_decomposition_brackets_the_extensive_optimum(
+    seed, is_priced, few_binaries, monkeypatch
+):
+    monkeypatch.setattr(decomposition, "FEW_BINARIES", few_binaries)
     tiny = random_case(seed)
     prices = (12.0 * bool(tiny.wind_use), 25.0 * bool(tiny.cvar_mwh))
     changes = {"prices": prices, "failure_usd": 400.0} if is_priced else {}

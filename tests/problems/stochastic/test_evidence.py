@@ -179,8 +179,6 @@ def test_a_saving_says_how_much_of_it_is_penalties():
     """The forecast needs no peaker. On the calm quarter of the days that leaves 20 MW short."""
     tiny = Tiny(((0,), (40,)), (1, 3), demand_mw=(110,), shortage_usd=400, risk=1)
     result, baseline = run_study(tiny, certify=False, days=40)
-    calm_share = 1 - baseline.reliability.estimate
-    assert 0 < calm_share < 1
-    assert baseline.metrics["test_penalty_usd"] == pytest.approx(calm_share * 20 * 400)
+    assert baseline.metrics["test_penalty_usd"] == pytest.approx(20 * 400 / 4)
     assert result.metrics["test_penalty_usd"] == pytest.approx(0, abs=1e-6)
-    assert f"pays ${calm_share * 8000:,.0f} more in penalties" in result.notes[-1]
+    assert "pays $2,000 more in penalties" in result.notes[-1]

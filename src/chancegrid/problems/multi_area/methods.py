@@ -37,3 +37,8 @@ class Backtest(Section):
     sampling: Sampling
     tune_samples: int
     seed: int
+
+    @property
+    def solve_count(self) -> int:
+        """A day may pass through three rules."""
+        return 3 * self.days

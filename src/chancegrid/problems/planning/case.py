@@ -133,7 +133,7 @@ def _as_feeder(grid: Grid, design: Design) -> tuple[Grid, tuple[int, ...]]:
     buses = [
         replace(
             bus,
-            load_mw=bus.load_mw * scale * adjust.load_scale,
+            load_mw=bus.load_mw * scale * adjust.active_scale,
             load_mvar=bus.load_mvar * scale * adjust.reactive_scale,
             shunt_mw=bus.shunt_mw * scale,
             shunt_mvar=bus.shunt_mvar * scale,

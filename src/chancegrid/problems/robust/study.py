@@ -9,7 +9,7 @@ from chancegrid.config.section import Section
 from chancegrid.config.study import DayStudy
 from chancegrid.jobs.inputs import Inputs
 from chancegrid.jobs.job import Function, Job, job
-from chancegrid.problems.robust.terms import Method, Terms
+from chancegrid.problems.robust.terms import Box, Method, Terms
 
 HERE = "problems.robust"
 
@@ -32,9 +32,13 @@ class RobustStudy(Terms, DayStudy):
     validation: BoxValidation = BoxValidation()  # type: ignore[assignment]
 
     @model_validator(mode="after")
-    def _has_known_load(self) -> Self:
+    def _can_honour_every_key(self) -> Self:
         if self.scenarios.load_spread:
             raise ValueError("`scenarios.load_spread`: the robust problem takes load as known")
+        if self.scenarios.sampling != "monte-carlo":
+            raise ValueError("`scenarios.sampling`: the robust problem has no train sample")
+        if self.box.share is not None and self.box.coverage != Box().coverage:
+            raise ValueError("give either `box.coverage` or `box.share`")
         return self
 
     def charts(self) -> Function:

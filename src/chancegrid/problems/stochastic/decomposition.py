@@ -47,8 +47,8 @@ REFINED_MW = 5.0
 # Cuts are made this far from the last point towards the master's, which stops it from swinging.
 STEP = 0.5
 # The share of the gap that the master may use. The rest allows for its cuts being inexact.
-FEW_STATES = 120
 MASTER_SHARE = 0.7
+FEW_BINARIES = 120
 
 
 class Decomposition:
@@ -80,8 +80,9 @@ class Decomposition:
         master, gap = self._master, self._settings.gap
         best, best_usd, tried = None, math.inf, set()
         # A few units relax badly and branch fast, so a start from the relaxation only delays them.
-        schedules = master.schedules if np.size(master.schedules) > FEW_STATES else ()
-        master_gap, is_quick = MASTER_SHARE * gap, bool(schedules)
+        is_small = max(np.size(master.schedules), len(master.fails)) <= FEW_BINARIES
+        schedules = () if is_small else master.schedules
+        master_gap, is_quick = MASTER_SHARE * gap, not is_small
         while bound != math.inf and time.monotonic() < self._deadline:
             if best and judge(best_usd, bound, gap, 0).status == Status.OPTIMAL:
                 break
@@ -112,9 +113,7 @@ class Decomposition:
             logger.info("master %s, true cost %.7g", outcome, cost_usd)
             # Proving a bound is dear, and is wasted while the cuts still misjudge a commitment.
             misjudged_usd = cost_usd - outcome.objective
-            is_quick = bool(schedules) and misjudged_usd > max(gap / 3, 1e-7) * abs(
-                outcome.objective
-            )
+            is_quick = not is_small and misjudged_usd > max(gap / 3, 1e-7) * abs(outcome.objective)
             if cost_usd < best_usd:
                 is_on = values[master.schedules].round()
                 best, best_usd, self._earlier = (

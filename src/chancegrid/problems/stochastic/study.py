@@ -1,11 +1,12 @@
 """The study file of the stochastic problem, and its jobs."""
 
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from chancegrid.config.scenarios import ValidationSettings
 from chancegrid.config.section import Section
+from chancegrid.config.solver import HIGHS
 from chancegrid.config.study import ChanceStudy, DayStudy
 from chancegrid.jobs.inputs import Inputs
 from chancegrid.jobs.job import Function, Job, job
@@ -46,6 +47,20 @@ class StochasticStudy(Terms, DayStudy, ChanceStudy):
     """The paper's N: the scenarios in each replication."""
     replications: Replications = Replications()
     validation: DayValidation = DayValidation()
+
+    @model_validator(mode="after")
+    def _can_honour_every_key(self) -> Self:
+        if self.scenarios.sampling != "monte-carlo":
+            raise ValueError(
+                "`scenarios.sampling`: the stochastic problem's bounds fix its sampling"
+            )
+        if self.algorithm == "decomposition" and self.solver.name != HIGHS:
+            raise ValueError("`algorithm: decomposition` needs `solver.name: highs`")
+        return self
+
+    @property
+    def target(self) -> float | None:
+        return self.reliability if self.chance_constraint else None
 
     def charts(self) -> Function:
         return Function(f"{HERE}.charts:charts")

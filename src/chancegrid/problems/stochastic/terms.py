@@ -56,3 +56,8 @@ class Draws(Section):
     samples: int
     seed: int
     algorithm: Algorithm = "auto"
+
+    @property
+    def solve_count(self) -> int:
+        """The pilot's ten solves each get three times the limit."""
+        return 30

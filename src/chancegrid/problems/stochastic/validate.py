@@ -76,7 +76,8 @@ def _test(case: Case, decision: Decision, test: Sample, held_out: Sample) -> Res
     target = terms.reliability if terms.chance_constraint else 0.0
     reliability = measure(trial.holds, target, history, terms.promise_count - 1)
     luck_mwh = trial.available_mwh.sum(axis=1) - case.expected_wind_mwh
-    cost, penalty = mean_of(trial.cost_usd, luck_mwh), float(trial.penalty_usd.mean())
+    cost = mean_of(trial.cost_usd, luck_mwh)
+    penalty_usd = max(mean_of(trial.penalty_usd, luck_mwh).estimate, 0.0)
     metrics, warnings = _expected_values(case, decision, trial, luck_mwh)
     tables = _tables(dispatcher, decision, trial)
     use = f" It uses {metrics['wind_use_share']:.1%} of the wind."
@@ -89,7 +90,7 @@ def _test(case: Case, decision: Decision, test: Sample, held_out: Sample) -> Res
         checked=True,
         reliability=reliability,
         certified=(reliability.reaches_target and not warnings) if has_promise else None,
-        metrics={"test_cost_usd": cost.estimate, "test_penalty_usd": penalty} | metrics,
+        metrics={"test_cost_usd": cost.estimate, "test_penalty_usd": penalty_usd} | metrics,
         tables=tables,
         notes=() if terms.chance_constraint else (unconstrained,),
         warnings=tuple(warnings),

@@ -44,15 +44,15 @@ def read_series(table: Table) -> list[Readings]:
 
 
 def _step(table: Table, last_period: int, *, has_whole_day: bool) -> int:
-    if table.options.step_min:
-        return table.options.step_min * 60
+    if table.options.step_minutes:
+        return table.options.step_minutes * 60
     is_real_time = "REAL_TIME" in PurePath(table.source).name.upper()
     if not has_whole_day and (is_real_time or 96 < last_period <= _REAL_TIME_PERIODS):
         return DAY_S // _REAL_TIME_PERIODS
     if last_period in (24, 48, 96, _REAL_TIME_PERIODS):
         return DAY_S // last_period
     raise table.error(
-        f"the periods end at {last_period}, which does not tell their length; set `step_min`"
+        f"the periods end at {last_period}, which does not tell their length; set `step_minutes`"
     )
 
 
