@@ -119,6 +119,17 @@ class Generation:
         add_broken_rows = partial(add_broken_limits, [self._base_limits])
         return explain_shortfall(self.model, self.settings, add_broken_rows)
 
+    def with_all_reserve(self, schedule: Schedule) -> Schedule:
+        """The same states and outputs, offering all that they can. This uses up the model."""
+        model = self.model
+        for part, values in ((model.is_on, schedule.is_on), (model.base_mw, schedule.output_mw)):
+            for variable, value in zip(part.values(), values.T.ravel().tolist(), strict=True):
+                variable.fix(value, skip_validation=True)
+        model.hedges.deactivate()
+        model.cost.expr = sum(model.floor_mw.values()) - sum(model.ceiling_mw.values())
+        outcome = solve_relaxation(model, self.settings)
+        return schedule if outcome.bound is None else read_schedule(model)
+
     def _refine(self, is_whole: bool) -> Status:
         """Add bad winds to the LP until it judges its own schedule rightly."""
         # The relaxation is only a means, so it leaves the MILP half of the time.

@@ -102,9 +102,14 @@ def _explain(generation: Generation) -> tuple[str, ...]:
         return generation.explain()
     if least.schedule is None or least.worst is None:
         return (f"{heading} Set `violations: least` to see what one can take.",)
+    # The least violation is indifferent to reserve that it does not need, and a lack of that
+    # could be named in place of the real cause.
+    run, schedule = generation.redispatcher, generation.with_all_reserve(least.schedule)
+    deadline = time.monotonic() + LAST_PROOF_S
+    worst = find_worst(run, schedule, run.case.box, "band-bound", TOLERANCE_MWH, deadline)
     return (
         f"{heading} The best one found still violates {least.worst.found:,.4g} MWh at worst.",
-        *_worst_hours(generation.redispatcher, least.schedule, least.worst.signs),
+        *_worst_hours(run, schedule, worst.signs),
     )
 
 
