@@ -104,6 +104,12 @@ def test_set_overrules_a_key_inside_a_swept_section(load):
         "sweep: {solver: [{gap: 0.1, threads: 1}, {gap: 0.2, threads: 2}]}", "solver.gap=0.3"
     )
     assert [(v.study.solver.gap, v.study.solver.threads) for v in variants] == [(0.3, 1), (0.3, 2)]
+    assert variants[0].swept == {"solver": "gap=0.3+threads=1"}
+
+
+def test_swept_sections_that_set_makes_equal_are_one_variant(load):
+    [variant] = load("sweep: {solver: [{gap: 0.1}, {gap: 0.2}]}", "solver.gap=0.3")
+    assert variant.swept == {"solver": "gap=0.3"}
 
 
 @pytest.mark.parametrize(

@@ -77,6 +77,8 @@ def load_study(name: str, assignments: Sequence[str] = ()) -> StudyFile:
             document = assign(document, keys, value)
             # A swept section may hold this key.
             by_hand += [(keys, value)] * any(".".join(keys).startswith(f"{key}.") for key in sweep)
+    for keys, value in by_hand:
+        sweep = {key: _overruled(key, values, keys, value) for key, values in sweep.items()}
     variants = tuple(_expand(document, sweep, by_hand, origin))
     if len({variant.name for variant in variants}) < len(variants):
         raise InputError(f"{origin}: sweep: a value is listed twice")
@@ -120,6 +122,18 @@ def flatten(document: Document, prefix: str = "") -> Iterator[tuple[str, Any]]:
             yield from flatten(values, f"{prefix}{key}.")
         else:
             yield f"{prefix}{key}", values
+
+
+def _overruled(swept: str, sections: Any, keys: list[str], value: Any) -> Any:
+    """A swept section's values with one key set by hand, so that variants' names stay true."""
+    if not ".".join(keys).startswith(f"{swept}.") or not isinstance(sections, list):
+        return sections
+    inner = keys[swept.count(".") + 1 :]
+    changed = [
+        assign(each, inner, value) if isinstance(each, dict) and inner[0] in each else each
+        for each in sections
+    ]
+    return [each for i, each in enumerate(changed) if each not in changed[:i]]
 
 
 def _expand(
