@@ -3,8 +3,6 @@ description: >-
   Five 300 MW farms on the 118-bus system, at the buses of Zhang et al. (2020), with boxes from
   GEFCom2014 forecast errors. The units and line limits are our own.
 grid: ieee-118
-# The grid's limits were set for its 4,242 MW base load, and its day peaks at 6,000 MW.
-adjust: {line_scale: 1.4}
 wind:
   dataset: gefcom2014-wind
   farms:

@@ -3,8 +3,6 @@ description: >-
   54 units on 118 buses with three wind farms, a quarter of the energy, and real, correlated
   GEFCom2014 forecast errors. The grid and the prices are our own.
 grid: ieee-118
-# The grid's limits were set for its 4,242 MW base load, and its day peaks at 6,000 MW.
-adjust: {line_scale: 1.4}
 wind:
   dataset: gefcom2014-wind
   farms:
