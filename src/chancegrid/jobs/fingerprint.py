@@ -67,6 +67,12 @@ def code_parts(module: str) -> dict[str, str]:
     return dict(sorted(parts.items()))
 
 
+def forget() -> None:
+    """Read the code and the libraries' versions again when they are next asked for."""
+    for remembering in (library_version, code_sha256, code_parts, _read_module):
+        remembering.cache_clear()
+
+
 def imports(source: str) -> list[str]:
     """Every dotted name that an import in `source` might mean."""
     found: list[str] = []
