@@ -7,12 +7,14 @@ import shutil
 import signal
 import subprocess
 import sys
+import time
 from contextlib import chdir
 from dataclasses import dataclass, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import pandas as pd
+import psutil
 
 from chancegrid import shipped
 from chancegrid.config.document import read_document
@@ -97,6 +99,21 @@ def copy_package(target):
         copy = shutil.copytree if (shipped.ROOT / name).is_dir() else shutil.copy
         copy(shipped.ROOT / name, target / name)
     compileall.compile_dir(target / "src", quiet=2)
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + TIMEOUT_S / 5
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+def has_ended(process):
+    """In a container, nothing may wait for an orphan."""
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
 
 
 def jobs(output):

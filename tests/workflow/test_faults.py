@@ -15,7 +15,7 @@ from threading import Thread
 import psutil
 import pytest
 
-from tests.workflow.lab import FROM_SOLVE, TIMEOUT_S, contents, jobs
+from tests.workflow.lab import FROM_SOLVE, TIMEOUT_S, contents, has_ended, jobs, wait_until
 
 
 def kept(lab):
@@ -46,8 +46,10 @@ def test_a_run_resumes_after_ctrl_c_and_kill_and_admits_no_second_run(lab):
     before = kept(lab)
     with held_while_writing(lab, "chancegrid run") as process:
         assert "another run is writing to results" in lab.run("snakemake --cores 1", fails=True)
+        family = psutil.Process(process.pid).children(recursive=True)
         os.killpg(process.pid, signal.SIGINT)
         output = process.communicate(timeout=TIMEOUT_S)[0]
+        wait_until(lambda: all(map(has_ended, family)))
     assert process.returncode == 130
     assert output.strip() == "Stopped. The same command resumes the run."
     assert kept(lab) == before
@@ -68,9 +70,20 @@ def test_a_run_resumes_after_ctrl_c_and_kill_and_admits_no_second_run(lab):
 def test_a_job_that_the_system_kills_is_named(lab):
     lab.edit("data/raw/hill/grid/units.csv", "coal", "lignite")
     with held_while_writing(lab, "chancegrid run") as process:
-        psutil.Process(process.pid).children(recursive=True)[-1].kill()
+        os.kill(int((lab / "../held.pid").read_text()), signal.SIGKILL)
         output = process.communicate(timeout=TIMEOUT_S)[0]
     assert output.startswith("error: SIGKILL ended a job of rule ingest")
+
+
+def test_a_killed_run_holds_the_folder_until_its_job_ends_and_leaves_no_process(lab):
+    lab.edit("data/raw/hill/grid/units.csv", "coal", "lignite")
+    with held_while_writing(lab, "chancegrid run --cores 1") as process:
+        family = psutil.Process(process.pid).children(recursive=True)
+        process.kill()
+        process.wait()
+        assert "another run is writing to results" in lab.run("chancegrid run", fails=True)
+        os.kill(int((lab / "../held.pid").read_text()), signal.SIGKILL)
+        wait_until(lambda: all(map(has_ended, family)))
 
 
 def test_a_full_disk_keeps_the_earlier_results(lab):

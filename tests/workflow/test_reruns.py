@@ -3,6 +3,8 @@
 import json
 import re
 
+import pandas as pd
+
 from tests.workflow.lab import FROM_SOLVE, PUBLISH, contents, jobs, tables
 
 
@@ -17,6 +19,20 @@ def most_threads_at_once(folder):
 def test_a_touched_file_reruns_nothing(lab):
     output = lab.run("touch data/raw/hill/*.csv; snakemake --cores 1; chancegrid run")
     assert output.count("Nothing to be done") == 2
+
+
+def test_forked_jobs_store_the_same_bytes_and_record_their_own_memory(lab):
+    def run(command):
+        lab.run("rm -r results/hill/{work,logs}/{generate,validate} results/hill/summary.csv")
+        lab.run(command)
+        record = pd.read_table(min(lab.folder.glob("results/hill/logs/generate/*.tsv")))
+        return contents(lab / "results/hill/work/generate"), record
+
+    forked, own_record = run("chancegrid run --cores 1")
+    started, snakemakes_record = run("snakemake --cores 1")
+    assert forked == started != {}
+    assert list(own_record) == list(snakemakes_record)
+    assert own_record["max_rss"].item() > 50  # MB. A client has about 10.
 
 
 def test_an_edited_module_reruns_the_jobs_that_import_it(lab):

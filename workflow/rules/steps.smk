@@ -7,13 +7,13 @@ rule ingest:
     log:
         orders.log("ingest"),
     benchmark:
-        orders.log("ingest", "tsv")
+        forks.benchmark(orders.log("ingest", "tsv"))
     threads: orders.threads
     resources:
         mem_mb=2000,
         runtime=30,
     params:
-        python=orders.python,
+        python=forks.python,
         order=orders.write,
         message=orders.message,
     message:
@@ -29,7 +29,7 @@ use rule ingest as generate with:
     log:
         orders.log("generate"),
     benchmark:
-        orders.log("generate", "tsv")
+        forks.benchmark(orders.log("generate", "tsv"))
     resources:
         mem_mb=2000,
         runtime=30,
@@ -42,7 +42,7 @@ use rule ingest as reduce with:
     log:
         orders.log("reduce"),
     benchmark:
-        orders.log("reduce", "tsv")
+        forks.benchmark(orders.log("reduce", "tsv"))
     resources:
         mem_mb=1000,
         runtime=15,
@@ -55,7 +55,7 @@ use rule ingest as partition with:
     log:
         orders.log("partition"),
     benchmark:
-        orders.log("partition", "tsv")
+        forks.benchmark(orders.log("partition", "tsv"))
     resources:
         mem_mb=2000,
         runtime=15,
@@ -68,7 +68,7 @@ use rule ingest as solve with:
     log:
         orders.log("solve"),
     benchmark:
-        orders.log("solve", "tsv")
+        forks.benchmark(orders.log("solve", "tsv"))
     resources:
         mem_mb=4000,
         runtime=orders.runtime_min,
@@ -81,7 +81,7 @@ use rule ingest as validate with:
     log:
         orders.log("validate"),
     benchmark:
-        orders.log("validate", "tsv")
+        forks.benchmark(orders.log("validate", "tsv"))
     resources:
         mem_mb=2000,
         runtime=120,
@@ -94,7 +94,7 @@ use rule ingest as summarise with:
     log:
         orders.log("summarise"),
     benchmark:
-        orders.log("summarise", "tsv")
+        forks.benchmark(orders.log("summarise", "tsv"))
     resources:
         mem_mb=2000,
         runtime=30,
@@ -107,7 +107,7 @@ use rule ingest as report with:
     log:
         orders.log("report"),
     benchmark:
-        orders.log("report", "tsv")
+        forks.benchmark(orders.log("report", "tsv"))
     resources:
         mem_mb=1000,
         runtime=15,

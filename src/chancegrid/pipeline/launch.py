@@ -33,18 +33,25 @@ def launch(plan: Plan, config: Mapping[str, Any], cores: int, is_verbose: bool =
     if not (steps := pending(plan)):
         print("Nothing to be done: every result is up to date.")
         return
+    # Not at the top, so that a run with nothing to do does not load it.
+    from chancegrid.pipeline.forks import SOCKET_VARIABLE, fork_server
+
     retrieving = fetch.title(files) if (files := to_retrieve(plan)) else ""
-    with TemporaryDirectory() as scratch:
+    with (
+        TemporaryDirectory() as scratch,
+        fork_server([step for _, step in steps], Path(scratch)) as address,
+    ):
         config_path, chatter = Path(scratch) / "config.json", Path(scratch) / "stderr"
         config_path.write_text(json.dumps(config))
         command: list[str | Path] = [sys.executable, "-P", "-m", "snakemake", "--quiet"]
         command += ["--snakefile", shipped.WORKFLOW / "Snakefile", "--configfile", config_path]
         command += ["--workflow-profile", shipped.WORKFLOW / "profiles" / "default"]
+        variables = {HELD_VARIABLE: str(plan.out.resolve()), WATCHED_VARIABLE: "1"}
         with (
             chatter.open("w") as stderr,
             subprocess.Popen(
                 [*command, "--cores", str(cores)],
-                env=os.environ | {HELD_VARIABLE: str(plan.out.resolve()), WATCHED_VARIABLE: "1"},
+                env=os.environ | variables | {SOCKET_VARIABLE: address},
                 pass_fds=held,
                 stdout=subprocess.PIPE,
                 stderr=stderr,

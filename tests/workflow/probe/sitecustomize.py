@@ -9,12 +9,13 @@ import sys
 import time
 from pathlib import Path
 
-STARTED = time.time()
+starts = [time.time()]
 HOLD_S = 300
 fsync = os.fsync
 
 
 def hold(descriptor):
+    Path(os.environ["PROBE_HOLD"] + ".pid").write_text(str(os.getpid()))
     Path(os.environ["PROBE_HOLD"]).touch()
     time.sleep(HOLD_S)
 
@@ -26,12 +27,13 @@ def count_threads(descriptor):
     sizes = [pyarrow.cpu_count(), *(pool["num_threads"] for pool in threadpool_info())]
     if highs := sys.modules.get("chancegrid.solver.highs"):
         sizes.append(highs._process_threads or 1)
-    record = {"start": STARTED, "end": time.time(), "threads": max(sizes)}
+    record = {"start": starts[-1], "end": time.time(), "threads": max(sizes)}
     Path(os.environ["PROBE_THREADS"], str(os.getpid())).write_text(json.dumps(record))
     fsync(descriptor)
 
 
-if "chancegrid.jobs.worker" in sys.orig_argv:
+if {"chancegrid.jobs.worker", "chancegrid.jobs.server"} & set(sys.orig_argv):
+    os.register_at_fork(after_in_child=lambda: starts.append(time.time()))
     if "PROBE_HOLD" in os.environ:
         os.fsync = hold
     elif "PROBE_THREADS" in os.environ:
