@@ -25,6 +25,7 @@ def random_program(seed, open_count):
         lower=point - np.r_[below, np.full(open_count, np.inf)],
         upper=point + np.r_[above, np.full(open_count, np.inf)],
         is_integer=np.zeros(len(point), dtype=bool),
+        is_binary=np.zeros(len(point), dtype=bool),
         variables=[],
         constraints=[],
         position={},

@@ -66,8 +66,9 @@ def test_unknown_solver_is_refused():
         solve(knapsack(), SolverSettings(name="simplex"))
 
 
-def test_a_start_is_bounded_by_the_whole_model():
-    """The relaxation takes the first two items. No start's own bound may replace its 240."""
+def test_a_start_is_bounded_by_the_whole_model(monkeypatch):
+    """Uncut, the relaxation takes two items. No start's own bound may replace its 240."""
+    monkeypatch.setattr("chancegrid.solver.solve.CUT_ROUNDS", 0)
     model = knapsack()
     schedules = [[take] for take in model.take.values()]
     loose = solve(model, SolverSettings(gap=0.6), schedules)

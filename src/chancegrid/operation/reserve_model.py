@@ -36,7 +36,12 @@ class ReserveModel:
         groups = self._commitment.binaries
         self._binaries = groups if with_bands else groups + self.operation.binaries
         if firm_hours is not None:
-            for group in self._binaries:
+            changes = [
+                [change[unit, hour] for hour in model.hours]
+                for change in (model.starts, model.stops)
+                for unit in model.units
+            ]
+            for group in self._binaries + changes:
                 for binary in group[firm_hours:]:
                     binary.domain = pyo.UnitInterval
             self._binaries = [group[:firm_hours] for group in self._binaries]

@@ -38,4 +38,5 @@ def dual_of(primal: Program, open_count: int) -> Program:
         lower=least,
         upper=np.full(len(least), np.inf),
         is_integer=np.zeros(len(least), dtype=bool),
+        is_binary=np.zeros(len(least), dtype=bool),
     )

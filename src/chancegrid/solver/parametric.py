@@ -52,6 +52,7 @@ class Parametric:
                 lower=self._sent[0],
                 upper=self._sent[1],
                 is_integer=np.zeros(len(self.columns), dtype=bool),
+                is_binary=np.zeros(len(self.columns), dtype=bool),
             )
         )
 

@@ -19,6 +19,9 @@ Vector = NDArray[np.float64]
 Indices = NDArray[np.int32]
 
 INTEGRALITY_TOLERANCE = 1e-6
+# The domain of a continuous variable that rows make 0 or 1 wherever the binaries are whole.
+IMPLIED_BINARY = pyo.RangeSet(0, 1, 0)
+IMPLIED_BINARY.construct()
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,8 @@ class Program:
     lower: Vector
     upper: Vector
     is_integer: NDArray[np.bool_]
+    is_binary: NDArray[np.bool_]
+    """By its domain, which may be `IMPLIED_BINARY`."""
     variables: list[Any]
     constraints: list[Any]
     position: dict[int, int]
@@ -57,18 +62,7 @@ class Program:
         return Program(
             *(self.cost[columns], 0.0, self.sense, self.matrix[rows][:, columns]),
             *(self.row_lower[rows], self.row_upper[rows], self.lower[columns], self.upper[columns]),
-            *(self.is_integer[columns], [], [], {}),
-        )
-
-    def given(self, values: Vector, is_free: NDArray[np.bool_]) -> "Program":
-        """The program of the free columns, with all others at their `values`."""
-        fixed, rows = np.where(is_free, 0.0, values), np.flatnonzero(abs(self.matrix) @ is_free)
-        rest, used = self.part(rows, np.flatnonzero(is_free)), (self.matrix @ fixed)[rows]
-        return replace(
-            rest,
-            offset=self.offset + float(self.cost @ fixed),
-            row_lower=rest.row_lower - used,
-            row_upper=rest.row_upper - used,
+            *(self.is_integer[columns], self.is_binary[columns], [], [], {}),
         )
 
     def linear_terms(self, expressions: Iterable[Any]) -> tuple[sparse.csr_array, Vector]:
@@ -104,7 +98,7 @@ def compile_model(model: pyo.Block) -> Program:
 
     row_lower, row_upper = _ranges([row.sides for row in rows], constraints)
     lower, upper = _ranges([_bounds(variable) for variable in variables], variables)
-    sense = int(objective.sense)
+    sense, binary = int(objective.sense), (id(pyo.Binary), id(IMPLIED_BINARY))
     return Program(
         cost=sense * matrix[[-1]].toarray()[0],
         offset=sense * float(constants[-1]),
@@ -115,6 +109,7 @@ def compile_model(model: pyo.Block) -> Program:
         lower=lower,
         upper=upper,
         is_integer=np.array([variable.is_integer() for variable in variables], dtype=bool),
+        is_binary=np.array([id(variable.domain) in binary for variable in variables], dtype=bool),
         variables=variables,
         constraints=constraints,
         position=position,

@@ -11,9 +11,11 @@ import pyomo.environ as pyo
 
 from chancegrid.config.solver import HIGHS, REPAIR_S, SolverSettings
 from chancegrid.solver.blocks import OUTSIDE, Mix
+from chancegrid.solver.cuts import cover_rows, rounding_cuts
 from chancegrid.solver.highs import Highs
 from chancegrid.solver.other import solve_with_other
 from chancegrid.solver.outcome import Outcome, Status, judge
+from chancegrid.solver.part import hold
 from chancegrid.solver.program import INTEGRALITY_TOLERANCE, Indices, Program, Vector, compile_model
 from chancegrid.solver.relaxation import relax
 from chancegrid.solver.start import Start, StartFinder
@@ -22,6 +24,7 @@ logger = logging.getLogger(__name__)
 
 # Each try at rounding a mix frees one in this many of the units that are not in doubt.
 EVERY_OTHER_BLOCK = (30, 8, 3)
+CUT_ROUNDS = 3
 
 
 def solve(
@@ -114,8 +117,10 @@ def minimise(
         # The relaxation bounds the whole model; a start's own bound holds only for its part.
         bound = _higher(bound, relaxed.bound)
         if relaxed.bound is not None and bound is not None:
+            program, solutions, cut_bound = _add_cuts(program, relaxation, schedules, deadline)
+            bound = max(bound, cut_bound)
             start = StartFinder(program, schedules, settings, deadline, switches).find(
-                relaxation, bound, earlier, is_quick
+                relaxation, solutions, bound, earlier, is_quick
             )
     if start:
         early = judge(start.objective, bound, settings.gap, 0.0)
@@ -134,6 +139,23 @@ def minimise(
     return judge(objective, _higher(bound, whole.bound), settings.gap, 0.0), values
 
 
+def _add_cuts(
+    program: Program, relaxation: Highs, schedules: Sequence[Indices], deadline: float
+) -> tuple[Program, Vector, float]:
+    """The program with its cuts, the relaxation's solutions [round, column], and its bound."""
+    covers = cover_rows(program, np.concatenate(schedules))
+    solutions, bound = [relaxation.values], -np.inf
+    while len(solutions) <= CUT_ROUNDS and (cuts := rounding_cuts(program, covers, solutions[-1])):
+        upper = np.full(len(cuts.lower), np.inf)
+        relaxation.add_rows(*cuts, upper)
+        program = program.with_rows(*cuts, upper)
+        if (raised := relaxation.solve(deadline - time.monotonic()).bound) is None:
+            break
+        logger.info("with %d more cuts: %.7g", len(upper), bound := raised)
+        solutions.append(relaxation.values)
+    return program, np.array(solutions), bound
+
+
 def _round_mix(
     program: Program,
     mix: Mix,
@@ -146,16 +168,16 @@ def _round_mix(
     is_fractional = program.is_integer & (abs(values - values.round()) > INTEGRALITY_TOLERANCE)
     is_in_doubt = np.isin(block, [OUTSIDE, *block[is_fractional]])
     for every in EVERY_OTHER_BLOCK:
-        is_free = is_in_doubt | (block % every == 0)
-        position = (is_free.cumsum() - 1).astype(np.int32)
-        groups = [position[group] for group in schedules if is_free[group].all()]
-        rest = program.given(values, is_free)
-        outcome, found = minimise(rest, settings, deadline, groups, is_quick=True)
-        logger.info("start from %d of the schedules: %s", len(groups), outcome.objective)
-        if outcome.objective is None or (best and best.objective <= outcome.objective):
+        if (part := hold(program, ~is_in_doubt & (block % every > 0), values)) is None:
             continue
-        best = Start(values.copy(), outcome.objective)
-        best.values[is_free] = found
+        position = (part.is_free.cumsum() - 1).astype(np.int32)
+        groups = [position[g[is_open]] for g in schedules if (is_open := part.is_free[g]).any()]
+        outcome, found = minimise(part.program, settings, deadline, groups, is_quick=True)
+        logger.info("start from %d of the schedules: %s", len(groups), outcome.objective)
+        if found is None or outcome.objective is None:
+            continue
+        if not best or outcome.objective < best.objective:
+            best = Start(part.whole(found), outcome.objective)
         if judge(best.objective, mix.bound, settings.gap, 0.0).status == Status.OPTIMAL:
             break
     return best

@@ -5,15 +5,15 @@ Limits here are on nodes, not on time, so that every machine finds the same star
 
 import logging
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from chancegrid.config.solver import SolverSettings
 from chancegrid.solver.dive import Dive
 from chancegrid.solver.highs import Highs
+from chancegrid.solver.part import Mask, hold, nearer
 from chancegrid.solver.program import INTEGRALITY_TOLERANCE, Indices, Program, Vector
 
 logger = logging.getLogger(__name__)
@@ -24,6 +24,13 @@ COSTLY_GAPS = 0.6
 COSTLY_SHARE_RANGE = (3e-4, 3e-3)
 NEAR_GAPS = 1.3
 MAX_NODES = 100
+# With fewer states than this, the whole solve is hardly slower than one of a window.
+MANY_STATES = 1000
+WINDOW_H = 12
+# Output may change for this long before and after the states that are free.
+MARGIN_H = 2
+# In a window, one in this many of the units that never run may start.
+EVERY_IDLE = 3
 LEAN = {
     "mip_allow_restart": False,
     "mip_detect_symmetry": False,
@@ -40,7 +47,7 @@ class Start:
 
 
 class StartFinder:
-    """Fix most of the schedules' binaries, solve for the rest, and free more each time."""
+    """Round the relaxation, and then solve for a few of the binaries at a time."""
 
     def __init__(
         self,
@@ -53,51 +60,89 @@ class StartFinder:
         self.program, self.settings, self.deadline = program, settings, deadline
         self.states, self.switches = np.concatenate(schedules), switches
         self._schedule_of = np.repeat(np.arange(len(schedules)), [len(s) for s in schedules])
+        self._hour_of = np.concatenate([np.arange(len(schedule)) for schedule in schedules])
+        self._is_switch = self._mask(np.concatenate([self.states[:0], *switches]))
         self.best: Start | None = None
 
     def find(
-        self, relaxation: Highs, bound: float, earlier: Vector | None, is_quick: bool
+        self,
+        relaxation: Highs,
+        relaxed: Vector,
+        bound: float,
+        earlier: Vector | None,
+        is_quick: bool,
     ) -> Start | None:
-        """`relaxation` is solved, and is used up. `earlier` holds states that are worth a try."""
-        self._bound, relaxed = bound, relaxation.values
+        """`relaxation` is solved, and is used up. `relaxed` holds its solutions [round, column].
+
+        `earlier` holds states that are worth a try.
+        """
+        self._bound, self._relaxed = bound, relaxed
         if earlier is not None:
-            self._complete("the earlier schedule", self.states, earlier)
+            guide = np.bincount(self.states, earlier, len(self.program.cost)).astype(float)
+            self._complete("the earlier schedule", self._mask(self.states), guide)
         if not self._is_within(1):
             self._dive(relaxation)
-        guide = self.best.values if self.best else relaxed.round()
-        agrees = self.program.is_integer & (abs(guide - relaxed) < INTEGRALITY_TOLERANCE)
-        is_state, is_switch = np.zeros((2, len(guide)), dtype=bool)
-        is_state[self.states] = True
-        for group in self.switches:
-            is_switch[group] = True
-
-        def complete(label: str, is_fixed: NDArray[np.bool_]) -> None:
-            self._complete(label, np.flatnonzero(is_fixed).astype(np.int32), guide[is_fixed])
-
-        is_plain = len(self.states) == self.program.is_integer.sum()
-        if self.switches and self.best and not self._is_within(1):
-            complete("the binaries in doubt", agrees | is_switch)
+        if self.best:
+            for label, is_held in self._neighbourhoods(is_quick):
+                if self._is_within(1) or time.monotonic() > self.deadline:
+                    break
+                self._complete(label, is_held, self.best.values)
+        guide, doubted = self._guide, self._schedule_of[self._is_in_doubt[self.states]]
+        is_settled = self._mask(self.states[~np.isin(self._schedule_of, doubted)])
         # Near the gap, the whole model's cuts close it sooner than a better start would.
-        is_cheap = is_plain or is_quick or bool(self.switches)
-        if self.best and not self._is_within(1 if is_cheap else NEAR_GAPS):
-            complete("the hours in doubt", agrees & is_state | is_switch)
-        is_settled = np.zeros_like(is_state)
-        doubted = self._schedule_of[~agrees[self.states]]
-        is_settled[self.states] = ~np.isin(self._schedule_of, doubted)
         if not (self.best and is_quick) and not self._is_within(NEAR_GAPS):
-            complete("the units in doubt", is_settled)
+            self._complete("the units in doubt", is_settled, guide)
         if not self.best:
-            complete("all units that are off", is_settled & (guide > 0.5))
+            self._complete("all units that are off", is_settled & (guide > 0.5), guide)
         return self.best
+
+    def _neighbourhoods(self, is_quick: bool) -> Iterator[tuple[str, Mask]]:
+        """What to hold of the best start so far, for the cheapest solves first."""
+        is_plain = len(self.states) == self.program.is_integer.sum()
+        if self.switches:
+            is_held = self.program.is_integer & ~self._is_in_doubt
+            yield "the binaries in doubt", is_held | self._is_switch
+        if is_plain or is_quick or self.switches or not self._is_within(NEAR_GAPS):
+            yield "the hours in doubt", self._all_but(self._is_in_doubt[self.states])
+        if is_quick or len(self.states) < MANY_STATES:
+            return
+        is_change = (np.diff(self._guide[self.states].round()) != 0) & (self._hour_of[1:] > 0)
+        is_edge = np.convolve(is_change, np.ones(4))[1:-1] > 0
+        yield "the starts and stops", self._all_but(is_edge)
+        distance = abs(self._guide - self._relaxed[-1]) * abs(self.program.cost)
+        by_window = np.bincount(self._hour_of // WINDOW_H, distance[self.states])
+        for window in np.argsort(-by_window, kind="stable").tolist():
+            runs = np.vstack([self._relaxed, self._guide])[:, self.states].max(axis=0)
+            is_used = np.bincount(self._schedule_of, runs) > INTEGRALITY_TOLERANCE
+            is_used[::EVERY_IDLE] = True
+            is_free = is_used[self._schedule_of] & (self._hour_of // WINDOW_H == window)
+            yield f"the hours from {window * WINDOW_H + 1}", self._all_but(is_free)
+
+    def _all_but(self, is_free: Mask) -> Mask:
+        """The other states, the switches, and all that belongs to hours far from these states."""
+        hours = np.unique(self._hour_of[is_free])[:, None] + np.arange(-MARGIN_H, MARGIN_H + 1)
+        is_near = np.isin(self._hour_of, hours)
+        far, near = self._mask(self.states[~is_near]), self._mask(self.states[is_near])
+        is_far = nearer(self.program, far, near)
+        return self._mask(self.states[~is_free]) | self._is_switch | is_far
+
+    @property
+    def _guide(self) -> Vector:
+        return self.best.values if self.best else self._relaxed[-1].round()
+
+    @property
+    def _is_in_doubt(self) -> Mask:
+        return (abs(self._guide - self._relaxed) > INTEGRALITY_TOLERANCE).any(axis=0)
+
+    def _mask(self, columns: Indices) -> Mask:
+        return np.bincount(columns, minlength=len(self.program.cost)) > 0
 
     def _dive(self, relaxation: Highs) -> None:
         deadline = time.monotonic() + DIVE_TIME_SHARE * (self.deadline - time.monotonic())
         costly_share = float(np.clip(COSTLY_GAPS * self.settings.gap, *COSTLY_SHARE_RANGE))
         dive = Dive(self.program, relaxation, costly_share, deadline)
         if (dived := dive.run(self.states, self.switches)) is not None:
-            self._keep(
-                "a dive", Start(dived, float(self.program.cost @ dived) + self.program.offset)
-            )
+            self._keep("a dive", dived)
 
     def _is_within(self, gaps: float) -> bool:
         return self.best is not None and self.best.objective <= self._target(gaps)
@@ -105,13 +150,15 @@ class StartFinder:
     def _target(self, gaps: float) -> float:
         return self._bound + gaps * self.settings.gap * abs(self._bound)
 
-    def _complete(self, label: str, columns: Indices, values: Vector) -> None:
-        highs, fixed = Highs(self.program, self.settings.threads), values.round()
-        highs.set_bounds(columns, fixed, fixed)
-        if self.best and (self.best.values[columns].round() == fixed).all():
-            highs.set_start(self.best.values)
+    def _complete(self, label: str, is_held: Mask, guide: Vector) -> None:
+        part = hold(self.program, is_held, np.where(self.program.is_integer, guide.round(), guide))
+        if part is None or not part.is_free.any():
+            return
+        highs = Highs(part.program, self.settings.threads)
+        if self.best and guide is self.best.values:
+            highs.set_start(guide[part.is_free])
         outcome = highs.solve(
-            self._seconds(),
+            (self.deadline - time.monotonic()) / 2,
             self.settings.gap / 5,
             "start",
             mip_max_nodes=MAX_NODES,
@@ -119,12 +166,10 @@ class StartFinder:
             **LEAN,
         )
         if outcome.objective is not None:
-            self._keep(label, Start(highs.values, outcome.objective))
+            self._keep(label, part.whole(highs.values))
 
-    def _keep(self, label: str, start: Start) -> None:
+    def _keep(self, label: str, values: Vector) -> None:
+        start = Start(values, float(self.program.cost @ values) + self.program.offset)
         logger.info("start from %s: %.7g", label, start.objective)
         if not self.best or start.objective < self.best.objective:
             self.best = start
-
-    def _seconds(self) -> float:
-        return (self.deadline - time.monotonic()) / 2

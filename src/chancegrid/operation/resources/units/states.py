@@ -14,7 +14,7 @@ from pyomo.environ import Block, Expression
 
 from chancegrid.errors import InputError
 from chancegrid.grid.model import FREE, Unit, in_hour
-from chancegrid.solver.program import paused_gc
+from chancegrid.solver.program import IMPLIED_BINARY, paused_gc
 
 Fleet = Mapping[str, Unit]
 
@@ -31,9 +31,8 @@ def add_states(model: Block, units: Sequence[Unit], hour_count: int) -> Fleet:
         domain=pyo.Binary,
         bounds=lambda _, unit, hour: _state_bounds(fleet[unit], hour),
     )
-    # The rows below make these whole wherever the states are.
-    model.starts = pyo.Var(model.units, model.hours, bounds=(0, 1))
-    model.stops = pyo.Var(model.units, model.hours, bounds=(0, 1))
+    model.starts = pyo.Var(model.units, model.hours, domain=IMPLIED_BINARY)
+    model.stops = pyo.Var(model.units, model.hours, domain=IMPLIED_BINARY)
     add_state_change(model, fleet)
     add_minimum_up_time(model, fleet)
     add_minimum_down_time(model, fleet)
