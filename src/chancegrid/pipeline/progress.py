@@ -15,7 +15,7 @@ from chancegrid.pipeline.walltime import SOLVES, most_solves
 
 # What a job of the usual size is taken to need until one of its kind has been timed.
 GUESS_S = {"solve": 15.0, "validate": 5.0}
-OTHER_GUESS_S = 3.0
+OTHER_GUESS_S = 1.0
 # A job that has outlasted its estimate is given this share of its age again.
 OVERRUN_SHARE = 0.5
 MAX_RECORDS = 20
