@@ -3,7 +3,6 @@
 Usage: python benchmarks/studies.py [STUDY...]
 """
 
-import os
 import subprocess
 import sys
 import tempfile
@@ -17,14 +16,21 @@ COLUMNS = ["variant", "status", "objective", "gap", "reliability", "reliability_
 COLUMNS += ["reliability_history", "checked", "certified"]
 
 
+def largest_job_mb(out: Path) -> float:
+    """From the jobs' own records, as the command does not wait for the jobs that a server forks."""
+    records = [pd.read_csv(path, sep="\t") for path in out.glob("*/logs/*/*.tsv")]
+    return pd.concat(records)["max_rss"].max()
+
+
 def run(study: str) -> None:
     with tempfile.TemporaryDirectory() as out:
         command = [sys.executable, "-m", "chancegrid", "run", study, "--cores", "2", "--out", out]
         started = time.perf_counter()
-        process = subprocess.Popen(command, stdout=sys.stderr)
-        _, _, usage = os.wait4(process.pid, 0)
+        subprocess.run(command, stdout=sys.stderr, check=True)
         seconds = time.perf_counter() - started
-        print(f"{study}: {seconds:.0f} s, and {usage.ru_maxrss / 1024:.0f} MB in its largest job")
+        print(
+            f"{study}: {seconds:.0f} s, and {largest_job_mb(Path(out)):.0f} MB in its largest job"
+        )
         print(pd.read_csv(Path(out) / "summary.csv")[COLUMNS].to_string(index=False), flush=True)
 
 
