@@ -50,12 +50,14 @@ benchmark: $(INSTALLED)
 # PyPSA and pandapower ask for different versions of pandas, so each gets an environment of its own,
 # which borrows the other packages.
 benchmark-peers: $(INSTALLED)
+	$(call install,--editable '.[benchmark]')
 	set -e; for peer in pypsa==1.4.0 pandapower==3.5.6; do env=.venv/$${peer%%=*}; \
 		$(BIN)/python -m venv $$env; $$env/bin/python -m pip install --quiet $$peer; \
 		echo "import site; site.addsitedir('$$($(BIN)/python $(PACKAGES))')" \
 			> "$$($$env/bin/python $(PACKAGES))/borrowed.pth"; done
 	$(BIN)/python benchmarks/peers.py egret feeders
 	.venv/pypsa/bin/python benchmarks/peers.py scigrid networks
+	.venv/pypsa/bin/python benchmarks/commitment.py pypsa
 	.venv/pandapower/bin/python benchmarks/peers.py pandapower
 
 reproduce: $(RUNNABLE)

@@ -3,7 +3,7 @@
 import os
 
 # Before NumPy loads: every figure is for one thread.
-os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", POLARS_MAX_THREADS="1")
 
 import multiprocessing
 import resource
