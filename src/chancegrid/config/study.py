@@ -26,6 +26,10 @@ class Study(Section):
     methods: tuple[str, ...]
     """Each is solved and validated on the same samples."""
     solver: SolverSettings = SolverSettings()
+    variant_time_limit_s: float | None = Field(None, gt=0)
+    """Seconds for all the optimisation of one variant, summed over its jobs. Sampling and
+    validation are not counted, and a step that is under way may overrun: see
+    [limits](limits.md#limiting-a-variants-time). A backtest refuses it."""
     validation: ValidationSettings = ValidationSettings()
 
     @field_validator("methods", mode="before")

@@ -65,10 +65,13 @@ class Checkpoints:
 
 @dataclass(frozen=True)
 class Part:
-    """One field of a job's result."""
+    """One field of a job's result, or with dots in its name, a field of that field."""
 
     job: "Job"
     name: str
+
+    def __getitem__(self, name: str) -> "Part":
+        return Part(self.job, f"{self.name}.{name}")
 
 
 @dataclass(frozen=True, eq=False)

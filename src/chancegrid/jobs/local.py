@@ -1,6 +1,7 @@
 """Run jobs in this process, without Snakemake and without storing their results."""
 
 from importlib import import_module
+from operator import attrgetter
 from typing import Any
 
 from chancegrid.jobs.fetch import fetch
@@ -31,7 +32,7 @@ class LocalRunner:
             case Job():
                 return self.run(value)
             case Part():
-                return getattr(self.run(value.job), value.name)
+                return attrgetter(value.name)(self.run(value.job))
             case Function():
                 return getattr(import_module(value.module), value.name.partition(":")[2])
             case RawFile() | RawFolder() | Destination():

@@ -8,6 +8,7 @@ import signal
 import sys
 import time
 from importlib import import_module
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -51,7 +52,9 @@ def run(order: dict[str, Any], output: Path, threads: int) -> None:
 
 def _resolve(reference: dict[str, Any]) -> Any:
     if "result" in reference:
-        return store.load(Path(reference["result"]), reference["part"])
+        field, _, inner = (reference["part"] or "").partition(".")
+        value = store.load(Path(reference["result"]), field or None)
+        return attrgetter(inner)(value) if inner else value
     if "module" in reference:
         return getattr(import_module(reference["module"]), reference["function"])
     return Path(reference["path"])

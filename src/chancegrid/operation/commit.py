@@ -25,6 +25,7 @@ from chancegrid.operation.results import schedule_tables
 from chancegrid.operation.shortfall import add_shortfall, explain_shortfall
 from chancegrid.operation.system import System
 from chancegrid.operation.tables import DECIMALS
+from chancegrid.solver.budget import limited
 from chancegrid.solver.outcome import Outcome, Status
 from chancegrid.solver.solve import solve
 from chancegrid.validation.findings import raise_on
@@ -77,7 +78,8 @@ def commit(grid: Grid, settings: SolverSettings, is_secure: bool = False) -> Com
     add_capacity(model, operation)
     free_initial_levels(operation)
     add_broken_rows = partial(add_broken_limits, [operation.limits])
-    outcome = solve(model, settings, commitment.binaries + operation.binaries, add_broken_rows)
+    binaries = commitment.binaries + operation.binaries
+    outcome = solve(model, limited(settings), binaries, add_broken_rows)
     outcome = replace(outcome, seconds=time.monotonic() - started)
     if outcome.status == Status.INFEASIBLE:
         causes = explain_shortfall(model, settings, add_broken_rows)

@@ -9,6 +9,7 @@ from chancegrid.config.check import check
 from chancegrid.config.project import Project, ReportSettings
 from chancegrid.config.study import DayStudy
 from chancegrid.errors import InputError
+from chancegrid.jobs.budget import with_time_warning
 from chancegrid.jobs.inputs import Inputs
 from chancegrid.jobs.job import Destination, Job, RawFile, job
 from chancegrid.jobs.raw import verify
@@ -102,8 +103,9 @@ def _plan_study(study: StudyFile, out: Path, settings: ReportSettings) -> Job:
             result = inputs.simulated(variant.study, result, scenarios)
         steps = Plan(out)
         steps.add(study.name, result)
+        result = with_time_warning(result, steps.jobs.values(), variant.study.variant_time_limit_s)
         jobs |= {step.key: step for step in steps.jobs.values()}
-        modules.add(charts.module)
+        modules |= {charts.module, *result.modules}
         variants.append(
             {
                 "name": variant.name,

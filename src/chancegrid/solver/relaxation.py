@@ -11,6 +11,7 @@ import pyomo.environ as pyo
 
 from chancegrid.config.solver import SolverSettings
 from chancegrid.solver.blocks import Mix, find_blocks, is_large, relax_by_blocks
+from chancegrid.solver.budget import limited_s
 from chancegrid.solver.highs import Highs
 from chancegrid.solver.outcome import Outcome, Status, judge
 from chancegrid.solver.program import Program, Vector, compile_model
@@ -22,7 +23,7 @@ def solve_relaxation(
     add_broken_rows: Callable[[], bool] | None = None,
 ) -> Outcome:
     """Minimise with every binary continuous, starting from the model's last basis."""
-    deadline = time.monotonic() + settings.time_limit
+    deadline = time.monotonic() + limited_s(settings.time_limit)
     return relax(model, compile_model(model), settings, deadline, add_broken_rows)[2]
 
 
@@ -39,7 +40,8 @@ def relaxation_prices(
         whole = np.flatnonzero(program.is_integer).astype(np.int32)
         values = np.round([program.variables[column].value for column in whole])
         relaxation.set_bounds(whole, values, values)
-    if relaxation.solve(math.inf if is_fixed else settings.time_limit).status != Status.OPTIMAL:
+    limit_s = math.inf if is_fixed else limited_s(settings.time_limit)
+    if relaxation.solve(limit_s).status != Status.OPTIMAL:
         return None
     return relaxation.row_prices[program.find(rows)]
 

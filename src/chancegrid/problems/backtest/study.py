@@ -112,6 +112,11 @@ class BacktestStudy(DayStudy):
             for earlier, later in pairwise(_in_order(periods)):
                 if later.first <= earlier.last:
                     raise ValueError(f"`{key}`: {later.first} is in two of them")
+        if self.variant_time_limit_s:
+            raise ValueError(
+                "`variant_time_limit_s`: a backtest must commit every day, and cannot stop part of "
+                "the way. Use `solver.time_limit`, which applies to each day's solves"
+            )
         if self.adjust.hours != 24:
             raise ValueError("`adjust.hours`: a backtest runs whole days; see `look_ahead_h`")
         for key in ("day", "file"):

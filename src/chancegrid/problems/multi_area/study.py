@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from chancegrid.config.scenarios import Sampling
 from chancegrid.config.study import ChanceStudy, DayStudy
+from chancegrid.jobs.budget import with_share
 from chancegrid.jobs.inputs import Inputs, train_sample
 from chancegrid.jobs.job import Function, Job, job
 from chancegrid.problems.multi_area.settings import (
@@ -21,6 +22,8 @@ from chancegrid.problems.multi_area.settings import (
 )
 
 HERE = "problems.multi_area"
+# Of `variant_time_limit_s`, for the solve of `individual` that `psaa` is compared with.
+RELAXATION_SHARE = 0.2
 
 
 class MultiAreaStudy(DayStudy, ChanceStudy):
@@ -48,6 +51,11 @@ class MultiAreaStudy(DayStudy, ChanceStudy):
             raise ValueError("`backtest_days` needs `adjust.hours: 24`")
         if self.backtest_days and self.scenarios.file:
             raise ValueError("`backtest_days` needs a scenario model, and not `scenarios.file`")
+        if self.backtest_days and self.variant_time_limit_s:
+            raise ValueError(
+                "give either `backtest_days` or `variant_time_limit_s`: a backtest must commit "
+                "every day, and cannot stop part of the way"
+            )
         if self.lost_units and any(self._rule(method) == TIES for method in self.methods):
             raise ValueError(
                 "`lost_units` needs `reserve_rule: deliverable`, and methods that take it"
@@ -68,13 +76,14 @@ class MultiAreaStudy(DayStudy, ChanceStudy):
             rule=self._rule(method),
             lost_units=self.lost_units,
         )
-        alone = self._solve("individual", areas, scenarios)
+        limit_s, share = self.variant_time_limit_s, RELAXATION_SHARE * (method == "psaa")
+        alone = with_share(self._solve("individual", areas, scenarios), limit_s, share)
         return job(
             "validate",
             method,
             f"{HERE}.evidence:validate",
             areas=areas,
-            decision=self._solve(method, areas, scenarios),
+            decision=with_share(self._solve(method, areas, scenarios), limit_s, 1 - share),
             test=scenarios["test"],
             held_out=scenarios["held_out"],
             target=self.reliability,

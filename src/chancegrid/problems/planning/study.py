@@ -13,11 +13,14 @@ from chancegrid.config.scenarios import (
     WindSource,
 )
 from chancegrid.config.study import ChanceStudy
+from chancegrid.jobs.budget import with_share
 from chancegrid.jobs.inputs import Inputs, prepare
-from chancegrid.jobs.job import Function, Job, job
+from chancegrid.jobs.job import Function, Job, Part, job
 
 HERE = "problems.planning"
 HOURLY_CENTRES = 12
+# Of `variant_time_limit_s`, for each plan that is solved only for comparison.
+ALTERNATIVE_SHARE = 0.2
 
 
 class FeederValidation(ValidationSettings):
@@ -92,11 +95,15 @@ class PlanningStudy(Design, ChanceStudy):
         grid, scenarios = inputs.grid(self.grid), self._scenarios(inputs)
         design = Design(**{name: getattr(self, name) for name in Design.model_fields})
 
-        def solve(label: str = "", **without: Any) -> Job:
-            return self._solve(method, label, grid, scenarios, design.model_copy(update=without))
-
         no_units = {"storage": Storage(), "renewables": Renewables()}
         has_wires = self.is_hourly and self.reinforcements
+        own_share = 1 - ALTERNATIVE_SHARE * (bool(self.storage.candidates) + bool(has_wires))
+
+        def solve(label: str = "", **without: Any) -> Job | Part:
+            whole = self._solve(method, label, grid, scenarios, design.model_copy(update=without))
+            share = ALTERNATIVE_SHARE if without else own_share
+            return with_share(whole, self.variant_time_limit_s, share)
+
         return job(
             "validate",
             method,

@@ -7,11 +7,14 @@ from pydantic import Field, model_validator
 from chancegrid.config.scenarios import ValidationSettings
 from chancegrid.config.section import Section
 from chancegrid.config.study import DayStudy
+from chancegrid.jobs.budget import with_share
 from chancegrid.jobs.inputs import Inputs
 from chancegrid.jobs.job import Function, Job, job
 from chancegrid.problems.robust.settings import Box, Method, Terms
 
 HERE = "problems.robust"
+# Of `variant_time_limit_s`. The schedule gets the rest.
+BAND_SHARE = 0.25
 
 
 class BoxValidation(Section):
@@ -51,6 +54,7 @@ class RobustStudy(Terms, DayStudy):
         # Nothing is tuned here, so the tune sample is as small as can be.
         sizes = ValidationSettings(tune_samples=20, test_samples=self.validation.test_samples)
         scenarios = inputs.day_scenarios(self.model_copy(update={"validation": sizes}))
+        limit_s = self.variant_time_limit_s
         if method == "deterministic":
             module, system = f"{HERE}.methods.deterministic", inputs.system(self, scenarios)
             found = job("solve", method, f"{module}:solve", solver=self.solver, **system)
@@ -58,7 +62,7 @@ class RobustStudy(Terms, DayStudy):
                 "validate",
                 method,
                 f"{module}:describe",
-                found=found,
+                found=with_share(found, limit_s),
                 test=scenarios["test"],
                 **system,
             )
@@ -71,20 +75,19 @@ class RobustStudy(Terms, DayStudy):
             has_price="shedding_usd_per_mwh" in self.penalties.model_fields_set,
         )
         common = {"case": case, "method": method, "solver": self.solver}
-        decision = job("solve", method, f"{HERE}.methods.solve:solve_robust", **common)
+        module = f"{HERE}.methods.solve"
+        schedule = job("solve", method, f"{module}:solve_robust", **common)
+        decision = with_share(schedule, limit_s, 1 - BAND_SHARE)
+        band = job(
+            "solve", f"{method}, band", f"{module}:identify_band", decision=decision, **common
+        )
         return job(
             "validate",
             method,
             f"{HERE}.evidence:validate",
             case=case,
             decision=decision,
-            band=job(
-                "solve",
-                f"{method}, band",
-                f"{HERE}.methods.solve:identify_band",
-                decision=decision,
-                **common,
-            ),
+            band=with_share(band, limit_s, BAND_SHARE),
             test=scenarios["test"],
             held_out=scenarios["held_out"],
             box_samples=self.validation.box_samples,

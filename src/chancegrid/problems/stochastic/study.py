@@ -1,6 +1,6 @@
 """The study file of the stochastic problem, and its jobs."""
 
-from typing import ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -8,11 +8,17 @@ from chancegrid.config.scenarios import ValidationSettings
 from chancegrid.config.section import Section
 from chancegrid.config.solver import HIGHS
 from chancegrid.config.study import ChanceStudy, DayStudy
+from chancegrid.jobs.budget import with_share
 from chancegrid.jobs.inputs import Inputs
-from chancegrid.jobs.job import Function, Job, job
+from chancegrid.jobs.job import Function, Job, Part, job
 from chancegrid.problems.stochastic.settings import Algorithm, Draws, Terms
 
 HERE = "problems.stochastic"
+# Of `variant_time_limit_s`. They are the same for both methods, which so have jobs in common.
+PILOT_SHARE = 0.3
+REPLICATIONS_SHARE = 0.5
+BASELINE_SHARE = 0.1
+CHOICE_SHARE = 0.05  # once for the replications, and once for the baseline
 
 
 class Replications(Section):
@@ -87,40 +93,30 @@ class StochasticStudy(Terms, DayStudy, ChanceStudy):
             "draws": Draws(samples=self.samples, seed=self.seed, algorithm=self.algorithm),
             "solver": self.solver,
         }
-        pilot = job("solve", "pilot", f"{HERE}.methods.saa:run_pilot", **common)
+
+        def solve(label: str, function: str, share: float, **arguments: Any) -> Job | Part:
+            whole = job("solve", label, f"{HERE}.methods.{function}", **arguments)
+            return with_share(whole, self.variant_time_limit_s, share)
+
+        pilot = solve("pilot", "saa:run_pilot", PILOT_SHARE, **common)
         if method == "saa":
             counts = (self.replications.groups, self.replications.per_group)
             names = [[f"{s + 1}.{m + 1}" for m in range(counts[1])] for s in range(counts[0])]
+            share = REPLICATIONS_SHARE / (counts[0] * counts[1])
             groups = [
                 [
-                    job(
-                        "solve",
-                        f"replication {n}",
-                        f"{HERE}.methods.saa:replicate",
-                        name=n,
-                        pilot=pilot,
-                        **common,
-                    )
+                    solve(f"replication {n}", "saa:replicate", share, name=n, pilot=pilot, **common)
                     for n in group
                 ]
                 for group in names
             ]
         else:
-            groups = [
-                [
-                    job(
-                        "solve",
-                        method,
-                        f"{HERE}.methods.saa:commit_on_forecast",
-                        case=case,
-                        solver=self.solver,
-                    )
-                ]
-            ]
-        decision = job(
-            "solve",
+            function = "saa:commit_on_forecast"
+            groups = [[solve(method, function, BASELINE_SHARE, case=case, solver=self.solver)]]
+        decision = solve(
             f"{method}, choice and rule",
-            f"{HERE}.methods.choice:choose",
+            "choice:choose",
+            CHOICE_SHARE,
             case=case,
             replications=[each for group in groups for each in group]
             + [pilot["own"]] * (method == "saa"),

@@ -26,6 +26,7 @@ from chancegrid.problems.multi_area.methods.master import tight_or_loose
 from chancegrid.problems.multi_area.model import Decision
 from chancegrid.problems.multi_area.settings import Promise
 from chancegrid.scenarios.model import Sample
+from chancegrid.solver.budget import limited
 from chancegrid.solver.program import paused_gc
 from chancegrid.validation.confidence import allowed_failures
 
@@ -76,7 +77,7 @@ class DeliverableMaster(ReserveModel):
         self._restate(self.promises)
 
     def solve(self) -> Decision:
-        return Decision(*self.optimise(self.solver, self._add_broken_requirements))
+        return Decision(*self.optimise(limited(self.solver), self._add_broken_requirements))
 
     def successes(self, decision: Decision, sample: Sample) -> Array:
         """[direction, hour]."""

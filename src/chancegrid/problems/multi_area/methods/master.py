@@ -9,6 +9,7 @@ from chancegrid.config.solver import SolverSettings
 from chancegrid.grid.schedule import Array
 from chancegrid.problems.multi_area.model import AreaModel, Areas, Decision, Key
 from chancegrid.scenarios.model import Sample
+from chancegrid.solver.budget import limited
 from chancegrid.solver.outcome import Status
 from chancegrid.solver.solve import solve
 from chancegrid.validation.areas import read_position
@@ -43,7 +44,7 @@ class Master(AreaModel):
         model, binaries = self.model, self.commitment.binaries
         ties = [[model.is_forward[tie, hour] for tie in model.ties] for hour in model.hours]
         return self.decision(
-            solve(model, self.solver, binaries, self.add_broken_rows, switches=ties)
+            solve(model, limited(self.solver), binaries, self.add_broken_rows, switches=ties)
         )
 
     def successes(self, decision: Decision, sample: Sample) -> Array:

@@ -26,6 +26,7 @@ from chancegrid.scenarios.meters import NO_METERS, Meters
 from chancegrid.scenarios.model import Sample, ScenarioModel
 from chancegrid.scenarios.partition import Partition
 from chancegrid.scenarios.reduce import distinct
+from chancegrid.solver.budget import limited
 from chancegrid.solver.conic import NoPointError
 from chancegrid.solver.outcome import Outcome, Status, judge
 from chancegrid.validation.confidence import tuning_level
@@ -69,7 +70,7 @@ def solve_plan(
         if algorithm == "decomposition":
             outcome, plan = search.solve(level)
         else:
-            outcome, plan = solve_extensive(feeder, cost_sample, risk, level, solver)
+            outcome, plan = solve_extensive(feeder, cost_sample, risk, level, limited(solver))
             if plan is not None:
                 outcome = _with_exact_cones(outcome, feeder, plan, cost_sample, solver)
         return Decision(outcome, feeder, cost_sample, plan, level)

@@ -23,6 +23,7 @@ from chancegrid.problems.robust.methods.master_scenarios import MAX_CORNERS, Mas
 from chancegrid.problems.robust.methods.subproblem import Subproblem
 from chancegrid.problems.robust.methods.worst_case import Worst, find_worst, local_search
 from chancegrid.problems.robust.model import Case, PricedSchedule, add_first_stage
+from chancegrid.solver.budget import limited_s
 from chancegrid.solver.outcome import Outcome, Status, judge
 from chancegrid.solver.relaxation import solve_relaxation
 from chancegrid.solver.solve import solve
@@ -80,7 +81,7 @@ class Generation:
         if cost_weight:
             self.rounds = []
         self._weights, self._most = (cost_weight, worst_weight), most
-        self._deadline = time.monotonic() + self.settings.time_limit
+        self._deadline = time.monotonic() + limited_s(self.settings.time_limit)
         self._best, self._bound = Found(Outcome(Status.NO_SOLUTION)), None
         master_gap, is_quick = MASTER_SHARE * gap, True
         if self._refine(is_whole=True) == Status.INFEASIBLE:

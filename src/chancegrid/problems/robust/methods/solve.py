@@ -20,10 +20,13 @@ from chancegrid.problems.robust.methods.column_constraint import (
 from chancegrid.problems.robust.methods.subproblem import Subproblem
 from chancegrid.problems.robust.methods.worst_case import find_worst
 from chancegrid.problems.robust.model import MEGAWATT_HOURS, Case, PricedSchedule, Signs
+from chancegrid.solver.budget import limited_s, portion
 from chancegrid.solver.outcome import Outcome, Status
 
 MAX_HOURS_SHOWN = 4
 LEAST_BAND_S = 120.0
+# Of the time that a limited variant has left, for an aim that another may have to follow.
+AIM_SHARE = 0.5
 ROUND_COLUMNS = ["seconds", "lower_usd", "upper_usd"]
 
 
@@ -43,7 +46,10 @@ def solve_robust(case: Case, method: str, solver: SolverSettings) -> Decision:
     weights = case.prices if mode == "priced" else MEGAWATT_HOURS
     subproblem = Subproblem(case, weights, LineWatch(case.system.network))
     generation = Generation(subproblem, method, solver)
-    found = generation.minimise(1, 1) if mode == "priced" else generation.minimise(1, 0, most=0.0)
+    with portion(AIM_SHARE if mode == "least" else 1.0):
+        found = (
+            generation.minimise(1, 1) if mode == "priced" else generation.minimise(1, 0, most=0.0)
+        )
     warnings: tuple[str, ...] = ()
     if mode == "least" and found.schedule is None:
         found, warnings = _least_violation_first(generation)
@@ -65,11 +71,13 @@ def identify_band(
     if decision.schedule is None:
         return None
     subproblem = Subproblem(case, MEGAWATT_HOURS, LineWatch(case.system.network))
-    return find_band(subproblem, decision.schedule, method, max(solver.time_limit, LEAST_BAND_S))
+    seconds = limited_s(max(solver.time_limit, LEAST_BAND_S))
+    return find_band(subproblem, decision.schedule, method, seconds)
 
 
 def _least_violation_first(generation: Generation) -> tuple[Found, tuple[str, ...]]:
-    least = generation.minimise(0, 1)
+    with portion(AIM_SHARE):
+        least = generation.minimise(0, 1)
     if least.outcome.status == Status.INFEASIBLE:
         return least, generation.explain()
     if least.schedule is None or least.worst is None:

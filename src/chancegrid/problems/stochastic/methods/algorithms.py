@@ -10,6 +10,8 @@ from chancegrid.problems.stochastic.methods.subproblem import Subproblem
 from chancegrid.problems.stochastic.model import Solution, Task
 from chancegrid.problems.stochastic.settings import Algorithm
 from chancegrid.scenarios.model import Sample
+from chancegrid.solver.budget import left_s, limited
+from chancegrid.solver.outcome import Outcome, Status
 
 FEW_SCENARIOS = 3
 
@@ -23,5 +25,9 @@ def solver_for(
     # With few scenarios there is nothing to gain from cuts, and they are made with HiGHS alone.
     is_whole = len(sample) <= FEW_SCENARIOS or settings.name != HIGHS
     if algorithm == "extensive" or (algorithm == "auto" and is_whole):
-        return partial(solve_extensive, subproblem.case, watch=subproblem.watch, settings=settings)
-    return partial(Decomposition(subproblem, sample).solve, settings=settings)
+        solve = partial(solve_extensive, subproblem.case, watch=subproblem.watch)
+    else:
+        solve = partial(Decomposition(subproblem, sample).solve)
+    # Building a model that there is no time to solve would only add to the overrun.
+    unsolved = Solution(Outcome(Status.NO_SOLUTION))
+    return lambda task: solve(task, settings=limited(settings)) if left_s() else unsolved

@@ -9,6 +9,7 @@ from chancegrid.problems.stochastic.methods.subproblem import Subproblem
 from chancegrid.problems.stochastic.methods.tuning import Tuner
 from chancegrid.problems.stochastic.model import Case, FirstStage
 from chancegrid.scenarios.model import Sample
+from chancegrid.solver.budget import left_s
 
 MAX_TRIED = 3
 
@@ -37,7 +38,7 @@ def choose(
             subproblem, candidate.commitment, candidate.prices, abs(candidate.screened_usd)
         )
         tried.append((fitted, candidate, replication))
-        if fitted.meets_limits:
+        if fitted.meets_limits or not left_s():
             break
     if not tried:
         return None

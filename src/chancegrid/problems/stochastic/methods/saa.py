@@ -16,6 +16,7 @@ from chancegrid.problems.stochastic.model import Case, FirstStage, Prices, Solut
 from chancegrid.problems.stochastic.settings import Draws
 from chancegrid.scenarios.model import Sample, ScenarioModel
 from chancegrid.scenarios.sampling import draw
+from chancegrid.solver.budget import portion
 from chancegrid.solver.outcome import Outcome, Status
 
 logger = logging.getLogger(__name__)
@@ -100,10 +101,11 @@ def run_pilot(
     # The chance constraint's multiplier is the slope of the cost in the risk.
     failure_usd, looser = 0.0, min(1.5 * terms.risk + 1 / len(sample), 1.0)
     if terms.chance_constraint:
-        bounds = [
-            solve(replace(task, risk=r, prices=found.prices)).outcome.bound
-            for r in (terms.risk, looser)
-        ]
+        with portion(1 / 3):
+            bounds = [
+                solve(replace(task, risk=r, prices=found.prices)).outcome.bound
+                for r in (terms.risk, looser)
+            ]
         if bounds[0] is not None and bounds[1] is not None:
             failure_usd = max(bounds[0] - bounds[1], 0.0) / (looser - terms.risk)
     own, task = _tighten(
@@ -132,12 +134,16 @@ def replicate(
     sample = draw(model, draws.samples, draws.seed, f"replication {name}")
     task = Task(sample, terms.risk, terms.wind_use)
     solve = solver_for(subproblem, sample, draws.algorithm, solver)
-    published = solve(replace(task, prices=pilot.prices)).outcome
+    with portion(1 / 4):
+        published = solve(replace(task, prices=pilot.prices)).outcome
     task = replace(pilot.tightened or task, sample=task.sample)
     rounds = (
         REPLICATION_ROUNDS if pilot.own.candidate and pilot.own.candidate.passes else PILOT_ROUNDS
     )
-    own, _ = _tighten(subproblem, Tuner(case, tune, test_count), solve, task, solve(task), rounds)
+    with portion(2 / 3):
+        own, _ = _tighten(
+            subproblem, Tuner(case, tune, test_count), solve, task, solve(task), rounds
+        )
     return replace(
         own,
         published_bound_usd=np.inf if published.status == Status.INFEASIBLE else published.bound,

@@ -26,6 +26,7 @@ from chancegrid.problems.planning.model.feeder import Feeder
 from chancegrid.problems.planning.model.plan import Plan, Wiring, wiring_of
 from chancegrid.problems.planning.model.recourse import Recourse
 from chancegrid.scenarios.model import Sample
+from chancegrid.solver.budget import limited_s
 from chancegrid.solver.highs import PROGRESS_INTERVAL_S
 from chancegrid.solver.outcome import Outcome, Status, judge
 
@@ -93,7 +94,7 @@ class BranchAndBound:
     def solve(self, level: float) -> tuple[Outcome, Plan | None]:
         """The cheapest plan whose in-sample reliability is at least `level`."""
         started = self._logged = time.monotonic()
-        self._level, self._deadline = level, started + self.settings.time_limit
+        self._level, self._deadline = level, started + limited_s(self.settings.time_limit)
         self._best: Plan | None = None
         self._best_usd = self._pruned_usd = math.inf
         self._open: list[tuple[float, int, Node]] = []
