@@ -14,8 +14,8 @@ scenarios: {model: forecast-error}
 seed: 1
 methods: [saa]
 reliability: 0.9
-wind_use: 0.975
+wind_use: 0.935
 samples: 50
-replications: {groups: 5, per_group: 5, gap: 0.005}
+replications: {groups: 5, per_group: 5, candidates: 1, gap: 0.005}
 validation: {tune_samples: 1000, test_samples: 1000}
 solver: {gap: 0.006, time_limit: 40}

@@ -92,9 +92,10 @@ def _supervise(listener: socket.socket, connection: socket.socket, is_current: b
     job = _fork(partial(_run, request, streams, connection, os.getpid(), is_current))
     os.close(alive)
     usage = Usage(job)
-    while not (ready := select.select([ended, connection], [], [], SAMPLE_INTERVAL_S)[0]):
+    watched = [ended, connection.fileno()]
+    while not (ready := select.select(watched, [], [], SAMPLE_INTERVAL_S)[0]):
         usage.sample()
-    if connection in ready:
+    if connection.fileno() in ready:
         os.kill(job, signal.SIGKILL)
     _, status, totals = os.wait4(job, 0)
     if status == 0:

@@ -59,10 +59,20 @@ class Program:
 
     def part(self, rows: NDArray[np.intp], columns: NDArray[np.intp]) -> "Program":
         """These rows and columns alone, which belong to no model."""
-        return Program(
-            *(self.cost[columns], 0.0, self.sense, self.matrix[rows][:, columns]),
-            *(self.row_lower[rows], self.row_upper[rows], self.lower[columns], self.upper[columns]),
-            *(self.is_integer[columns], self.is_binary[columns], [], [], {}),
+        return replace(
+            self,
+            cost=self.cost[columns],
+            offset=0.0,
+            matrix=self.matrix[rows][:, columns],
+            row_lower=self.row_lower[rows],
+            row_upper=self.row_upper[rows],
+            lower=self.lower[columns],
+            upper=self.upper[columns],
+            is_integer=self.is_integer[columns],
+            is_binary=self.is_binary[columns],
+            variables=[],
+            constraints=[],
+            position={},
         )
 
     def linear_terms(self, expressions: Iterable[Any]) -> tuple[sparse.csr_array, Vector]:

@@ -16,6 +16,9 @@ from chancegrid.solver.highs import Highs
 from chancegrid.solver.outcome import Outcome, Status, judge
 from chancegrid.solver.program import Program, Vector, compile_model
 
+# From here on, the interior-point method finds a first basis sooner than the simplex method.
+INTERIOR_ROWS = 50_000
+
 
 def solve_relaxation(
     model: pyo.ConcreteModel,
@@ -75,7 +78,9 @@ def _relax_by_simplex(
     relaxation = Highs(program, settings.threads, relax=True)
     if basis := getattr(model, "_last_basis", None):
         relaxation.set_basis(program, basis)
-    outcome = relaxation.solve(deadline - time.monotonic())
+    elif len(program.row_lower) > INTERIOR_ROWS:
+        relaxation.solve(deadline - time.monotonic(), solver="ipm")
+    outcome = relaxation.solve(deadline - time.monotonic(), solver="choose")
     if outcome.bound is not None:
         model._last_basis = relaxation.basis(program)
     return outcome, relaxation

@@ -18,11 +18,11 @@ from chancegrid.solver.program import INTEGRALITY_TOLERANCE, Indices, Program, V
 
 logger = logging.getLogger(__name__)
 
-DIVE_TIME_SHARE = 0.8
+DIVE_TIME_SHARE = 0.85
 # A dive's step may cost this share of the gap. More care takes longer than mending the result.
 COSTLY_GAPS = 0.6
 COSTLY_SHARE_RANGE = (3e-4, 3e-3)
-NEAR_GAPS = 1.3
+NEAR_GAPS, QUICK_GAPS = 1.3, 2.0
 MAX_NODES = 100
 # With fewer states than this, the whole solve is hardly slower than one of a window.
 MANY_STATES = 1000
@@ -58,7 +58,7 @@ class StartFinder:
         switches: Sequence[Indices] = (),
     ) -> None:
         self.program, self.settings, self.deadline = program, settings, deadline
-        self.states, self.switches = np.concatenate(schedules), switches
+        self.schedules, self.states, self.switches = schedules, np.concatenate(schedules), switches
         self._schedule_of = np.repeat(np.arange(len(schedules)), [len(s) for s in schedules])
         self._hour_of = np.concatenate([np.arange(len(schedule)) for schedule in schedules])
         self._is_switch = self._mask(np.concatenate([self.states[:0], *switches]))
@@ -80,8 +80,14 @@ class StartFinder:
         if earlier is not None:
             guide = np.bincount(self.states, earlier, len(self.program.cost)).astype(float)
             self._complete("the earlier schedule", self._mask(self.states), guide)
+            if not self._is_within(QUICK_GAPS):
+                # New rows have spoilt it. A wholly new schedule would break still others.
+                before = self.best
+                self._dive("the earlier schedule, with more on", relaxation, guide > 0.5)
+                if is_quick and self.best is not before:
+                    return self.best
         if not self._is_within(1):
-            self._dive(relaxation)
+            self._dive("a dive", relaxation, self._mask(self.states[:0]))
         if self.best:
             for label, is_held in self._neighbourhoods(is_quick):
                 if self._is_within(1) or time.monotonic() > self.deadline:
@@ -98,6 +104,8 @@ class StartFinder:
 
     def _neighbourhoods(self, is_quick: bool) -> Iterator[tuple[str, Mask]]:
         """What to hold of the best start so far, for the cheapest solves first."""
+        if is_quick and self._is_within(QUICK_GAPS):
+            return
         is_plain = len(self.states) == self.program.is_integer.sum()
         if self.switches:
             is_held = self.program.is_integer & ~self._is_in_doubt
@@ -132,17 +140,21 @@ class StartFinder:
 
     @property
     def _is_in_doubt(self) -> Mask:
-        return (abs(self._guide - self._relaxed) > INTEGRALITY_TOLERANCE).any(axis=0)
+        return abs(self._guide - self._relaxed).max(axis=0) > INTEGRALITY_TOLERANCE
 
     def _mask(self, columns: Indices) -> Mask:
         return np.bincount(columns, minlength=len(self.program.cost)) > 0
 
-    def _dive(self, relaxation: Highs) -> None:
+    def _dive(self, label: str, relaxation: Highs, is_on: Mask) -> None:
         deadline = time.monotonic() + DIVE_TIME_SHARE * (self.deadline - time.monotonic())
         costly_share = float(np.clip(COSTLY_GAPS * self.settings.gap, *COSTLY_SHARE_RANGE))
         dive = Dive(self.program, relaxation, costly_share, deadline)
-        if (dived := dive.run(self.states, self.switches)) is not None:
-            self._keep("a dive", dived)
+        if (dived := dive.run(self.schedules, self.switches, is_on)) is not None:
+            self._keep(label, dived)
+        if not self._is_within(1) and not is_on.any():
+            guide = dive.midway.round() if dived is None else dived
+            agrees = self.program.is_integer & (abs(dive.midway - guide) < INTEGRALITY_TOLERANCE)
+            self._complete("the small units", agrees, guide)
 
     def _is_within(self, gaps: float) -> bool:
         return self.best is not None and self.best.objective <= self._target(gaps)
@@ -171,5 +183,5 @@ class StartFinder:
     def _keep(self, label: str, values: Vector) -> None:
         start = Start(values, float(self.program.cost @ values) + self.program.offset)
         logger.info("start from %s: %.7g", label, start.objective)
-        if not self.best or start.objective < self.best.objective:
+        if not self.best or start.objective < self.best.objective - 1e-9 * abs(start.objective):
             self.best = start

@@ -63,7 +63,8 @@ def validate(
     seconds = sum(each.seconds for each in replications) + (pilot.own.seconds if baseline else 0)
     wind_limit = {"highest_wind_use_share": pilot.wind_limit.wind_use}
     if decision is None:
-        if all(each.sampled.status == Status.INFEASIBLE for each in replications):
+        statuses = {each.sampled.status for each in replications if not each.is_bound_only}
+        if statuses == {Status.INFEASIBLE}:
             outcome = Outcome(Status.INFEASIBLE, seconds=seconds)
             return Result(outcome, metrics=wind_limit, warnings=pilot.wind_limit.causes)
         return Result(Outcome(Status.NO_SOLUTION, seconds=seconds), metrics=wind_limit)
@@ -306,7 +307,7 @@ def _replication_table(groups: list[list[Replication]]) -> pd.DataFrame:
         {
             "group": s,
             "replication": m,
-            "status": str(each.sampled.status),
+            "status": "bound-only" if each.is_bound_only else str(each.sampled.status),
             "sampled_cost_usd": each.sampled.objective,
             "gap": each.sampled.gap,
             "passes_tuning": bool(each.candidate and each.candidate.passes),

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
@@ -129,6 +129,8 @@ class Task:
     """With these `Prices`, the limits on expected values are priced and not imposed."""
     failure_usd: float | None = None
     """With this price on a failed day, the chance constraint is priced and not imposed."""
+    aim: Literal["gap", "commitment", "bound"] = "gap"
+    """A large decomposition may stop short of the gap, at its first commitment or first bound."""
 
 
 @dataclass(frozen=True)
@@ -167,6 +169,8 @@ class Solution:
     outcome: Outcome
     commitment: FirstStage | None = None
     prices: tuple[float, float] = (0.0, 0.0)
+    relaxed_usd: float | None = None
+    """The bound of a decomposition's relaxation."""
 
 
 def build_case(

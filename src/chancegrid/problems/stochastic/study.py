@@ -30,6 +30,9 @@ class Replications(Section):
     """M."""
     gap: float = Field(0.01, ge=0, lt=1)
     """The statistical gap within which the decision counts as optimal."""
+    candidates: int | None = Field(None, ge=1, le=100)
+    """How many of each group also offer a commitment. The others only bound the cost, which is
+    several times faster. By default all do."""
 
 
 class DayValidation(ValidationSettings):
@@ -103,10 +106,16 @@ class StochasticStudy(Terms, DayStudy, ChanceStudy):
             counts = (self.replications.groups, self.replications.per_group)
             names = [[f"{s + 1}.{m + 1}" for m in range(counts[1])] for s in range(counts[0])]
             share = REPLICATIONS_SHARE / (counts[0] * counts[1])
+            offering = self.replications.candidates or counts[1]
             groups = [
                 [
-                    solve(f"replication {n}", "saa:replicate", share, name=n, pilot=pilot, **common)
-                    for n in group
+                    solve(
+                        f"replication {name}",
+                        "saa:replicate",
+                        share,
+                        **common | {"name": name, "pilot": pilot, "is_candidate": m < offering},
+                    )
+                    for m, name in enumerate(group)
                 ]
                 for group in names
             ]

@@ -1,7 +1,7 @@
 """Solve sampled problems by the algorithm that suits their size."""
 
-from collections.abc import Callable
 from functools import partial
+from typing import Protocol
 
 from chancegrid.config.solver import HIGHS, SolverSettings
 from chancegrid.problems.stochastic.methods.decomposition.search import Decomposition
@@ -15,7 +15,10 @@ from chancegrid.solver.outcome import Outcome, Status
 
 FEW_SCENARIOS = 3
 
-Solver = Callable[[Task], Solution]
+
+class Solver(Protocol):
+    def __call__(self, task: Task, patience: float = 1) -> Solution:
+        """`patience` multiplies the time limit."""
 
 
 def solver_for(
@@ -28,6 +31,12 @@ def solver_for(
         solve = partial(solve_extensive, subproblem.case, watch=subproblem.watch)
     else:
         solve = partial(Decomposition(subproblem, sample).solve)
-    # Building a model that there is no time to solve would only add to the overrun.
-    unsolved = Solution(Outcome(Status.NO_SOLUTION))
-    return lambda task: solve(task, settings=limited(settings)) if left_s() else unsolved
+
+    def solve_in_time(task: Task, patience: float = 1) -> Solution:
+        # Building a model that there is no time to solve would only add to the overrun.
+        if not left_s():
+            return Solution(Outcome(Status.NO_SOLUTION))
+        longer = settings.model_copy(update={"time_limit": patience * settings.time_limit})
+        return solve(task, settings=limited(longer))
+
+    return solve_in_time

@@ -3,6 +3,7 @@
 import logging
 import time
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
@@ -22,8 +23,10 @@ from chancegrid.solver.outcome import Outcome, Status
 logger = logging.getLogger(__name__)
 
 PILOT_ROUNDS = 8
-# Every replication rests on the pilot, so its solves get this many times the time limit.
+# Every replication rests on the pilot, so it seeks a commitment for this many times the time limit.
 PILOT_PATIENCE = 3
+# A search that adds less than this share of the gap to the pilot's bound is left out of the others.
+USEFUL_SEARCH = 0.25
 # Once the pilot has a commitment that passes, a replication's own is worth fewer tries.
 REPLICATION_ROUNDS = 2
 # Candidates are compared on this many tune days, the same for all.
@@ -51,6 +54,7 @@ class Replication:
     lagrangian_bound_usd: float | None = None
     """With the chance constraint priced too."""
     seconds: float = 0.0
+    is_bound_only: bool = False
 
 
 @dataclass(frozen=True)
@@ -66,6 +70,8 @@ class Pilot:
     failure_usd: float = 0.0
     usd_per_luck_mwh: float = 0.0
     """How a day's priced cost moves as its net load falls."""
+    bounding: Literal["gap", "bound"] = "gap"
+    """The aim of a solve that is only for a bound."""
 
 
 def run_pilot(
@@ -78,7 +84,6 @@ def run_pilot(
 ) -> Pilot:
     """Without `test_count` nothing is tightened."""
     started, terms, wind_limit = time.monotonic(), case.terms, find_wind_limit(case, tune)
-    solver = solver.model_copy(update={"time_limit": PILOT_PATIENCE * solver.time_limit})
     if not wind_limit.allows(terms):
         return Pilot(Replication(Outcome(Status.INFEASIBLE)), wind_limit)
     sample, subproblem = (
@@ -90,6 +95,8 @@ def run_pilot(
         Task(sample, terms.risk, terms.wind_use),
     )
     found = solve(task)
+    if found.outcome.status == Status.NO_SOLUTION:
+        found = solve(replace(task, aim="commitment"), PILOT_PATIENCE)
     if found.commitment is None:
         return Pilot(Replication(found.outcome, seconds=time.monotonic() - started), wind_limit)
     wind_mwh, prices = case.wind_mwh(sample.values), Prices(*found.prices)
@@ -98,22 +105,25 @@ def run_pilot(
     luck_mwh = case.luck_mwh(sample.values)
     slope = float(np.polyfit(luck_mwh, priced, 1)[0]) if luck_mwh.std() > 1e-9 else 0.0
 
+    bound, relaxed = found.outcome.bound, found.relaxed_usd
+    is_idle = bound and relaxed and bound - relaxed < USEFUL_SEARCH * solver.gap * abs(bound)
+    bounding: Literal["gap", "bound"] = "bound" if is_idle else "gap"
+
     # The chance constraint's multiplier is the slope of the cost in the risk.
     failure_usd, looser = 0.0, min(1.5 * terms.risk + 1 / len(sample), 1.0)
     if terms.chance_constraint:
         with portion(1 / 3):
             bounds = [
-                solve(replace(task, risk=r, prices=found.prices)).outcome.bound
+                solve(replace(task, risk=r, prices=found.prices, aim=bounding)).outcome.bound
                 for r in (terms.risk, looser)
             ]
         if bounds[0] is not None and bounds[1] is not None:
             failure_usd = max(bounds[0] - bounds[1], 0.0) / (looser - terms.risk)
-    own, task = _tighten(
-        subproblem, Tuner(case, tune, test_count), solve, task, found, PILOT_ROUNDS
-    )
+    tuner = Tuner(case, tune, test_count)
+    own, task = _tighten(subproblem, tuner, solve, task, found, PILOT_ROUNDS, PILOT_PATIENCE)
     own = replace(own, seconds=time.monotonic() - started)
     untightened = None if test_count is None else found.outcome
-    return Pilot(own, wind_limit, untightened, task, found.prices, failure_usd, slope)
+    return Pilot(own, wind_limit, untightened, task, found.prices, failure_usd, slope, bounding)
 
 
 def replicate(
@@ -125,6 +135,7 @@ def replicate(
     draws: Draws,
     name: str,
     solver: SolverSettings,
+    is_candidate: bool = True,
 ) -> Replication:
     started, terms, subproblem = time.monotonic(), case.terms, Subproblem(case)
     if not pilot.wind_limit.allows(terms):
@@ -134,16 +145,18 @@ def replicate(
     sample = draw(model, draws.samples, draws.seed, f"replication {name}")
     task = Task(sample, terms.risk, terms.wind_use)
     solve = solver_for(subproblem, sample, draws.algorithm, solver)
-    with portion(1 / 4):
-        published = solve(replace(task, prices=pilot.prices)).outcome
-    task = replace(pilot.tightened or task, sample=task.sample)
-    rounds = (
-        REPLICATION_ROUNDS if pilot.own.candidate and pilot.own.candidate.passes else PILOT_ROUNDS
-    )
-    with portion(2 / 3):
-        own, _ = _tighten(
-            subproblem, Tuner(case, tune, test_count), solve, task, solve(task), rounds
+    with portion(1 / 4 if is_candidate else 1 / 2):
+        published = solve(replace(task, prices=pilot.prices, aim=pilot.bounding)).outcome
+    own = Replication(Outcome(Status.NO_SOLUTION), is_bound_only=True)
+    if is_candidate:
+        task, passed = (
+            replace(pilot.tightened or task, sample=sample, aim="gap"),
+            pilot.own.candidate,
         )
+        rounds = REPLICATION_ROUNDS if passed and passed.passes else PILOT_ROUNDS
+        tuner = Tuner(case, tune, test_count)
+        with portion(2 / 3):
+            own, _ = _tighten(subproblem, tuner, solve, task, solve(task), rounds)
     return replace(
         own,
         published_bound_usd=np.inf if published.status == Status.INFEASIBLE else published.bound,
@@ -163,9 +176,8 @@ def lagrangian_value(
     """A value whose expectation is below the optimum. Its sample need only be free of bias."""
     case, terms = subproblem.case, subproblem.case.terms
     sample = draw(model, draws.samples, draws.seed, f"lagrangian {name}", "latin-hypercube")
-    task = Task(
-        sample, terms.risk, terms.wind_use, prices=pilot.prices, failure_usd=pilot.failure_usd
-    )
+    task = Task(sample, terms.risk, terms.wind_use, prices=pilot.prices, aim=pilot.bounding)
+    task = replace(task, failure_usd=pilot.failure_usd)
     bound = solver_for(subproblem, sample, draws.algorithm, solver)(task).outcome.bound
     luck_mwh = float(case.luck_mwh(sample.values).mean())
     return None if bound is None else bound - pilot.usd_per_luck_mwh * luck_mwh
@@ -186,7 +198,13 @@ def commit_on_forecast(case: Case, solver: SolverSettings) -> Replication:
 
 
 def _tighten(
-    subproblem: Subproblem, tuner: Tuner, solve: Solver, task: Task, found: Solution, rounds: int
+    subproblem: Subproblem,
+    tuner: Tuner,
+    solve: Solver,
+    task: Task,
+    found: Solution,
+    rounds: int,
+    patience: float = 1,
 ) -> tuple[Replication, Task]:
     """Steps 1b and 1c of the paper: check on the tune sample, tighten, and solve again."""
     last = Replication(found.outcome), task
@@ -217,7 +235,8 @@ def _tighten(
         last = Replication(found.outcome, candidate), task
         if candidate.passes or tuner.test_count is None or not rounds_left:
             break
-        task, found = tighter, solve(tighter)
+        # The next check may tighten it again, so a commitment is not worth polishing.
+        task, found = tighter, solve(replace(tighter, aim="commitment"), patience)
     return last
 
 

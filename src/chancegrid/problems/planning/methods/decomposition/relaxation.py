@@ -86,7 +86,10 @@ class Relaxation:
         program = Program(
             *(np.r_[self._weights, self._prices], 0.0, 1, sparse.csr_array(totals, (sums, width))),
             *(np.zeros(sums), np.zeros(sums), np.r_[-free, none], np.r_[free, none]),
-            *(*np.zeros((2, width), dtype=bool), [], [], {}),
+            *(none_whole := np.zeros(width, dtype=bool), none_whole),
+            variables=[],
+            constraints=[],
+            position={},
         )
         self._highs, self._rows = Highs(program), set[tuple[int, int]]()
 

@@ -74,36 +74,39 @@ class Decomposition:
         self._prices = Prices(*(task.prices or ()))
         self._missed: dict[tuple, Prices] = {}
         try:
-            bound = self._solve_relaxation()
+            relaxed = self._solve_relaxation()
         except NumericalError as error:
             # Fractional commitments only speed up the search, which can do without more of them.
             logger.warning("leaving the relaxation early: %s", error)
-            bound = None
-        best, best_usd, bound = self._search(bound)
+            relaxed = None
+        best, best_usd, bound = self._search(relaxed)
         seconds = time.monotonic() - started
         if best is None and bound == math.inf:
             return Solution(Outcome(Status.INFEASIBLE, seconds=seconds))
         if best is None:
             return Solution(judge(None, bound, settings.gap, seconds))
         bound = None if bound is None else min(bound, best_usd)
-        return Solution(judge(best_usd, bound, settings.gap, seconds), best, (*self._prices,))
+        outcome = judge(best_usd, bound, settings.gap, seconds)
+        return Solution(outcome, best, (*self._prices,), relaxed)
 
     def _search(self, bound: float | None) -> tuple[FirstStage | None, float, float | None]:
         master, gap, system = self._master, self._settings.gap, self.subproblem.case.system
-        best, best_usd, tried = None, math.inf, set()
+        best, best_usd, tried, broken = None, math.inf, set(), None
         # A few units relax badly and branch fast, so a start from the relaxation only delays them.
         is_small = max(sum(map(len, master.schedules)), len(master.fails)) <= FEW_BINARIES
-        schedules = () if is_small else master.schedules
+        schedules, aim = ((), "gap") if is_small else (master.schedules, self._task.aim)
         master_gap, is_quick = MASTER_SHARE * gap, not is_small
         while bound != math.inf and time.monotonic() < self._deadline:
             if best and judge(best_usd, bound, gap, 0).status == Status.OPTIMAL:
+                break
+            if (aim == "bound" and bound is not None) or (aim == "commitment" and best):
                 break
             outcome, values = minimise(
                 master.with_rows(*self._all_cuts()),
                 self._settings.model_copy(update={"gap": master_gap}),
                 self._deadline,
                 schedules,
-                self._earlier,
+                self._earlier if broken is None else broken,
                 bound=bound,
                 is_quick=is_quick,
             )
@@ -126,9 +129,11 @@ class Decomposition:
             # Proving a bound is dear, and is wasted while the cuts still misjudge a commitment.
             misjudged_usd = cost_usd - outcome.objective
             is_quick = not is_small and misjudged_usd > max(gap / 3, 1e-7) * abs(outcome.objective)
+            states = values[np.concatenate(master.schedules)].round()
+            # A wholly new commitment would breach in new hours, so this one is mended first.
+            broken = states if cost_usd == math.inf else None
             if cost_usd < best_usd:
-                best, best_usd = chosen, cost_usd
-                self._earlier = values[np.concatenate(master.schedules)].round()
+                best, best_usd, self._earlier = chosen, cost_usd, states
         return best, best_usd, bound
 
     def _solve_relaxation(self) -> float | None:
