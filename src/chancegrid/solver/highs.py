@@ -74,6 +74,13 @@ class Highs:
         columns = np.arange(len(values), dtype=np.int32)
         _require(self._highs.setSolution(len(values), columns, values), "start")
 
+    def copy(self, program: Program) -> "Highs":
+        """A relaxation at this one's basis. `program` has all the rows that were added here."""
+        other = Highs(program, self._threads, relax=True)
+        if (basis := self._highs.getBasis()).valid:
+            _require(other._highs.setBasis(basis), "basis")
+        return other
+
     def forget(self) -> None:
         """Drop the basis, so that the next solve starts from scratch."""
         self._highs.clearSolver()

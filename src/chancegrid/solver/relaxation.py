@@ -76,13 +76,16 @@ def _relax_by_simplex(
     model: pyo.ConcreteModel, program: Program, settings: SolverSettings, deadline: float
 ) -> tuple[Outcome, Highs]:
     relaxation = Highs(program, settings.threads, relax=True)
-    if basis := getattr(model, "_last_basis", None):
+    # With every binary held the optimum lies far away, so such solves keep a basis of their own.
+    is_held = bool((program.lower == program.upper)[program.is_integer].all())
+    bases = model._last_bases = getattr(model, "_last_bases", {})
+    if basis := bases.get(is_held) or bases.get(not is_held):
         relaxation.set_basis(program, basis)
     elif len(program.row_lower) > INTERIOR_ROWS:
         relaxation.solve(deadline - time.monotonic(), solver="ipm")
     outcome = relaxation.solve(deadline - time.monotonic(), solver="choose")
     if outcome.bound is not None:
-        model._last_basis = relaxation.basis(program)
+        bases[is_held] = relaxation.basis(program)
     return outcome, relaxation
 
 

@@ -77,6 +77,7 @@ class StartFinder:
         `earlier` holds states that are worth a try.
         """
         self._bound, self._relaxed = bound, relaxed
+        needs_dive = True
         if earlier is not None:
             guide = np.bincount(self.states, earlier, len(self.program.cost)).astype(float)
             self._complete("the earlier schedule", self._mask(self.states), guide)
@@ -84,9 +85,13 @@ class StartFinder:
                 # New rows have spoilt it. A wholly new schedule would break still others.
                 before = self.best
                 self._dive("the earlier schedule, with more on", relaxation, guide > 0.5)
+                is_unspoilt = self.best is not None and self.best is before
+                if is_quick and is_unspoilt:
+                    self._complete("the starts and stops", self._all_but_edges(), self._guide)
                 if is_quick and self.best is not before:
                     return self.best
-        if not self._is_within(1):
+                needs_dive = is_quick or not is_unspoilt
+        if needs_dive and not self._is_within(1):
             self._dive("a dive", relaxation, self._mask(self.states[:0]))
         if self.best:
             for label, is_held in self._neighbourhoods(is_quick):
@@ -114,9 +119,7 @@ class StartFinder:
             yield "the hours in doubt", self._all_but(self._is_in_doubt[self.states])
         if is_quick or len(self.states) < MANY_STATES:
             return
-        is_change = (np.diff(self._guide[self.states].round()) != 0) & (self._hour_of[1:] > 0)
-        is_edge = np.convolve(is_change, np.ones(4))[1:-1] > 0
-        yield "the starts and stops", self._all_but(is_edge)
+        yield "the starts and stops", self._all_but_edges()
         distance = abs(self._guide - self._relaxed[-1]) * abs(self.program.cost)
         by_window = np.bincount(self._hour_of // WINDOW_H, distance[self.states])
         for window in np.argsort(-by_window, kind="stable").tolist():
@@ -125,6 +128,11 @@ class StartFinder:
             is_used[::EVERY_IDLE] = True
             is_free = is_used[self._schedule_of] & (self._hour_of // WINDOW_H == window)
             yield f"the hours from {window * WINDOW_H + 1}", self._all_but(is_free)
+
+    def _all_but_edges(self) -> Mask:
+        """Free the two hours on each side of a start or a stop."""
+        is_change = (np.diff(self._guide[self.states].round()) != 0) & (self._hour_of[1:] > 0)
+        return self._all_but(np.convolve(np.r_[is_change, False], np.ones(4))[1:-2] > 0)
 
     def _all_but(self, is_free: Mask) -> Mask:
         """The other states, the switches, and all that belongs to hours far from these states."""

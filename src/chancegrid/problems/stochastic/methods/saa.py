@@ -9,10 +9,10 @@ import numpy as np
 
 from chancegrid.config.solver import SolverSettings
 from chancegrid.problems.stochastic.methods.algorithms import Solver, solver_for
-from chancegrid.problems.stochastic.methods.dispatch_rule import priced_usd, run_pass, solving_order
+from chancegrid.problems.stochastic.methods.dispatch_rule import priced_usd, run_pass
 from chancegrid.problems.stochastic.methods.infeasibility import WindLimit, find_wind_limit
-from chancegrid.problems.stochastic.methods.subproblem import FAILURE_MW, Subproblem
-from chancegrid.problems.stochastic.methods.tuning import Tuner
+from chancegrid.problems.stochastic.methods.subproblem import Subproblem
+from chancegrid.problems.stochastic.methods.tuning import SURPLUS, Tuner
 from chancegrid.problems.stochastic.model import Case, FirstStage, Prices, Solution, Task
 from chancegrid.problems.stochastic.settings import Draws
 from chancegrid.scenarios.model import Sample, ScenarioModel
@@ -31,8 +31,6 @@ USEFUL_SEARCH = 0.25
 REPLICATION_ROUNDS = 2
 # Candidates are compared on this many tune days, the same for all.
 SCREENING_DAYS = 200
-# Guarding a few more days than are lacking allows for those that a new commitment loses.
-GUARD_SURPLUS = 1.2
 
 
 @dataclass(frozen=True)
@@ -213,11 +211,9 @@ def _tighten(
             cost_usd := found.outcome.objective
         ) is None:
             break
-        tighter = task
-        if tuner.test_count is not None and tuner.risk < 1:
-            tighter = _with_guards(subproblem, tuner, commitment, task)
+        tighter = tuner.tightened(subproblem, commitment, Prices(*found.prices), task)
         candidate = Candidate(commitment, found.prices, cost_usd, passes=False)
-        if tighter is task:
+        if tighter.guards is task.guards:
             fitted, screened_usd = tuner.fit(
                 subproblem, commitment, found.prices, cost_usd, SCREENING_DAYS
             )
@@ -225,12 +221,11 @@ def _tighten(
                 commitment, (*fitted.best_prices,), screened_usd, fitted.meets_limits
             )
             short_mwh, over_mwh = fitted.shortage_mwh.tolist()
-            wind_use = min(
-                task.wind_use + GUARD_SURPLUS * short_mwh / max(tuner.case.expected_wind_mwh, 1e-9),
-                1.0,
-            )
+            wind_use = task.wind_use + SURPLUS * short_mwh / max(tuner.case.expected_wind_mwh, 1e-9)
             tighter = replace(
-                task, wind_use=wind_use, excess_margin_mwh=task.excess_margin_mwh + over_mwh
+                task,
+                wind_use=min(max(wind_use, tighter.wind_use), 1.0),
+                excess_margin_mwh=task.excess_margin_mwh + over_mwh,
             )
         last = Replication(found.outcome, candidate), task
         if candidate.passes or tuner.test_count is None or not rounds_left:
@@ -238,30 +233,3 @@ def _tighten(
         # The next check may tighten it again, so a commitment is not worth polishing.
         task, found = tighter, solve(replace(tighter, aim="commitment"), patience)
     return last
-
-
-def _with_guards(subproblem: Subproblem, tuner: Tuner, commitment: FirstStage, task: Task) -> Task:
-    """`task` itself if few enough tune days must fail, or else a tighter one.
-
-    Lowering the risk is not enough: even with no failure among 50 days, about a tenth of unseen
-    days fail. So the mildest of the failing tune days are made to hold as well.
-    """
-    first, days = commitment.values(tuner.case.system), tuner.sample
-    failure_mw = np.zeros(days.values.shape[:2])
-    for n in solving_order(days):
-        failure_mw[n] = subproblem.dispatch(first, days.values[n], "breach", Prices()).failure_mw
-    worst_mw = failure_mw.max(axis=1)
-    failing = np.flatnonzero(worst_mw > FAILURE_MW)
-    lacking = len(failing) - int(tuner.risk * len(days) + 1e-9)
-    logger.info("%d tune days must fail, %d more than may", len(failing), lacking)
-    if lacking <= 0:
-        return task
-    mildest = failing[
-        np.argsort(worst_mw[failing], kind="stable")[: int(GUARD_SURPLUS * lacking) + 2]
-    ]
-    hours = failure_mw[mildest].max(axis=0) > FAILURE_MW
-    guards = days.values[np.unique(mildest[failure_mw[mildest].argmax(axis=0)][hours])]
-    known = [task.guards.values] if task.guards else []
-    return replace(
-        task, risk=min(task.risk, tuner.risk), guards=Sample.of(np.concatenate([*known, guards]))
-    )

@@ -3,15 +3,12 @@
 import numpy as np
 from scipy import sparse
 
-from chancegrid.problems.stochastic.methods.decomposition.master import Master
+from chancegrid.problems.stochastic.methods.decomposition.master import Cut, Master
 from chancegrid.problems.stochastic.methods.dispatch_rule import Flags
 from chancegrid.problems.stochastic.methods.subproblem import FAILURE_MW, Planes, Subproblem
 from chancegrid.problems.stochastic.model import Prices, Task, risk_quantile
 from chancegrid.scenarios.marginals import Array
 from chancegrid.scenarios.model import Sample
-
-Cut = tuple[sparse.csr_array, Array]
-"""Rows of the master, and their lower sides."""
 
 MAX_POOLED_DAYS = 300
 
@@ -77,28 +74,55 @@ def limit_cut(
     return day_cut(master, sample, planes, mix, with_cost=False)
 
 
-def breach_cuts(
-    master: Master, task: Task, subproblem: Subproblem, first: Array, suspects: list[int]
-) -> tuple[list[Cut], bool]:
-    """Cut off `first` where a suspect or a guard fails, and say whether the guards hold."""
-    count, width = len(task.sample), len(first)
-    values = np.concatenate([task.sample.values, *([task.guards.values] if task.guards else [])])
-    flat, is_cut, cuts = flatten(values), np.zeros(len(values), dtype=bool), []
-    for n in (*range(count, len(values)), *suspects):
-        if is_cut[n] or not subproblem.dispatch(first, values[n], "breach", Prices()).fails:
-            continue
-        # A single hour makes the stronger cut. A breach that comes from ramps needs the whole day.
-        for by_hour in (True, False):
-            planes = subproblem.planes(by_hour)
-            needs = planes.constant[:, None] + planes.slopes[:, width:-1] @ flat.T
-            is_broken = needs + (planes.slopes[:, :width] @ first)[:, None] > FAILURE_MW / 2
-            if (broken := np.flatnonzero(is_broken[:, n])).size:
-                break
-        for plane in broken:
-            offer = -planes.slopes[[plane], :width]
-            cuts.append(_offer_cut(master, task, offer, needs[plane], is_broken[plane]))
-        is_cut |= is_broken[broken].any(axis=0)
-    return cuts, not is_cut[count:].any()
+class BreachPool:
+    """A plane from one day's breach bounds that of every day, under any task."""
+
+    def __init__(self, subproblem: Subproblem) -> None:
+        self._subproblem = subproblem
+        self._planes: list[Planes] = []
+
+    def cuts(self, master: Master, task: Task) -> list[Cut]:
+        """What the planes that earlier tasks met demand of a commitment, whichever days fail."""
+        flat, width = flatten(_with_guards(task)), len(master.first)
+        is_broken = np.zeros(len(flat), dtype=bool)
+        return [
+            _offer_cut(master, task, -planes.slopes[[i], :width], needs, is_broken)
+            for planes in self._planes
+            for i, needs in enumerate(_needs(planes, flat, width))
+        ]
+
+    def separate(
+        self, master: Master, task: Task, first: Array, suspects: list[int]
+    ) -> tuple[list[Cut], bool]:
+        """Cut off `first` where a suspect or a guard fails, and say whether the guards hold."""
+        count, width, values = len(task.sample), len(first), _with_guards(task)
+        flat, is_cut, cuts = flatten(values), np.zeros(len(values), dtype=bool), []
+        run = self._subproblem
+        for n in (*range(count, len(values)), *suspects):
+            if is_cut[n] or not run.dispatch(first, values[n], "breach", Prices()).fails:
+                continue
+            # One hour makes the stronger cut. A breach that comes from ramps needs the whole day.
+            for by_hour in (True, False):
+                planes = run.planes(by_hour)
+                needs = _needs(planes, flat, width)
+                is_broken = needs + (planes.slopes[:, :width] @ first)[:, None] > FAILURE_MW / 2
+                if (broken := np.flatnonzero(is_broken[:, n])).size:
+                    break
+            self._planes.append(Planes(planes.constant[broken], planes.slopes[broken]))
+            for plane in broken:
+                offer = -planes.slopes[[plane], :width]
+                cuts.append(_offer_cut(master, task, offer, needs[plane], is_broken[plane]))
+            is_cut |= is_broken[broken].any(axis=0)
+        return cuts, not is_cut[count:].any()
+
+
+def _with_guards(task: Task) -> np.ndarray:
+    return np.concatenate([task.sample.values, *([task.guards.values] if task.guards else [])])
+
+
+def _needs(planes: Planes, flat: Array, width: int) -> Array:
+    """[plane, day]: what the first stage must offer for the day to hold."""
+    return planes.constant[:, None] + planes.slopes[:, width:-1] @ flat.T
 
 
 def _offer_cut(

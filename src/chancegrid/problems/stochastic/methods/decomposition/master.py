@@ -1,5 +1,7 @@
 """The decomposition's master: the commitment alone, with cuts in place of any dispatch."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.environ import Block
@@ -27,7 +29,10 @@ from chancegrid.problems.stochastic.model import (
 from chancegrid.scenarios.marginals import Array
 from chancegrid.solver.highs import Highs
 from chancegrid.solver.outcome import Status
-from chancegrid.solver.program import Program, compile_model
+from chancegrid.solver.program import compile_model
+
+Cut = tuple[sparse.csr_array, Array]
+"""Rows of the master, and their lower sides."""
 
 NEGLIGIBLE_SLOPE = 1e-7
 
@@ -60,6 +65,7 @@ class Master:
         self._dispatch = program.find(model.dispatch_usd.values())
         self._wind = program.find(model.wind_used_mw.values())
         self._excess = program.find([model.excess_mwh])
+        self.relaxation = Highs(program, relax=True)
 
     def most_on(self) -> FirstStage | None:
         """Every unit on that may be. None if some unit has no states that it can run under."""
@@ -106,14 +112,18 @@ class Master:
             (rows.data, columns[rows.indices], rows.indptr), (rows.shape[0], len(self.program.cost))
         )
 
-    def with_rows(self, rows: sparse.csr_array, lower: Array) -> Program:
-        return self.program.with_rows(self.fit(rows), lower, np.full(len(lower), np.inf))
-
-    def fit(self, rows: sparse.csr_array) -> sparse.csr_array:
-        """Rows made for another task's master, which has more or fewer columns at its end."""
-        return sparse.csr_array(
-            (rows.data, rows.indices, rows.indptr), (rows.shape[0], len(self.program.cost))
-        )
+    def add(self, cuts: Sequence[Cut]) -> None:
+        """They may come from another task's master, which has more or fewer columns at its end."""
+        if not cuts:
+            return
+        width, lower = len(self.program.cost), np.concatenate([lower for _, lower in cuts])
+        fitted = [
+            sparse.csr_array((rows.data, rows.indices, rows.indptr), (rows.shape[0], width))
+            for rows, _ in cuts
+        ]
+        added = sparse.vstack(fitted, format="csr"), lower, np.full(len(lower), np.inf)
+        self.program = self.program.with_rows(*added)
+        self.relaxation.add_rows(*added)
 
 
 def _most_on(unit: Unit, hour_count: int) -> Array | None:

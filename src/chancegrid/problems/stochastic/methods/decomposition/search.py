@@ -10,17 +10,15 @@ import math
 import time
 
 import numpy as np
-from scipy import sparse
 
 from chancegrid.config.solver import SolverSettings
 from chancegrid.problems.stochastic.methods.decomposition.cuts import (
-    Cut,
+    BreachPool,
     HourlyPool,
-    breach_cuts,
     day_cut,
     limit_cut,
 )
-from chancegrid.problems.stochastic.methods.decomposition.master import Master
+from chancegrid.problems.stochastic.methods.decomposition.master import Cut, Master
 from chancegrid.problems.stochastic.methods.dispatch_rule import (
     Flags,
     Pass,
@@ -42,6 +40,7 @@ from chancegrid.scenarios.model import Sample
 from chancegrid.solver.highs import Highs, NumericalError
 from chancegrid.solver.outcome import Outcome, Status, judge
 from chancegrid.solver.solve import minimise
+from chancegrid.solver.start import QUICK_GAPS
 
 logger = logging.getLogger(__name__)
 
@@ -64,13 +63,15 @@ class Decomposition:
         self.subproblem, self.sample = subproblem, sample
         self._cuts: list[Cut] = []
         self._pools: dict[float, HourlyPool] = {}
+        self._breaches = BreachPool(subproblem)
         self._earlier: Array | None = None
 
     def solve(self, task: Task, settings: SolverSettings) -> Solution:
         started = time.monotonic()
         self._task, self._settings, self._deadline = task, settings, started + settings.time_limit
         self._master = Master(self.subproblem.case, task)
-        self._breach_cuts: list[Cut] = []
+        self._breach_cuts = self._breaches.cuts(self._master, task)
+        self._sent_counts = 0, 0
         self._prices = Prices(*(task.prices or ()))
         self._missed: dict[tuple, Prices] = {}
         try:
@@ -78,6 +79,7 @@ class Decomposition:
         except NumericalError as error:
             # Fractional commitments only speed up the search, which can do without more of them.
             logger.warning("leaving the relaxation early: %s", error)
+            self._master.relaxation.forget()
             relaxed = None
         best, best_usd, bound = self._search(relaxed)
         seconds = time.monotonic() - started
@@ -101,14 +103,16 @@ class Decomposition:
                 break
             if (aim == "bound" and bound is not None) or (aim == "commitment" and best):
                 break
+            self._send_cuts()
             outcome, values = minimise(
-                master.with_rows(*self._all_cuts()),
+                master.program,
                 self._settings.model_copy(update={"gap": master_gap}),
                 self._deadline,
                 schedules,
                 self._earlier if broken is None else broken,
-                bound=bound,
-                is_quick=is_quick,
+                None if is_small else self._spare_relaxation(),
+                bound,
+                is_quick,
             )
             bound = math.inf if outcome.status == Status.INFEASIBLE else outcome.bound
             if values is None or outcome.objective is None:
@@ -128,7 +132,9 @@ class Decomposition:
             logger.info("master %s, true cost %.7g", outcome, cost_usd)
             # Proving a bound is dear, and is wasted while the cuts still misjudge a commitment.
             misjudged_usd = cost_usd - outcome.objective
-            is_quick = not is_small and misjudged_usd > max(gap / 3, 1e-7) * abs(outcome.objective)
+            is_far = (outcome.gap or 0.0) > QUICK_GAPS * master_gap
+            is_wrong = misjudged_usd > max(gap / 3, 1e-7) * abs(outcome.objective)
+            is_quick = not is_small and (is_wrong or (is_far and is_quick))
             states = values[np.concatenate(master.schedules)].round()
             # A wholly new commitment would breach in new hours, so this one is mended first.
             broken = states if cost_usd == math.inf else None
@@ -146,16 +152,15 @@ class Decomposition:
                 return math.inf
             point = all_on.values(case.system)
             self._cut_hours(point, self._prices.wind, 0)
-        relaxation = Highs(master.with_rows(*self._all_cuts()), relax=True)
-        bound, refinements = None, 0
+        relaxation, bound, refinements = master.relaxation, None, 0
         for turn in range(1, MAX_RELAXED_ROUNDS):
+            known, known_breaches = self._send_cuts()
             outcome = relaxation.solve(self._deadline - time.monotonic())
             if outcome.bound is None:
                 return math.inf if outcome.status == Status.INFEASIBLE else bound
             bound, values = outcome.bound, relaxation.values
             if self._task.prices is None:
                 self._prices = master.prices(relaxation.row_prices)
-            known, known_breaches = len(self._cuts), len(self._breach_cuts)
             first = values[master.first]
             if refinements:
                 # What hourly costs leave out: ramps, and the days that fail.
@@ -169,8 +174,6 @@ class Decomposition:
                     self._cut_hours(point, price, turn)
                     self._cuts.append(self._pools[price].cut(master, first))
             costs, breaches = self._cuts[known:], self._breach_cuts[known_breaches:]
-            for rows, lower in (*costs, *breaches):
-                relaxation.add_rows(rows, lower, np.full(len(lower), np.inf))
             missed_usd = max((lower - rows @ values).clip(min=0).sum() for rows, lower in costs)
             missed_mw = max(((lower - rows @ values).max() for rows, lower in breaches), default=0)
             logger.info(
@@ -282,16 +285,23 @@ class Decomposition:
 
     def _cut_breaches(self, first: Array, suspects: Flags) -> bool:
         """Say whether the guards hold."""
-        cuts, is_guarded = breach_cuts(
-            self._master, self._task, self.subproblem, first, np.flatnonzero(suspects).tolist()
+        cuts, is_guarded = self._breaches.separate(
+            self._master, self._task, first, np.flatnonzero(suspects).tolist()
         )
         self._breach_cuts += cuts
         return is_guarded
 
-    def _all_cuts(self) -> Cut:
-        cuts = [*self._cuts, *self._breach_cuts]
-        rows = sparse.vstack([self._master.fit(rows) for rows, _ in cuts], format="csr")
-        return rows, np.concatenate([lower for _, lower in cuts])
+    def _send_cuts(self) -> tuple[int, int]:
+        """Give the master those that it lacks, and count its cost cuts and breach cuts."""
+        costs, breaches = self._sent_counts
+        self._master.add([*self._cuts[costs:], *self._breach_cuts[breaches:]])
+        self._sent_counts = len(self._cuts), len(self._breach_cuts)
+        return self._sent_counts
+
+    def _spare_relaxation(self) -> Highs:
+        """A start uses one up, and the next commitment should begin from the same basis."""
+        self._master.relaxation.solve(self._deadline - time.monotonic())
+        return self._master.relaxation.copy(self._master.program)
 
 
 def _choice(first: Array, fails: Flags) -> tuple:
