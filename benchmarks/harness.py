@@ -5,13 +5,15 @@ import os
 # Before NumPy loads: every figure is for one thread.
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", POLARS_MAX_THREADS="1")
 
+import math
 import multiprocessing
 import resource
 import runpy
+import statistics
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -21,6 +23,9 @@ from chancegrid.jobs.inputs import Inputs
 from chancegrid.jobs.job import Job
 from chancegrid.jobs.local import LocalRunner
 from chancegrid.pipeline.studies import load_study
+
+# Methods are tuned on the studies' own seed, which is 1, and never on these.
+UNTUNED_SEEDS = ("seed=11", "seed=12", "seed=13")
 
 runner = LocalRunner()
 
@@ -80,12 +85,33 @@ def show(label: str, timing: Timing, outcome: Any, extra: str = "") -> None:
     print(f"| {' | '.join([*cells, extra])} |", flush=True)
 
 
+def summarise(label: str, timings: Sequence[Timing], outcomes: Sequence[Any]) -> None:
+    """The median and the worst of several seeds or days. A run without a gap is the worst."""
+    seconds = [timing.seconds for timing in timings]
+    gaps = [math.inf if outcome.gap is None else outcome.gap for outcome in outcomes]
+    print(
+        f"{label}: {statistics.median(seconds):.0f} s and {statistics.median(gaps):.2%} by median, "
+        f"{max(seconds):.0f} s and {max(gaps):.2%} at worst, "
+        f"in {max(timing.peak_mb for timing in timings):.0f} MB",
+        flush=True,
+    )
+
+
+def solve_each(label: str, study: str, cases: Sequence[str], *assignments: str) -> None:
+    """Solve a study once for each of `cases`, which are assignments too."""
+    timings = []
+    for case in cases:
+        timings.append(timed_job(last_job(study, case, *assignments).arguments["decision"]))
+        show(f"{label}, {case}", timings[-1], timings[-1].value.outcome)
+    summarise(label, timings, [timing.value.outcome for timing in timings])
+
+
 @contextmanager
 def iit_grid() -> Iterator[list[str]]:
     """The assignments that put a study on the Illinois Institute of Technology's 118 buses."""
     write = runpy.run_path(str(Path(__file__).parents[1] / "tests" / "iit118.py"))["write_iit118"]
     with tempfile.TemporaryDirectory() as folder:
-        yield [f"grid={write(Path(os.environ['CHANCEGRID_MIRROR']), Path(folder))}", "adjust=null"]
+        yield [f"grid={write(Path(os.environ['CHANCEGRID_MIRROR']), Path(folder))}"]
 
 
 def run_parts(*parts: Callable[[], None]) -> None:

@@ -1,12 +1,22 @@
 """Multi-area commitment: `psaa` against `saa` and `bonferroni`, with many samples and many areas.
 
-Usage: python benchmarks/multi_area.py [speed] [samples] [areas] [seeds]
+Usage: python benchmarks/multi_area.py [speed] [samples] [areas] [seeds] [schemes]
 """
 
 import tempfile
 from pathlib import Path
 
-from harness import Timing, last_job, run_parts, runner, show, timed, timed_job
+from harness import (
+    UNTUNED_SEEDS,
+    Timing,
+    last_job,
+    run_parts,
+    runner,
+    show,
+    solve_each,
+    timed,
+    timed_job,
+)
 
 # isort: split
 import pandas as pd
@@ -90,6 +100,13 @@ def seeds() -> None:
             certified(f"seed {seed} {method}", "multi-area-36", f"seed={seed}", f"methods={method}")
 
 
+def schemes() -> None:
+    """S5 to S9 of Li et al. (2024). The last draws no samples, so every seed gives one problem."""
+    for method in ("psaa", "saa", "saa-strong", "saa-lhs"):
+        solve_each(method, "li-schemes-5-9", UNTUNED_SEEDS, f"methods={method}")
+    solve_each("multistage-robust", "li-schemes-5-9", ["methods=multistage-robust"])
+
+
 def certified(label: str, study: str, *assignments: str) -> None:
     job = last_job(study, *assignments)
     timing = timed_job(job.arguments["decision"])
@@ -102,4 +119,4 @@ def certified(label: str, study: str, *assignments: str) -> None:
 
 
 if __name__ == "__main__":
-    run_parts(speed, samples, areas, seeds)
+    run_parts(speed, samples, areas, seeds, schemes)

@@ -1,11 +1,12 @@
 """Robust commitment on 118 buses: the whole solve, and its worst-case step by each solver.
 
-Usage: python benchmarks/robust.py [shipped] [iit] [ten_farms]. `iit` needs CHANCEGRID_MIRROR.
+Usage: python benchmarks/robust.py [five_farms] [ten_farms] [iit] [steps].
+`iit` needs CHANCEGRID_MIRROR.
 """
 
 import time
 
-from harness import iit_grid, last_job, run_parts, runner, show, timed, timed_job
+from harness import iit_grid, last_job, run_parts, runner, solve_each, timed, timed_job
 
 from chancegrid.operation.line_limits import LineWatch
 from chancegrid.problems.robust.methods.subproblem import Subproblem
@@ -13,40 +14,12 @@ from chancegrid.problems.robust.methods.worst_case import find_worst
 
 TOLERANCE_USD = 1.0
 STEP_LIMIT_S = 60
+# The box does not depend on the seed. Methods are tuned on the study's own day, and never on these.
+UNTUNED_DAYS = [f"scenarios.day=2013-{month}-15" for month in ("09", "10", "11")]
 
 
-def solve(label: str, *assignments: str, with_steps: bool = False) -> None:
-    job = last_job("robust-118", *assignments).arguments["decision"]
-    timing = timed_job(job)
-    show(label, timing, timing.value.outcome)
-    case, schedule = runner.resolve(job.arguments["case"]), timing.value.schedule
-
-    def step(method: str) -> tuple[float, float, float]:
-        run = Subproblem(case, case.prices, LineWatch(case.system.network))
-        started = time.monotonic()
-        worst = find_worst(run, schedule, case.box, method, TOLERANCE_USD, started + STEP_LIMIT_S)
-        return time.monotonic() - started, worst.found, worst.bound
-
-    for method in ("band-bound", "convex-hull", "big-m") if with_steps else ():
-        seconds, found, bound = timed(lambda method=method: step(method)).value
-        print(
-            f"  worst case by {method}: {seconds:.2f} s, from ${found:,.1f} to ${bound:,.1f}",
-            flush=True,
-        )
-
-
-def both_gaps(label: str, assignments: list[str]) -> None:
-    solve(f"{label}, to 0.5%", *assignments, with_steps=True)
-    solve(f"{label}, to 0.1%", *assignments, "solver.gap=0.001", "solver.time_limit=150")
-
-
-def shipped() -> None:
-    both_gaps("shipped", [])
-
-
-def iit() -> None:
-    with iit_grid() as assignments:
-        both_gaps("IIT", assignments)
+def five_farms() -> None:
+    solve_each("five farms", "robust-118", UNTUNED_DAYS, "solver.time_limit=60")
 
 
 def ten_farms() -> None:
@@ -55,8 +28,31 @@ def ten_farms() -> None:
         f"wind.farms.wind-{bus}={{site: {site}, bus: {bus}, capacity_mw: 300}}"
         for site, bus in more.items()
     ]
-    solve("shipped, ten farms, to 0.5%", *farms, "solver.time_limit=300")
+    solve_each("ten farms", "robust-118", UNTUNED_DAYS, *farms, "solver.time_limit=300")
+
+
+def iit() -> None:
+    with iit_grid() as assignments:
+        solve_each("IIT", "robust-118", UNTUNED_DAYS, *assignments, "solver.time_limit=60")
+
+
+def steps() -> None:
+    job = last_job("robust-118", "solver.time_limit=60").arguments["decision"]
+    case, schedule = runner.resolve(job.arguments["case"]), timed_job(job).value.schedule
+
+    def step(method: str) -> tuple[float, float, float]:
+        run = Subproblem(case, case.prices, LineWatch(case.system.network))
+        started = time.monotonic()
+        worst = find_worst(run, schedule, case.box, method, TOLERANCE_USD, started + STEP_LIMIT_S)
+        return time.monotonic() - started, worst.found, worst.bound
+
+    for method in ("band-bound", "convex-hull", "big-m"):
+        seconds, found, bound = timed(lambda method=method: step(method)).value
+        print(
+            f"worst case by {method}: {seconds:.2f} s, from ${found:,.1f} to ${bound:,.1f}",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":
-    run_parts(shipped, iit, ten_farms)
+    run_parts(five_farms, ten_farms, iit, steps)
