@@ -1,8 +1,10 @@
 """The `retrieve` job: put the missing files of data sets in their places."""
 
+import fcntl
+import os
 import sys
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from chancegrid.datasets.retrieve import retrieve
@@ -19,15 +21,29 @@ def fetch(*targets: Path) -> None:
     """
     files = {retrieved_file(f).path: f for dataset in manifest().values() for f in dataset.files}
     waiting = {target: target.with_name(f".{target.name}.part") for target in targets}
-    for target, draft in waiting.items():
-        if target not in files:
-            raise InputError(f"{target}: no data set has this file")
-        if not draft.exists():
-            retrieve(files[target], draft)
-        if files[target].generator:
-            checksum_file(target).write_text(file_sha256(draft))
-    for target, draft in waiting.items():
-        draft.replace(target)
+    if unknown := [target for target in targets if target not in files]:
+        raise InputError(f"{unknown[0]}: no data set has this file")
+    with _alone({target.parent for target in targets}):
+        for target, draft in waiting.items():
+            if not draft.exists():
+                retrieve(files[target], draft)
+            if files[target].generator:
+                checksum_file(target).write_text(file_sha256(draft))
+        for target, draft in waiting.items():
+            draft.replace(target)
+
+
+@contextmanager
+def _alone(folders: Iterable[Path]) -> Iterator[None]:
+    """Wait for any other run that fetches into these folders, as it would take the same drafts."""
+    with ExitStack() as stack:
+        for folder in sorted(folders):
+            # Some network file systems cannot lock a folder.
+            with suppress(OSError):
+                folder.mkdir(parents=True, exist_ok=True)
+                stack.callback(os.close, handle := os.open(folder, os.O_RDONLY))
+                fcntl.flock(handle, fcntl.LOCK_EX)
+        yield
 
 
 def title(targets: Sequence[Path]) -> str:
