@@ -10,10 +10,13 @@ from chancegrid.config.solver import SolverSettings
 from chancegrid.errors import CheckError, InputError
 from chancegrid.problems.multi_area.evidence import validate
 from chancegrid.problems.multi_area.methods import saa
+from chancegrid.problems.multi_area.methods.master import Master
 from chancegrid.problems.multi_area.methods.solve import solve_areas
+from chancegrid.problems.multi_area.model import Decision
 from chancegrid.problems.multi_area.settings import Promise
 from chancegrid.scenarios.model import Sample
 from chancegrid.scenarios.sampling import draw
+from chancegrid.solver.outcome import Outcome, Status
 from chancegrid.solver.program import compile_model
 from tests.builders import EXACT, equal_correlation, make_unit, normal_model
 from tests.problems.multi_area.cases import chain, run
@@ -51,9 +54,7 @@ def enumerate_saa(units, tie_mw, wind_mw, failures):
     return best
 
 
-@pytest.mark.parametrize("method", ["saa", "saa-strong"])
-@pytest.mark.parametrize(("seed", "failures"), list(product(range(3), (0, 2, 5))))
-def test_saa_costs_what_enumeration_finds(method, seed, failures):
+def solve_and_enumerate(method, seed, failures):
     rng = np.random.default_rng(seed)
     units = [
         make_unit(f"{bus}{i}", low, high, rng.uniform(10, 30), rng.uniform(2, 6) * high, bus)
@@ -64,8 +65,35 @@ def test_saa_costs_what_enumeration_finds(method, seed, failures):
     train = draw(model, 20, seed, "train")
     promise = Promise(method=method, reliability=1 - (failures + 0.5) / 20)
     decision = solve_areas(chain(model, "AB", units, tie_mw=10.0), promise, EXACT, train)
-    expected = enumerate_saa(units, 10, 100.0 * train.values[:, 0], failures)
-    assert (decision.outcome.objective or np.inf) == approx(expected)
+    return decision.outcome, enumerate_saa(units, 10, 100.0 * train.values[:, 0], failures)
+
+
+@pytest.mark.parametrize(
+    ("method", "many"), [("saa", np.inf), ("saa-strong", np.inf), ("saa-strong", 0)]
+)
+@pytest.mark.parametrize(("seed", "failures"), list(product(range(3), (0, 2, 5))))
+def test_saa_costs_what_enumeration_finds(method, many, seed, failures, monkeypatch):
+    monkeypatch.setattr(saa, "MANY_UNIT_SAMPLES", many)
+    outcome, expected = solve_and_enumerate(method, seed, failures)
+    assert (outcome.objective or np.inf) == approx(expected)
+
+
+def test_a_large_saa_that_finds_no_schedule_returns_that_of_an_equal_split(monkeypatch):
+    solve = Master.solve
+
+    def bound_alone(master, time_share=1.0):
+        decision = solve(master, time_share)
+        if time_share == 1 / 2:
+            return decision
+        return Decision(Outcome(Status.NO_SOLUTION, bound=decision.outcome.bound))
+
+    monkeypatch.setattr(saa, "MANY_UNIT_SAMPLES", 0)
+    monkeypatch.setattr(Master, "solve", bound_alone)
+    found = [solve_and_enumerate("saa", seed, 5) for seed in range(3)]
+    assert any(outcome.objective > expected + 1 for outcome, expected in found)
+    for outcome, expected in found:
+        assert outcome.bound == approx(expected)
+        assert (outcome.status == Status.OPTIMAL) == (outcome.objective == approx(expected))
 
 
 def one_area_cost(wind_mw):

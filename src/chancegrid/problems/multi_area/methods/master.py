@@ -9,7 +9,7 @@ from chancegrid.config.solver import SolverSettings
 from chancegrid.grid.schedule import Array
 from chancegrid.problems.multi_area.model import AreaModel, Areas, Decision, Key
 from chancegrid.scenarios.model import Sample
-from chancegrid.solver.budget import limited
+from chancegrid.solver.budget import LEAST_S, limited
 from chancegrid.solver.outcome import Status
 from chancegrid.solver.solve import solve
 from chancegrid.validation.areas import read_position
@@ -40,12 +40,12 @@ class Master(AreaModel):
         for key, block in self.model.chance.items():
             rows(block, [self.model.cover_mw[*key, area] for area in self.model.areas], key)
 
-    def solve(self) -> Decision:
+    def solve(self, time_share: float = 1.0) -> Decision:
+        seconds = max(time_share * self.solver.time_limit, LEAST_S)
+        settings = limited(self.solver.model_copy(update={"time_limit": seconds}))
         model, binaries = self.model, self.commitment.binaries
         ties = [[model.is_forward[tie, hour] for tie in model.ties] for hour in model.hours]
-        return self.decision(
-            solve(model, limited(self.solver), binaries, self.add_broken_rows, switches=ties)
-        )
+        return self.decision(solve(model, settings, binaries, self.add_broken_rows, switches=ties))
 
     def successes(self, decision: Decision, sample: Sample) -> Array:
         """[direction, hour]."""

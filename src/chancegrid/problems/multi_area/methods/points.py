@@ -25,9 +25,9 @@ from chancegrid.solver.relaxation import relaxation_prices
 PRICING_ROUNDS = 4
 
 
-def cover_points(master: Master, points_mw: dict[Key, Array]) -> Decision:
+def cover_points(master: Master, points_mw: dict[Key, Array], time_share: float = 1.0) -> Decision:
     _require_points(master, points_mw)
-    return master.solve()
+    return master.solve(time_share)
 
 
 def _require_points(master: Master, points_mw: dict[Key, Array]) -> None:

@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,10 +13,13 @@ from scipy.special import ndtr
 from chancegrid.errors import InputError
 from chancegrid.problems.multi_area.methods.deliverable import DeliverableMaster
 from chancegrid.problems.multi_area.methods.master import Master, as_fallback
+from chancegrid.problems.multi_area.methods.points import cover_points
 from chancegrid.problems.multi_area.model import Decision, Key
 from chancegrid.problems.multi_area.settings import SAA, Promise
 from chancegrid.scenarios.marginals import Array
 from chancegrid.scenarios.model import Sample
+from chancegrid.solver.budget import portion
+from chancegrid.solver.outcome import judge
 from chancegrid.validation.confidence import allowed_failures
 from chancegrid.validation.findings import raise_on
 
@@ -24,6 +27,8 @@ logger = logging.getLogger("chancegrid.progress")
 
 MAX_TIGHTENING_ROUNDS = 10
 MAX_SAMPLE_ROWS = 3_000_000
+# Beyond this many units times samples, the sampled rows may leave no time to find a schedule.
+MANY_UNIT_SAMPLES = 20_000
 # Where the normal distribution function is cut into chords, for `psaa-published`.
 CHORD_ENDS = np.array([0.0, 0.6, 1.1, 1.5, 1.9, 2.4, 3.2])
 
@@ -55,9 +60,15 @@ def solve_sampled(
         else:
             add_published(block, cover, needs_mw, promise.reliability)
 
+    unit_count = len(master.system.grid.units)
+    is_large = promise.method in SAA and unit_count * len(train) > MANY_UNIT_SAMPLES
+
     def solve_and_recount() -> Decision:
-        master.require(rows, train, failures)
-        decision = master.solve()
+        if isinstance(master, Master) and is_large:
+            decision = _solve_from_a_point(master, rows, train, failures)
+        else:
+            master.require(rows, train, failures)
+            decision = master.solve()
         if decision.outcome.has_decision and promise.method in SAA:
             over = np.argwhere(len(train) - master.successes(decision, train) > failures)
             raise_on([f"hour {hour + 1}: more train samples fail than may" for _, hour in over])
@@ -80,6 +91,30 @@ def solve_sampled(
     if (master.successes(decision, tune) < math.floor(level * len(tune))).any():
         warnings = ("Tightening ran out of room before the tune sample passed: raise `samples`.",)
     return replace(decision, untightened=first.outcome, warnings=warnings)
+
+
+def _solve_from_a_point(
+    master: Master,
+    rows: Callable[[Block, Sequence[Var], Key], None],
+    train: Sample,
+    failures: Array,
+) -> Decision:
+    """First let each area fail on an equal share of the samples, which needs no binary for each."""
+    points_mw = {
+        key: -np.sort(-master.needs_mw(key, train), axis=0)[
+            [failures[key] // len(master.areas.names)]
+        ]
+        for key in master.promises
+    }
+    with portion(1 / 2):
+        start = cover_points(master, points_mw, time_share=1 / 2)
+    master.require(rows)
+    whole = master.solve(time_share=1 - start.outcome.seconds / master.solver.time_limit)
+    start_usd, whole_usd = start.outcome.objective, whole.outcome.objective
+    if start_usd is None or (whole_usd is not None and whole_usd <= start_usd):
+        return whole
+    # The start's own bound holds only for that split of the failures.
+    return replace(start, outcome=judge(start_usd, whole.outcome.bound, master.solver.gap, 0.0))
 
 
 def add_big_m(
