@@ -18,4 +18,4 @@ sweep:
   wind.farms:
     - {b: {bus: 37}, c: {bus: 37}}
     - {b: {bus: 66}, c: {bus: 26}}
-  wind_use: [0.6, 0.8, 0.9, 0.975]
+  wind_use: [0.6, 0.8, 0.9, 0.935, 0.975]

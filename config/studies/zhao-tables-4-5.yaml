@@ -20,4 +20,4 @@ samples: 20
 replications: {groups: 1, per_group: 1}
 validation: {tune_samples: 100, test_samples: 100}
 sweep:
-  wind_use: [0, 0.97] # the paper asks for 0.85, which is below what these farms reach anyway
+  wind_use: [0, 0.945] # the paper asks for 0.85, which is below what these farms reach anyway

@@ -20,7 +20,7 @@ def test_more_replications_leave_the_existing_ones_alone():
 
 @pytest.mark.parametrize(
     ("name", "count"),
-    [("table-1", 5), ("table-2", 4), ("table-3", 9), ("figure-2", 8), ("tables-4-5", 2)],
+    [("table-1", 5), ("table-2", 4), ("table-3", 9), ("figure-2", 10), ("tables-4-5", 2)],
 )
 def test_a_sweep_has_its_variants_and_does_not_tighten(name, count):
     variants = load_study(f"zhao-{name}").variants
@@ -38,3 +38,11 @@ def test_a_sweep_has_its_variants_and_does_not_tighten(name, count):
 def test_the_farms_stand_where_the_sweep_says(name, layouts):
     farms = [variant.study.wind.farms.values() for variant in load_study(f"zhao-{name}").variants]
     assert {tuple(sorted(int(farm.bus) for farm in each)) for each in farms} == layouts
+
+
+@pytest.mark.parametrize(("candidates", "offering"), [("null", 6), (1, 2), (9, 6)])
+def test_candidates_are_counted_in_each_group(candidates, offering):
+    counts = f"replications={{groups: 2, per_group: 3, candidates: {candidates}}}"
+    loaded = load_study("example-stochastic", [counts])
+    groups = loaded.variants[0].study.plan("saa", Inputs(loaded.folders)).arguments["groups"]
+    assert sum(job.arguments["is_candidate"] for group in groups for job in group) == offering
