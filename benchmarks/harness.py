@@ -24,8 +24,8 @@ from chancegrid.jobs.job import Job
 from chancegrid.jobs.local import LocalRunner
 from chancegrid.pipeline.studies import load_study
 
-# Methods are tuned on the studies' own seed, which is 1, and never on these.
-UNTUNED_SEEDS = ("seed=11", "seed=12", "seed=13")
+# No method is tuned on these.
+UNTUNED_SEEDS = ("seed=21", "seed=22", "seed=23")
 
 runner = LocalRunner()
 

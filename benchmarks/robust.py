@@ -14,12 +14,14 @@ from chancegrid.problems.robust.methods.worst_case import find_worst
 
 TOLERANCE_USD = 1.0
 STEP_LIMIT_S = 60
-# The box does not depend on the seed. Methods are tuned on the study's own day, and never on these.
-UNTUNED_DAYS = [f"scenarios.day=2013-{month}-15" for month in ("09", "10", "11")]
+# The box does not depend on the seed. No method is tuned on these days.
+UNTUNED_DAYS = [f"scenarios.day=2013-{month}-15" for month in ("07", "08", "11")]
 
 
 def five_farms() -> None:
-    solve_each("five farms", "robust-118", UNTUNED_DAYS, "solver.time_limit=60")
+    for seconds in (60, 300):
+        limit = f"solver.time_limit={seconds}"
+        solve_each(f"five farms, {seconds} s", "robust-118", UNTUNED_DAYS, limit)
 
 
 def ten_farms() -> None:

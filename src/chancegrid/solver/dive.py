@@ -24,7 +24,10 @@ BATCH = 4.0
 LEAST_DOUBT = 0.2
 UP_FROM = 0.3
 # Each batch rounds up this share of the fractional binaries, the highest first.
-BATCH_SHARE = 1 / 6
+BATCH_SHARE, LATE_SHARE = 1 / 6, 1 / 2
+# A dive is late once it has used this share of its time.
+LATE_FROM = 0.6
+ANY_COST = 1e18
 MAX_REVERSALS = 8
 RELEASED_AT_ONCE = 4
 # How often a binary may be released: to save cost, and to escape infeasibility.
@@ -45,6 +48,7 @@ class Dive:
         self, program: Program, relaxation: Highs, costly_share: float, deadline: float
     ) -> None:
         self._program, self._highs, self._deadline = program, relaxation, deadline
+        self._late = LATE_FROM * deadline + (1 - LATE_FROM) * time.monotonic()
         self._fixed = np.full(len(program.cost), np.nan)
         self._releases = np.zeros(len(program.cost), dtype=int)
         self._reversible: list[tuple[Rounding, Rounding]] = []
@@ -76,14 +80,17 @@ class Dive:
                 return values
             stake = is_fractional * (distance + LEAST_DOUBT) * abs(self._program.cost)
             stakes = np.bincount(schedule_of, stake[states])
+            # When time is short, any decision beats none, so only infeasibility undoes a step.
+            is_late = time.monotonic() > self._late
+            before, share = (ANY_COST, LATE_SHARE) if is_late else (cost, BATCH_SHARE)
             if is_fractional[others].any():
-                cost = self._round_batch(others[is_fractional[others]], values, cost)
-            elif stakes.max() > HEAVY * self._costly:
+                cost = self._round_batch(others[is_fractional[others]], values, before, share)
+            elif stakes.max() > HEAVY * self._costly and not is_late:
                 columns = schedules[int(stakes.argmax())]
                 cost = self._round_schedule(columns[is_fractional[columns]], values, cost)
             else:
                 is_early = False
-                cost = self._round_batch(states[is_fractional[states]], values, cost)
+                cost = self._round_batch(states[is_fractional[states]], values, before, share)
         self.midway = values
         return None
 
@@ -115,9 +122,9 @@ class Dive:
         down = Rounding(columns[own <= median + INTEGRALITY_TOLERANCE], 0.0)
         return self._choose(*((up, down) if median > UP_FROM else (down, up)), before, CHEAP)
 
-    def _round_batch(self, columns: Indices, values: Vector, before: float) -> float:
+    def _round_batch(self, columns: Indices, values: Vector, before: float, share: float) -> float:
         ranked = columns[np.argsort(-values[columns], kind="stable")]
-        columns = ranked[: max(1, int(BATCH_SHARE * len(ranked)))]
+        columns = ranked[: max(1, int(share * len(ranked)))]
         cost = self._fix(columns, 1.0, fair := before + self._batch * self._costly)
         while cost > fair and len(columns) > 1:
             columns, rest = np.split(columns, [len(columns) // 2])

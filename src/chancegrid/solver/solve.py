@@ -18,7 +18,7 @@ from chancegrid.solver.outcome import Outcome, Status, judge
 from chancegrid.solver.part import hold
 from chancegrid.solver.program import INTEGRALITY_TOLERANCE, Indices, Program, Vector, compile_model
 from chancegrid.solver.relaxation import relax
-from chancegrid.solver.start import Start, StartFinder
+from chancegrid.solver.start import Effort, Start, StartFinder
 
 logger = logging.getLogger(__name__)
 
@@ -32,7 +32,7 @@ def solve(
     settings: SolverSettings,
     schedules: Iterable[Iterable[Any]] = (),
     add_broken_rows: Callable[[], bool] | None = None,
-    is_quick: bool = False,
+    effort: Effort = "full",
     switches: Iterable[Iterable[Any]] = (),
 ) -> Outcome:
     """`schedules` are groups of binaries, such as a unit's states, that a start fixes together.
@@ -64,7 +64,7 @@ def solve(
                 earlier if (earlier == earlier.round()).all() else None,
                 relaxation,
                 bound,
-                is_quick,
+                effort,
                 [program.find(group) for group in switch_groups],
             )
         else:
@@ -82,7 +82,7 @@ def solve(
             if time.monotonic() < deadline:
                 continue
             # Another solver would begin again from nothing, where HiGHS mends what it found.
-            settings, is_quick = settings.model_copy(update={"name": HIGHS}), True
+            settings, effort = settings.model_copy(update={"name": HIGHS}), "first"
         deadline = max(deadline, time.monotonic() + min(REPAIR_S, settings.time_limit))
     outcome = replace(_signed(outcome, program.sense), seconds=time.monotonic() - started)
     logger.info("%s", outcome)
@@ -97,12 +97,12 @@ def minimise(
     earlier: Vector | None = None,
     relaxation: Highs | Mix | None = None,
     bound: float | None = None,
-    is_quick: bool = False,
+    effort: Effort = "full",
     switches: Sequence[Indices] = (),
 ) -> tuple[Outcome, Vector | None]:
     """Solve a compiled model with HiGHS. `bound` is one that is already proved.
 
-    `is_quick` stops at a cheaply found start, whatever its gap.
+    With less than full `effort` it stops at a start, whatever its gap.
     """
     start = None
     if isinstance(relaxation, Mix):
@@ -120,11 +120,11 @@ def minimise(
             program, solutions, cut_bound = _add_cuts(program, relaxation, schedules, deadline)
             bound = max(bound, cut_bound)
             start = StartFinder(program, schedules, settings, deadline, switches).find(
-                relaxation, solutions, bound, earlier, is_quick
+                relaxation, solutions, bound, earlier, effort
             )
     if start:
         early = judge(start.objective, bound, settings.gap, 0.0)
-        if is_quick or early.status == Status.OPTIMAL:
+        if effort != "full" or early.status == Status.OPTIMAL:
             return early, start.values
 
     highs = Highs(program, settings.threads)
@@ -172,7 +172,7 @@ def _round_mix(
             continue
         position = (part.is_free.cumsum() - 1).astype(np.int32)
         groups = [position[g[is_open]] for g in schedules if (is_open := part.is_free[g]).any()]
-        outcome, found = minimise(part.program, settings, deadline, groups, is_quick=True)
+        outcome, found = minimise(part.program, settings, deadline, groups, effort="quick")
         logger.info("start from %d of the schedules: %s", len(groups), outcome.objective)
         if found is None or outcome.objective is None:
             continue

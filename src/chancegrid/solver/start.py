@@ -7,6 +7,7 @@ import logging
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -17,6 +18,9 @@ from chancegrid.solver.part import Mask, hold, nearer
 from chancegrid.solver.program import INTEGRALITY_TOLERANCE, Indices, Program, Vector
 
 logger = logging.getLogger(__name__)
+
+Effort = Literal["first", "quick", "full"]
+"""Stop at the first decision, after cheap improvements to it, or at the gap."""
 
 DIVE_TIME_SHARE = 0.85
 # A dive's step may cost this share of the gap. More care takes longer than mending the result.
@@ -70,13 +74,13 @@ class StartFinder:
         relaxed: Vector,
         bound: float,
         earlier: Vector | None,
-        is_quick: bool,
+        effort: Effort,
     ) -> Start | None:
         """`relaxation` is solved, and is used up. `relaxed` holds its solutions [round, column].
 
         `earlier` holds states that are worth a try.
         """
-        self._bound, self._relaxed = bound, relaxed
+        self._bound, self._relaxed, is_quick = bound, relaxed, effort != "full"
         needs_dive = True
         if earlier is not None:
             guide = np.bincount(self.states, earlier, len(self.program.cost)).astype(float)
@@ -86,14 +90,16 @@ class StartFinder:
                 before = self.best
                 self._dive("the earlier schedule, with more on", relaxation, guide > 0.5)
                 is_unspoilt = self.best is not None and self.best is before
-                if is_quick and is_unspoilt:
+                if effort == "quick" and is_unspoilt:
                     self._complete("the starts and stops", self._all_but_edges(), self._guide)
                 if is_quick and self.best is not before:
                     return self.best
-                needs_dive = is_quick or not is_unspoilt
+                needs_dive = effort == "quick" or not is_unspoilt
         if needs_dive and not self._is_within(1):
-            self._dive("a dive", relaxation, self._mask(self.states[:0]))
-        if self.best:
+            is_whole, guide = self._dive("a dive", relaxation, self._mask(self.states[:0]))
+            if not (self._is_within(1) or (self.best and effort == "first")):
+                self._complete("the small units", is_whole, guide)
+        if self.best and effort != "first":
             for label, is_held in self._neighbourhoods(is_quick):
                 if self._is_within(1) or time.monotonic() > self.deadline:
                     break
@@ -153,16 +159,15 @@ class StartFinder:
     def _mask(self, columns: Indices) -> Mask:
         return np.bincount(columns, minlength=len(self.program.cost)) > 0
 
-    def _dive(self, label: str, relaxation: Highs, is_on: Mask) -> None:
+    def _dive(self, label: str, relaxation: Highs, is_on: Mask) -> tuple[Mask, Vector]:
+        """Returns the binaries that were settled before the small units, and where it ended."""
         deadline = time.monotonic() + DIVE_TIME_SHARE * (self.deadline - time.monotonic())
         costly_share = float(np.clip(COSTLY_GAPS * self.settings.gap, *COSTLY_SHARE_RANGE))
         dive = Dive(self.program, relaxation, costly_share, deadline)
         if (dived := dive.run(self.schedules, self.switches, is_on)) is not None:
             self._keep(label, dived)
-        if not self._is_within(1) and not is_on.any():
-            guide = dive.midway.round() if dived is None else dived
-            agrees = self.program.is_integer & (abs(dive.midway - guide) < INTEGRALITY_TOLERANCE)
-            self._complete("the small units", agrees, guide)
+        guide = dive.midway.round() if dived is None else dived
+        return self.program.is_integer & (abs(dive.midway - guide) < INTEGRALITY_TOLERANCE), guide
 
     def _is_within(self, gaps: float) -> bool:
         return self.best is not None and self.best.objective <= self._target(gaps)

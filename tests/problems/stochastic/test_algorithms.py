@@ -160,3 +160,14 @@ def test_a_search_that_is_stopped_keeps_its_decision_and_a_valid_bound(monkeypat
 
 def test_a_risk_of_29_in_100_lets_29_fail():
     assert risk_quantile(np.arange(100.0), np.full(100, 0.01), 1 - 0.71) == 70
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_breach_cuts_from_a_stricter_task_do_not_cut_off_a_looser_one(seed):
+    tiny = replace(random_case(seed), limit_mw=45, ramp_mw=20, wind_use=0, cvar_mwh=None, risk=0)
+    solve = solver_for(Subproblem(tiny.case()), tiny.sample, "decomposition", EXACT)
+    for risk in (0, 0.5, 0.2):
+        found = solve(Task(tiny.sample, risk, 0)).outcome
+        exact = replace(tiny, risk=risk).solve("extensive").outcome
+        assert found.status == exact.status
+        assert found.objective == pytest.approx(exact.objective, rel=1e-5)

@@ -8,14 +8,16 @@ from chancegrid.errors import CheckError
 from chancegrid.problems.stochastic import evidence
 from chancegrid.problems.stochastic.charts import charts
 from chancegrid.problems.stochastic.methods.dispatch_rule import Rule, follow_rule
+from chancegrid.problems.stochastic.methods.saa import replicate, run_pilot
 from chancegrid.problems.stochastic.methods.subproblem import Subproblem
 from chancegrid.problems.stochastic.methods.tuning import Tuner
-from chancegrid.problems.stochastic.model import FirstStage
+from chancegrid.problems.stochastic.model import FirstStage, Prices, Task
+from chancegrid.problems.stochastic.settings import Draws
 from chancegrid.scenarios.model import Sample
 from chancegrid.scenarios.sampling import draw
 from chancegrid.solver.outcome import Status
 from tests.builders import normal_model
-from tests.problems.stochastic.cases import Tiny, run_study
+from tests.problems.stochastic.cases import LOOSE, Tiny, run_study
 
 # Section I of the paper: 10 MW nine times in ten, or else 100 MW. With the base unit on, the load
 # takes 40 MW of wind, or 13 MW on average.
@@ -192,3 +194,28 @@ def test_a_saving_says_how_much_of_it_is_penalties():
     assert baseline.metrics["test_penalty_usd"] == pytest.approx(20 * 400 / 4)
     assert result.metrics["test_penalty_usd"] == pytest.approx(0, abs=1e-6)
     assert "pays $2,000 more in penalties" in result.notes[-1]
+
+
+def test_a_lucky_sample_must_use_more_of_its_wind():
+    """With the base unit on, the load takes 40 MW of wind, and a day offers 10 or 100."""
+    tiny = replace(TWO_OUTCOMES, risk=1, wind_use=0.6)
+    case, days = tiny.case(), Sample.of(tiny.model.periods)
+    tuner, base_only = Tuner(case, days, test_count=100), FirstStage(np.array([[1.0, 0.0]]))
+
+    def quota(weights):
+        task = Task(Sample(tiny.sample.values, np.array(weights)), 1.0, 0.6)
+        return tuner.tightened(Subproblem(case), base_only, Prices(), task).wind_use
+
+    assert quota([0.9, 0.1]) == pytest.approx(0.6)
+    assert quota([0.95, 0.05]) == pytest.approx(0.6 + 11.5 / 14.5 - 13 / 19)
+    assert quota([0.5, 0.5]) == 0.6
+
+
+def test_a_replication_that_offers_no_commitment_gives_the_same_bounds():
+    case, tune = WINDY.case(WIND), draw(WIND, 40, 1, "tune")
+    common, draws = (case, WIND, tune, None), Draws(samples=6, seed=1)
+    pilot = run_pilot(*common, draws, LOOSE)
+    whole, bare = (replicate(*common, pilot, draws, "a", LOOSE, own) for own in (True, False))
+    assert (whole.candidate is None, bare.candidate is None) == (False, True)
+    assert bare.published_bound_usd == whole.published_bound_usd
+    assert bare.lagrangian_bound_usd == pytest.approx(whole.lagrangian_bound_usd, rel=LOOSE.gap)

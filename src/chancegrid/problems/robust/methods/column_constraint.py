@@ -34,6 +34,8 @@ logger = logging.getLogger("chancegrid.progress")
 TOLERANCE_MWH = 1e-3
 # The share of the gap that the MILP may use. The rest is for the winds that it has not met.
 MASTER_SHARE = 0.8
+# The relaxation is only a means, so it leaves the MILP the rest of the time.
+RELAXATION_SHARE = 1 / 4
 DAYS_PER_ROUND = 2
 # Past the time limit, the last schedule's worst case gets this long to be bounded.
 LAST_PROOF_S = 30.0
@@ -92,7 +94,7 @@ class Generation:
                 self._settings(master_gap),
                 self._commitment.binaries,
                 self._add_broken_rows,
-                is_quick,
+                "first" if is_quick else "full",
             )
             if outcome.status == Status.INFEASIBLE:
                 return self._best if self._best.schedule else Found(outcome)
@@ -142,10 +144,10 @@ class Generation:
 
     def _refine(self, is_whole: bool) -> Status:
         """Add bad winds to the LP until it judges its own schedule rightly."""
-        # The relaxation is only a means, so it leaves the MILP half of the time.
-        until = (time.monotonic() + self._deadline) / 2 if is_whole else self._deadline
+        now = time.monotonic()
+        until = now + RELAXATION_SHARE * (self._deadline - now)
         schedule = None if is_whole else self._read_schedule()
-        while time.monotonic() < until:
+        while time.monotonic() < self._deadline:
             outcome = solve_relaxation(self.model, self._settings(0), self._add_broken_rows)
             if outcome.status == Status.INFEASIBLE:
                 return outcome.status
@@ -154,6 +156,8 @@ class Generation:
             schedule, tolerance = self._read_schedule(), self._tolerance(outcome.bound)
             if is_whole:
                 self._note(outcome.bound)
+                if time.monotonic() > until:
+                    break  # the MILP would have to solve for any further wind first
             elif outcome.bound >= (self._best.outcome.objective or math.inf):
                 return outcome.status  # these states cannot win
             is_added, worst = self._add_bad_winds(schedule, tolerance, needs_proof=not is_whole)

@@ -81,7 +81,7 @@ class Tuner:
         if task.wind_use:
             # At the same prices, the task's few days use more or less of their wind than these.
             own = run_pass(subproblem, first, task.sample, prices).held[:, 1]
-            offered_mwh = task.sample.weights @ self.case.wind_mwh(task.sample.values)
+            offered_mwh = float(task.sample.weights @ self.case.wind_mwh(task.sample.values))
             least_mwh = self._limits_mwh(self.sample, commitment, 0.0, days.held)[0]
             lack = (least_mwh - days.held[:, 1].mean()) / max(self.case.expected_wind_mwh, 1e-9)
             wind_use = task.sample.weights @ own / max(offered_mwh, 1e-9) + lack

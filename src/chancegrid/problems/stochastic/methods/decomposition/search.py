@@ -112,7 +112,7 @@ class Decomposition:
                 self._earlier if broken is None else broken,
                 None if is_small else self._spare_relaxation(),
                 bound,
-                is_quick,
+                "full" if not is_quick else "quick" if best and broken is None else "first",
             )
             bound = math.inf if outcome.status == Status.INFEASIBLE else outcome.bound
             if values is None or outcome.objective is None:
