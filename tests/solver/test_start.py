@@ -1,5 +1,6 @@
 import math
 import time
+from types import SimpleNamespace
 
 import numpy as np
 import pyomo.environ as pyo
@@ -13,21 +14,22 @@ from chancegrid.solver.program import compile_model
 from chancegrid.solver.solve import minimise
 from tests.builders import make_unit
 
-HOURS = 8
 TIGHT = SolverSettings(gap=1e-6)
 
 
-def fleet(seed, reserve_share=0.1):
+def fleet(seed, reserve_share=0.1, hours=8, least_share=0.4):
     """Seven units of unlike sizes, so that the relaxation is fractional."""
     rng, model = np.random.default_rng(seed), pyo.ConcreteModel()
     units = [
-        make_unit(f"g{i}", 0.4 * mw, mw, 0.0, usd * mw, min_up_h=3, startup_costs=((1, 9 * mw),))
+        make_unit(
+            f"g{i}", least_share * mw, mw, 0.0, usd * mw, min_up_h=3, startup_costs=((1, 9 * mw),)
+        )
         for i, (mw, usd) in enumerate(rng.uniform([20, 3], [100, 9], (7, 2)).tolist())
     ]
-    add_states(model, units, HOURS)
+    add_states(model, units, hours)
     model.mw, model.rows = pyo.Var(model.units, model.hours), pyo.ConstraintList()
     total_mw, prices = sum(unit.max_mw for unit in units), rng.uniform(10, 30, 7).tolist()
-    for t, load_mw in enumerate((total_mw * rng.uniform(0.4, 0.7, HOURS)).tolist()):
+    for t, load_mw in enumerate((total_mw * rng.uniform(0.4, 0.7, hours)).tolist()):
         for unit in units:
             model.rows.add(model.mw[unit.name, t] >= unit.min_mw * model.is_on[unit.name, t])
             model.rows.add(model.mw[unit.name, t] <= unit.max_mw * model.is_on[unit.name, t])
@@ -40,11 +42,17 @@ def fleet(seed, reserve_share=0.1):
     return program, [program.find(states) for states in unit_schedules(model)]
 
 
+def breach(program, values):
+    activity = program.matrix @ values
+    rows = np.fmax(program.row_lower - activity, activity - program.row_upper)
+    return max(rows.max(), np.fmax(program.lower - values, values - program.upper).max())
+
+
 def quick(program, schedules, earlier=None):
     """A start alone, which must be a decision, and bracket what HiGHS finds unaided."""
     outcome, values = minimise(program, TIGHT, math.inf, schedules, earlier, effort="quick")
-    activity, states = program.matrix @ values, values[np.concatenate(schedules)]
-    assert np.fmax(program.row_lower - activity, activity - program.row_upper).max() < 1e-5
+    states = values[np.concatenate(schedules)]
+    assert breach(program, values) < 1e-5
     assert states == pytest.approx(states.round(), abs=1e-6)
     assert outcome.objective == pytest.approx(program.cost @ values + program.offset)
     assert outcome.bound - 1e-4 <= Highs(program).solve().objective <= outcome.objective + 1e-4
@@ -94,3 +102,23 @@ def test_a_late_dive_reaches_a_decision_in_fewer_solves(monkeypatch):
             outcome, _ = minimise(program, TIGHT, time.monotonic() + 600, schedules, effort="first")
             assert outcome.has_decision
     assert counts[1] < counts[0]
+
+
+@pytest.mark.parametrize("seed", range(4, 8))
+def test_a_dive_gives_a_decision_or_none_whenever_its_time_ends(seed, monkeypatch):
+    program, schedules = fleet(seed, reserve_share=0, hours=1, least_share=0.8)
+    solves = []
+
+    def monotonic():
+        solves.append(None)
+        return 0.0 if len(solves) < last else 9.0
+
+    monkeypatch.setattr(dive, "time", SimpleNamespace(monotonic=monotonic))
+    for last in range(3, 200):
+        solves.clear()
+        run = dive.Dive(program, Highs(program, relax=True), 1e-3, deadline=5.0)
+        values = run.run(schedules, [], program.cost == np.inf)
+        assert values is None or breach(program, values) < 1e-5
+        if len(solves) < last:
+            break
+    assert values is not None

@@ -143,10 +143,11 @@ class Dive:
                 cost, taken, other = turned, second, first
             else:
                 cost = self._swap(second, first)
-        if cost > before + DEAR * self._costly and self._reverse_one(taken, first, cost, before):
-            cost = self._solve()
-        else:
+        is_dear = cost > before + DEAR * self._costly
+        if not (is_dear and self._reverse_one(taken, first, cost, before)):
             self._reversible.append((taken, other))
+        if is_dear:
+            cost = self._solve()
         newest, fair = np.r_[first.columns, second.columns], before + self._costly
         while cost > fair and (culprits := self._culprits(newest, cost == np.inf)).size:
             self._releases[culprits] += 1
@@ -156,9 +157,9 @@ class Dive:
         return cost
 
     def _reverse_one(self, taken: Rounding, wanted: Rounding, cost: float, before: float) -> bool:
-        """Whether reversing an earlier choice made room for the wanted rounding."""
+        """Whether reversing an earlier choice made room for the wanted rounding. Solve after it."""
         if not self._reversible or self._fix(taken.columns, np.nan) == np.inf:
-            self._fix(*taken)
+            self._hold(*taken)
             return False
         prices = self._highs.reduced_costs * np.nan_to_num(2 * self._fixed - 1)
         # The blame is only a slope, and it misleads most for what is dear to run.
@@ -176,10 +177,9 @@ class Dive:
             self._hold(touched, held)
             if cost < before + CHEAP * self._costly:
                 break
-        if best is None:
-            self._swap(wanted, taken)
-        else:
-            self._swap(*self._reversible.pop(best))
+        old, new = (wanted, taken) if best is None else self._reversible.pop(best)
+        self._hold(old.columns, np.nan)
+        self._hold(*new)
         return best is not None
 
     def _culprits(self, newest: Indices, is_infeasible: bool) -> Indices:

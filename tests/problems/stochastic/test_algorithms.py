@@ -12,6 +12,7 @@ from chancegrid.problems.stochastic.methods.decomposition.search import Decompos
 from chancegrid.problems.stochastic.methods.subproblem import Subproblem
 from chancegrid.problems.stochastic.model import Task, risk_quantile
 from chancegrid.scenarios.model import Sample
+from chancegrid.solver.highs import NumericalError
 from chancegrid.solver.outcome import Status
 from tests.builders import EXACT
 from tests.problems.stochastic.cases import Tiny
@@ -171,3 +172,12 @@ def test_breach_cuts_from_a_stricter_task_do_not_cut_off_a_looser_one(seed):
         exact = replace(tiny, risk=risk).solve("extensive").outcome
         assert found.status == exact.status
         assert found.objective == pytest.approx(exact.objective, rel=1e-5)
+
+
+def test_a_dispatch_that_fails_before_the_first_cut_is_an_error_and_not_infeasible(monkeypatch):
+    def stalled(*_, **__):
+        raise NumericalError("stalled")
+
+    monkeypatch.setattr(Subproblem, "dispatch", stalled)
+    with pytest.raises(NumericalError):
+        PLAIN.solve("decomposition")

@@ -77,6 +77,8 @@ class Decomposition:
         try:
             relaxed = self._solve_relaxation()
         except NumericalError as error:
+            if not self._cuts:
+                raise  # the master would be unbounded, which HiGHS cannot tell from infeasible
             # Fractional commitments only speed up the search, which can do without more of them.
             logger.warning("leaving the relaxation early: %s", error)
             self._master.relaxation.forget()
