@@ -35,6 +35,24 @@ def test_forked_jobs_store_the_same_bytes_and_record_their_own_memory(lab):
     assert own_record["max_rss"].item() > 50  # MB. A client has about 10.
 
 
+COUNT_TIMERS = """
+import threading
+
+rule count_timers:
+    output: touch("counted/{number}")
+    run: print("timers:", sum(isinstance(t, threading.Timer) for t in threading.enumerate()))
+"""
+
+
+def test_finished_jobs_leave_no_timers_waking_the_scheduler(lab):
+    with (lab / "Snakefile").open("a") as snakefile:
+        snakefile.write(COUNT_TIMERS)
+    output = lab.run("snakemake counted/{1..12} --cores 1 --force-use-threads")
+    counts = [int(count) for count in re.findall(r"timers: (\d+)", output)]
+    assert len(counts) == 12
+    assert max(counts) <= 2  # One may be ending as the next is set.
+
+
 def test_an_edited_module_reruns_the_jobs_that_import_it(lab):
     lab = lab.with_own_package()
     before = tables(lab / "results")
