@@ -78,7 +78,7 @@ def test_saa_costs_what_enumeration_finds(method, many, seed, failures, monkeypa
     assert (outcome.objective or np.inf) == approx(expected)
 
 
-def test_a_large_saa_that_finds_no_schedule_returns_that_of_an_equal_split(monkeypatch):
+def test_a_large_saa_that_finds_no_schedule_returns_that_of_split_failures(monkeypatch):
     solve = Master.solve
 
     def bound_alone(master, time_share=1.0):
@@ -94,6 +94,11 @@ def test_a_large_saa_that_finds_no_schedule_returns_that_of_an_equal_split(monke
     for outcome, expected in found:
         assert outcome.bound == approx(expected)
         assert (outcome.status == Status.OPTIMAL) == (outcome.objective == approx(expected))
+
+    monkeypatch.setattr(saa, "starting_shares", lambda count: np.full((1, count), 1 / count))
+    equal_usd = [solve_and_enumerate("saa", seed, 5)[0].objective for seed in range(3)]
+    savings_usd = np.subtract(equal_usd, [outcome.objective for outcome, _ in found])
+    assert savings_usd.min() > -1e-6 and savings_usd.max() > 1
 
 
 def one_area_cost(wind_mw):

@@ -12,6 +12,7 @@ from scipy.special import ndtr
 
 from chancegrid.errors import InputError
 from chancegrid.problems.multi_area.methods.deliverable import DeliverableMaster
+from chancegrid.problems.multi_area.methods.frontier import starting_shares
 from chancegrid.problems.multi_area.methods.master import Master, as_fallback
 from chancegrid.problems.multi_area.methods.points import cover_points
 from chancegrid.problems.multi_area.model import Decision, Key
@@ -99,13 +100,12 @@ def _solve_from_a_point(
     train: Sample,
     failures: Array,
 ) -> Decision:
-    """First let each area fail on an equal share of the samples, which needs no binary for each."""
-    points_mw = {
-        key: -np.sort(-master.needs_mw(key, train), axis=0)[
-            [failures[key] // len(master.areas.names)]
-        ]
-        for key in master.promises
-    }
+    """First choose how the areas split the failures, which needs no binary for each sample."""
+    shares, points_mw = starting_shares(len(master.areas.names)), {}
+    for key in master.promises:
+        worst_first_mw = -np.sort(-master.needs_mw(key, train), axis=0)
+        skipped = (shares * failures[key]).astype(int)
+        points_mw[key] = np.unique(np.take_along_axis(worst_first_mw, skipped, axis=0), axis=0)
     with portion(1 / 2):
         start = cover_points(master, points_mw, time_share=1 / 2)
     master.require(rows)
@@ -113,7 +113,7 @@ def _solve_from_a_point(
     start_usd, whole_usd = start.outcome.objective, whole.outcome.objective
     if start_usd is None or (whole_usd is not None and whole_usd <= start_usd):
         return whole
-    # The start's own bound holds only for that split of the failures.
+    # The start's own bound holds only for those splits of the failures.
     return replace(start, outcome=judge(start_usd, whole.outcome.bound, master.solver.gap, 0.0))
 
 
