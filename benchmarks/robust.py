@@ -19,9 +19,7 @@ UNTUNED_DAYS = [f"scenarios.day=2013-{month}-15" for month in ("07", "08", "11")
 
 
 def five_farms() -> None:
-    for seconds in (60, 300):
-        limit = f"solver.time_limit={seconds}"
-        solve_each(f"five farms, {seconds} s", "robust-118", UNTUNED_DAYS, limit)
+    solve_each("five farms", "robust-118", UNTUNED_DAYS, "solver.time_limit=60")
 
 
 def ten_farms() -> None:
