@@ -25,6 +25,7 @@ from chancegrid import shipped
 from chancegrid.problems.multi_area.methods.frontier import Frontier, starting_shares
 
 SPEED_UP = 10
+UNTUNED_LOADS = [f"adjust.load_scale={scale}" for scale in (1.01, 1.03, 1.05)]
 
 
 def solve(study: str, *assignments: str) -> Timing:
@@ -101,10 +102,10 @@ def seeds() -> None:
 
 
 def schemes() -> None:
-    """S5 to S9 of Li et al. (2024). The last draws no samples, so every seed gives one problem."""
+    """S5 to S9 of Li et al. (2024). The last draws no samples, so its load varies instead."""
     for method in ("psaa", "saa", "saa-strong", "saa-lhs"):
         solve_each(method, "li-schemes-5-9", UNTUNED_SEEDS, f"methods={method}")
-    solve_each("multistage-robust", "li-schemes-5-9", ["methods=multistage-robust"])
+    solve_each("multistage-robust", "li-schemes-5-9", UNTUNED_LOADS, "methods=multistage-robust")
 
 
 def certified(label: str, study: str, *assignments: str) -> None:

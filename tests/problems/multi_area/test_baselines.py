@@ -8,9 +8,13 @@ from scipy.special import ndtri
 
 from chancegrid.jobs.inputs import Inputs
 from chancegrid.pipeline.studies import load_study
+from chancegrid.problems.multi_area.methods import multistage_robust
+from chancegrid.problems.multi_area.methods.master import Master
 from chancegrid.problems.multi_area.methods.solve import solve_areas
+from chancegrid.problems.multi_area.model import Decision
 from chancegrid.problems.multi_area.settings import Promise
 from chancegrid.scenarios.sampling import draw
+from chancegrid.solver.outcome import Outcome, Status
 from tests.builders import EXACT, make_unit, normal_model
 from tests.problems.multi_area.cases import chain, run
 from tests.problems.multi_area.test_methods import one_area_cost
@@ -66,8 +70,49 @@ def test_multistage_balances_every_corner_without_looking_ahead(method, follows)
     assert follows_every_corner(units, result.tables, swing_mw) == follows
 
 
-def test_multistage_names_a_box_that_cannot_be_followed():
+def narrow_box():
+    """The cheap unit's minimum fits 3 MW below the box, so a start with room leaves it off."""
+    model = normal_model(np.eye(1), deviation=0.15)
+    floor_mw = LOAD_MW - 50 - 15 * ndtri(0.9)
+    units = [
+        make_unit("cheap", floor_mw - 3, 250.0, 10.0, bus="A"),
+        make_unit("dear", 0.0, 250.0, 30.0, bus="A"),
+    ]
+    return chain(model, "A", units), model
+
+
+def test_a_start_with_room_changes_neither_the_multistage_optimum_nor_its_bound(monkeypatch):
+    monkeypatch.setattr(multistage_robust, "MANY_UNITS", 0)
+    result = run(*narrow_box(), "multistage-robust")
+    assert result.checked
+    assert (result.outcome.objective, result.outcome.bound) == approx((150 * 10, 150 * 10))
+
+
+def test_a_multistage_start_that_is_kept_costs_what_it_runs_for(monkeypatch):
+    solve = Master.solve
+
+    def bound_alone(master, time_share=1.0, effort="full"):
+        decision = solve(master, time_share, effort)
+        if effort == "first":
+            return decision
+        return Decision(Outcome(Status.NO_SOLUTION, bound=decision.outcome.bound))
+
+    monkeypatch.setattr(multistage_robust, "MANY_UNITS", 0)
+    monkeypatch.setattr(Master, "solve", bound_alone)
+    result = run(*narrow_box(), "multistage-robust")
+    assert result.checked and result.outcome.status == "feasible"
+    assert (result.outcome.objective, result.outcome.bound) == approx((150 * 30, 150 * 10))
+
+    # Without the dear unit, the start has to give up its room, and is not charged for that.
+    model = normal_model(np.eye(1), deviation=0.15)
+    alone = chain(model, "A", [narrow_box()[0].system.grid.units[0]])
+    assert run(alone, model, "multistage-robust").outcome.objective == approx(150 * 10)
+
+
+@pytest.mark.parametrize("many", [np.inf, 0])
+def test_multistage_names_a_box_that_cannot_be_followed(many, monkeypatch):
     """The unit's ramp of 30 MW covers the reserve, but not a swing from -19.2 to 19.2 MW."""
+    monkeypatch.setattr(multistage_robust, "MANY_UNITS", many)
     model = normal_model(np.eye(1), steps=2, deviation=0.15)
     result = run(chain(model, "A", slow_fleet("A", 10.0)[:1]), model, "multistage-robust")
     assert result.outcome.status == "infeasible"

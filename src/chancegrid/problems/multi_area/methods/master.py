@@ -10,8 +10,9 @@ from chancegrid.grid.schedule import Array
 from chancegrid.problems.multi_area.model import AreaModel, Areas, Decision, Key
 from chancegrid.scenarios.model import Sample
 from chancegrid.solver.budget import LEAST_S, limited
-from chancegrid.solver.outcome import Status
+from chancegrid.solver.outcome import Status, judge
 from chancegrid.solver.solve import solve
+from chancegrid.solver.start import Effort
 from chancegrid.validation.areas import read_position
 from chancegrid.validation.operation import Checker
 
@@ -40,12 +41,20 @@ class Master(AreaModel):
         for key, block in self.model.chance.items():
             rows(block, [self.model.cover_mw[*key, area] for area in self.model.areas], key)
 
-    def solve(self, time_share: float = 1.0) -> Decision:
+    def solve(self, time_share: float = 1.0, effort: Effort = "full") -> Decision:
         seconds = max(time_share * self.solver.time_limit, LEAST_S)
         settings = limited(self.solver.model_copy(update={"time_limit": seconds}))
         model, binaries = self.model, self.commitment.binaries
         ties = [[model.is_forward[tie, hour] for tie in model.ties] for hour in model.hours]
-        return self.decision(solve(model, settings, binaries, self.add_broken_rows, switches=ties))
+        return self.decision(solve(model, settings, binaries, self.add_broken_rows, effort, ties))
+
+    def solve_after(self, start: Decision) -> Decision:
+        """Improve on a stand-in's schedule in the time that it left. Its bound does not hold."""
+        whole = self.solve(1 - start.outcome.seconds / self.solver.time_limit)
+        start_usd, whole_usd = start.outcome.objective, whole.outcome.objective
+        if start_usd is None or (whole_usd is not None and whole_usd <= start_usd):
+            return whole
+        return replace(start, outcome=judge(start_usd, whole.outcome.bound, self.solver.gap, 0.0))
 
     def successes(self, decision: Decision, sample: Sample) -> Array:
         """[direction, hour]."""

@@ -25,12 +25,12 @@ from chancegrid.solver.relaxation import relaxation_prices
 PRICING_ROUNDS = 4
 
 
-def cover_points(master: Master, points_mw: dict[Key, Array], time_share: float = 1.0) -> Decision:
-    _require_points(master, points_mw)
-    return master.solve(time_share)
+def cover_points(master: Master, points_mw: dict[Key, Array]) -> Decision:
+    require_points(master, points_mw)
+    return master.solve()
 
 
-def _require_points(master: Master, points_mw: dict[Key, Array]) -> None:
+def require_points(master: Master, points_mw: dict[Key, Array]) -> None:
     master.require(lambda block, cover, key: add_points(block, cover, points_mw[key]))
 
 
@@ -91,7 +91,7 @@ def _add_priced_shares(
 ) -> None:
     """With many areas a grid is too large: add the splits that the relaxation's prices favour."""
     for _ in range(PRICING_ROUNDS):
-        _require_points(master, {key: f.points(shares[key]) for key, f in frontiers.items()})
+        require_points(master, {key: f.points(shares[key]) for key, f in frontiers.items()})
         rows = [row for key in frontiers for row in master.model.chance[key].point_covered.values()]
         if (prices := relaxation_prices(master.model, master.solver, rows)) is None:
             return

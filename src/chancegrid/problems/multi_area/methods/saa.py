@@ -14,13 +14,12 @@ from chancegrid.errors import InputError
 from chancegrid.problems.multi_area.methods.deliverable import DeliverableMaster
 from chancegrid.problems.multi_area.methods.frontier import starting_shares
 from chancegrid.problems.multi_area.methods.master import Master, as_fallback
-from chancegrid.problems.multi_area.methods.points import cover_points
+from chancegrid.problems.multi_area.methods.points import require_points
 from chancegrid.problems.multi_area.model import Decision, Key
 from chancegrid.problems.multi_area.settings import SAA, Promise
 from chancegrid.scenarios.marginals import Array
 from chancegrid.scenarios.model import Sample
 from chancegrid.solver.budget import portion
-from chancegrid.solver.outcome import judge
 from chancegrid.validation.confidence import allowed_failures
 from chancegrid.validation.findings import raise_on
 
@@ -106,15 +105,11 @@ def _solve_from_a_point(
         worst_first_mw = -np.sort(-master.needs_mw(key, train), axis=0)
         skipped = (shares * failures[key]).astype(int)
         points_mw[key] = np.unique(np.take_along_axis(worst_first_mw, skipped, axis=0), axis=0)
+    require_points(master, points_mw)
     with portion(1 / 2):
-        start = cover_points(master, points_mw, time_share=1 / 2)
+        start = master.solve(time_share=1 / 2)
     master.require(rows)
-    whole = master.solve(time_share=1 - start.outcome.seconds / master.solver.time_limit)
-    start_usd, whole_usd = start.outcome.objective, whole.outcome.objective
-    if start_usd is None or (whole_usd is not None and whole_usd <= start_usd):
-        return whole
-    # The start's own bound holds only for those splits of the failures.
-    return replace(start, outcome=judge(start_usd, whole.outcome.bound, master.solver.gap, 0.0))
+    return master.solve_after(start)
 
 
 def add_big_m(

@@ -7,7 +7,7 @@ from chancegrid.config.solver import SolverSettings
 from chancegrid.operation.shortfall import explain_shortfall
 from chancegrid.problems.multi_area.methods.deliverable import DeliverableMaster, solve_on_levels
 from chancegrid.problems.multi_area.methods.master import Master
-from chancegrid.problems.multi_area.methods.multistage_robust import add_multistage
+from chancegrid.problems.multi_area.methods.multistage_robust import solve_multistage
 from chancegrid.problems.multi_area.methods.partition import CommonFactor
 from chancegrid.problems.multi_area.methods.points import (
     cover_points,
@@ -50,9 +50,9 @@ def solve_areas(
         decision = solve_on_levels(master, promise, tune, level, explains)
     elif promise.method in ("psaa", "bonferroni"):
         decision = solve_on_frontier(master, promise.reliability, train, tune, level, explains)
+    elif promise.method == "multistage-robust":
+        decision = solve_multistage(master, promise)
     else:
-        if promise.method == "multistage-robust":
-            add_multistage(master, promise.reliability)
         decision = cover_points(master, single_points(areas, promise))
     seconds = time.monotonic() - started
     if decision.outcome.status == Status.INFEASIBLE and explains:
