@@ -25,7 +25,7 @@ from chancegrid import shipped
 from chancegrid.problems.multi_area.methods.frontier import Frontier, starting_shares
 
 SPEED_UP = 10
-UNTUNED_LOADS = [f"adjust.load_scale={scale}" for scale in (1.01, 1.03, 1.05)]
+UNTUNED_LOADS = [f"adjust.load_scale={scale}" for scale in (1.01, 1.02, 1.06)]
 
 
 def solve(study: str, *assignments: str) -> Timing:

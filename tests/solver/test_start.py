@@ -87,6 +87,26 @@ def test_windows_of_hours_do_not_change_the_optimum(seed, monkeypatch):
     assert outcome.objective == pytest.approx(Highs(program).solve().objective, rel=2e-6)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_the_hours_that_a_dive_leaves_open_are_solved_for(seed, monkeypatch, caplog):
+    program, schedules = fleet(seed, hours=12)
+    whole, relaxed = Highs(program), Highs(program, relax=True)
+    optimum = whole.solve().objective
+    held = np.concatenate([np.r_[schedule[:4], schedule[8:]] for schedule in schedules])
+    relaxed.set_bounds(held, whole.values[held].round(), whole.values[held].round())
+    assert relaxed.solve().objective < optimum - 1
+
+    def stuck(run, *_):
+        run.midway = relaxed.values
+
+    monkeypatch.setattr(dive.Dive, "run", stuck)
+    with caplog.at_level("INFO", start.logger.name):
+        outcome, values = minimise(program, TIGHT, math.inf, schedules, effort="first")
+    assert "start from the hours left open" in caplog.text
+    assert breach(program, values) < 1e-5
+    assert optimum - 1e-4 <= outcome.objective < 1.01 * optimum
+
+
 def test_a_late_dive_reaches_a_decision_in_fewer_solves(monkeypatch):
     counts, solve = [], Highs.solve
 

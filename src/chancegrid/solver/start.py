@@ -97,6 +97,8 @@ class StartFinder:
                 needs_dive = effort == "quick" or not is_unspoilt
         if needs_dive and not self._is_within(1):
             is_whole, guide = self._dive("a dive", relaxation, self._mask(self.states[:0]))
+            if not self.best:
+                self._leave_dead_end(is_whole, guide)
             if not (self._is_within(1) or (self.best and effort == "first")):
                 self._complete("the small units", is_whole, guide)
         if self.best and effort != "first":
@@ -112,6 +114,13 @@ class StartFinder:
         if not self.best:
             self._complete("all units that are off", is_settled & (guide > 0.5), guide)
         return self.best
+
+    def _leave_dead_end(self, is_whole: Mask, relaxed: Vector) -> None:
+        """Free every unit around the few hours that a dive could not round."""
+        hours = np.unique(self._hour_of[~is_whole[self.states]])
+        if 0 < len(hours) <= WINDOW_H / 2:
+            is_free = np.isin(self._hour_of, hours[:, None] + np.arange(-1, 2))
+            self._complete("the hours left open", self._all_but(is_free), relaxed)
 
     def _neighbourhoods(self, is_quick: bool) -> Iterator[tuple[str, Mask]]:
         """What to hold of the best start so far, for the cheapest solves first."""
@@ -166,8 +175,9 @@ class StartFinder:
         dive = Dive(self.program, relaxation, costly_share, deadline)
         if (dived := dive.run(self.schedules, self.switches, is_on)) is not None:
             self._keep(label, dived)
-        guide = dive.midway.round() if dived is None else dived
-        return self.program.is_integer & (abs(dive.midway - guide) < INTEGRALITY_TOLERANCE), guide
+        guide = dive.midway if dived is None else dived
+        is_settled = abs(dive.midway - guide.round()) < INTEGRALITY_TOLERANCE
+        return self.program.is_integer & is_settled, guide
 
     def _is_within(self, gaps: float) -> bool:
         return self.best is not None and self.best.objective <= self._target(gaps)

@@ -22,7 +22,8 @@ from chancegrid.solver.budget import portion
 MAX_AREAS = 12
 # With more units than this, a dive that reaches a dead end has no time to get out of it.
 MANY_UNITS = 50
-START_TIME_SHARE = 3 / 4
+# The rest is enough for the bound, and a start that ends sooner leaves more.
+START_TIME_SHARE = 0.95
 # Above what downward room is worth, so that a start gives it up only where nothing else fits.
 SPARE_USD_PER_MW = 1000.0
 
