@@ -66,7 +66,8 @@ def test_text_stays_text_in_a_spreadsheet():
     [
         ({"estimate": 0.94, "lower": 0.93}, "misses its reliability target"),
         ({"estimate": 0.951, "lower": 0.94}, "is not shown to reach"),
-        ({"history": Interval(0.9, 0.87, 0.93)}, "The scenario model is wrong"),
+        ({"history": Interval(0.9, 0.87, 0.93)}, "model is wrong: held-out history"),
+        ({"worst_history_upper": 0.93}, "model is wrong: in at least one hour"),
     ],
 )
 def test_doubts_are_put_in_words(change, warning):

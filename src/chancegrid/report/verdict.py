@@ -93,8 +93,11 @@ def warnings_of(result: Result) -> list[str]:
         how = "misses" if reliability.estimate < reliability.target else "is not shown to reach"
         warnings.append(f"The decision {how} its reliability target.")
     if reliability and reliability.is_contradicted_by_history:
+        # Pooled, history may look sound beside this warning.
+        pooled = replace(reliability, worst_history_upper=1.0)
+        where = "" if pooled.is_contradicted_by_history else "in at least one hour of the day, "
         warnings.append(
-            "The scenario model is wrong: held-out history fails more often than both the model "
-            "and the target allow."
+            f"The scenario model is wrong: {where}held-out history fails more often than both the "
+            "model and the target allow."
         )
     return warnings
