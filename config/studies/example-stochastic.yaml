@@ -15,5 +15,5 @@ reliability: 0.9
 wind_use: 0.975
 samples: 30
 replications: {groups: 1, per_group: 4, gap: 0.01}
-validation: {tune_samples: 400, test_samples: 400}
+validation: {tune_samples: 400, test_samples: 1000}
 solver: {gap: 0.002, time_limit: 60}

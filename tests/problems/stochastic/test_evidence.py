@@ -219,3 +219,16 @@ def test_a_replication_that_offers_no_commitment_gives_the_same_bounds():
     assert (whole.candidate is None, bare.candidate is None) == (False, True)
     assert bare.published_bound_usd == whole.published_bound_usd
     assert bare.lagrangian_bound_usd == pytest.approx(whole.lagrangian_bound_usd, rel=LOOSE.gap)
+
+
+@pytest.mark.parametrize(("wind_use", "peaker_hours"), [(0.0, 0), (WINDY.wind_use, 2)])
+def test_an_unlucky_pilots_guards_bind_a_replication_only_if_a_limit_is_priced(
+    wind_use, peaker_hours
+):
+    """On a calm day the base unit's 90 MW fall short of the load by more than the tolerance."""
+    case, tune = replace(WINDY, wind_use=wind_use).case(WIND), draw(WIND, 200, 1, "tune")
+    common, draws = (case, WIND, tune, 400), Draws(samples=6, seed=1)
+    pilot = run_pilot(*common, draws, LOOSE)
+    guarded = replace(pilot.tightened, wind_use=0.0, guards=Sample.of(np.zeros((1, 2, 1))))
+    found = replicate(*common, replace(pilot, tightened=guarded), draws, "a", LOOSE).candidate
+    assert found.commitment.is_on[:, 1].sum() == peaker_hours

@@ -144,15 +144,18 @@ def replicate(
     task = Task(sample, terms.risk, terms.wind_use)
     solve = solver_for(subproblem, sample, draws.algorithm, solver)
     with portion(1 / 4 if is_candidate else 1 / 2):
-        published = solve(replace(task, prices=pilot.prices, aim=pilot.bounding)).outcome
+        priced = solve(replace(task, prices=pilot.prices, aim=pilot.bounding))
+    published, tuner = priced.outcome, Tuner(case, tune, test_count)
     own = Replication(Outcome(Status.NO_SOLUTION), is_bound_only=True)
-    if is_candidate:
+    if is_candidate and test_count and published.status == Status.OPTIMAL and not any(pilot.prices):
+        # The pilot may have been unlucky, and this sample's commitment pass without its guards.
+        own, _ = _tighten(subproblem, tuner, solve, task, priced, rounds=1)
+    if is_candidate and not (own.candidate and own.candidate.passes):
         task, passed = (
             replace(pilot.tightened or task, sample=sample, aim="gap"),
             pilot.own.candidate,
         )
         rounds = REPLICATION_ROUNDS if passed and passed.passes else PILOT_ROUNDS
-        tuner = Tuner(case, tune, test_count)
         with portion(2 / 3):
             own, _ = _tighten(subproblem, tuner, solve, task, solve(task), rounds)
     return replace(
