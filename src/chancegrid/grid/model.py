@@ -128,6 +128,7 @@ class Unit:
     """The share of hours in which it is on forced outage."""
     repair_h: float = 24.0
     """The mean length of a forced outage."""
+    co2_t_per_mwh: float = 0.0
 
     @property
     def is_initially_on(self) -> bool:
@@ -151,6 +152,8 @@ class Renewable:
     usd_per_mwh: float = 0.0
     extra_usd_per_mwh: Profile = (0.0,)
     """On top of `usd_per_mwh`."""
+    mvar_per_mw: float = 0.0
+    """The reactive power that it injects with each MW of output. Negative where it absorbs."""
 
 
 @dataclass(frozen=True)

@@ -41,3 +41,7 @@ class Series:
     """The unit of each variable: `MEGAWATTS` or `PER_UNIT` for power."""
     notes: tuple[str, ...] = ()
     """What was assumed, dropped or filled, as sentences for the user."""
+    issues: pd.DataFrame | None = None
+    """`COLUMNS` and `issued`, in UTC: every issue of the forecasts whose files give issue times."""
+    utc_offset_h: pd.Series | None = None
+    """By hour in UTC: the offset of the local clock, if the stamps, layout or options state one."""
