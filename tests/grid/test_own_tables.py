@@ -201,7 +201,7 @@ def test_bad_curves(tables, refusal, points, expected):
         ("hours", "hour,demand_mw\n", "it has no hours"),
         ("hours", "hour,reserve_mw\n1,1\n", "it needs a column 'demand_mw'"),
         ("hour", "hour,demand_mw\n1,1\n", "Save it as hours.csv"),
-        ("settings", "key,value\nformat_version,3\n", "this release reads 1 and 2"),
+        ("settings", "key,value\nformat_version,4\n", "this release reads 1 to 3"),
         (
             "settings",
             "key,value\nlost_load_usd_per_mwh,0\n",

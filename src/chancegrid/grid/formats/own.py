@@ -15,7 +15,7 @@ from chancegrid.grid.formats.own_units import read_units
 from chancegrid.grid.model import Bus
 from chancegrid.tables.records import Records
 
-FORMAT_VERSIONS = (1, 2)
+FORMAT_VERSIONS = (1, 2, 3)
 SETTINGS = ("format_version", "base_mva", "lost_load_usd_per_mwh")
 
 
@@ -74,7 +74,7 @@ def _read_settings(rows: list[Cells], draft: Draft) -> float:
         else:
             value = values[key] = cells.number("value")
             if key == "format_version" and value not in FORMAT_VERSIONS:
-                cells.refuse(f"format_version is {value:g}, but this release reads 1 and 2")
+                cells.refuse(f"format_version is {value:g}, but this release reads 1 to 3")
             elif value <= 0:
                 cells.refuse(f"{key} {value:g} must be positive")
     draft.base_mva = values.get("base_mva", draft.base_mva)

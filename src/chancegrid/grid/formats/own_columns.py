@@ -28,7 +28,10 @@ OPTIONAL_COLUMNS = {
     "units": OPTIONAL_UNIT_COLUMNS,
     "cost_curves": (),
     "start_costs": (),
-    "renewables": ("kind", "max_mw", "min_mw", "capacity_mw", "must_take", "usd_per_mwh"),
+    "renewables": (
+        *("kind", "max_mw", "min_mw", "capacity_mw", "must_take"),
+        *("usd_per_mwh", "mvar_per_mw"),
+    ),
     "stores": (
         *("initial_mwh", "end_mwh", "min_level_mwh", "charge_efficiency", "discharge_efficiency"),
         *("loss_share_per_h", "inflow_mw", "usd_per_mwh", "charge_usd_per_mwh", "is_cyclic"),

@@ -54,6 +54,7 @@ def _renewable(cells: Cells, hourly: Container[str]) -> Renewable:
         capacity_mw=cells.optional("capacity_mw"),
         must_take=cells.flag("must_take", False),
         usd_per_mwh=cells.number("usd_per_mwh", 0.0),
+        mvar_per_mw=cells.number("mvar_per_mw", 0.0),
     )
 
 

@@ -22,7 +22,7 @@ OPTIONAL_UNIT_COLUMNS = (
     *("ramp_up_mw_per_h", "ramp_down_mw_per_h", "startup_limit_mw", "shutdown_limit_mw"),
     *("min_up_h", "min_down_h", "initial_h", "initial_mw", "must_run"),
     *("starts_beyond_ramp", "startup_floor_mw", "shutdown_floor_mw"),
-    *("start_time_h", "outage_rate", "repair_h"),
+    *("start_time_h", "outage_rate", "repair_h", "co2_t_per_mwh"),
 )
 
 
@@ -80,6 +80,7 @@ def _unit(cells: Cells, curve_rows: list[Cells], start_rows: list[Cells]) -> Uni
         start_time_h=cells.optional("start_time_h"),
         outage_rate=cells.number("outage_rate", Unit.outage_rate),
         repair_h=cells.number("repair_h", Unit.repair_h),
+        co2_t_per_mwh=cells.number("co2_t_per_mwh", 0.0),
     )
 
 

@@ -9,7 +9,7 @@ from chancegrid.tables.text import detect_encoding, read_head
 COMPONENTS = (
     *("buses", "loads", "shunt_impedances", "lines", "transformers", "links"),
     *("generators", "storage_units", "stores", "line_types", "transformer_types"),
-    *("global_constraints", "processes"),
+    *("global_constraints", "processes", "carriers"),
 )
 _OTHER_TABLES = ("network", "snapshots", "scenarios")
 _ONLY_PYPSA = ("network", "snapshots", "generators", "loads", "storage_units")

@@ -29,7 +29,11 @@ def read_generator(source: Element, network: Network) -> Unit | Renewable:
     price, extra = split_price(shortest(np.divide(source.profile("marginal_cost", 0.0), sign)))
     kind = _kind(source.text("carrier", ""))
     has_series = any(isinstance(source.get(key), list) for key in ("p_max_pu", "p_min_pu"))
+    co2_t_per_mwh = _co2_t_per_mwh(source, network)
+    # Only a unit has emissions.
+    needs_unit |= bool(co2_t_per_mwh) and len(low) == 1
     if not needs_unit and (has_series or len(low + high) > 2 or kind in ("wind", "solar")):
+        network.notes.add("The CO2 of these is not counted", source.name, co2_t_per_mwh)
         capacity_mw = max(abs(sign) * size_mw, *high)
         return Renewable(
             source.name, source.text("bus"), low, high, kind, capacity_mw, False, price, extra
@@ -53,6 +57,7 @@ def read_generator(source: Element, network: Network) -> Unit | Renewable:
         must_run=not is_committable,
         available_mw=Unit.available_mw if high == (max_mw,) else high,
         extra_usd_per_mwh=extra,
+        co2_t_per_mwh=co2_t_per_mwh / sign,
     )
     return _committable(unit, source, network, size_mw) if is_committable else unit
 
@@ -65,6 +70,22 @@ def power_range(element: Element, network: Network, size_mw: float) -> tuple[Pro
     )
     fixed = np.array(network.set_points(element), dtype=float)
     return shortest(np.fmax(low, fixed)), shortest(np.fmin(high, fixed))
+
+
+def _co2_t_per_mwh(source: Element, network: Network) -> float:
+    """A carrier's emissions are per MWh of fuel."""
+    if not (of_fuel := network.co2_t_per_mwh_of_fuel.get(source.text("carrier", ""), 0.0)):
+        return 0.0
+    efficiencies = source.profile("efficiency", 1.0)
+    if min(efficiencies) <= 0:
+        source.refuse("its carrier emits CO2, so its efficiency must be positive")
+        return 0.0
+    network.notes.add(
+        "CO2 is counted at the lowest of these generators' hourly efficiencies",
+        source.name,
+        len(efficiencies) > 1,
+    )
+    return of_fuel / min(efficiencies)
 
 
 def _kind(carrier: str) -> str:

@@ -4,6 +4,7 @@ import re
 import warnings
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +26,7 @@ _IDLE = re.compile(
     r"[xy]|type|carrier|control|unit|location|generator|sub_network|weight|length|terrain_factor"
     r"|(capital|overnight|fom)_cost|discount_rate|build_year|lifetime|efficiency|v_nom|model"
     r"|[pse]_nom_(min|max|opt|set)|[rxgb]_pu(_eff)?|v_ang_min|\w+_per_period|cyclic_delay"
+    r"|color|nice_name|max_(relative_)?growth|co2_emissions"
 )
 _HOUR = pd.Timedelta(hours=1)
 
@@ -81,6 +83,11 @@ class Network:
 
     def __getitem__(self, kind: str) -> list[Element]:
         return self._active[kind]
+
+    @cached_property
+    def co2_t_per_mwh_of_fuel(self) -> dict[str, float]:
+        """By carrier."""
+        return {carrier.name: carrier.number("co2_emissions", 0.0) for carrier in self["carriers"]}
 
     def capacity(self, element: Element, key: str) -> float:
         """A solved network has chosen the size of what can be extended."""
