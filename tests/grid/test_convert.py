@@ -77,6 +77,17 @@ def test_dated_series_and_actuals_are_kept(tables, tmp_path):
     assert again.forecast.equals(grid.series.forecast) and again.actual.equals(grid.series.actual)
 
 
+def test_what_an_equivalent_lacks_is_kept(tmp_path):
+    grid = make_grid([make_unit("a")], [1], beyond_equivalent=("unbalanced loads", "regulators"))
+    assert converted(grid, tmp_path).beyond_equivalent == grid.beyond_equivalent
+
+
+def test_co2_rates_and_inverter_vars_are_kept(tmp_path):
+    roof = Renewable("roof", "1", (0.0,), (2.0,), mvar_per_mw=-0.3)
+    grid = make_grid([make_unit("coal", co2_t_per_mwh=0.9)], [1], renewables=(roof,))
+    assert_same(grid, converted(grid, tmp_path))
+
+
 def test_names_stay_text(tmp_path):
     names = ["=1+1", "NA", "01", 'a,"b"', "Köln"]
     lines = [Line(name, names[0], name, 0.1) for name in names[1:]]

@@ -67,6 +67,7 @@ class Draft:
     """Faults that leave the network usable."""
     supplied_buses: set[str] = field(default_factory=set)
     """Those of the generators and links that `unit_problems` may keep out of the grid."""
+    beyond_equivalent: list[str] = field(default_factory=list)
 
     @property
     def is_dated(self) -> bool:

@@ -247,6 +247,10 @@ class Grid:
     """Without a price, all demand must be served."""
     series: GridSeries | None = None
     """With these, the profiles above are one day's: see `grid.hours.on_day`."""
+    supplied_buses: tuple[str, ...] = ()
+    """With `unit_problems`: the buses of the generators and links that are kept out."""
+    beyond_equivalent: tuple[str, ...] = ()
+    """What the file's circuit has, and this balanced equivalent lacks. No plan is certified."""
 
     @property
     def areas(self) -> tuple[str, ...]:

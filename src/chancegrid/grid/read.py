@@ -85,6 +85,8 @@ def _assemble(draft: Draft, name: str) -> Grid:
         reserve_mw=draft.reserve_mw,
         lost_load_usd_per_mwh=draft.lost_load_usd_per_mwh,
         unit_problems=tuple(draft.unit_problems),
+        supplied_buses=tuple(sorted(draft.supplied_buses)) if draft.unit_problems else (),
+        beyond_equivalent=tuple(draft.beyond_equivalent),
         **parts,
     )
 

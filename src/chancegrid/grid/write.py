@@ -46,6 +46,7 @@ def table_rows(grid: Grid) -> Iterator[tuple[str, list[Row]]]:
         "format_version": FORMAT_VERSIONS[-1],
         "base_mva": grid.base_mva,
         "lost_load_usd_per_mwh": grid.lost_load_usd_per_mwh,
+        "beyond_equivalent": "; ".join(grid.beyond_equivalent),
     }
     yield "settings", [{"key": key, "value": value} for key, value in settings.items() if value]
     has_areas = grid.areas != ("1",)
