@@ -1,11 +1,12 @@
-"""Write `frozen/` with the code of a release. README.md has the command."""
+"""Write a release's `frozen/` with that release's code. README.md has the command."""
 
 import getpass
 import json
 import shutil
+import sys
 import tarfile
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
+from contextlib import chdir, suppress
 from itertools import islice
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -13,56 +14,45 @@ from typing import Any, Literal, get_args, get_origin
 
 import numpy as np
 import pandas as pd
+import yaml
+from typer.main import get_group
 
 import chancegrid
+from chancegrid.cli import app
 from chancegrid.config.check import ANY_NAME, key_paths
 from chancegrid.pipeline.studies import load_study
 from chancegrid.problems.registry import PROBLEMS
 from tests.released import surface
-from tests.released.surface import FROZEN, INPUTS, command
+from tests.released.surface import HERE, STUDIES, command, invoke
 
-RELEASE = Path(chancegrid.__file__).parents[2]
-COMMANDS = ("run", "init", "commit", "series", "grid")
-
-# Studies with only the required keys, in every section that has any. Each name is `a`.
-DAY = {
-    "grid": "six-bus",
-    "wind": {"files": ["a.csv"], "farms": {"a": {"site": "a", "bus": "1", "capacity_mw": 9}}},
-}
-LOAD = {"load": {"files": ["a.csv"], "sites": {"a": "a"}}}
-FEEDER = {
-    "grid": "feeder-33",
-    "wind": {"files": ["a.csv"]},
-    "load": {"files": ["a.csv"], "sites": ["a"]},
-    "renewables": {
-        "sizes_mw": [1],
-        "candidates": {"a": {"site": "a", "setup_usd": 1, "investment_usd_per_mw": 1}},
-    },
-    "storage": {"candidates": {"a": {"max_mwh": 9, "setup_usd": 1, "investment_usd_per_mwh": 1}}},
-    "dispatchable": {"a": {"bus": "2", "max_mw": 9, "fuel_usd_per_mwh": 1}},
-    "reactive": {"a": {"bus": "2", "min_mvar": 0, "max_mvar": 9}},
-}
-BARE = {
-    "multi-area": DAY | LOAD,
-    "planning": FEEDER,
-    "stochastic": DAY | LOAD | {"lost_load": {"cvar_mwh": 1}},
-    "robust": DAY | LOAD,
-}
+CHECKOUT = Path(chancegrid.__file__).parents[2]
 # A key without a default is frozen with the first of these that the release accepts.
-EXAMPLES = (1, 0.1, "UTC", "utf-8", ";", "2024-01-01", [1], [1] * 24, {"a": 1}, {"a": [1] * 24})
+EXAMPLES = (
+    *(1, 0.1, 2024, True, "UTC", "utf-8", ";", "2024-01-01", [1], [1] * 24, ["load"]),
+    *({"a": 1}, {"a": [1] * 24}, [{"from": "2024-01-01", "to": "2024-01-02"}]),
+)
+# Some keys need another one changed. Assignments are separated by ` & `.
+NEEDS = {
+    "scenarios.spread": " & scenarios.model=normal",
+    "scenarios.load_spread": " & load=",
+    "methods": " & schedule=a.csv",
+}
 
 
-def freeze_keys(problem: str, folder: Path) -> dict[str, Any]:
+def freeze_keys(study: dict[str, Any], folder: Path) -> dict[str, Any]:
     """A bare study, its defaults, and assignments that use the other keys and every choice."""
-    study = {"problem": problem} | BARE[problem]
-    resolved, defaults, accepted = surface.settings(study, folder), {}, []
-    for path, field in key_paths(PROBLEMS[problem]):
-        keys, value = ["a" if key == ANY_NAME else key for key in path], resolved
-        for key in keys:
-            value = value[key]
-        if field.is_required() or (value and isinstance(value, dict)) or keys[-1] == "files":
+    resolved = surface.settings(study, folder)
+    defaults = {}
+    accepted: list[str] = []
+    for path, field in key_paths(PROBLEMS[study["problem"]]):
+        *sections, key = ["a" if part == ANY_NAME else part for part in path]
+        section = _section(resolved, sections)
+        if section is None or field.is_required() or key in (_section(study, sections) or {}):
             continue
-        name = ".".join(keys)
+        value = section[key]
+        if value and isinstance(value, dict):
+            continue
+        name = ".".join([*sections, key])
         defaults[name] = value
         choices = [[c] if isinstance(value, list) else c for c in _choices(field.annotation)]
         if choices:
@@ -70,6 +60,14 @@ def freeze_keys(problem: str, folder: Path) -> dict[str, Any]:
         elif value in (None, [], {}):
             accepted += islice(_accepted(study, name, EXAMPLES, folder), 1)
     return {"study": study, "defaults": defaults, "accepted": accepted}
+
+
+def _section(study: Any, path: list[str]) -> dict[str, Any] | None:
+    for key in path:
+        study = study.get(key)
+        if not isinstance(study, dict):
+            return None
+    return study
 
 
 def _choices(annotation: Any) -> Iterator[str]:
@@ -80,61 +78,92 @@ def _choices(annotation: Any) -> Iterator[str]:
 def _accepted(
     study: dict[str, Any], key: str, values: Iterable[Any], folder: Path
 ) -> Iterator[str]:
-    # Two keys need another one changed. Assignments are separated by ` & `.
-    needs = {"scenarios.spread": " & scenarios.model=normal", "scenarios.load_spread": " & load="}
     for value in values:
-        line = f"{key}={json.dumps(value)}{needs.get(key, '')}"
-        with suppress(chancegrid.InputError):
-            surface.settings(study, folder, *line.split(" & "))
-            yield line
+        for needs in dict.fromkeys(("", NEEDS.get(key, ""))):
+            line = f"{key}={json.dumps(value)}{needs}"
+            with suppress(chancegrid.InputError):
+                surface.settings(study, folder, *line.split(" & "))
+                yield line
+                break
 
 
-def freeze_results(folder: Path) -> None:
-    shutil.copytree(INPUTS, folder)
+def write_series(project: Path) -> None:
+    """Synthetic series and, where the release can draw them, scenario files of both kinds."""
+    random = np.random.default_rng(1)
     times = pd.date_range("2024-01-01", periods=24 * 7 * 30, freq="h", tz="UTC", name="time")
-    weather = pd.Series(np.random.default_rng(1).normal(size=len(times)), times).ewm(span=24).mean()
+    weather = pd.Series(random.normal(size=len(times)), times).ewm(span=24).mean()
     wind = (0.4 + 0.6 * weather).clip(0, 1).round(2)
-    wind.to_frame("hill wind (pu)").to_csv(folder / "series.csv")
-    command("run", *surface.STUDIES, "--cores", "1", folder=folder)
-    # The report has no stored format, and would be most of the archive.
-    (folder / "results/report.html").unlink()
-    files = [folder / "series.csv", *sorted(filter(Path.is_file, folder.glob("results/**/*")))]
-    private = [str(folder), str(RELEASE), "site-packages", f"/{getpass.getuser()}/"]
-    with tarfile.open(FROZEN / "results.tar.xz", "w:xz", preset=9) as archive:
-        for path in files:
-            # The work archives are not compressed, so this search sees inside them too.
+    wind.to_frame("hill wind (pu)").to_csv(project / "series.csv")
+    if "scenarios" not in get_group(app).commands:
+        return
+    times = times[: 24 * 60]
+    daytime = pd.Series(-np.cos(times.hour / 24 * 2 * np.pi), times)
+    load = 700 + 200 * daytime + random.normal(0, 30, len(times))
+    solar = daytime.clip(0) * random.uniform(0.4, 0.9, 60).repeat(24)
+    load.round().to_frame("town load (kW)").to_csv(project / "load.csv")
+    solar.round(2).to_frame("roof solar (pu)").to_csv(project / "solar.csv")
+    for name in ("scenarios.parquet", "scenarios.csv"):
+        invoke("scenarios", project / "series.csv", "--samples", "20", "--out", project / name)
+
+
+def freeze_interface(fixtures: Path, project: Path, scratch: Path) -> dict[str, Any]:
+    invoke("init", scratch / "lab")
+    lines = (fixtures / "commands.txt").read_text(encoding="utf-8").splitlines()
+    return {
+        "library": chancegrid.__all__,
+        "options": {
+            name: surface.options(*name.split()) for name in ("", *get_group(app).commands)
+        },
+        "commands": {line: surface.outcome(line, project) for line in lines},
+        "init": {name: path.read_text("utf-8") for name, path in _files(scratch / "lab").items()},
+    }
+
+
+def freeze_results(fixtures: Path, project: Path) -> None:
+    command("run", *(f"{name}.yaml" for name in STUDIES), "--cores", "1", folder=project)
+    inputs = _files(fixtures / "inputs")
+    private = [str(project), str(CHECKOUT), "site-packages", f"/{getpass.getuser()}/"]
+    with tarfile.open(fixtures / "frozen/results.tar.xz", "w:xz", preset=9) as archive:
+        for name, path in _files(project).items():
+            # The report and the cache have no stored format, and would be most of the archive.
+            if name in inputs or name.startswith(".") or path.suffix in (".html", ".zip"):
+                continue
             assert not [text for text in private if text.encode() in path.read_bytes()], path
             # A bare entry has no owner and no date.
-            entry = tarfile.TarInfo(path.relative_to(folder).as_posix())
+            entry = tarfile.TarInfo(name)
             entry.size = path.stat().st_size
             with path.open("rb") as stream:
                 archive.addfile(entry, stream)
 
 
-def write(name: str, content: Any) -> None:
-    (FROZEN / f"{name}.json").write_text(json.dumps(content, indent=1) + "\n", encoding="utf-8")
+def _files(folder: Path) -> dict[str, Path]:
+    paths = sorted(filter(Path.is_file, folder.rglob("*")))
+    return {path.relative_to(folder).as_posix(): path for path in paths}
 
 
-def main(folder: Path) -> None:
-    shutil.copytree(RELEASE / "config/studies", FROZEN / "config/studies", dirs_exist_ok=True)
-    shutil.copy(RELEASE / "docs/library.md", FROZEN / "library.txt")
-    write("keys", {problem: freeze_keys(problem, folder) for problem in surface.PROBLEMS})
-    studies = sorted(RELEASE.glob("config/studies/*.yaml"))
-    write("variants", {p.stem: [v.name for v in load_study(str(p)).variants] for p in studies})
-    command("init", folder / "lab")
-    written = filter(Path.is_file, (folder / "lab").rglob("*"))
-    interface = {
-        "library": chancegrid.__all__,
-        "options": {name: surface.options(*name.split()) for name in ("", *COMMANDS)},
-        "grid": {name: json.loads(command("grid", name)) for name in ("grid", "feeder")},
-        "commit": surface.commit(folder / "commit"),
-        "series": command("series", "meter.csv", "--timezone", "Europe/Oslo", "--set", "unit=kW"),
-        "init": sorted(path.relative_to(folder / "lab").as_posix() for path in written),
-    }
-    write("interface", interface)
-    freeze_results(folder / "project")
+def write_json(path: Path, content: Any) -> None:
+    path.write_text(json.dumps(content, indent=1) + "\n", encoding="utf-8")
+
+
+def main(fixtures: Path, scratch: Path) -> None:
+    frozen = fixtures / "frozen"
+    shutil.copytree(CHECKOUT / "config/studies", frozen / "config/studies", dirs_exist_ok=True)
+    shutil.copy(CHECKOUT / "docs/library.md", frozen / "library.txt")
+    bare = yaml.safe_load((fixtures / "bare.yaml").read_text(encoding="utf-8"))
+    keys = {name: freeze_keys(study, scratch) for name, study in bare.items()}
+    write_json(frozen / "keys.json", keys)
+    with chdir(CHECKOUT):  # `extends` looks in the working folder first.
+        variants = {
+            path.stem: [variant.name for variant in load_study(str(path)).variants]
+            for path in sorted(CHECKOUT.glob("config/studies/*.yaml"))
+        }
+    write_json(frozen / "variants.json", variants)
+    project = shutil.copytree(fixtures / "inputs", scratch / "project")
+    write_series(project)
+    write_json(frozen / "interface.json", freeze_interface(fixtures, project, scratch))
+    freeze_results(fixtures, project)
 
 
 if __name__ == "__main__":
-    with TemporaryDirectory() as scratch:
-        main(Path(scratch))
+    with TemporaryDirectory() as folder:
+        main(HERE / sys.argv[1], Path(folder))

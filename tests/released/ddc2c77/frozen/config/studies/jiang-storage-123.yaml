@@ -1,0 +1,17 @@
+extends: storage-123
+description: >-
+  The sweep of Tables VII and VIII of Jiang et al. (2023), on our own 123-bus case: capacity shares
+  and risk, without tightening. Each variant is also solved without storage.
+adjust: {line_limit_mva: 24} # the shares leave less local capacity than storage-123 has
+methods: [psaa]
+certify: false
+solver: {time_limit: 120}
+sweep:
+  reliability: [0.9, 0.8]
+  shares:
+    - {dispatchable: 0.5, renewable: 0.5}
+    - {dispatchable: 0.4, renewable: 0.6}
+    - {dispatchable: 0.6, renewable: 0.4}
+    - {dispatchable: 0.3, renewable: 0.3}
+    - {dispatchable: 0.2, renewable: 0.4}
+    - {dispatchable: 0.4, renewable: 0.2}

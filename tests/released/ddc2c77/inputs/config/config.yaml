@@ -1,0 +1,1 @@
+report: {detailed_variants: 1}
