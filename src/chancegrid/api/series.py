@@ -18,6 +18,7 @@ from chancegrid.errors import InputError
 from chancegrid.scenarios.daily import DailyScenarios
 from chancegrid.scenarios.export import scenario_tables
 from chancegrid.series import read
+from chancegrid.series.issues import every_issue
 from chancegrid.series.model import Series
 
 MAX_ROWS_IN_MEMORY = 200_000_000
@@ -29,8 +30,9 @@ def read_series(*series: pd.DataFrame | PathLike, **options: Any) -> pd.DataFram
     `options` say how the series are read, such as `timezone="Europe/Dublin"`.
     """
     found = _read(series, check(ReadOptions, options, "options"))
-    found.table.attrs = {"notes": list(found.notes), "units": found.units}
-    return found.table
+    table = every_issue(found)
+    table.attrs = {"notes": list(found.notes), "units": found.units}
+    return table
 
 
 def day_ahead_scenarios(

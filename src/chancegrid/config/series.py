@@ -79,10 +79,14 @@ class ReadOptions(Section):
     """In a long `table`: the column that names the site."""
     variable_column: str | None = None
     """In a long `table`: the column that names the variable."""
+    issue_column: str | Literal[False] | None = None
+    """In a `table`: the column that says when a forecast was issued, or false if none does."""
     columns: dict[str, str] = Field(default_factory=dict)
     """In a `table`: the only value columns to read, each with its variable: `{P: wind}`."""
     variable: str | None = Field(default=None, min_length=1)
     """What the columns hold whose headers name only a site, such as `load`."""
+    forecasts: tuple[str, ...] = ()
+    """Variables that were forecast and not measured, though the file does not say so: `[u100]`."""
     keep: tuple[str, ...] = ()
     """The only variables to keep. All are kept when not given."""
 
@@ -102,7 +106,7 @@ class ReadOptions(Section):
             raise ValueError(f"unknown encoding {name!r}") from None
         return name
 
-    @field_validator("missing", "time_columns", "keep", mode="before")
+    @field_validator("missing", "time_columns", "forecasts", "keep", mode="before")
     @classmethod
     def _takes_one_or_many(cls, value: object) -> object:
         return (value,) if isinstance(value, str | int | float) else value

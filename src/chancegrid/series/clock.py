@@ -50,7 +50,7 @@ class Clockwork:
         known = ~np.isnan(values)
         shift_s = back_s
         if self.is_ending and not self.is_padded:
-            shift_s = back_s * ~self._shows_its_end(times.clock_s, back_s, known)
+            shift_s = back_s * ~self._shows_its_end(times, back_s, known)
         first_s, second_s = both_passes(times.clock_s - shift_s, self.zone)
         if (is_skipped := np.isnan(first_s) & known).any():
             row = is_skipped.argmax()
@@ -74,15 +74,15 @@ class Clockwork:
             self._choose_passes(times, values, first_s, second_s)
         return first_s - (back_s - shift_s)
 
-    def _shows_its_end(
-        self, clock_s: np.ndarray, back_s: np.ndarray, known: np.ndarray
-    ) -> np.ndarray:
+    def _shows_its_end(self, times: Times, back_s: np.ndarray, known: np.ndarray) -> np.ndarray:
         """Tell the rows whose stamp is what the clock shows at their end, as a logger's is.
 
         Then spring lacks 02:00. ERCOT names an hour by its start plus one, so spring lacks 03:00,
         but in some years it did one in spring and the other in autumn. The stamps tell which.
         """
-        by_start, by_end = (_misfits(clock_s - s, known, self.zone) for s in (back_s, 0))
+        clock_s = times.clock_s
+        by_start = _misfits(clock_s - back_s, times.issue, known, self.zone)
+        by_end = _misfits(clock_s, times.issue, known, self.zone)
         nights, night = np.unique((clock_s + DAY_S // 2) // DAY_S, return_inverse=True)
         gain = np.bincount(night, by_start.astype(int) - by_end, len(nights))
         return np.where(gain == 0, gain.sum(), gain)[night] > 0
@@ -93,7 +93,9 @@ class Clockwork:
         """Move the rows of the second pass through a repeated hour, within `first_s`."""
         direction = _direction(times.clock_s[first_s == second_s])
         twice = np.flatnonzero(first_s < second_s)[:: direction or 1]
-        for group in pd.Series(twice).groupby(first_s[twice]).indices.values():
+        for group in (
+            pd.Series(twice).groupby([first_s[twice], times.issue[twice]]).indices.values()
+        ):
             rows = twice[group]
             is_second = times.offset_s[rows] == REPEAT
             is_alike = np.isclose(values[rows], values[rows[0]], rtol=0, atol=0, equal_nan=True)
@@ -110,10 +112,13 @@ class Clockwork:
             first_s[rows[is_second]] = second_s[rows[is_second]]
 
 
-def _misfits(clock_s: np.ndarray, known: np.ndarray, zone: tzinfo | None) -> np.ndarray:
+def _misfits(
+    clock_s: np.ndarray, issue: np.ndarray, known: np.ndarray, zone: tzinfo | None
+) -> np.ndarray:
     """Mark the stamps that do not exist, or that occur again outside the repeated hour."""
     first_s, second_s = both_passes(clock_s, zone)
-    is_again = pd.Series(np.where(known, first_s, np.nan)).duplicated().to_numpy()
+    stamps = pd.DataFrame({"start_s": np.where(known, first_s, np.nan), "issue": issue})
+    is_again = stamps.duplicated().to_numpy()
     return known & (np.isnan(first_s) | (is_again & (first_s == second_s)))
 
 

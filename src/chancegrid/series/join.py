@@ -12,12 +12,12 @@ from chancegrid.series.tracks import Track
 
 MAX_SPAN_YEARS = 100
 MIN_COVERED_S = HOUR_S // 2
+SAME_STEP_TOLERANCE = 1e-6
 
-_SAME_STEP_TOLERANCE = 1e-6
 _OTHER_STEP_TOLERANCE = 1e-3
 
 
-class _Rows:
+class Rows:
     """Several tracks end to end, which still know where each value came from."""
 
     def __init__(self, tracks: Sequence[Track]) -> None:
@@ -39,8 +39,17 @@ class _Rows:
             f"{self.place(other)}: {track.variable} at {track.site!r} from"
             f" {show(self.start_s[other])} UTC {cause} {self.place(row)}. Overlapping values must"
             " agree; else see `timezone` (an autumn hour repeats under daylight saving),"
-            " `site_column`, `sheet` and `keep`"
+            " `site_column`, `issue_column`, `sheet` and `keep`"
         )
+
+    def check_equal(
+        self, first: np.ndarray, second: np.ndarray, values: np.ndarray, tolerance: float
+    ) -> None:
+        differs = ~np.isclose(self.values[first], values, rtol=tolerance, atol=1e-12)
+        if differs.any():
+            i = differs.argmax()
+            cause = f"is {values[i]:.10g}, but {self.values[first[i]]:.10g} in"
+            raise self.conflict(first[i], second[i], cause)
 
 
 def check_span(tracks: Sequence[Track]) -> None:
@@ -58,7 +67,7 @@ def check_span(tracks: Sequence[Track]) -> None:
 
 def hourly_means(tracks: Sequence[Track], notes: Notes) -> tuple[np.ndarray, np.ndarray]:
     """Give the hours since 1970 of which at least half is known, and their means."""
-    rows = _Rows(tracks)
+    rows = Rows(tracks)
     kept = _without_overlaps(rows, notes)
     start_s, length_s, values = rows.start_s[kept], rows.length_s[kept], rows.values[kept]
     # An interval may lie in two hours, as in zones that are half an hour off UTC.
@@ -87,7 +96,7 @@ def hourly_means(tracks: Sequence[Track], notes: Notes) -> tuple[np.ndarray, np.
     return hours[is_enough], means[is_enough]
 
 
-def _without_overlaps(rows: _Rows, notes: Notes) -> np.ndarray:
+def _without_overlaps(rows: Rows, notes: Notes) -> np.ndarray:
     """Give the rows in order of time, without those that only repeat others."""
     order = np.lexsort((-rows.length_s, rows.start_s))
     is_copy = np.append(
@@ -95,7 +104,7 @@ def _without_overlaps(rows: _Rows, notes: Notes) -> np.ndarray:
     )
     if len(copies := np.flatnonzero(is_copy)):
         earlier, later = order[copies - 1], order[copies]
-        _check_equal(rows, earlier, later, rows.values[later], _SAME_STEP_TOLERANCE)
+        rows.check_equal(earlier, later, rows.values[later], SAME_STEP_TOLERANCE)
         notes.count(len(copies), "duplicate value", "dropped", rows.place(later[0]))
         order = order[~is_copy]
     reach_s = np.maximum.accumulate(rows.start_s[order] + rows.length_s[order])
@@ -107,7 +116,7 @@ def _without_overlaps(rows: _Rows, notes: Notes) -> np.ndarray:
     return order[~is_inner]
 
 
-def _check_nested(rows: _Rows, order: np.ndarray, is_inner: np.ndarray) -> None:
+def _check_nested(rows: Rows, order: np.ndarray, is_inner: np.ndarray) -> None:
     """Short intervals must lie within a long one, and agree with it where they fill it."""
     inner = order[is_inner]
     outer = order[~is_inner][np.cumsum(~is_inner)[is_inner] - 1]
@@ -118,14 +127,4 @@ def _check_nested(rows: _Rows, order: np.ndarray, is_inner: np.ndarray) -> None:
     covered_s = np.bincount(slot, rows.length_s[inner])
     means = np.bincount(slot, rows.values[inner] * rows.length_s[inner]) / covered_s
     full = covered_s >= rows.length_s[outers]
-    _check_equal(rows, outers[full], inner[first][full], means[full], _OTHER_STEP_TOLERANCE)
-
-
-def _check_equal(
-    rows: _Rows, first: np.ndarray, second: np.ndarray, values: np.ndarray, tolerance: float
-) -> None:
-    differs = ~np.isclose(rows.values[first], values, rtol=tolerance, atol=1e-12)
-    if differs.any():
-        i = differs.argmax()
-        cause = f"is {values[i]:.10g}, but {rows.values[first[i]]:.10g} in"
-        raise rows.conflict(first[i], second[i], cause)
+    rows.check_equal(outers[full], inner[first][full], means[full], _OTHER_STEP_TOLERANCE)

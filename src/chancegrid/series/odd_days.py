@@ -29,17 +29,18 @@ def place_numbers(
             f" of {show(days_s[day[row]])[:10]} in {clockwork.zone}; check `timezone`"
         )
     times = replace(times, clock_s=times.clock_s.copy(), offset_s=times.offset_s.copy())
-    for odd in np.flatnonzero(end_s - begin_s != DAY_S):
-        rows = np.flatnonzero((day == odd) & known)
-        if not len(rows):
-            continue
+    on_odd_days = np.flatnonzero((end_s - begin_s != DAY_S)[day] & known)
+    keys = [day[on_odd_days], times.issue[on_odd_days]]
+    for group in pd.Series(on_odd_days).groupby(keys).indices.values():
+        rows = on_odd_days[group]
+        odd = day[rows[0]]
         if (extra := _inserted_hour(reach_s[rows], length_s[rows])) is not None:
             times.clock_s[rows[extra]] = times.clock_s[rows[extra - 1]]
             times.offset_s[rows[extra]] = REPEAT
             clockwork.notes.say(clockwork.source, "hour 25 is the repeated one, by its row's place")
         elif _is_counted(times.take(rows), reach_s[rows], end_s[odd] - begin_s[odd], clockwork):
             # Counting from midnight is reading a clock that keeps the offset of midnight.
-            times.offset_s[day == odd] = days_s[odd] - begin_s[odd]
+            times.offset_s[rows] = days_s[odd] - begin_s[odd]
             sentence = "where the clocks change, hours or periods are taken to count from midnight"
             clockwork.notes.say(clockwork.source, sentence)
     return times

@@ -1,8 +1,8 @@
 """Read series files of any layout into one tidy table of hourly means."""
 
-import re
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -12,10 +12,12 @@ import pandas as pd
 from chancegrid.config.series import ReadOptions
 from chancegrid.errors import InputError, suggest
 from chancegrid.series.asking import read_or_ask
+from chancegrid.series.issues import as_known, hourly_issues
 from chancegrid.series.join import check_span, hourly_means
 from chancegrid.series.layouts import citylearn
 from chancegrid.series.layouts.recognise import LAYOUTS, find_tables
-from chancegrid.series.model import Series
+from chancegrid.series.local_clock import utc_offsets_h
+from chancegrid.series.model import COLUMNS, ISSUED, Series, forecast_of, natural, utc_times
 from chancegrid.series.readings import Notes
 from chancegrid.series.stamps import HOUR_S
 from chancegrid.series.tracks import Track, tracks_of
@@ -48,15 +50,20 @@ def _read(paths: Sequence[Path], options: ReadOptions) -> Series:
     tracks = _kept(tracks, options)
     check_span(tracks)
     units = _units(tracks)
-    groups: dict[tuple[str, str], list[Track]] = defaultdict(list)
-    for track in tracks:
-        groups[track.site, track.variable].append(track)
-    keys = sorted(groups, key=lambda key: (_natural(key[0]), _natural(key[1])))
     _note_alike_sites(tracks, notes)
-    table = _tidy(keys, [hourly_means(groups[key], notes) for key in keys])
-    if table.empty:
+    table = _means([track for track in tracks if track.issued_s is None], notes)
+    issues = _issues([track for track in tracks if track.issued_s is not None], notes)
+    series = Series(table, units, (), issues, utc_offsets_h(tracks, options.timezone))
+    series = as_known(series, lambda hours: hours)
+    if series.table.empty and issues is not None and len(issues):
+        raise InputError(
+            f"{paths[0]}: every forecast was issued after its hour began, so no decision could"
+            " have used it. If the column of issue times means something else, set"
+            " `issue_column` to false"
+        )
+    if series.table.empty:
         raise InputError(f"{paths[0]}: no hour has values for at least half of its length")
-    return Series(table, units, notes.sentences())
+    return replace(series, notes=notes.sentences())
 
 
 def _read_file(file: File, options: ReadOptions, notes: Notes) -> list[Track]:
@@ -81,6 +88,10 @@ def _read_file(file: File, options: ReadOptions, notes: Notes) -> list[Track]:
 
 def _kept(tracks: list[Track], options: ReadOptions) -> list[Track]:
     variables = dict.fromkeys(track.variable for track in tracks)
+    for name in options.forecasts:
+        if forecast_of(name) not in variables:
+            hint = suggest(name, variables)
+            raise InputError(f"`forecasts`: no file has a variable {name!r}; {hint}")
     for name in options.keep:
         if name not in variables:
             raise InputError(f"`keep`: no file has a variable {name!r}; {suggest(name, variables)}")
@@ -111,14 +122,40 @@ def _note_alike_sites(tracks: list[Track], notes: Notes) -> None:
             notes.say(track.source, sentence)
 
 
-def _natural(name: str) -> tuple[str, str]:
-    """Sort site 2 before site 10."""
-    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), name), name
+def _groups(tracks: list[Track]) -> dict[tuple[str, str], list[Track]]:
+    """By site and variable, in the order of the table."""
+    groups: dict[tuple[str, str], list[Track]] = defaultdict(list)
+    for track in sorted(tracks, key=lambda track: (natural(track.site), natural(track.variable))):
+        groups[track.site, track.variable].append(track)
+    return groups
 
 
-def _tidy(keys: list[tuple[str, str]], means: list[tuple[np.ndarray, np.ndarray]]) -> pd.DataFrame:
-    hours, values = (np.concatenate(arrays) for arrays in zip(*means, strict=True))
-    owner = np.repeat(np.arange(len(keys)), [len(own) for own, _ in means])
-    sites, variables = (pd.array(names, "str").take(owner) for names in zip(*keys, strict=True))
-    time = pd.DatetimeIndex((hours * HOUR_S).astype("datetime64[s]"), tz="UTC").as_unit("us")
+def _means(tracks: list[Track], notes: Notes) -> pd.DataFrame:
+    return _tidy({key: hourly_means(group, notes) for key, group in _groups(tracks).items()})
+
+
+def _issues(tracks: list[Track], notes: Notes) -> pd.DataFrame | None:
+    if not tracks:
+        return None
+    frames = {key: hourly_issues(group) for key, group in _groups(tracks).items()}
+    issues = _tidy(
+        {key: (f["hour"].to_numpy(), f["value"].to_numpy()) for key, f in frames.items()}
+    )
+    issues[ISSUED] = utc_times(np.concatenate([frame["issued_s"] for frame in frames.values()]))
+    first = issues.drop_duplicates(COLUMNS[:3])
+    if len(late := first[first[ISSUED] > first["time"]]):
+        time, site, variable, *_ = late.iloc[0]
+        action = "left without a forecast, as each was issued after it began"
+        notes.count(len(late), "hour", action, f"{variable} at {site!r}, {time:%Y-%m-%d %H:%M} UTC")
+    return issues
+
+
+def _tidy(means: dict[tuple[str, str], tuple[np.ndarray, np.ndarray]]) -> pd.DataFrame:
+    """Stack the hours since 1970, and their values, of each site and variable."""
+    hours = np.concatenate([np.empty(0, int), *(hours for hours, _ in means.values())])
+    values = np.concatenate([np.empty(0), *(values for _, values in means.values())])
+    owner = np.repeat(np.arange(len(means)), [len(hours) for hours, _ in means.values()])
+    sites = pd.array([site for site, _ in means], "str").take(owner)
+    variables = pd.array([variable for _, variable in means], "str").take(owner)
+    time = utc_times(hours * HOUR_S)
     return pd.DataFrame({"time": time, "site": sites, "variable": variables, "value": values})

@@ -43,6 +43,17 @@ class Times:
     """Where the time of day is a number of hours or periods: the start of each row's date."""
     zones: Column | None = None
     """Where the rows name zones with daylight saving: the name, or an empty text."""
+    issued_s: np.ndarray | None = None
+    """Where the rows say when they were issued: that time in UTC seconds, or NaN."""
+    local_offset_s: np.ndarray | None = None
+    """Where stamps in UTC have the local time beside them: how far that is ahead."""
+
+    @property
+    def issue(self) -> np.ndarray:
+        """A number that the rows of one issue share. Within it, no time occurs twice."""
+        if self.issued_s is None:
+            return np.zeros(len(self.lines), np.int8)
+        return np.nan_to_num(self.issued_s)
 
     @classmethod
     def naive(cls, lines: np.ndarray, clock_s: np.ndarray) -> Self:
@@ -59,6 +70,8 @@ class Times:
             length_s=None if self.length_s is None else self.length_s[rows],
             midnight_s=None if self.midnight_s is None else self.midnight_s[rows],
             zones=self.zones and self.zones.take(rows),
+            issued_s=None if self.issued_s is None else self.issued_s[rows],
+            local_offset_s=None if self.local_offset_s is None else self.local_offset_s[rows],
         )
 
 
@@ -85,6 +98,12 @@ def read_times(stamps: Column, options: ReadOptions, *, is_known: bool = False) 
     if all(stamp.clock is None for stamp in parsed):
         raise stamps.error(stamps.texts[0], "has no time of day; hourly or finer values are needed")
     return times_of(midnight_s, stamps, parsed)
+
+
+def read_dates_or_times(stamps: Column, options: ReadOptions) -> tuple[Times, bool]:
+    """Read a column of stamps, and tell whether it has times of day."""
+    stamps, parsed, midnight_s = _read_stamps(stamps, options, is_known=False)
+    return times_of(midnight_s, stamps, parsed), any(stamp.clock for stamp in parsed)
 
 
 def read_midnights(dates: Column, options: ReadOptions, *, is_known: bool = False) -> np.ndarray:

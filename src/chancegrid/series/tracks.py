@@ -3,13 +3,14 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from datetime import tzinfo
 
 import numpy as np
 
 from chancegrid.config.series import ReadOptions, find_zone
 from chancegrid.errors import InputError, MissingOptionError
 from chancegrid.series.clock import Clockwork
-from chancegrid.series.model import MEGAWATTS, name_some
+from chancegrid.series.model import CAPACITY, MEGAWATTS, forecast_of, is_forecast, name_some
 from chancegrid.series.odd_days import pads_skipped_hour, place_numbers
 from chancegrid.series.readings import Channel, Notes, Readings
 from chancegrid.series.stamps import DAY_S, HOUR_S
@@ -36,6 +37,10 @@ class Track:
     start_s: np.ndarray
     length_s: np.ndarray
     values: np.ndarray
+    clock: tzinfo | np.ndarray
+    """The zone of the file's local clock, or else its offset from UTC at each value, in seconds."""
+    issued_s: np.ndarray | None
+    """When each value was issued, in UTC seconds, for a forecast whose file tells."""
 
 
 def tracks_of(readings: Readings, options: ReadOptions, notes: Notes) -> Iterator[Track]:
@@ -43,7 +48,10 @@ def tracks_of(readings: Readings, options: ReadOptions, notes: Notes) -> Iterato
     clockwork = _clockwork(readings, options, notes)
     given_s = options.step_minutes * 60 if options.step_minutes else None
     common_s = given_s or find_step(readings.times.clock_s)
+    names_forecasts = any(is_forecast(channel.variable) for channel in readings.channels)
     for channel in readings.channels:
+        is_declared = channel.variable in options.forecasts
+        variable = forecast_of(channel.variable) if is_declared else channel.variable
         for site, rows in _sites(channel):
             times, values = readings.times.take(rows), channel.values[rows]
             known = ~np.isnan(values)
@@ -60,9 +68,46 @@ def tracks_of(readings: Readings, options: ReadOptions, notes: Notes) -> Iterato
             start_s = own.starts(times, values, intervals.length_s)
             if len(kept := np.flatnonzero(known & ~np.isnan(start_s))):
                 spans = intervals.apart(kept, start_s[kept].astype(int))
-                arrays = times.lines[kept], *spans, values[kept]
-                track = Track(readings.source, site, channel.variable, channel.unit, *arrays)
+                track = Track(
+                    readings.source,
+                    site,
+                    variable,
+                    channel.unit,
+                    times.lines[kept],
+                    *spans,
+                    values[kept],
+                    _local_clock(times, own.zone, kept),
+                    None if times.issued_s is None else times.issued_s[kept],
+                )
+                track = _with_issues(track, notes, names_forecasts=names_forecasts)
                 yield _as_power(track, intervals.step_s[kept], notes)
+
+
+def _local_clock(times: Times, zone: tzinfo | None, rows: np.ndarray) -> tzinfo | np.ndarray:
+    if times.local_offset_s is not None:
+        return times.local_offset_s[rows]
+    return zone if zone and (times.offset_s >= NO_OFFSET).any() else times.offset_s[rows]
+
+
+def _with_issues(track: Track, notes: Notes, *, names_forecasts: bool) -> Track:
+    """Keep the issue times of forecasts. What is issued before its time is no measurement."""
+    if track.issued_s is None:
+        return track
+    is_early = (track.issued_s < track.start_s).mean() > 0.5
+    if is_early and not names_forecasts and track.variable != CAPACITY:
+        if not is_forecast(track.variable):
+            notes.say(track.source, "values that were issued before their time are forecasts")
+        track = replace(track, variable=forecast_of(track.variable))
+    assert track.issued_s is not None
+    is_undated = np.isnan(track.issued_s)
+    if not is_forecast(track.variable) or is_undated.all():
+        return replace(track, issued_s=None)
+    if is_undated.any():
+        raise InputError(
+            f"{track.source}, line {track.lines[is_undated.argmax()]}: this forecast has no issue"
+            " time, as others have"
+        )
+    return replace(track, issued_s=track.issued_s.astype(np.int64))
 
 
 def _clockwork(readings: Readings, options: ReadOptions, notes: Notes) -> Clockwork:

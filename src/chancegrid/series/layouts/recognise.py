@@ -130,6 +130,7 @@ def _ordinary(source: Source, options: ReadOptions, notes: Notes) -> tuple[str, 
 
 def _foreign_options(layout: str, options: ReadOptions) -> list[str]:
     keys = ["header", "time_columns", "site_column", "variable_column", "columns", "unit"]
+    keys += ["issue_column"]
     keys += ["variable"] * (layout != "rts-gmlc")
     implied = LAYOUTS[layout].implies or {}
     return [key for key in keys if (value := getattr(options, key)) and value != implied.get(key)]

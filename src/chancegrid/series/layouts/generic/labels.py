@@ -131,7 +131,7 @@ def _check_rows_differ(table: Table, rest: dict[str, Column], times: Times, labe
     ]
     if not candidates:
         return
-    keys = [times.clock_s, *(column.codes for column in labels if column)]
+    keys = [times.clock_s, times.issue, *(column.codes for column in labels if column)]
 
     def repeated(*more: np.ndarray) -> float:
         return pd.DataFrame(dict(enumerate([*keys, *more]))).duplicated().mean()

@@ -13,6 +13,7 @@ from chancegrid.series.layouts.generic.remarks import Remarks
 from chancegrid.series.layouts.generic.words import SHORES
 from chancegrid.series.model import (
     COLUMNS,
+    ISSUED,
     LOAD,
     MEGAWATTS,
     PER_UNIT,
@@ -174,7 +175,7 @@ def _with_unit(table: Table, name: str, meaning: Meaning, remarks: Remarks) -> M
     if meaning.unit or not meaning.is_power:
         return meaning
     unit: str | None = table.options.unit or remarks.unit()
-    if unit is None and table.keys == COLUMNS:
+    if unit is None and table.keys in (COLUMNS, [*COLUMNS, ISSUED]):
         table.notes.say(table.source, "a `chancegrid series` table is in MW unless `unit` is set")
         return replace(meaning, unit=MEGAWATTS)
     if unit is None:

@@ -3,13 +3,14 @@
 from dataclasses import replace
 
 from chancegrid.series.layouts.generic import across
+from chancegrid.series.layouts.generic.issue_times import issue_columns, read_issue_times
 from chancegrid.series.layouts.generic.labels import is_label, pop_labels
 from chancegrid.series.layouts.generic.meanings import find_meanings
 from chancegrid.series.layouts.generic.names import POWER_UNITS, Meaning, parse_header
 from chancegrid.series.layouts.generic.remarks import Remarks
 from chancegrid.series.layouts.generic.time import has_times_of_day, holds_stamps, read_time_columns
-from chancegrid.series.layouts.generic.time_names import calendar_part
-from chancegrid.series.model import name_some
+from chancegrid.series.layouts.generic.time_names import calendar_part, is_issue_name
+from chancegrid.series.model import is_forecast, name_some
 from chancegrid.series.readings import Channel, Readings
 from chancegrid.series.table import Table
 from chancegrid.tables.columns import Column
@@ -23,8 +24,14 @@ def read_table(table: Table) -> list[Readings]:
     """Read what the headers and the options tell, and ask for the rest by its key."""
     columns = _load(table)
     remarks = Remarks.of(table)
-    whole, time_columns = read_time_columns(table, columns, remarks)
+    named_issue = column_key(table.options.issue_column or "")
+    timed = {key: column for key, column in columns.items() if key != named_issue}
+    whole, time_columns = read_time_columns(table, timed, remarks)
     rest = {key: c for key, c in columns.items() if not any(c is used for used in time_columns)}
+    if issues := issue_columns(table, rest):
+        issued_s = read_issue_times(table, issues, whole.stated_zone or whole.zone)
+        whole = replace(whole, times=replace(whole.times, issued_s=issued_s))
+        rest = {key: c for key, c in rest.items() if not any(c is used for used in issues)}
     labels = pop_labels(table, rest, whole.times)
     chosen = _value_columns(table, rest, has_sites=bool(labels.sites))
     if labels.variables and labels.sites and len(chosen) > 1:
@@ -40,7 +47,17 @@ def read_table(table: Table) -> list[Readings]:
             for m, values in zip(meanings, numbers, strict=True)
         ]
         parts.append(replace(whole, times=whole.times.take(rows), channels=channels))
+    if any(is_forecast(channel.variable) for part in parts for channel in part.channels):
+        _check_is_valid_time(table, time_columns[0])
     return parts
+
+
+def _check_is_valid_time(table: Table, column: Column) -> None:
+    if is_issue_name(column.name) and not table.options.time_columns:
+        raise table.error(
+            f"{column.name!r} tells when a forecast was issued, and no column which time it is"
+            " for. Add one, or if that column does, name it in `time_columns`"
+        )
 
 
 def _site(meaning: Meaning, sites: Column | None) -> str | Column:
@@ -53,6 +70,7 @@ def _load(table: Table) -> dict[str, Column]:
     """Load every column, with a row for each time."""
     options = table.options
     asked = [*options.time_columns, options.site_column, options.variable_column, *options.columns]
+    asked.append(options.issue_column or None)
     width = filled_width(table.header)
     named = [name or f"Unnamed: {position}" for position, name in enumerate(table.header[:width])]
     table = replace(table, header=named + table.header[width:])

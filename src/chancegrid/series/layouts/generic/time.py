@@ -1,10 +1,12 @@
 """Find and read the time columns of an ordinary table."""
 
 import re
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
+from chancegrid.errors import InputError
 from chancegrid.series.layouts.generic import numbered
 from chancegrid.series.layouts.generic.names import parse_header
 from chancegrid.series.layouts.generic.remarks import Remarks
@@ -36,6 +38,7 @@ from chancegrid.tables.sheets import column_key
 
 # The Australian market stamps each interval with its end under these names.
 _ENDING_STAMPS = ("settlementdate", "intervaldatetime")
+_OFFSETS_S = range(-12 * HOUR_S, 14 * HOUR_S + 1, HOUR_S // 4)
 
 
 def read_time_columns(
@@ -54,6 +57,8 @@ def read_time_columns(
         times = _with_zone_column(table, times, parts["zone"])
     _note_assumptions(table, chosen, parts, times)
     zones = [zone for column in chosen if (zone := _zone_of(column, remarks))]
+    if zones[:1] == ["UTC"] or not times.offset_s.any():
+        times = _with_local_time(table, times, chosen[-1], columns)
     readings = Readings(table.source, times, [], is_ending, zone=remarks.zone())
     is_stated = is_ending or any(is_start_name(column.name) for column in chosen)
     return replace(readings, stated_zone=[*zones, None][0], is_edge_stated=is_stated), chosen
@@ -82,6 +87,7 @@ def _find_columns(
     """Give a column of stamps, or one of dates and one of times, or only the latter."""
     stamps = [column for column in columns.values() if holds_stamps(column)]
     clocks = [c for c in columns.values() if _holds_clocks(c) and not holds_stamps(c)]
+    clocks = [column for column in clocks if not is_bookkeeping(column.name)] or clocks
     clocks = [c for c in clocks if calendar_part(c.name) != "period"] or clocks
     stamps = [column for column in stamps if not is_bookkeeping(column.name)] or stamps
     if timed := [column for column in stamps if _has_time_of_day(column)]:
@@ -177,6 +183,19 @@ def _with_zone_column(table: Table, times: Times, column: Column) -> Times:
         offset_s=np.where(is_open, named_s, times.offset_s),
         zones=replace(column, texts=list(names)).tidied() if any(names) else times.zones,
     )
+
+
+def _with_local_time(table: Table, times: Times, utc: Column, columns: dict[str, Column]) -> Times:
+    """A second column for the same edge of the interval shows the local clock."""
+    for column in columns.values():
+        is_twin = column is not utc and is_end_name(column.name) == is_end_name(utc.name)
+        if is_twin and holds_stamps(column) and not is_bookkeeping(column.name):
+            # The stamps in UTC are enough to read the table, whatever this column holds.
+            with suppress(InputError):
+                ahead_s = read_times(column, table.options).clock_s - times.clock_s
+                if np.ptp(ahead_s) <= HOUR_S and np.isin(ahead_s, _OFFSETS_S).all():
+                    return replace(times, local_offset_s=ahead_s.astype(np.int32))
+    return times
 
 
 def _note_assumptions(

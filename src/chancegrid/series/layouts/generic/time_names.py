@@ -27,7 +27,12 @@ _END_NAME = re.compile(
     r"(?<!week)end(ing|e|time|date)?(?![a-z])|^end|^he$|^until$|(?<![a-z])(to|bis|fin|hasta)(?![a-z])"
 )
 _START_NAME = re.compile(r"start|begin|(?<![a-z])(from|von|debut|inicio|desde)(?![a-z])")
-_BOOKKEEPING = re.compile(r"publi|update|issue|creat|modif|revis|changed|retriev")
+_ISSUE_NAME = re.compile(
+    r"publi|issu|vintage|posted|veroffentl|emisi|emission"
+    r"|(?<![a-z])(ref(erence)?|init(iali[sz]\w+)?|(model|forecast)?run|origin|cycle|as.?of|made"
+    r"|generated|evaluated)(date|time|at|(?![a-z]))"
+)
+_EDIT_NAME = re.compile("creat|update|modif|revis|changed|erstell")
 
 
 def calendar_part(name: str) -> str | None:
@@ -49,9 +54,19 @@ def is_start_name(name: str) -> bool:
     return bool(_START_NAME.search(fold(name)))
 
 
+def is_issue_name(name: str) -> bool:
+    """Tell the time at which a row's values were given out."""
+    return bool(_ISSUE_NAME.search(fold(re.sub("(?<=[a-z])(?=[A-Z])", " ", name))))
+
+
+def is_edit_name(name: str) -> bool:
+    """Tell the time at which a row was last written."""
+    return bool(_EDIT_NAME.search(fold(name)))
+
+
 def is_bookkeeping(name: str) -> bool:
     """Tell the time at which a row was written from the time that it is about."""
-    return bool(_BOOKKEEPING.search(fold(name)))
+    return is_issue_name(name) or is_edit_name(name) or "retriev" in fold(name)
 
 
 def is_written_stamp(text: str) -> bool:
