@@ -119,3 +119,10 @@ def test_damaged_nets_are_read_or_refused_but_never_crash(as_json):
     }
     whole = stored(NET | GEN | STEPS | more, nest=copy.deepcopy)
     assert_read_or_refused(map(as_json, damaged_trees(whole, DAMAGED)))
+
+
+@pytest.mark.parametrize("side", [False, None])
+def test_a_transformer_without_a_tap_side_has_no_tap(as_json, side):
+    trafo = NET["trafo"][0] | {"tap_side": side, "tap_step_degree": 30}
+    line = read_grid(as_json(stored(NET | {"trafo": [trafo]}))).lines[1]
+    assert (line.tap_ratio, line.shift_deg) == (1, 0)

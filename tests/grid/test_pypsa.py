@@ -240,3 +240,13 @@ def test_a_schedule_is_written_back_from_its_start(network, optimum):
     assert target.generators_t["p"]["gas"].tolist() == approx([np.nan, 0, 40], nan_ok=True)
     assert target.links_t["p1"]["dc"].tolist()[1:] == approx([-50, -50])
     assert target.buses_t["marginal_price"]["NA"].iloc[2] == approx(40)
+
+
+@pytest.mark.parametrize("committable", [True, False])
+def test_only_an_attribute_that_nothing_reads_is_called_unread(network, committable):
+    generators = (
+        "name,bus,p_nom,marginal_cost,committable,start_up_cost,min_up_time,owner\n"
+        f"coal,01,100,10,False,0,0,x\ngas,NA,100,40,{committable},70,2,y\n"
+    )
+    notes = read_grid(network({"generators": generators})).notes
+    assert notes == ("Attributes of generators that are not read: owner.",)

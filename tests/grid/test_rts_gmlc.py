@@ -47,3 +47,23 @@ def test_an_unknown_kind_of_unit_is_not_dropped(source, refusal):
     path = source / "gen.csv"
     path.write_text(path.read_text().replace("STEAM", "STAEM"))
     assert "gen.csv, line 2: Unit Type 'STAEM'" in refusal(source)
+
+
+@pytest.mark.parametrize(("kind", "notice_h"), [("CT", 0.5), ("cc", 2), ("STEAM", 12)])
+def test_notice_goes_by_technology_and_not_by_the_time_until_a_start_is_cold(
+    source, kind, notice_h
+):
+    path = source / "gen.csv"
+    path.write_text(
+        path.read_text().replace("STEAM,100,40,0.5,2.5,4,12", f"{kind},100,40,1,3,4,60")
+    )
+    [unit] = read_grid(source).units
+    assert (unit.start_time_h, unit.startup_costs[-1]) == (notice_h, (60, 600))
+
+
+def test_co2_is_that_of_the_heat_at_full_output(source):
+    path = source / "gen.csv"
+    header, *rows = path.read_text().splitlines()
+    path.write_text("\n".join([f"{header},Emissions CO2 Lbs/MMBTU", *(f"{r},200" for r in rows)]))
+    mmbtu_per_mwh = (40 * 12 + 60 * 9) / 100
+    assert read_grid(source).units[0].co2_t_per_mwh == pytest.approx(200 * mmbtu_per_mwh / 2204.623)

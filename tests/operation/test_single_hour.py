@@ -22,7 +22,7 @@ def test_rounding_does_not_build_up_over_many_hours(mirror):
     for hour in np.arange(240) % 24:
         demand_mw = grid.hourly_demand_mw[hour] * rng.uniform(0.9, 1.1)
         highest_mw = np.r_[free_mw[hour], firm_mw, demand_mw]
-        cleared = market.clear(0 * highest_mw, highest_mw, costs, demand_mw)
+        cleared = market.clear(0 * highest_mw, highest_mw, costs, demand_mw, hour=0)
         injection_mw = cleared.power_mw @ placement - demand_mw
         overload_mw = (abs(power_flow.flows_mw(injection_mw)) - limits_mw).max()
         errors_mw.append(max(overload_mw, abs(injection_mw.sum())))

@@ -107,6 +107,7 @@ def _value_faults(part: Part, grid: Grid, hours: Hours) -> Iterator[str]:
             yield from network.bus_faults(part)
         case Line(in_service=True):
             yield from network.line_faults(part)
+            yield from network.hourly_rating_faults(part, hours)
         case Link():
             yield from network.link_faults(part)
             yield from network.hourly_flow_faults(part, hours)

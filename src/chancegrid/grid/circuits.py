@@ -20,6 +20,16 @@ def merge_parallel(grid: Grid) -> Grid:
     return replace(grid, lines=tuple(lines))
 
 
+def require_fixed_ratings(grid: Grid) -> None:
+    """A plan's sampled days have no place in the grid's own hours."""
+    lines = grid.lines_in_service
+    if hourly := [line.name for line in lines if line.hourly_limit_mw != Line.hourly_limit_mw]:
+        raise InputError(
+            f"grid {grid.name!r}: a plan needs one rating for each line, but these have hourly "
+            f"ones: {list_names(hourly)}. Give each the rating to plan for"
+        )
+
+
 def _merged(grid: Grid, circuits: Sequence[Line]) -> Line:
     """Current divides by admittance, so the rating is reached when the first circuit is full."""
     ratios = {

@@ -25,6 +25,7 @@ BUS_LOAD = "load_mw"
 _EXTRA = "extra_usd_per_mwh"
 # For each field of a grid: the quantity that sets each profile of its parts.
 PROFILES = {
+    "lines": {"limit_mw": "hourly_limit_mw", "emergency_limit_mw": "hourly_emergency_limit_mw"},
     "units": {
         "available_mw": "available_mw",
         "startup_available_mw": "startup_available_mw",
@@ -51,7 +52,8 @@ def with_hours(grid: Grid, table: pd.DataFrame) -> Grid:
 
     def filled(part: Any, fields: dict[str, str]) -> Any:
         columns = {field: f"{quantity}:{part.name}" for quantity, field in fields.items()}
-        return replace(part, **{f: (*table[c].tolist(),) for f, c in columns.items() if c in table})
+        profiles = {f: (*table[c].tolist(),) for f, c in columns.items() if c in table}
+        return replace(part, **profiles) if profiles else part
 
     parts: dict[str, Any] = {
         kind: tuple(filled(part, fields) for part in getattr(grid, kind))

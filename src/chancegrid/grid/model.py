@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -57,6 +57,32 @@ class Line:
     min_angle_deg: float = -math.inf
     max_angle_deg: float = math.inf
     """Limits on the from angle less the to angle, with all lines in service."""
+    hourly_limit_mw: Profile = (math.inf,)
+    hourly_emergency_limit_mw: Profile = (math.inf,)
+    """These lower its two limits in some hours."""
+    circuits: float = 1.0
+    """The equal circuits that together have its impedance and limits. An outage takes one."""
+    is_contingency: bool = False
+    """The limits hold after its outage, with or without N-1 security."""
+
+    @property
+    def ratings_mw(self) -> Profile:
+        return tuple(min(mw, self.limit_mw) for mw in self.hourly_limit_mw)
+
+    @property
+    def emergency_ratings_mw(self) -> Profile:
+        usual_mw = self.emergency_limit_mw or self.ratings_mw
+        return tuple(np.minimum(usual_mw, self.hourly_emergency_limit_mw).tolist())
+
+    def scaled(self, factor: float) -> "Line":
+        """With all of its ratings multiplied."""
+        return replace(
+            self,
+            limit_mw=self.limit_mw * factor,
+            emergency_limit_mw=self.emergency_limit_mw and self.emergency_limit_mw * factor,
+            hourly_limit_mw=tuple(mw * factor for mw in self.hourly_limit_mw),
+            hourly_emergency_limit_mw=tuple(mw * factor for mw in self.hourly_emergency_limit_mw),
+        )
 
 
 @dataclass(frozen=True)
@@ -259,6 +285,10 @@ class Grid:
     @property
     def lines_in_service(self) -> tuple[Line, ...]:
         return tuple(line for line in self.lines if line.in_service)
+
+    @property
+    def has_contingencies(self) -> bool:
+        return any(line.is_contingency for line in self.lines_in_service)
 
     @property
     def hourly_demand_mw(self) -> NDArray[np.float64]:

@@ -99,7 +99,7 @@ def _check_size(source: Path, grid: Grid, hour_count: int) -> None:
     }
     for field, limit in most.items():
         limits.check_count(source, len(getattr(grid, field)), limit, field.replace("_", " "))
-    resources = sum(len(getattr(grid, field)) for field in PROFILES)
+    resources = sum(len(getattr(grid, field)) for field in PROFILES if field != "lines")
     for count, what in ((len(grid.buses), "buses"), (resources, "resources")):
         limits.check_count(source, hour_count * count, limits.MAX_DENSE_CELLS, f"hours x {what}")
 

@@ -29,7 +29,8 @@ def summarise_grid(grid: Grid) -> dict[str, Any]:
         "slack_bus": slack_bus(grid),
         "base_mva": grid.base_mva,
         "lines_out_of_service": len(grid.lines) - len(lines),
-        "lines_without_limit": sum(math.isinf(line.limit_mw) for line in lines),
+        "lines_without_limit": sum(math.isinf(min(line.ratings_mw)) for line in lines),
+        "contingencies": sum(line.is_contingency for line in lines),
         "renewables": len(grid.renewables),
         "wind_farms": [
             {"name": farm.name, "bus": farm.bus, "capacity_mw": capacity_mw(grid, farm)}

@@ -2,8 +2,9 @@
 
 In one hour, each bus can inject anything between two edges, and each link can carry anything in its
 range. Either some injections within those edges keep to the lines, or a dual proves that none do.
-That proof is a cut: weights on the edges whose sum must not be negative. A cut holds for every
-hour, scenario and schedule, so one pool of them screens whole samples by a matrix product.
+That proof is a cut: weights on the edges whose sum must not be negative. With a constant for each
+hour's ratings, a cut holds for every hour, scenario and schedule, so one pool of them screens whole
+samples by a matrix product.
 """
 
 from collections.abc import Mapping, Sequence
@@ -64,7 +65,7 @@ class Deliverability:
         self._costs = np.r_[np.zeros(self._placement.shape[0]), np.ones(2 * each.shape[0])]
         # Before any line binds, each island must have enough, and not too much.
         self._weights = np.hstack([network.in_node, -network.in_node]).T @ self._placement.T
-        self._constants = np.zeros(len(self._weights))
+        self._constants = np.zeros((system.hour_count, len(self._weights)))
 
     def first_requirements(self, direction: int) -> list[Requirement]:
         count = len(self.system.network.places)
@@ -79,7 +80,7 @@ class Deliverability:
         """[..., requirement] for that hour's values [..., column]."""
         cuts = [each.cut for each in wanted]
         signed = _by_edge(self._weights[cuts])
-        constants = np.einsum("es,ers->r", self._edges[key], signed) + self._constants[cuts]
+        constants = np.einsum("es,ers->r", self._edges[key], signed) + self._constants[key[1], cuts]
         return -(values @ np.einsum("ecs,ers->cr", self._slopes[key], signed) + constants)
 
     def band_weights(self, direction: int, wanted: Requirement) -> dict[str, Array]:
@@ -100,7 +101,7 @@ class Deliverability:
         holds = np.ones(len(values), dtype=bool)
         for unit in self._losses[key[0]]:
             edges_mw = self._edges[key] + self._offered_mw(key, bands_mw, unit)
-            holds[holds] = self._classify(edges_mw, self._slopes[key], values[holds])
+            holds[holds] = self._classify(key, edges_mw, values[holds])
         return holds
 
     def all_hold(self, bands_mw: Bands, values: NDArray) -> NDArray[np.bool_]:
@@ -115,19 +116,22 @@ class Deliverability:
         """[scenario, bus]: the least lost load upward, or surplus downward."""
         edges_mw, count = self._edges[key] + self._offered_mw(key, bands_mw), len(self._placement.T)
         found = np.zeros((len(values), count))
-        for n in np.flatnonzero(~self._classify(edges_mw, self._slopes[key], values)):
-            cleared = self._clear(self._exact, edges_mw + values[n] @ self._slopes[key])
+        for n in np.flatnonzero(~self._classify(key, edges_mw, values)):
+            cleared = self._clear(self._exact, edges_mw + values[n] @ self._slopes[key], key[1])
             found[n] = cleared.power_mw[-2 * count :].reshape(2, -1).sum(axis=0)
         return found
 
-    def _classify(self, edges_mw: Array, slopes: Array, values: NDArray) -> NDArray[np.bool_]:
+    def _classify(self, key: Key, edges_mw: Array, values: NDArray) -> NDArray[np.bool_]:
+        hour = key[1]
+        slopes = self._slopes[key]
         holds, left, screened = np.zeros(len(values), dtype=bool), np.arange(len(values)), 0
         margins_mw = np.full(len(values), np.inf)
         while True:
             if screened < len(self._weights):
                 signed = _by_edge(self._weights[screened:])
                 spare_mw = values[left] @ np.einsum("ecs,ers->cr", slopes, signed)
-                spare_mw += np.einsum("es,ers->r", edges_mw, signed) + self._constants[screened:]
+                spare_mw += np.einsum("es,ers->r", edges_mw, signed)
+                spare_mw += self._constants[hour, screened:]
                 margins_mw[left] = np.minimum(margins_mw[left], spare_mw.min(axis=1))
                 left, screened = left[margins_mw[left] >= -TOLERANCE_MW], len(self._weights)
             if not left.size or not len(self.system.network.line) + self._link_count:
@@ -135,16 +139,17 @@ class Deliverability:
                 return holds
             tightest = left[margins_mw[left].argmin()]
             own_mw, left = edges_mw + values[tightest] @ slopes, left[left != tightest]
-            if (exact := self._clear(self._exact, own_mw)).cost > TOLERANCE_MW:
+            if (exact := self._clear(self._exact, own_mw, hour)).cost > TOLERANCE_MW:
                 self._add_cut(exact, own_mw)
                 continue
             holds[tightest] = True
-            anchor_mw = self._clear(self._roomy, own_mw).power_mw[: own_mw.shape[1]]
+            anchor_mw = self._clear(self._roomy, own_mw, hour).power_mw[: own_mw.shape[1]]
             for part in np.array_split(left, len(left) * own_mw.shape[1] // BATCH_VALUES + 1):
-                holds[part] = self._serves(anchor_mw, edges_mw[:, None] + values[part] @ slopes)
+                moved_mw = edges_mw[:, None] + values[part] @ slopes
+                holds[part] = self._serves(anchor_mw, moved_mw, hour)
             left = left[~holds[left]]
 
-    def _serves(self, anchor_mw: Array, edges_mw: Array) -> NDArray[np.bool_]:
+    def _serves(self, anchor_mw: Array, edges_mw: Array, hour: int) -> NDArray[np.bool_]:
         """[scenario]: whether it is enough to spread the change from the anchor over all room."""
         network, count = self.system.network, len(self._placement.T)
         power_mw = anchor_mw.clip(*edges_mw)
@@ -155,21 +160,23 @@ class Deliverability:
         room_mw -= power_mw[:, :count]
         total_mw = abs(room_mw @ network.in_node)
         injection_mw += room_mw * ((abs(lacking_mw) / total_mw.clip(1e-9)) @ network.in_node.T)
-        flows_mw, limits_mw = network.limited_flows_mw(injection_mw), network.limit_mw + 1e-6
+        flows_mw, limits_mw = network.limited_flows_mw(injection_mw), network.limits_in(hour) + 1e-6
         is_within = (flows_mw <= limits_mw[:, 0]) & (-flows_mw <= limits_mw[:, 1])
         return is_within.all(axis=1) & (abs(lacking_mw) <= total_mw + 1e-6).all(axis=1)
 
-    def _clear(self, hour: SingleHour, edges_mw: Array) -> Cleared:
+    def _clear(self, market: SingleHour, edges_mw: Array, hour: int) -> Cleared:
         none = np.zeros(2 * len(self._placement.T))
         highest_mw = np.r_[edges_mw.max(axis=0), none + np.inf]
-        return hour.clear(np.r_[edges_mw[0], none], highest_mw, self._costs, none[::2])
+        return market.clear(np.r_[edges_mw[0], none], highest_mw, self._costs, none[::2], hour)
 
     def _add_cut(self, cleared: Cleared, edges_mw: Array) -> None:
         weights = self._placement @ cleared.prices
         weights[abs(weights) < 1e-9] = 0.0
         constant = -cleared.cost - (_by_edge(weights) * edges_mw).sum()
         self._weights = np.vstack([self._weights, weights])
-        self._constants = np.r_[self._constants, constant]
+        self._constants = np.c_[
+            self._constants, np.full(len(self._constants), constant) + cleared.relief
+        ]
 
     def _offered_mw(self, key: Key, bands_mw: Bands, lost_unit: int = NO_LOSS) -> Array:
         """[edge, source]."""

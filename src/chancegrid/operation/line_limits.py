@@ -29,14 +29,13 @@ class LineWatch:
     def __init__(self, network: Network) -> None:
         self.network = network
         self.keys: dict[Key, None] = {}
-        self._highest_mw = network.limit_mw[:, 0] + OVERLOAD_TOLERANCE_MW
-        self._lowest_mw = -network.limit_mw[:, 1] - OVERLOAD_TOLERANCE_MW
 
     def update(self, hours: Sequence[int], injection_mw: Array) -> list[Key]:
         """The limits that injections [hour, bus] break. If one is new, watch those near theirs."""
         flows_mw = self.network.limited_flows_mw(injection_mw)
-        is_above = flows_mw > self._highest_mw
-        rows, limits = np.nonzero(is_above | (flows_mw < self._lowest_mw))
+        limit_mw = self.network.limits_in(list(hours))
+        is_above = flows_mw > limit_mw[..., 0] + OVERLOAD_TOLERANCE_MW
+        rows, limits = np.nonzero(is_above | (flows_mw < -OVERLOAD_TOLERANCE_MW - limit_mw[..., 1]))
         broken = _keys(hours, rows, limits, ~is_above[rows, limits])
         if not all(key in self.keys for key in broken):
             self._watch_nearest(hours, flows_mw)
@@ -46,8 +45,9 @@ class LineWatch:
     def _watch_nearest(self, hours: Sequence[int], flows_mw: Array) -> None:
         """Of a line's many outages only the worst is added, as the others seldom bind with it."""
         network = self.network
-        beyond_mw = np.stack([flows_mw, -flows_mw], axis=-1) - network.limit_mw
-        margin_mw = np.nan_to_num((1 - WATCH_SHARE) * abs(network.limit_mw), posinf=0.0)
+        limit_mw = network.limits_in(list(hours))
+        beyond_mw = np.stack([flows_mw, -flows_mw], axis=-1) - limit_mw
+        margin_mw = np.nan_to_num((1 - WATCH_SHARE) * abs(limit_mw), posinf=0.0)
         rows, limits, ways = np.nonzero(beyond_mw > -margin_mw)
         order = np.argsort(-beyond_mw[rows, limits, ways], kind="stable")
         keys = _keys(hours, rows[order], limits[order], ways[order])
@@ -86,7 +86,7 @@ class LineLimits:
         (hour, limit, sign), network = key, self.watch.network
         factors, shifted_mw = network.terms_of(limit)
         fixed_mw = factors @ self.injections.fixed_mw[hour] + shifted_mw
-        room_mw = network.limit_mw[limit, int(sign < 0)] - sign * fixed_mw
+        room_mw = network.limits_in(hour)[limit, int(sign < 0)] - sign * fixed_mw
         return sign * self.injections.weights(hour, factors), float(room_mw)
 
     def is_broken(self) -> bool:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from chancegrid.grid.draft import list_names
 from chancegrid.grid.limits import MAX_DENSE_CELLS, check_count
-from chancegrid.grid.model import Grid, Line
+from chancegrid.grid.model import Grid, Line, Profile
 from chancegrid.grid.network import incidence, island_numbers, shift_factors
 from chancegrid.grid.placement import area_membership
 from chancegrid.grid.schedule import Array
@@ -35,12 +35,15 @@ class Network:
     share: Array
     """These three are [limit], as in `security.Contingencies`."""
     limit_mw: Array
-    """[limit, way]: the most that may flow towards `to_bus`, and back."""
+    """[hour, limit, way]: the most that may flow towards `to_bus`, and back.
+
+    If no rating changes, one hour stands for all: see `limits_in`.
+    """
     notes: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, grid: Grid, is_secure: bool = False) -> Self:
-        """Each island is a node. `is_secure` adds the limits after each outage."""
+        """Each island is a node. Limits hold after the listed outages, or with `is_secure` all."""
         lines, islands = grid.lines_in_service, island_numbers(grid)
         firsts = [grid.buses[i].name for i in np.unique(islands, return_index=True)[1]]
         places = (
@@ -48,8 +51,11 @@ class Network:
         )
         factors, ends = shift_factors(grid), incidence([bus.name for bus in grid.buses], lines)
         driven_mw = np.array([_flow_mw(grid, line, 0.0) for line in lines])
-        normal_mw = np.reshape([_limits_mw(grid, line) for line in lines], (-1, 2))
-        limited = np.flatnonzero(np.isfinite(normal_mw).any(axis=1))
+        by_angle_mw = np.reshape([_angle_limits_mw(grid, line) for line in lines], (-1, 2))
+        normal_mw = np.minimum(
+            _by_hour([line.ratings_mw for line in lines])[..., None], by_angle_mw
+        )
+        limited = np.flatnonzero(np.isfinite(normal_mw).any(axis=(0, 2)))
         network = cls(
             places=tuple(places),
             in_node=np.eye(len(places))[islands],
@@ -59,9 +65,10 @@ class Network:
             line=limited,
             outage=np.full(len(limited), NO_OUTAGE),
             share=np.zeros(len(limited)),
-            limit_mw=normal_mw[limited],
+            limit_mw=normal_mw[:, limited],
         )
-        return network._secured(grid, ends) if is_secure and lines else network
+        outages = np.flatnonzero([is_secure or line.is_contingency for line in lines])
+        return network._secured(grid, ends, outages) if len(outages) else network
 
     @classmethod
     def of_areas(cls, grid: Grid) -> Self:
@@ -70,6 +77,14 @@ class Network:
         unjoined = cls.of(replace(grid, buses=grid.buses[:1], lines=()))
         factors = np.zeros((0, len(grid.buses)))
         return replace(unjoined, places=places, in_node=area_membership(grid), factors=factors)
+
+    @property
+    def is_hourly(self) -> bool:
+        return len(self.limit_mw) > 1
+
+    def limits_in(self, hours: Any) -> Array:
+        """[..., limit, way], for one hour or several. It broadcasts against the hours."""
+        return self.limit_mw[hours if self.is_hourly else 0]
 
     def line_flows_mw(self, injection_mw: Array) -> Array:
         """[..., line] for injections of [..., bus]."""
@@ -92,25 +107,42 @@ class Network:
         own, lost = (by_line[..., each[limits]] for each in (self.line, self.outage))
         return own + self.share[limits] * lost
 
-    def _secured(self, grid: Grid, ends: Any) -> Self:
-        count = len(self.lines) ** 2 * grid.hour_count
-        check_count(f"grid {grid.name!r}", count, MAX_DENSE_CELLS, "lines x outages x hours")
+    def _secured(self, grid: Grid, ends: Any, outages: NDArray[np.intp]) -> Self:
         lines = grid.lines_in_service
-        emergency_mw = np.array([line.emergency_limit_mw or line.limit_mw for line in lines])
-        found = contingencies(self.factors @ ends.T, np.isfinite(emergency_mw))
-        # An outage that leaves a line's flow as it is still holds it to its emergency limit.
-        tight = np.flatnonzero(emergency_mw < [line.limit_mw for line in lines])
-        line = np.r_[tight, found.line]
+        emergency_mw = _by_hour([line.emergency_ratings_mw for line in lines])
+        is_limited = np.isfinite(emergency_mw.min(axis=0))
+        count = int(is_limited.sum()) * len(outages) * grid.hour_count
+        check_count(f"grid {grid.name!r}", count, MAX_DENSE_CELLS, "lines x outages x hours")
+        found = contingencies(
+            self.factors @ ends[outages].T,
+            outages,
+            np.array([line.circuits for line in lines]),
+            is_limited,
+            is_tight=(emergency_mw < _by_hour([line.ratings_mw for line in lines])).sum(axis=0) > 0,
+        )
+        hour_count = max(len(self.limit_mw), len(emergency_mw))
+        parts_mw = [
+            np.broadcast_to(mw, (hour_count, mw.shape[1], 2))
+            for mw in (self.limit_mw, emergency_mw[:, found.line, None])
+        ]
         skipped = list_names([self.lines[i] for i in found.bridges])
         note = f"N-1 security skips the outages that would split the network: {skipped}."
         return replace(
             self,
-            line=np.r_[self.line, line],
-            outage=np.r_[self.outage, np.full(len(tight), NO_OUTAGE), found.outage],
-            share=np.r_[self.share, np.zeros(len(tight)), found.share],
-            limit_mw=np.r_[self.limit_mw, emergency_mw[line, None].repeat(2, axis=1)],
+            line=np.r_[self.line, found.line],
+            outage=np.r_[self.outage, found.outage],
+            share=np.r_[self.share, found.share],
+            limit_mw=np.concatenate(parts_mw, axis=1),
             notes=(note,) if skipped else (),
         )
+
+
+def _by_hour(ratings_mw: list[Profile]) -> Array:
+    """[hour, line], with one hour if none changes."""
+    table_mw = np.empty((max(map(len, ratings_mw), default=1), len(ratings_mw)))
+    for i, profile in enumerate(ratings_mw):
+        table_mw[:, i] = profile
+    return table_mw
 
 
 def _flow_mw(grid: Grid, line: Line, angle_deg: float) -> float:
@@ -121,7 +153,7 @@ def _flow_mw(grid: Grid, line: Line, angle_deg: float) -> float:
     )
 
 
-def _limits_mw(grid: Grid, line: Line) -> tuple[float, float]:
+def _angle_limits_mw(grid: Grid, line: Line) -> tuple[float, float]:
     """Limits on the angle are limits on the flow."""
     low, high = sorted(_flow_mw(grid, line, a) for a in (line.min_angle_deg, line.max_angle_deg))
-    return min(high, line.limit_mw), min(-low, line.limit_mw)
+    return high, -low

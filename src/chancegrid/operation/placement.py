@@ -90,15 +90,7 @@ def _adjusted(grid: Grid, adjust: Adjustments) -> Grid:
         )
         for unit in grid.units
     )
-    lines = tuple(
-        replace(
-            line,
-            limit_mw=line.limit_mw * adjust.line_scale,
-            emergency_limit_mw=line.emergency_limit_mw
-            and line.emergency_limit_mw * adjust.line_scale,
-        )
-        for line in grid.lines
-    )
+    lines = tuple(line.scaled(adjust.line_scale) for line in grid.lines)
     return replace(grid, units=units, lines=lines)
 
 

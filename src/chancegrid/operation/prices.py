@@ -58,7 +58,7 @@ def _congestion_table(network: Network, binding: dict[Key, float]) -> pd.DataFra
             network.lines[network.line[limit]],
             None if network.outage[limit] == NO_OUTAGE else network.lines[network.outage[limit]],
             hour + 1,
-            sign * network.limit_mw[limit, int(sign < 0)],
+            sign * network.limits_in(hour)[limit, int(sign < 0)],
             price,
         )
         for (hour, limit, sign), price in sorted(binding.items())

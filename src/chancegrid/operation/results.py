@@ -17,7 +17,7 @@ def schedule_tables(
     """One for each kind of resource, `reserves` and `flows`. `extra_mw` is injected [hour, bus]."""
     tables = {k.table_name: k(system.grid).table(schedule, system.at_forecast) for k in KINDS}
     flows_mw = system.network.line_flows_mw(injection_mw(system, schedule) + extra_mw)
-    limits_mw = np.array([line.limit_mw for line in system.grid.lines_in_service])
+    limits_mw = system.grid.by_hour([line.ratings_mw for line in system.grid.lines_in_service])
     limits_mw = np.where(np.isfinite(limits_mw), limits_mw, np.nan) + 0 * flows_mw
     return tables | {
         "reserves": _reserve_table(system, schedule),

@@ -1,4 +1,4 @@
-"""N-1 security: how the outage of one line moves its flow onto the others."""
+"""N-1 security: how the outage of one circuit moves its flow onto the others."""
 
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ NEGLIGIBLE_SHARE = 1e-9
 
 
 class Contingencies(NamedTuple):
-    """After `outage`, the flow on `line` rises by `share` of the flow that was lost."""
+    """After `outage`, the flow on `line` rises by `share` of the flow that `outage` had."""
 
     line: NDArray[np.intp]
     outage: NDArray[np.intp]
@@ -22,11 +22,25 @@ class Contingencies(NamedTuple):
     """The lines whose outage would split the network. They are skipped."""
 
 
-def contingencies(transfer: Array, is_limited: NDArray[np.bool_]) -> Contingencies:
-    """`transfer[line, outage]` is a line's flow for a megawatt sent between the outage's ends."""
-    rerouted = 1 - np.diag(transfer)
+def contingencies(
+    transfer: Array,
+    outages: NDArray[np.intp],
+    circuits: Array,
+    is_limited: NDArray[np.bool_],
+    is_tight: NDArray[np.bool_],
+) -> Contingencies:
+    """`transfer[line, outage]` is a line's flow for a megawatt sent between the outage's ends.
+
+    The last three are [line]. A tight line has an emergency limit below its usual one, which holds
+    even after an outage that leaves its flow alone.
+    """
+    own = (outages, np.arange(len(outages)))
+    transfer = transfer / circuits[outages]
+    rerouted = 1 - transfer[own]
     is_bridge = abs(rerouted) < BRIDGE_TOLERANCE
     shares = transfer / np.where(is_bridge, np.inf, rerouted)
-    np.fill_diagonal(shares, 0.0)
-    line, outage = np.nonzero((abs(shares) > NEGLIGIBLE_SHARE) & is_limited[:, None])
-    return Contingencies(line, outage, shares[line, outage], np.flatnonzero(is_bridge))
+    matters = (abs(shares) > NEGLIGIBLE_SHARE) | is_tight[:, None]
+    # The circuits that remain are loaded as the whole line would be with its own share added.
+    matters[own] &= circuits[outages] > 1
+    line, column = np.nonzero(matters & is_limited[:, None] & ~is_bridge)
+    return Contingencies(line, outages[column], shares[line, column], outages[is_bridge])

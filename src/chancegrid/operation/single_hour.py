@@ -10,7 +10,7 @@ from scipy import sparse
 from chancegrid.grid.schedule import Array
 from chancegrid.operation.injections import NEGLIGIBLE_FACTOR, Injections
 from chancegrid.operation.line_limits import LineWatch
-from chancegrid.operation.model import add_network
+from chancegrid.operation.model import add_balance
 from chancegrid.operation.network import Network
 from chancegrid.solver.highs import REPEATED, Highs, NumericalError
 from chancegrid.solver.outcome import Status
@@ -23,6 +23,8 @@ class Cleared(NamedTuple):
     prices: Array
     """[bus]: what one more megawatt of demand would cost."""
     cost: float
+    relief: Array | float = 0.0
+    """[hour]: the most by which that hour's ratings, in place of this one's, lower the cost."""
 
 
 class SingleHour:
@@ -43,16 +45,27 @@ class SingleHour:
 
         each, none = sparse.eye_array(bus_count, format="csr"), np.zeros((1, 1, bus_count))
         injections = Injections({0: [*model.injection_mw.values()]}, each, none[:, :0], none[0])
-        self._limits = add_network(model, LineWatch(network), injections)
+        add_balance(model, network, injections, explains=False)
         model.cost = pyo.Objective(expr=0)
         program = compile_model(model)
         self._highs, self._rows = Highs(program), program.find(model.injection.values())
         self._sources = program.find(model.power_mw.values())
         self._injections = program.find(model.injection_mw.values())
         self._width, self._costs = len(program.cost), np.zeros(count)
+        self._watch = LineWatch(network)
+        self._room_mw = np.zeros((len(network.limit_mw), 0))
+        # The rows of line limits come after all others.
+        self._first_limit = len(program.row_lower)
 
-    def clear(self, lowest_mw: Array, highest_mw: Array, costs: Array, demand_mw: Array) -> Cleared:
-        highs, watch = self._highs, self._limits.watch
+    def clear(
+        self, lowest_mw: Array, highest_mw: Array, costs: Array, demand_mw: Array, hour: int
+    ) -> Cleared:
+        """`hour` chooses the lines' ratings."""
+        highs = self._highs
+        if not self._watch.network.is_hourly:
+            hour = 0
+        elif (room_mw := self._room_mw[hour]).size:
+            highs.set_row_bounds(self._limit_rows(), np.full(len(room_mw), -np.inf), room_mw)
         highs.set_bounds(self._sources, lowest_mw, highest_mw)
         highs.set_row_bounds(self._rows, demand_mw, demand_mw)
         if not np.array_equal(costs, self._costs):
@@ -63,12 +76,38 @@ class SingleHour:
                 highs.forget()
                 if highs.solve(presolve="on").status != Status.OPTIMAL:
                     raise NumericalError("no injections at all keep the lines within their limits")
-            values, known = highs.values, len(watch.keys)
-            watch.update([0], values[None, self._injections])
-            if len(watch.keys) == known:
+            values = highs.values
+            if not self._add_broken_limits(hour, values[self._injections]):
                 power_mw = values[self._sources]
-                return Cleared(power_mw, highs.row_prices[self._rows], float(costs @ power_mw))
-            factors, room_mw = zip(*map(self._limits.row_of, [*watch.keys][known:]), strict=True)
-            rows = np.zeros((len(factors), self._width))
-            rows[:, self._injections] = np.where(np.abs(factors) > NEGLIGIBLE_FACTOR, factors, 0)
-            highs.add_rows(sparse.csr_array(rows), np.full(len(rows), -np.inf), np.array(room_mw))
+                prices = highs.row_prices[self._rows]
+                return Cleared(power_mw, prices, float(costs @ power_mw), self._relief(hour))
+
+    def _add_broken_limits(self, hour: int, injection_mw: Array) -> bool:
+        """One row serves a limit in every hour, with that hour's rating for its bound."""
+        watch = self._watch
+        network = watch.network
+        known = len(watch.keys)
+        watch.update([hour], injection_mw[None])
+        if len(watch.keys) == known:
+            return False
+        _, limits, signs = np.array([*watch.keys][known:]).T
+        hours = range(len(network.limit_mw))
+        watch.keys |= {(t, *key[1:]): None for key in [*watch.keys][known:] for t in hours}
+        factors, shifted_mw = network.terms_of(limits)
+        factors = np.where(abs(factors) > NEGLIGIBLE_FACTOR, factors, 0)
+        rows = np.zeros((len(limits), self._width))
+        rows[:, self._injections] = signs[:, None] * factors
+        room_mw = network.limit_mw[:, limits, (signs < 0).astype(int)] - signs * shifted_mw
+        self._room_mw = np.hstack([self._room_mw, room_mw])
+        self._highs.add_rows(sparse.csr_array(rows), np.full(len(rows), -np.inf), room_mw[hour])
+        return True
+
+    def _limit_rows(self) -> np.ndarray:
+        return self._first_limit + np.arange(self._room_mw.shape[1], dtype=np.int32)
+
+    def _relief(self, hour: int) -> Array | float:
+        if not self._watch.network.is_hourly:
+            return 0.0
+        prices = abs(self._highs.row_prices[self._limit_rows()])
+        binds = prices > NEGLIGIBLE_FACTOR
+        return (self._room_mw[:, binds] - self._room_mw[hour, binds]) @ prices[binds]

@@ -169,7 +169,7 @@ class Simulator:
         demand_mw = scenario.demand_mw[hour] - self._system.fixed_injection_mw
         forced_mw = low_mw[:count].clip(min=0) @ self._placement - demand_mw.clip(max=0)
         high_mw[count:] = np.r_[forced_mw.clip(min=0), np.full(2 * len(demand_mw), np.inf)]
-        return self._hour.clear(low_mw, high_mw, self._costs[hour], demand_mw)
+        return self._hour.clear(low_mw, high_mw, self._costs[hour], demand_mw, hour)
 
     def _range_mw(self, kind: str, range_mw: Array, hour: int, scenario: Scenario) -> list[Array]:
         if kind == RENEWABLES:

@@ -72,11 +72,12 @@ def check_areas(
     injection_mw = checker.injection_mw(schedule.dispatch, checker.forecast)
     in_area = area_membership(checker.grid)
     imported_mw = read_position(checker, schedule, ties).net_import @ (in_area / in_area.sum(0)).T
+    holds_lines = checker.is_secure or checker.grid.has_contingencies
     return [
         *findings,
         *_check_ties(checker.grid, ties),
         *checker.check_balance(injection_mw + imported_mw, by_area=True),
-        *(checker.check_network(injection_mw) if checker.is_secure else ()),
+        *(checker.check_network(injection_mw) if holds_lines else ()),
     ]
 
 
@@ -110,5 +111,5 @@ def _tie_capacities_mw(grid: Grid) -> dict[frozenset[str], float]:
     capacities: dict[frozenset[str], float] = {}
     for line in grid.lines_in_service:
         if len(ends := frozenset((area_of[line.from_bus], area_of[line.to_bus]))) == 2:
-            capacities[ends] = capacities.get(ends, 0.0) + line.limit_mw
+            capacities[ends] = capacities.get(ends, 0.0) + min(line.ratings_mw)
     return capacities

@@ -2,7 +2,7 @@
 
 import math
 import reprlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -92,6 +92,9 @@ class Element:
     def limit(self, key: str) -> float:
         return self.number(key, math.inf, is_limit=True)
 
+    def hourly_limit(self, key: str) -> tuple[float, Profile]:
+        return split_limit(self.profile(key, math.inf, is_limit=True))
+
     def optional(self, key: str) -> float | None:
         return self.number(key) if self.has(key) else None
 
@@ -172,6 +175,12 @@ class Notes:
             self.draft.note(what, list(names))
 
 
+def unread_keys(elements: Sequence[Element]) -> list[str]:
+    """The attributes that are given, but were read from none of these elements of one kind."""
+    given = {key for element in elements for key in element.unread()}
+    return sorted(given.difference(*(element.asked for element in elements)))
+
+
 def is_absent(value: Any) -> bool:
     return value is None or (isinstance(value, float) and math.isnan(value))
 
@@ -185,6 +194,11 @@ def shortest(values: Iterable[float]) -> Profile:
 def split_price(prices: Profile) -> tuple[float, Profile]:
     """A constant price, or else none and the hourly extra."""
     return (prices[0], (0.0,)) if len(prices) == 1 else (0.0, prices)
+
+
+def split_limit(limits_mw: Profile) -> tuple[float, Profile]:
+    """The highest limit, and the hourly ones if they differ."""
+    return max(limits_mw), limits_mw if len(limits_mw) > 1 else (math.inf,)
 
 
 def members(

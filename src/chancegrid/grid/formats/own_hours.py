@@ -19,6 +19,7 @@ _NEVER_NEGATIVE = (DEMAND, RESERVE, AVAILABILITY, INFLOW, BID)
 # What an empty cell means in the columns that narrow a limit.
 _NO_LIMIT = {
     **dict.fromkeys(("available_mw", "startup_available_mw", "max_flow_mw"), math.inf),
+    **dict.fromkeys(PROFILES["lines"], math.inf),
     "min_flow_mw": -math.inf,
 }
 

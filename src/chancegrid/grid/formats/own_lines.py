@@ -11,6 +11,7 @@ OPTIONAL_LINE_COLUMNS = (
     *(f"{part}_{unit}" for unit in IMPEDANCE_UNITS for part in ("reactance", "resistance")),
     *("length_km", "limit_mw", "limit_a", "line", "charging_pu", "tap_ratio", "in_service"),
     *("shift_deg", "emergency_limit_mw", "min_angle_deg", "max_angle_deg"),
+    *("circuits", "is_contingency"),
 )
 
 Voltages = Mapping[str, float | None]
@@ -38,6 +39,8 @@ def read_line(cells: Cells, number: int, base_kv: Voltages) -> Line:
         ),
         min_angle_deg=_min_angle_deg(cells),
         max_angle_deg=cells.limit("max_angle_deg"),
+        circuits=cells.number("circuits", Line.circuits),
+        is_contingency=cells.flag("is_contingency", False),
     )
     if line.in_service:
         _refuse_zero_limits(cells, line, limit_column)

@@ -11,6 +11,7 @@ from chancegrid.grid.formats.rts_pointers import POINTER_COLUMNS, read_pointers
 from chancegrid.grid.formats.rts_reserves import RESERVE_COLUMNS, read_reserves
 from chancegrid.grid.formats.rts_resources import STORAGE_COLUMNS, read_generators
 from chancegrid.grid.formats.rts_series import read_series
+from chancegrid.grid.formats.rts_units import NOTICE_H
 from chancegrid.grid.model import Bus, Line, Link
 
 REQUIRED_COLUMNS = {
@@ -58,7 +59,8 @@ def read_rts_gmlc(paths: dict[str, Path], with_actuals: bool) -> Draft:
     read_series(pointers, owners, with_actuals, draft)
     draft.notes.append(
         "The tables give no initial state: every unit starts on, free to stop, at any output. "
-        "A unit starts and stops at its minimum output. Emissions are not read."
+        "A unit starts and stops at its minimum output. They give no notice times either, so a "
+        f"start takes these hours: {', '.join(f'{kind} {h:g}' for kind, h in NOTICE_H.items())}."
     )
     return draft
 

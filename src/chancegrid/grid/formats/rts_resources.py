@@ -6,10 +6,10 @@ from collections import defaultdict
 from chancegrid.grid.draft import Draft
 from chancegrid.grid.formats.cells import Cells
 from chancegrid.grid.formats.rts_pointers import DAY_AHEAD, MAXIMUM, MINIMUM, Pointer
-from chancegrid.grid.formats.rts_units import read_unit
+from chancegrid.grid.formats.rts_units import NOTICE_H, read_unit
 from chancegrid.grid.model import Renewable, Store
 
-THERMAL_TYPES = ("CT", "CC", "STEAM", "NUCLEAR")
+THERMAL_TYPES = tuple(NOTICE_H)
 RENEWABLE_KINDS = {"WIND": "wind", "PV": "solar", "RTPV": "solar", "HYDRO": "hydro", "ROR": "hydro"}
 STORE_TYPES = ("STORAGE", "CSP")
 CONDENSER = "SYNC_COND"

@@ -8,7 +8,7 @@ import numpy as np
 
 from chancegrid.errors import InputError, list_problems, suggest
 from chancegrid.grid.costs import ROUNDING, CostError, Curve, fit_curve, reachable_startup_costs
-from chancegrid.grid.draft import Draft
+from chancegrid.grid.draft import Draft, hint
 from chancegrid.grid.formats.demand import Demand
 from chancegrid.grid.formats.elements import (
     NOT_MODELLED,
@@ -61,8 +61,9 @@ def read_unit_commitment_jl(path: Path, content: dict[str, Any]) -> Draft:
     for bus, load_mw in zip(parts["Buses"], demand.at_peak().values(), strict=True):
         bus.add(Bus(bus.name, load_mw=load_mw))
     draft.demand_mw = demand.mw
+    outages = _outages(parts["Contingencies"], {line.name for line in parts["Transmission lines"]})
     for line in parts["Transmission lines"]:
-        line.add(_line(line, notes))
+        line.add(_line(line, line.name in outages, notes))
     providers: dict[str, list[str]] = {reserve.name: [] for reserve in parts["Reserves"]}
     for generator in parts["Generators"]:
         generator.add(_generator(generator, providers, notes))
@@ -75,10 +76,6 @@ def read_unit_commitment_jl(path: Path, content: dict[str, Any]) -> Draft:
         )
     for reserve in parts["Reserves"]:
         _add_reserve(reserve, providers[reserve.name])
-    for outage in parts["Contingencies"]:
-        if len(outage.names("Affected lines")) > 1 or outage.names("Affected units"):
-            outage.refuse(f"the outage of a unit or of several lines {NOT_MODELLED}")
-        notes.add("Only n-1 security, for all lines, holds the contingencies", outage.name)
     for element in (parameters, *(each for group in parts.values() for each in group)):
         for key in sorted(set(element.unread()) - IDLE_KEYS):
             element.refuse(f"{key!r} {NOT_MODELLED}; {suggest(key, sorted(element.asked))}")
@@ -120,22 +117,39 @@ def _with_named_reserve(content: dict[str, Any]) -> dict[str, Any]:
     return content | {"Reserves": {"r1": reserve}}
 
 
-def _line(line: Element, notes: Notes) -> Line:
+def _outages(contingencies: list[Element], lines: set[str]) -> set[str]:
+    outages = set()
+    for contingency in contingencies:
+        names = contingency.names("Affected lines")
+        units = contingency.names("Affected units") + contingency.names("Affected generators")
+        if len(names) > 1 or units:
+            contingency.refuse(f"the outage of a unit or of several lines {NOT_MODELLED}")
+        for name in sorted(set(names) - lines):
+            nearest = hint(name, lines, len(contingency.draft.problems))
+            contingency.refuse(f"{name!r} is not a line{nearest}")
+        outages.update(names)
+    return outages
+
+
+def _line(line: Element, is_contingency: bool, notes: Notes) -> Line:
     line.require_defaults(EXPANSION, "capacity expansion")
     # Only the ratios of susceptances matter, whatever their unit.
     if abs(susceptance := line.number("Susceptance (S)")) < 1e-12:
         line.refuse("Susceptance (S) is 0")
-    limit_mw = line.limit("Normal flow limit (MW)")
-    notes.add(
-        "Flow limits are firm, without the penalty for passing them", line.name, limit_mw < math.inf
-    )
+    limit_mw, hourly_limit_mw = line.hourly_limit("Normal flow limit (MW)")
+    emergency_mw, hourly_emergency_mw = line.hourly_limit("Emergency flow limit (MW)")
+    is_limited = min(limit_mw, emergency_mw) < math.inf
+    notes.add("Flow limits are firm, without the penalty for passing them", line.name, is_limited)
     return Line(
         line.name,
         line.text("Source bus"),
         line.text("Target bus"),
         reactance_pu=1 / (susceptance or 1),
         limit_mw=limit_mw,
-        emergency_limit_mw=line.limit("Emergency flow limit (MW)"),
+        emergency_limit_mw=emergency_mw,
+        hourly_limit_mw=hourly_limit_mw,
+        hourly_emergency_limit_mw=hourly_emergency_mw,
+        is_contingency=is_contingency,
     )
 
 

@@ -37,6 +37,22 @@ def line_faults(line: Line) -> Iterator[str]:
         yield f"min_angle_deg {line.min_angle_deg:g} is above max_angle_deg {line.max_angle_deg:g}"
     if line.tap_ratio <= 0:
         yield f"tap_ratio {line.tap_ratio:g} must be positive; 1 means no transformer"
+    if line.circuits < 1:
+        yield f"circuits {line.circuits:g} must be at least 1"
+
+
+def hourly_rating_faults(line: Line, hours: Hours) -> Iterator[str]:
+    for column, hourly_mw, most_mw in (
+        ("limit_mw", line.hourly_limit_mw, (line.limit_mw,)),
+        ("emergency_limit_mw", line.hourly_emergency_limit_mw, line.emergency_limit_mw),
+    ):
+        if hourly_mw == Line.hourly_limit_mw:
+            continue
+        given_mw = np.nan_to_num(hourly_mw, posinf=0.0)
+        for when, _, mw in hours.first_above(0.0, given_mw):
+            yield f"{when}{column} {mw:g} is negative"
+        for when, mw, most in hours.first_above(given_mw, most_mw or line.ratings_mw):
+            yield f"{when}{column} {mw:g} is above the line's own, {most:g}; raise that one"
 
 
 def link_faults(link: Link) -> Iterator[str]:

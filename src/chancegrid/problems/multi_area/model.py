@@ -191,7 +191,8 @@ class AreaModel:
         reserve = add_spinning_reserve(model.reserve, model, dispatch, system.grid.units)
         self.bands = own_bands(system) | self.commitment.bands | {UNITS: reserve}
         self._add_cover()
-        self.add_broken_rows = self._add_secure_lines() if system.is_secure else None
+        holds_lines = system.is_secure or system.grid.has_contingencies
+        self.add_broken_rows = self._add_secure_lines() if holds_lines else None
         model.cost = pyo.Objective(expr=model.commitment_cost + model.operation.cost)
 
     def reach_mw(self, direction: int, hour: int, group: tuple[int, ...]) -> Expression:
@@ -269,11 +270,11 @@ def _ties(grid: Grid, rule: Rule) -> tuple[Tie, ...]:
     capacity_mw = np.zeros((len(grid.areas), len(grid.areas)))
     for line in grid.lines_in_service:
         first, second = sorted((area_of[line.from_bus], area_of[line.to_bus]))
-        if first != second and not np.isfinite(line.limit_mw) and rule == TIES:
+        if first != second and not np.isfinite(min(line.ratings_mw)) and rule == TIES:
             raise InputError(
                 f"grid {grid.name!r}: line {line.name!r} joins two areas, so it needs a limit"
             )
-        capacity_mw[first, second] += line.limit_mw
+        capacity_mw[first, second] += min(line.ratings_mw)
     pairs = combinations(range(len(grid.areas)), 2)
     return tuple(Tie(i, j, float(capacity_mw[i, j])) for i, j in pairs if capacity_mw[i, j])
 

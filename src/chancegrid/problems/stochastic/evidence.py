@@ -159,7 +159,7 @@ def _run_batch(subproblem: Subproblem, decision: Decision, sample: Sample) -> tu
     checked_usd = np.maximum(cost_usd, claimed_usd) if max(decision.rule.weights) < 1 else cost_usd
     raise_on(list(check_cost(claimed_usd.mean(), checked_usd.mean())))
     failure_mw = np.maximum(abs(found.shortage_mw).max(axis=2) - prices.tolerance_mw, overload_mw)
-    limits_mw = np.array([line.limit_mw for line in system.grid.lines_in_service])
+    limits_mw = system.grid.by_hour([line.ratings_mw for line in system.grid.lines_in_service])
     return (
         failure_mw.max(axis=1) <= TOLERANCE_MW,
         cost_usd,

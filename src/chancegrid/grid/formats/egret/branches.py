@@ -9,8 +9,11 @@ import math
 from collections import defaultdict
 from dataclasses import replace
 
+import numpy as np
+
+from chancegrid.grid.draft import hint
 from chancegrid.grid.formats.egret.case import Case
-from chancegrid.grid.formats.elements import NOT_MODELLED, Element
+from chancegrid.grid.formats.elements import NOT_MODELLED, Element, shortest, split_limit
 from chancegrid.grid.model import Bus, Line, Link
 from chancegrid.grid.rules.islands import find_islands
 
@@ -21,6 +24,13 @@ Corridors = dict[frozenset[str], list[str]]
 
 def read_branches(case: Case) -> None:
     lines = {branch.name: _line(branch) for branch in case["branch"]}
+    for outage in case["contingency"]:
+        outage.get("monitored_branches")
+        name = outage.text("branch_contingency")
+        if name in lines:
+            lines[name] = replace(lines[name], is_contingency=True)
+        elif outage.is_readable and name not in case.out_of_service["branch"]:
+            outage.refuse(f"{name!r} is not a branch{hint(name, lines, len(case.draft.problems))}")
     corridors: Corridors = defaultdict(list)
     for line in lines.values():
         if line.in_service and line.reactance_pu * line.tap_ratio:
@@ -35,15 +45,28 @@ def read_branches(case: Case) -> None:
     for branch in case["branch"]:
         branch.add(lines[branch.name])
     for link in case["dc_branch"]:
-        rating_mw = 0.0 if link.flag("planned_outage") else link.number("rating_long_term")
-        link.add(Link(link.name, link.text("from_bus"), link.text("to_bus"), -rating_mw, rating_mw))
-    for outage in case["contingency"]:
-        outage.text("branch_contingency")
-        case.notes.add("Only n-1 security, for all lines, holds the contingencies", outage.name)
+        link.add(_link(link))
+
+
+def _link(link: Element) -> Link:
+    is_out = [link.to_flag("planned_outage", each, False) for each in link.series("planned_outage")]
+    ratings_mw = np.where(is_out, 0.0, link.profile("rating_long_term"))
+    most_mw, hourly_mw = split_limit(shortest(ratings_mw))
+    return Link(
+        link.name,
+        link.text("from_bus"),
+        link.text("to_bus"),
+        -most_mw,
+        most_mw,
+        min_flow_mw=tuple(-mw for mw in hourly_mw),
+        max_flow_mw=hourly_mw,
+    )
 
 
 def _line(branch: Element) -> Line:
     is_transformer = branch.text("branch_type", "line") == "transformer"
+    limit_mw, hourly_limit_mw = branch.hourly_limit("rating_long_term")
+    emergency_mw, hourly_emergency_mw = branch.hourly_limit("rating_emergency")
     return Line(
         name=branch.name,
         from_bus=branch.text("from_bus"),
@@ -51,11 +74,13 @@ def _line(branch: Element) -> Line:
         reactance_pu=branch.number("reactance"),
         resistance_pu=branch.number("resistance", 0.0),
         charging_pu=branch.number("charging_susceptance", 0.0),
-        limit_mw=branch.limit("rating_long_term"),
+        limit_mw=limit_mw,
         tap_ratio=branch.number("transformer_tap_ratio", 1.0) if is_transformer else 1.0,
         in_service=not branch.flag("planned_outage"),
         shift_deg=branch.number("transformer_phase_shift", 0.0) if is_transformer else 0.0,
-        emergency_limit_mw=branch.limit("rating_emergency"),
+        emergency_limit_mw=emergency_mw,
+        hourly_limit_mw=hourly_limit_mw,
+        hourly_emergency_limit_mw=hourly_emergency_mw,
     )
 
 
@@ -89,10 +114,12 @@ def _limit_corridor(
         return
     susceptances = [1 / (line.reactance_pu * line.tap_ratio) for line in members]
     shares = [susceptance / sum(susceptances) for susceptance in susceptances]
-    rated_mw = min(line.limit_mw / share for line, share in zip(members, shares, strict=True))
+    rated_mw = min(
+        min(line.ratings_mw) / share for line, share in zip(members, shares, strict=True)
+    )
     for line, share in zip(members, shares, strict=True):
-        lines[line.name] = replace(line, limit_mw=min(line.limit_mw, limit_mw * share))
-    case.notes.add("These interfaces are limits on their parallel lines", interface.name)
+        most_mw, hourly_mw = split_limit(shortest(np.minimum(line.ratings_mw, limit_mw * share)))
+        lines[line.name] = replace(line, limit_mw=most_mw, hourly_limit_mw=hourly_mw)
     if interface.has("violation_penalty") and limit_mw < rated_mw:
         _add_overload(case, interface, members[0], lines, rated_mw - limit_mw)
 
@@ -102,8 +129,14 @@ def _add_overload(
 ) -> None:
     others = [each for each in lines.values() if _ends(each) != _ends(line)]
     islands = find_islands(case.draft.parts(Bus), others)
-    if not most_mw or any(_ends(line) <= {bus.name for bus in island} for island in islands):
-        case.notes.add("In a loop, a limit is firm, without its violation_penalty", limited.name)
+    # A link would also relieve the lines after an outage, which the penalty does not pay for.
+    is_secured = any(each.is_contingency and _ends(each) == _ends(line) for each in lines.values())
+    if (
+        not most_mw
+        or is_secured
+        or any(_ends(line) <= {bus.name for bus in island} for island in islands)
+    ):
+        case.notes.add("These limits are firm, without their violation_penalty", limited.name)
         return
     price = limited.positive("violation_penalty")
     case.notes.add(

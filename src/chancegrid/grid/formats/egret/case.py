@@ -1,5 +1,6 @@
 """An Egret case's elements, whose hourly values are objects of the type `time_series`."""
 
+from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
@@ -37,10 +38,11 @@ class Case:
             raise InputError(list_problems(str(path), self.draft.problems))
         self.hour_count = self.system.hour_count = len(keys or [0])
         self._in_service: dict[str, list[Element]] = {kind: [] for kind in KINDS}
+        self.out_of_service: dict[str, set[str]] = defaultdict(set)
         for kind in elements:
             for each in members(elements, kind, self.draft, self.hour_count, EgretElement):
                 if not each.flag("in_service", True):
-                    self.notes.add("Out of service, and left out", each.name)
+                    self.out_of_service[kind].add(each.name)
                 elif kind in KINDS:
                     self._in_service[kind].append(each)
                 else:

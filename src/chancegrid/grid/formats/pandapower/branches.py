@@ -37,6 +37,7 @@ class _Pi:
     limit_mva: float = math.inf
     tap_ratio: float = 1.0
     shift_deg: float = 0.0
+    circuits: float = 1.0
 
 
 def read_branches(net: Net, base_kv: Mapping[str, float]) -> Iterator[Branch]:
@@ -82,6 +83,7 @@ def _branch(element: Element, net: Net, ends: list[str], closed: list[bool], pi:
         tap_ratio=pi.tap_ratio,
         in_service=all(closed),
         shift_deg=pi.shift_deg,
+        circuits=max(pi.circuits, 1.0),
     )
     shunts = {ends[0]: start / pi.tap_ratio**2, ends[1]: end}
     is_lossy = any(closed) and any(y.real for y in pi.shunts)
@@ -107,7 +109,10 @@ def _line(line: Element, net: Net, base_kv: float, _: float) -> _Pi:
     half = siemens_per_km * length_km * count * base_ohm / 2
     rating_mva = math.sqrt(3) * base_kv * line.limit("max_i_ka") * count
     return _Pi(
-        ohm_per_km * length_km / count / base_ohm, (half, half), _limit_mva(line, net, rating_mva)
+        ohm_per_km * length_km / count / base_ohm,
+        (half, half),
+        _limit_mva(line, net, rating_mva),
+        circuits=count,
     )
 
 
@@ -142,6 +147,7 @@ def _trafo(trafo: Element, net: Net, hv_kv: float, lv_kv: float) -> _Pi:
         _limit_mva(trafo, net, size_mva * count),
         tap_ratio=(rated["hv"] / hv_kv) / (rated["lv"] / lv_kv),
         shift_deg=trafo.number("shift_degree", 0.0) + turn_deg,
+        circuits=count,
     )
 
 
@@ -153,7 +159,8 @@ def _tap(trafo: Element) -> tuple[str, complex]:
     """The side of the tap changer, and the factor by which it changes that winding's voltage."""
     before_3 = "Ideal" if trafo.flag("tap_phase_shifter") else "Ratio"
     kind = trafo.text("tap_changer_type", "" if "tap_changer_type" in trafo.values else before_3)
-    if not (kind and trafo.has("tap_pos") and trafo.has("tap_neutral")):
+    side = trafo.text("tap_side", "")
+    if not (kind and side in ("hv", "lv") and trafo.has("tap_pos") and trafo.has("tap_neutral")):
         return "", 1
     steps = trafo.number("tap_pos") - trafo.number("tap_neutral")
     change = steps * trafo.number("tap_step_percent", 0.0) / 100
@@ -162,10 +169,8 @@ def _tap(trafo: Element) -> tuple[str, complex]:
         trafo.refuse(f"a {kind!r} tap changer at {change:+.0%} {NOT_MODELLED}")
         return "", 1
     if kind == "Ideal":
-        return trafo.text("tap_side", ""), cmath.rect(
-            1, steps * step_rad or 2 * math.asin(change / 2)
-        )
-    return trafo.text("tap_side", ""), 1 + cmath.rect(change, step_rad)
+        return side, cmath.rect(1, steps * step_rad or 2 * math.asin(change / 2))
+    return side, 1 + cmath.rect(change, step_rad)
 
 
 def _impedance(element: Element, net: Net, *_: float) -> _Pi:

@@ -17,6 +17,13 @@ REFUSED = (
     *("trafo3w", "xward", "motor", "asymmetric_load", "asymmetric_sgen", "svc", "ssc", "tcsc"),
     *("vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc", "line_dc", "source_dc", "load_dc"),
 )
+TEXT_COLUMNS = ("tap_side", "tap_changer_type", "type", "zone", "power_type")
+
+
+def _values(keys: list[str], row: list[Any]) -> dict[str, Any]:
+    """pandapower writes False, as well as null, for text that is not given."""
+    pairs = zip(keys, row, strict=True)
+    return {key: None if cell is False and key in TEXT_COLUMNS else cell for key, cell in pairs}
 
 
 class Net:
@@ -55,7 +62,7 @@ class Net:
                 limits.check_count(where, len(rows), limits.MAX_LIST_ROWS, "rows")
                 keys = list(map(str, columns))
                 return [
-                    Element(str(i), dict(zip(keys, row, strict=True)), f"{table} {i}", self.draft)
+                    Element(str(i), _values(keys, row), f"{table} {i}", self.draft)
                     for i, row in zip(index, rows, strict=True)
                 ]
         raise InputError(f"{where} must have columns, an index, and a row of data for each index")

@@ -6,7 +6,13 @@ from dataclasses import replace
 from typing import TypeVar
 
 from chancegrid.errors import suggest
-from chancegrid.grid.formats.elements import NOT_MODELLED, Element, split_price
+from chancegrid.grid.formats.elements import (
+    NOT_MODELLED,
+    Element,
+    shortest,
+    split_limit,
+    split_price,
+)
 from chancegrid.grid.formats.impedances import at_least_a_switch
 from chancegrid.grid.formats.pypsa.generators import RAMPS, power_range
 from chancegrid.grid.formats.pypsa.names import grid_names
@@ -67,7 +73,6 @@ def _line(
             z * length_km / count for z in (standard.r_per_length, standard.x_per_length)
         )
         b_siemens = 2e-9 * math.pi * standard.f_nom * standard.c_per_length * length_km * count
-    element.get("num_parallel")
     start = buses.get(element.text("bus0", ""))
     base_ohm = ((start and start.base_kv) or 1.0) ** 2 / network.draft.base_mva
     line = _rated(element.name, element, network, network.capacity(element, "s_nom"))
@@ -111,7 +116,7 @@ def _transformer(
 
 def _rated(name: str, element: Element, network: Network, size_mva: float) -> Line:
     shares = element.profile("s_max_pu", 1.0)
-    network.notes.add("An hourly s_max_pu is taken at its lowest", name, len(shares) > 1)
+    limit_mw, hourly_limit_mw = split_limit(shortest(size_mva * share for share in shares))
     network.notes.add("With an s_nom of 0, these carry nothing", name, not size_mva)
     widest_deg = element.limit("v_ang_max")
     return Line(
@@ -119,7 +124,9 @@ def _rated(name: str, element: Element, network: Network, size_mva: float) -> Li
         element.text("bus0"),
         element.text("bus1"),
         reactance_pu=0.0,
-        limit_mw=size_mva * min(shares),
+        limit_mw=limit_mw,
+        hourly_limit_mw=hourly_limit_mw,
+        circuits=max(element.number("num_parallel", 1.0), 1.0),
         min_angle_deg=-widest_deg,
         max_angle_deg=widest_deg,
     )

@@ -13,7 +13,7 @@ import pandas as pd
 from chancegrid.errors import InputError, list_problems, suggest
 from chancegrid.grid import limits
 from chancegrid.grid.draft import Draft
-from chancegrid.grid.formats.elements import NOT_MODELLED, Element, Notes, is_absent
+from chancegrid.grid.formats.elements import NOT_MODELLED, Element, Notes, is_absent, unread_keys
 from chancegrid.grid.formats.pypsa.files import COMPONENTS
 
 WEIGHTINGS = ("objective", "stores", "generators", "weightings")
@@ -27,6 +27,9 @@ _IDLE = re.compile(
     r"|(capital|overnight|fom)_cost|discount_rate|build_year|lifetime|efficiency|v_nom|model"
     r"|[pse]_nom_(min|max|opt|set)|[rxgb]_pu(_eff)?|v_ang_min|\w+_per_period|cyclic_delay"
     r"|color|nice_name|max_(relative_)?growth|co2_emissions"
+    # PyPSA too ignores these unless a component is committable or has ramps.
+    r"|(start_up|shut_down|stand_by)_cost|(min_)?(up|down)_time(_before)?|p_init"
+    r"|ramp_limit_(start_up|shut_down)|[pse]_nom_mod"
 )
 _HOUR = pd.Timedelta(hours=1)
 
@@ -78,8 +81,6 @@ class Network:
                 each = Element(name, values, f"{kind} {name!r}", self.draft, self.hour_count)
                 if each.flag("active", True):
                     self._active[kind].append(each)
-                else:
-                    self.notes.add("Not active, and left out", name)
 
     def __getitem__(self, kind: str) -> list[Element]:
         return self._active[kind]
@@ -111,8 +112,7 @@ class Network:
         """Users add attributes of their own, so one that is unknown is no fault."""
         self.notes.write()
         for kind in COMPONENTS:
-            unread = {key for each in self[kind] for key in each.unread()}
-            if keys := sorted(key for key in unread if not _IDLE.fullmatch(key)):
+            if keys := [key for key in unread_keys(self[kind]) if not _IDLE.fullmatch(key)]:
                 self.draft.notes.append(
                     f"Attributes of {kind} that are not read: {', '.join(keys)}."
                 )

@@ -8,7 +8,7 @@ import numpy as np
 from chancegrid.config.candidates import Reinforcement
 from chancegrid.config.feeder import Design
 from chancegrid.errors import InputError, list_problems, suggest
-from chancegrid.grid.circuits import merge_parallel
+from chancegrid.grid.circuits import merge_parallel, require_fixed_ratings
 from chancegrid.grid.model import Grid, Line
 from chancegrid.grid.network import feeder_order
 from chancegrid.grid.placement import sum_by_bus
@@ -134,6 +134,7 @@ def _rebuilt(line: Line, project: Reinforcement | None) -> Line:
 
 
 def _adjusted_grid(grid: Grid, design: Design) -> tuple[Grid, tuple[int, ...]]:
+    require_fixed_ratings(grid)
     order, adjust = feeder_order(merge_parallel(grid)), design.adjust
     scale, by_name = adjust.size_scale, {bus.name: bus for bus in grid.buses}
     buses = [

@@ -139,7 +139,7 @@ def watch_lines_that_can_bind(
                 .sum(axis=1)
             )
             flows_mw += sign * (by_bus @ fixed_mw[hour] + shifted_mw)
-            can_bind = np.flatnonzero(flows_mw > network.limit_mw[:, way]).tolist()
+            can_bind = np.flatnonzero(flows_mw > network.limits_in(hour)[:, way]).tolist()
             subproblem.watch.keys |= dict.fromkeys((hour, limit, sign) for limit in can_bind)
 
 
