@@ -3,6 +3,7 @@ description: >-
   Up to six wind units on the 123-bus feeder at ten times its size, with the costs and sizes of
   Jiang et al. (2023), on weekly ERCOT load and wind. Load and line limits are our own choice.
 grid: feeder-123
+means_only: true
 adjust: {size_scale: 10, reactive_scale: 0.5, line_limit_mva: 13}
 wind:
   dataset: ercot-fuel-mix

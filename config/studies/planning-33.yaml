@@ -3,6 +3,7 @@ description: >-
   Up to three wind units on the 33-bus feeder, with the costs and sizes of Jiang et al. (2023), on
   weekly ERCOT load and wind. Load and line limits are our own choice.
 grid: feeder-33
+means_only: true
 adjust:
   active_scale: 2.5
   reactive_scale: 0.0626 # the paper's mean of 0.0045 Mvar a bus

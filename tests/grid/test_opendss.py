@@ -101,6 +101,49 @@ def test_a_generator_keeps_its_solved_output(script):
     assert grid.renewables[0].kind == "solar" and max(stated_errors_pu(grid)) < 1e-3
 
 
+def test_solar_keeps_its_vars_and_its_size_and_a_battery_is_a_store(script):
+    grid = read_grid(
+        script(
+            "New PVSystem.roof bus1=tail kv=12.47 kva=600 pmpp=500 irradiance=0.8 kvar=-100\n"
+            "New Storage.cell bus1=tail kv=12.47 kwrated=200 kva=200 kwhrated=800 %reserve=10"
+        )
+    )
+    [solar], [store] = grid.renewables, grid.stores
+    assert (solar.capacity_mw, solar.mvar_per_mw) == approx((0.5, -100 / 400), abs=1e-3)
+    assert grid.buses[2].load_mvar == approx(0.7)
+    assert (store.charge_mw, store.energy_mwh, store.min_level_mwh) == approx((0.2, 0.8, 0.08))
+
+
+@pytest.mark.parametrize(
+    ("line", "amps"),
+    [
+        ("New Line.b tail far normamps=400", 400),
+        ("New Linecode.c normamps=400\nNew Line.b tail far linecode=c", 400),
+        ("New Line.b tail far\n~ norma=(800 2 /)", 400),
+        ("New Line.b tail far\nBatchEdit Line.b normamps=400", 400),
+        ("New Linecode.c r1=0.1\nNew Line.b tail far linecode=c", float("inf")),
+        ("New Line.b tail far", float("inf")),
+    ],
+)
+def test_a_rating_holds_just_where_the_script_states_one(script, line, amps):
+    grid = read_grid(script(f"{line}\nCalcV"))
+    assert grid.lines[2].limit_mw == approx(3**0.5 * 12.47 * amps / 1000)
+
+
+@pytest.mark.parametrize(
+    ("ending", "lacks"),
+    [
+        ("", ()),
+        (LATERAL, ("unbalanced phases",)),
+        ("New Load.one phases=1 bus1=tail.1 kv=7.2 kw=1", ("unbalanced phases",)),
+        ("New RegControl.r transformer=sub winding=2", ("regulators",)),
+        ("New CapControl.c element=Line.main capacitor=bank", ("switched capacitors",)),
+    ],
+)
+def test_the_equivalent_knows_what_it_lacks(script, ending, lacks):
+    assert read_grid(script(ending)).beyond_equivalent == lacks
+
+
 def test_includes_are_found_in_any_case_and_decide_what_is_read(script, tmp_path):
     (tmp_path / "Parts").mkdir()
     (included := tmp_path / "Parts" / "Side.DSS").write_text(LATERAL)
@@ -173,7 +216,7 @@ def test_the_ieee_feeders(mirror, master, load_kw, mean_error_pu):
     assert is_radial(grid) and stated_errors_pu(grid)[0] < mean_error_pu
 
 
-def test_a_plan_is_made_on_the_123_node_files_as_they_are(mirror):
+def test_a_weekly_plan_on_the_balanced_123_node_feeder_is_not_certified(mirror):
     wind = {"site": "ERCOT", "buses": [48, 65, 76], "setup_usd": 5, "investment_usd_per_mw": 10}
     study = {
         "problem": "planning",
@@ -182,8 +225,9 @@ def test_a_plan_is_made_on_the_123_node_files_as_they_are(mirror):
         "renewables": {"sizes_mw": [0.5, 1], "candidates": {"wind": wind}},
         "methods": ["saa"],
         "samples": 10,
+        "means_only": True,
         "validation": {"tune_samples": 100, "test_samples": 100},
     }
     master = mirror / "grids/opendss/IEEETestCases/123Bus/IEEE123Master.dss"
     summary = chancegrid.run(study, grid=master).summary
-    assert summary.loc[0, ["checked", "certified"]].all()
+    assert summary.loc[0, "checked"] and not summary.loc[0, "certified"]

@@ -76,16 +76,15 @@ def test_a_feeder_gets_an_hourly_plan_that_runs():
     assert chancegrid.run({"extends": "s.yaml"} | QUICK).summary["checked"].all()
 
 
-def test_limits_that_a_feeder_already_breaks_are_widened_aloud():
+def test_limits_that_a_feeder_already_breaks_are_kept():
     """Its lowest voltage is 0.9131 pu, at bus 18 (Baran and Wu 1989)."""
     buses = pd.read_csv(shipped.GRIDS / "feeder-33/buses.csv")
     Path("tight").mkdir()
     for file in (shipped.GRIDS / "feeder-33").glob("*.csv"):
         Path("tight", file.name).write_bytes(file.read_bytes())
     buses.assign(min_voltage_pu=0.95).to_csv("tight/buses.csv", index=False)
-    study, output = new("tight", write_series("pv.csv", {"roof (pu)": 1}))
-    assert study.adjust.min_voltage_pu == 0.91
-    assert "0.913 pu" in output
+    study, _ = new("tight", write_series("pv.csv", {"roof (pu)": 1}))
+    assert (study.adjust.min_voltage_pu, study.adjust.max_voltage_pu) == (None, None)
     assert "18" in study.renewables.candidates["solar"].buses
 
 

@@ -41,12 +41,16 @@ class FeederLoad(LoadSource):
     list all sites make one."""
     grid_load: Literal["mean", "peak"] = "mean"
     """What the grid's `load_mw` is: each bus's mean, or together the highest hour of their sum."""
+    peak_mw: PositiveFloat | None = None
+    """With `grid_load: peak`: that highest hour. The grid's `load_mw` then gives only shares."""
 
     @model_validator(mode="after")
     def _uses_each_meter_once(self) -> Self:
         sites = [site for own in self.meters.values() for site in own]
         if not all(self.meters.values()) or len(set(sites)) < len(sites):
             raise ValueError("meters: give each bus at least one site, and each site one bus")
+        if self.peak_mw and self.grid_load != "peak":
+            raise ValueError("peak_mw: needs `grid_load: peak`")
         return self
 
 
@@ -59,6 +63,18 @@ class Rooftop(Section):
     """Spread over the buses in proportion to their load."""
     capacity_mw_at: dict[str, NonNegativeFloat] = {}
     """Further capacity, by bus."""
+
+
+class GridResources(Section):
+    """The generators and stores that the grid's file states. All of them are planned with."""
+
+    solar: dict[str, str] = {}
+    """By the name of a renewable, the site in the solar series that it follows. By default, the
+    study's only site, or the one of the same name."""
+    wind: dict[str, str] = {}
+    """The same for the wind series."""
+    left_out: tuple[str, ...] = ()
+    """Those that are gone, or whose output the load's meters already net."""
 
 
 class Growth(Section):
@@ -117,7 +133,7 @@ class ReactiveSource(Section):
 
 class Prices(Section):
     import_usd_per_mwh: NonNegativeFloat | tuple[NonNegativeFloat, ...] = 130
-    """At the substation: one price, or one for each period or each hour of the day."""
+    """At the substation: one price, or one for each period or each hour of the local clock."""
     import_usd_per_mvarh: NonNegativeFloat = 4
     """Reactive power from the substation. Returning it is free."""
     export_usd_per_mwh: NonNegativeFloat | tuple[NonNegativeFloat, ...] | None = None
@@ -173,10 +189,12 @@ class Design(Section):
     """The stores that may be built."""
     reinforcements: dict[str, Reinforcement] = Field({}, max_length=MAX_REINFORCEMENTS)
     """The lines that may be rebuilt, by the name of the project."""
+    existing: GridResources = GridResources()
     rooftop: Rooftop | None = None
     growth: Growth = Growth()
     dispatchable: dict[str, Dispatchable] = {}
-    """The units that already stand, by name."""
+    """Further units that already stand, by name. One replaces what has its name in the grid, and
+    the grid's units at its bus."""
     reactive: dict[str, ReactiveSource] = {}
     """The reactive sources that already stand, by name."""
     prices: Prices = Prices()

@@ -34,7 +34,8 @@ def solve_voltages(grid: Grid) -> NDArray[np.complex128] | None:
     None where the fixed-point iteration does not converge.
     """
     power = -np.array([complex(bus.load_mw, bus.load_mvar) for bus in grid.buses])
-    np.add.at(power, bus_columns(grid, grid.renewables), [r.max_mw[0] for r in grid.renewables])
+    output_mva = [r.max_mw[0] * (1 + 1j * r.mvar_per_mw) for r in grid.renewables]
+    np.add.at(power, bus_columns(grid, grid.renewables), output_mva)
     voltages = np.array([bus.source_voltage_pu * bus.is_slack for bus in grid.buses], dtype=complex)
     if not (free := np.flatnonzero(voltages == 0)).size:
         return voltages

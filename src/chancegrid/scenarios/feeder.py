@@ -1,7 +1,7 @@
 """Scenarios for feeder planning: weeks at their means, or whole days from every season."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timezone
 from typing import Any
 
@@ -19,7 +19,7 @@ from chancegrid.scenarios.meters import Meters, combine_meters, metered
 from chancegrid.scenarios.model import Column, Sample, ScenarioModel
 from chancegrid.scenarios.sampling import draw, stream
 from chancegrid.scenarios.seasons import by_season, only_days, split_days
-from chancegrid.series.hourly import HOURS_PER_WEEK
+from chancegrid.series.hourly import HOURS_PER_WEEK, sites_of
 from chancegrid.series.model import LOAD, Series
 
 
@@ -31,6 +31,8 @@ class RealHours:
     """[period, hour, column]: the held-out days, or the hours of the held-out weeks."""
     times: pd.DataFrame
     """The `time` of each held-out hour, in standard time."""
+    fitted: Array | None = None
+    """[day, hour, column]: an hourly study's other real days."""
 
 
 @dataclass(frozen=True)
@@ -61,6 +63,10 @@ def generate(
         combined, sites, notes = combine_meters(series[LOAD], load)
         series = {**series, LOAD: combined}
         spec = spec.model_copy(update={"load": spec.load.model_copy(update={"sites": sites})})
+    for kind, wanted in spec.prepared.items():
+        # The grid's own plants may follow any site.
+        sites = wanted.sites or tuple(sites_of(series[kind], kind))
+        spec = spec.model_copy(update={kind: wanted.model_copy(update={"sites": sites})})
     is_hourly = spec.step_h == 1
     # Days are held out across the whole history, so none is held out at its end.
     whole = spec.settings.model_copy(update={"held_out_share": 0.0})
@@ -82,12 +88,13 @@ def generate(
     if is_hourly:
         times = hours.periods(hours.times.to_numpy(), starts)
         real = _real_hours(hours.actual, held_out.values, times, hours.offset)
+        real = replace(real, fitted=hours.periods(hours.actual, fitted))
     else:
         real = _hours_of_weeks(history, series, spec)
     return FeederScenarios(
         model=fit.model,
         seasons=seasons,
-        meters=_meters(history, load),
+        meters=_meters(history, load, real),
         tune=draw_seasons(seasons, sizes.tune_samples, seed, "tune"),
         test=test,
         held_out=held_out,
@@ -121,12 +128,14 @@ def _arrange(series: Mapping[str, Series], spec: Uncertainty, changes: dict[str,
     return arrange(series, spec.model_copy(update=changes), rescales_load=False)
 
 
-def _meters(fitted: History, load: FeederLoad | None) -> Meters:
+def _meters(fitted: History, load: FeederLoad | None, real: RealHours) -> Meters:
+    extremes = np.array([real.all.min(axis=0), real.all.max(axis=0)])
     if load is None:
-        return Meters({})
+        return Meters({}, extremes=extremes)
     columns = {bus: fitted.columns.index(Column(LOAD, metered(bus))) for bus in load.meters}
     by_bus = {bus: (column, float(fitted.base[-1, column])) for bus, column in columns.items()}
-    return Meters(by_bus, _complete(fitted.actual) if load.grid_load == "peak" else None)
+    peak_of = _complete(fitted.actual) if load.grid_load == "peak" else None
+    return Meters(by_bus, peak_of, load.peak_mw, extremes)
 
 
 def _hours_of_weeks(weeks: History, series: Mapping[str, Series], spec: Uncertainty) -> RealHours:

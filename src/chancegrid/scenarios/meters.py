@@ -1,6 +1,6 @@
 """From a load series' sites to the load columns of a feeder's scenarios."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,10 @@ class Meters:
     peak_of: Array | None = None
     """[hour, column]: real values at whose peak the other buses draw the grid's load. Without
     them, the grid's load is their mean."""
+    peak_mw: float | None = None
+    """What they draw together at that peak, in place of the grid's load."""
+    extremes: Array | None = None
+    """[2, column]: the lowest and the highest real value."""
 
 
 NO_METERS = Meters({})
@@ -44,19 +48,22 @@ def combine_meters(series: Series, load: FeederLoad) -> tuple[Series, tuple[str,
     if load.meters and series.units.get(variable, MEGAWATTS) != MEGAWATTS:
         raise InputError("load.meters: the series is in per unit, so it gives no bus's load in MW")
     wanted = [*sites, *(site for own in load.meters.values() for site in own)]
-    frame, gaps = hourly_frame(series, variable, list(dict.fromkeys(wanted)), load.max_gap_h)
-    columns, notes = {}, list(gaps)
+    # Gaps are filled later, and only for the fit: a filled hour is no evidence.
+    frame, _ = hourly_frame(series, variable, list(dict.fromkeys(wanted)), 0)
+    columns = {}
+    notes = []
     for number, group in enumerate(np.array_split(sites, groups or len(sites)), start=1):
         name = f"group {number}" if groups else str(group[0])
         # In per unit of the sites that have a value, so that a gap does not move the level.
-        means = frame[group].mean()
+        means = frame[group].abs().mean()
         columns[name] = frame[group].sum(axis=1, min_count=1) / (frame[group].notna() * means).sum(
             axis=1
         )
-        if groups:
+        if groups and groups > 1:
             notes.append(f"Load {name} is the mean of {name_some(group.tolist())}.")
     for bus, own in load.meters.items():
         columns[metered(bus)] = frame[list(own)].sum(axis=1, skipna=False)
     table = pd.DataFrame(columns).melt(var_name="site", ignore_index=False).dropna().reset_index()
-    combined = Series(table.assign(variable=variable)[COLUMNS], {variable: MEGAWATTS})
+    rows = table.assign(variable=variable)[COLUMNS]
+    combined = replace(series, table=rows, units={variable: MEGAWATTS}, notes=(), issues=None)
     return combined, tuple(columns), notes

@@ -28,6 +28,10 @@ class BuiltStore:
     bus: str
     energy_mwh: float
     power_mw: float
+    efficiency: float | None = None
+    """That of a store which stands already. Others have their candidate's."""
+    extra_usd_per_mwh: float = 0.0
+    """Of discharge, on top of the study's price."""
 
 
 @dataclass(frozen=True)
@@ -119,7 +123,8 @@ def operating_costs_usd(
         "fuel": points.dispatchable_mw @ [unit.fuel_usd_per_mwh for unit in units],
         "emissions": emitted_kg * prices.emission_usd_per_kg,
         "storage": points.charge_mw.sum(axis=2) * storage.charge_usd_per_mwh
-        + points.discharge_mw.sum(axis=2) * storage.discharge_usd_per_mwh,
+        + points.discharge_mw.sum(axis=2) * storage.discharge_usd_per_mwh
+        + points.discharge_mw @ np.array([store.extra_usd_per_mwh for store in stores]),
         "losses": (points.losses_mw + stored_losses) * LOSS_USD_PER_MWH,
         "shedding": shed.sum(axis=2) * prices.shedding_usd_per_mwh,
     }
@@ -207,7 +212,7 @@ def _present_worth(design: Design, candidate: Investment) -> float:
 
 
 def _efficiencies(design: Design, stores: Sequence[BuiltStore]) -> Array:
-    return np.array([design.storage.efficiency_of(store.name) for store in stores])
+    return np.array([s.efficiency or design.storage.efficiency_of(s.name) for s in stores])
 
 
 def _spilled_mw(grid: Grid, points: Setpoints) -> Array:

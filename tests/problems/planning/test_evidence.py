@@ -3,13 +3,12 @@
 import re
 from dataclasses import replace
 
-import pandas as pd
 import pytest
 from pytest import approx
 
 from chancegrid.config.solver import SolverSettings
 from chancegrid.errors import CheckError
-from chancegrid.grid.model import GridSeries, Link, Renewable, ReserveProduct, ResponsiveLoad, Store
+from chancegrid.grid.model import Link, ResponsiveLoad, Store
 from chancegrid.problems.planning.charts import charts
 from chancegrid.problems.planning.evidence.validate import validate
 from chancegrid.problems.planning.methods.solve import solve_plan
@@ -125,35 +124,31 @@ def test_a_surplus_that_no_plan_can_take_is_infeasible_and_explained():
     assert "allow export" in result.warnings[-1]
 
 
-@pytest.mark.parametrize(("bus", "is_noted"), [("s", False), ("b", True)])
-def test_the_grids_own_generators_are_said_to_be_unused(bus, is_noted):
-    problem = Problem(replace(fork(), units=(make_unit("G7", bus=bus),)), make_design())
-    result = judge(problem, problem.solve("saa", 0.8))
-    assert any("not used: 'G7'" in note for note in result.notes) == is_noted
+def test_a_plan_that_builds_nothing_has_its_charts_and_gives_storage_no_value():
+    problem = Problem(fork(), make_design())
+    dearer = Outcome(Status.FEASIBLE, objective=1e6)
+    result = judge(problem, problem.solve("saa", 0.8), without_storage=dearer)
     assert result.decision == "The plan builds nothing."
+    assert result.metrics["storage_value_usd"] == 0 and "worth" not in " ".join(result.notes)
     assert [chart.name for chart in charts(result)] == ["feeder", "voltages", "costs"]
 
 
 @pytest.mark.parametrize(
     ("field", "value", "named"),
     [
-        ("renewables", (Renewable("roof", "s", (0,), (1,)),), "generators are not used: 'roof'"),
-        ("stores", (Store("tank", "b", 1, 1, 2),), "stores are not used: 'tank'"),
-        ("links", (Link("tie", "b", "c", 0, 1),), "links are not used: 'tie'"),
-        ("responsive_loads", (ResponsiveLoad("pump", "b", (1,), 50),), "not used: 'pump'"),
-        ("reserve_products", (ReserveProduct("spin", "up", (1,)),), "not used: 'spin'"),
-        ("lines", (replace(fork().lines[0], max_angle_deg=5), *fork().lines[1:]), ": 'head'."),
-        ("lines", (replace(fork().lines[0], shift_deg=30), *fork().lines[1:]), "out: 'head'."),
-        ("lost_load_usd_per_mwh", 900, "`lost_load_usd_per_mwh`"),
-        ("series", GridSeries(pd.DataFrame(), pd.DataFrame()), "dated series"),
+        ("units", (make_unit("G7", bus="b", min_mw=0.1),), "though they could: 'G7'"),
+        ("stores", (Store("tank", "b", 1, 1, 2),), "not counted: 'tank'"),
+        ("links", (Link("tie", "b", "c", 0, 1),), "not counted: 'tie'"),
+        ("responsive_loads", (ResponsiveLoad("pump", "b", (1,), 50),), "not counted: 'pump'"),
+        ("lost_load_usd_per_mwh", 900, "the grid states $900"),
     ],
 )
-def test_what_planning_leaves_out_of_a_grid_is_named(field, value, named):
+def test_what_planning_simplifies_in_a_grid_is_named(field, value, named):
     problem = Problem(replace(fork(), **{field: value}), make_design(max_units=0))
     decision = problem.solve("saa", 0.8)
     _, note = judge(problem, decision).notes
     assert named in note
-    # Without a plan, the part that was left out may be the very cause.
+    # Without a plan, that part may be the very cause.
     assert judge(problem, replace(decision, plan=None)).notes == (note,)
 
 

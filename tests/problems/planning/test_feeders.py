@@ -60,7 +60,6 @@ def test_twin_lines_carry_a_load_that_one_cannot():
     result = plan(twins())
     assert result.decision == "The plan builds nothing."
     assert result.outcome.objective == approx(391.2, abs=0.1)
-    assert "Parallel lines are merged: 'line+twin'." in result.notes
 
 
 def test_unequal_lines_are_full_when_the_first_is():

@@ -189,7 +189,7 @@ def test_load_grows_and_rooftop_solar_is_spread_by_load():
     growth, rooftop = {"share_per_year": 0.1, "years": 2}, {"site": "roof", "capacity_mw": 0.5}
     loads = HourlyProblem(fork(), hourly_design(growth=growth, rooftop=rooftop)).feeder.loads
     assert loads.mean_mva.real == approx(1.21 * np.array([0, 0.4, 1, 0.6]))
-    assert loads.rooftop_per_value[0] == approx([0, 0.1, 0.25, 0.15])
+    assert loads.must_take_per_value[0] == approx([0, 0.1, 0.25, 0.15])
 
 
 def test_projects_that_share_a_line_exclude_each_other():

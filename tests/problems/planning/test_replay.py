@@ -96,7 +96,7 @@ def test_the_battery_covers_the_evening_and_ends_each_day_as_it_began(hourly):
     released_mw = hourly.tables["hours"]["released_mw"].to_numpy().reshape(-1, 24)
     assert released_mw[:, 18].min() > 0.01
     assert np.maximum(released_mw / 0.9, released_mw * 0.9).sum(axis=1) == approx(0, abs=1e-3)
-    assert "Building nothing costs" in verdict(hourly) and "foresight" in hourly.notes[1]
+    assert "Building nothing costs" in verdict(hourly) and "foresight" in hourly.notes[0]
 
 
 def test_the_replay_is_published_as_parquet_with_its_charts(hourly, tmp_path):
@@ -114,13 +114,16 @@ def test_a_weekly_verdict_gives_the_hourly_replay(tmp_path):
     """The line carries twice the mean load, but not the highest evenings."""
     result = run(tmp_path, adjust={"line_limit_mva": 3})
     late = history()[-24 * 7 * result.reliability.history_count :]
-    assert result.certified and result.reliability.history.estimate == 1
+    assert result.reliability.is_certified and result.reliability.history.estimate == 1
+    assert not result.certified and "hour by hour" in result.warnings[0]
     assert result.metrics["hourly_periods_served_share"] < 0.5
     farm = late["farm load (MW)"]
     load_mw = late["mill load (MW)"] + farm + 0.5 * farm / farm.mean()
     # Losses and reactive load take 2% of the line.
     assert result.metrics["hourly_hours_served_share"] == approx((load_mw < 2.94).mean(), abs=0.003)
     assert "about weekly means" in verdict(result)
+    (tmp_path / "means").mkdir()
+    assert run(tmp_path / "means", adjust={"line_limit_mva": 3}, means_only=True).certified
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,5 @@
 """An hourly plan for a radial feeder."""
 
-import math
 from dataclasses import replace
 from typing import Any
 
@@ -21,6 +20,8 @@ from chancegrid.validation.feeder import power_flow
 MAX_FEEDER_KV = 50
 USD_PER_MW = {SOLAR: 1_300_000, WIND: 1_800_000}
 SIZE_SHARES = (0.25, 0.5)
+# A load series of more times the feeder's load is a region's, and gives only a shape.
+MAX_MEASURED_SHARE = 20
 
 
 def is_feeder(grid: Grid) -> bool:
@@ -39,7 +40,7 @@ def add_plan(text: StudyText, grid: Grid, sources: dict[str, Source]) -> None:
     if (load_mw := sum(bus.load_mw for bus in grid.buses)) <= 0:
         raise InputError(f"grid {grid.name!r} has no load to plan for")
     text.add("resolution", "hour", remark="whole days, and a year's cost")
-    buses = _candidate_buses(grid, _add_voltage_limits(text, grid))
+    buses = _candidate_buses(grid, _weakest_bus(grid))
     if LOAD not in sources:
         text.assume("Load is the grid's in every hour. A load series would give it a shape.")
     for kind, source in sources.items():
@@ -47,13 +48,17 @@ def add_plan(text: StudyText, grid: Grid, sources: dict[str, Source]) -> None:
         if kind == LOAD:
             add_pairing(text, sources)
             _add_meters(text, grid, source)
+    _add_existing(text, grid, sources)
     text.skip_line()
     text.assume(
         "Growth, prices, costs and sizes are round figures, to be replaced by yours. Building is "
         f"allowed at bus {list_names(buses)}, on the way to the lowest voltage."
     )
     text.add("growth", {"share_per_year": 0.02, "years": 10})
-    text.add("prices", {"import_usd_per_mwh": 120, "export_usd_per_mwh": 30})
+    prices = {"import_usd_per_mwh": 120.0, "export_usd_per_mwh": 30.0}
+    if grid.lost_load_usd_per_mwh:
+        prices["shedding_usd_per_mwh"] = grid.lost_load_usd_per_mwh
+    text.add("prices", prices)
     if kinds := [kind for kind in sources if kind != LOAD]:
         text.add("renewables")
         text.add("sizes_mw", [rounded(share * load_mw, 2) for share in SIZE_SHARES], 1)
@@ -86,31 +91,37 @@ def _add_candidate(text: StudyText, name: str, keys: dict[str, Any]) -> None:
     text.add("setup_usd", 50_000, 3)
 
 
-def _add_voltage_limits(text: StudyText, grid: Grid) -> str:
-    """Widen limits that the feeder breaks as it stands. Returns the bus of the lowest voltage."""
+def _add_existing(text: StudyText, grid: Grid, sources: dict[str, Source]) -> None:
+    followed = {}
+    for kind in (SOLAR, WIND):
+        plants = [r for r in grid.renewables if r.kind == kind and (r.capacity_mw or any(r.max_mw))]
+        if not (names := [plant.name for plant in plants]):
+            continue
+        if kind not in sources:
+            raise InputError(
+                f"grid {grid.name!r} has {kind} ({list_names(names)}), whose output a plan needs "
+                f"by the hour. Give a {kind} series too, with --series"
+            )
+        sites = sources[kind].sites
+        followed[kind] = dict.fromkeys(names, sites[len(sites) // 2]) | match_names(names, sites)
+    if followed:
+        text.skip_line()
+        text.assume("The grid's own plants follow these sites, and no meter nets their output.")
+        text.add("existing", followed)
+
+
+def _weakest_bus(grid: Grid) -> str:
+    """The bus of the lowest voltage at the grid's load."""
     load_mva = np.array([complex(bus.load_mw, bus.load_mvar) for bus in grid.buses])
     feeder_order(grid)  # names a loop or an island
-    voltage_pu = power_flow(replace(grid, demand_mw=None), np.outer([1, 0], load_mva)).voltage_pu
+    voltage_pu = power_flow(replace(grid, demand_mw=None), load_mva).voltage_pu[0]
     if np.isnan(voltage_pu).any():
         raise InputError(
             f"grid {grid.name!r}: the AC power flow has no solution at its load. Check the units "
             "of its loads and impedances with `chancegrid grid`"
         )
     fed = [i for i, bus in enumerate(grid.buses) if bus.name != slack_bus(grid)]
-    loaded_pu, idle_pu = voltage_pu[:, fed]
-    limits = {}
-    if (loaded_pu < [grid.buses[i].min_voltage_pu for i in fed]).any():
-        limits["min_voltage_pu"] = math.floor(100 * loaded_pu.min()) / 100
-    if (idle_pu > [grid.buses[i].max_voltage_pu for i in fed]).any():
-        limits["max_voltage_pu"] = math.ceil(100 * idle_pu.max()) / 100
-    if limits:
-        text.assume(
-            "Today's voltages are acceptable, though they break the grid's limits. With taps and "
-            f"capacitors fixed, they reach {loaded_pu.min():.3f} pu at full load and "
-            f"{idle_pu.max():.3f} pu at none. Delete `adjust` to plan for the grid's limits."
-        )
-        text.add("adjust", limits)
-    return grid.buses[fed[loaded_pu.argmin()]].name
+    return grid.buses[fed[voltage_pu[fed].argmin()]].name
 
 
 def _candidate_buses(grid: Grid, weakest: str) -> list[str]:
@@ -123,15 +134,33 @@ def _candidate_buses(grid: Grid, weakest: str) -> list[str]:
 
 
 def _add_meters(text: StudyText, grid: Grid, source: Source) -> None:
-    """A few matches among many sites are taken for chance, as homes and buses are both numbered."""
-    bus_of = match_names(source.sites, [bus.name for bus in grid.buses])
-    rest = "Each bus"
-    if source.is_in_mw and 2 * len(bus_of) > len(source.sites):
-        meters: dict[str, list[str]] = {}
-        for site, bus in bus_of.items():
-            meters.setdefault(bus, []).append(site)
+    """A few numbers among many sites match by chance, as homes and buses are both numbered."""
+    bus_of = match_names(source.sites, [bus.name for bus in grid.buses]) if source.is_in_mw else {}
+    if 2 * len(bus_of) <= len(source.sites):
+        bus_of = {site: bus for site, bus in bus_of.items() if not bus.isdecimal()}
+    meters: dict[str, list[str]] = {}
+    for site, bus in bus_of.items():
+        meters.setdefault(bus, []).append(site)
+    if meters:
         text.assume("A site that is named like a bus is that bus's whole load.", 1)
         text.add("meters", meters, 1, "bus: sites")
-        rest = "Each other bus"
-    text.assume(f"{rest} follows the sum of all sites, and peaks at the grid's load.", 1)
+    rest_mw = sum(bus.load_mw for bus in grid.buses if bus.load_mw > 0 and bus.name not in meters)
+    others = [site for site in source.sites if site not in bus_of]
+    if others and not rest_mw:
+        raise InputError(
+            f"the load sites {list_names(others)} are named like no bus, and every bus with load "
+            "has a meter. Name each site for its bus, or leave it out"
+        )
+    if not rest_mw:
+        return
+    if meters and others:
+        text.add("sites", others, 1)
+        text.add("groups", 1, 1)
+    rest = "Each other bus" if meters else "Each bus"
+    peak_mw = float(source.actual[others].sum(axis=1).max()) if source.is_in_mw else 0.0
+    if rest_mw < peak_mw <= MAX_MEASURED_SHARE * rest_mw:
+        text.assume(f"{rest} takes its share of the sites, which peak above the grid's load.", 1)
+        text.add("peak_mw", rounded(peak_mw, 6), 1)
+    else:
+        text.assume(f"{rest} follows the sum of the sites, and peaks at the grid's load.", 1)
     text.add("grid_load", "peak", 1)

@@ -48,6 +48,9 @@ class PlanningStudy(Design, ChanceStudy):
     centres: int | None = Field(None, ge=1)
     """Take the expected cost over this many k-means centres. The risk keeps every sample. An
     hourly study takes 12 by default, and a weekly one the whole sample."""
+    means_only: bool = False
+    """Judge a weekly plan at weekly means alone, as the paper does. By default it must also reach
+    `reliability` hour by hour, in the held-out weeks."""
     wind: WindSource | None = None
     solar: WindSource | None = None
     load: FeederLoad | None = None
@@ -72,7 +75,7 @@ class PlanningStudy(Design, ChanceStudy):
             users = [key for key, own, _ in self._followed if own == kind]
             if users and getattr(self, kind) is None:
                 raise ValueError(f"{kind}: is required, as `{users[0]}` follows a site of it")
-        if not self._followed and self.load is None:
+        if not (self.wind or self.solar or self.load):
             raise ValueError("nothing is uncertain: give `load`, or a renewable candidate")
         if self.load and self.load.grid_load == "peak" and not self.is_hourly:
             raise ValueError("load.grid_load: `peak` needs `resolution: hour`")
@@ -86,6 +89,8 @@ class PlanningStudy(Design, ChanceStudy):
         return [
             *((f"renewables.candidates.{name}", u.kind, u.site) for name, u in units),
             *((key, "solar", section.site) for key, section in sections.items() if section),
+            *(("existing.solar", "solar", site) for site in self.existing.solar.values()),
+            *(("existing.wind", "wind", site) for site in self.existing.wind.values()),
         ]
 
     def charts(self) -> Function:
@@ -113,6 +118,7 @@ class PlanningStudy(Design, ChanceStudy):
             held_out=scenarios["held_out"],
             target=self.reliability,
             hours=scenarios["hours"],
+            means_only=self.means_only,
             without_storage=solve(", without storage", storage=Storage())["outcome"]
             if self.storage.candidates
             else None,
@@ -135,8 +141,9 @@ class PlanningStudy(Design, ChanceStudy):
         sources: dict[str, Any] = {}
         spec: dict[str, Any] = {}
         for kind in ("wind", "solar"):
-            if sites := [site for _, own, site in self._followed if own == kind]:
-                sources[kind], spec[kind] = getattr(self, kind), prepare(getattr(self, kind), sites)
+            if source := getattr(self, kind):
+                sources[kind] = source
+                spec[kind] = prepare(source, [s for _, own, s in self._followed if own == kind])
         if self.load:
             sources["load"], spec["load"] = self.load, prepare(self.load, ())
         settings = self.scenarios.model_copy(update={"sampling": "monte-carlo"})
@@ -189,5 +196,6 @@ class PlanningStudy(Design, ChanceStudy):
             algorithm=self.algorithm,
             solver=self.solver,
             tune=scenarios["tune"] if self.certify else None,
+            real_days=scenarios["hours"]["fitted"] if self.certify else None,
             test_count=self.validation.test_samples if self.certify else None,
         )

@@ -1,6 +1,6 @@
 """Build and solve a circuit with OpenDSS's engine, and take its elements out."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from contextlib import chdir, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,8 +15,16 @@ from chancegrid.grid.formats.extras import import_extra
 from chancegrid.grid.formats.opendss.script import Statement
 
 MAX_SOLVES = 50
-DEFAULT_AMPS = 400.0
-"""What OpenDSS gives a line that has no rating."""
+RATINGS = {
+    "pvsystem": ("pmpp", "kva"),
+    "storage": ("kwrated", "kwhrated", "kwhstored", "%reserve", "%effcharge", "%effdischarge"),
+}
+CONTROLS = {
+    "regcontrol": "regulators",
+    "capcontrol": "switched capacitors",
+    "invcontrol": "inverter controls",
+    "expcontrol": "inverter controls",
+}
 Complex = NDArray[np.complex128]
 Node = tuple[str, int]
 """A bus and one of its conductors, of which 0 is the ground."""
@@ -44,6 +52,9 @@ class Shunt:
     nominal_mva: complex
     solved_mva: complex
     """Both as drawn from the bus."""
+    ratings: dict[str, float]
+    """Those of `RATINGS` that its class has."""
+    phase_count: int
 
 
 @dataclass(frozen=True)
@@ -55,6 +66,8 @@ class Circuit:
     passives: list[Passive]
     shunts: list[Shunt]
     voltage_range_pu: tuple[float, float]
+    controls: list[str]
+    """The kinds that act, in words."""
 
 
 def solve_circuit(path: Path, statements: Sequence[Statement]) -> Circuit:
@@ -108,7 +121,18 @@ def _take_out(engine: Any) -> Circuit:
     voltage_range_pu = (circuit.Settings.NormVminpu, circuit.Settings.NormVmaxpu)
     # This solves the circuit without its loads.
     engine.Text.Command = "calcvoltagebases"
-    return Circuit(base_kv, solved_v, _voltages(circuit), passives, shunts, voltage_range_pu)
+    no_load_v = _voltages(circuit)
+    controls = sorted({CONTROLS[name.partition(".")[0]] for name in _enabled(circuit, CONTROLS)})
+    return Circuit(base_kv, solved_v, no_load_v, passives, shunts, voltage_range_pu, controls)
+
+
+def _enabled(circuit: Any, classes: Container[str]) -> Iterator[str]:
+    """Each of these elements is the active one while its name is yielded."""
+    for name in map(str.lower, circuit.AllElementNames):
+        if name.partition(".")[0] in classes:
+            circuit.SetActiveElement(name)
+            if circuit.ActiveCktElement.Enabled:
+                yield name
 
 
 def _voltages(circuit: Any) -> dict[Node, complex]:
@@ -133,7 +157,7 @@ def _passives(circuit: Any) -> Iterator[Passive]:
         nodes = list(zip(buses, element.NodeOrder.tolist(), strict=True))
         admittance_s = _complex(element.Yprim).reshape(len(nodes), -1)
         name, ratings = element.Name.lower(), {}
-        if name.startswith("line.") and element.NormalAmps != DEFAULT_AMPS:
+        if name.startswith("line.") and element.NormalAmps > 0:
             ratings["rating_a"] = element.NormalAmps
         elif name.startswith("transformer."):
             ratings["rating_mva"] = float(element.Properties("normhkva").Val) / 1000
@@ -147,10 +171,11 @@ def _shunts(circuit: Any) -> Iterator[Shunt]:
         * (1 if load.Status else circuit.Solution.LoadMult)
         for load in circuit.Loads
     }
-    for name in map(str.lower, circuit.AllElementNames):
-        if name.startswith(("load.", "generator.", "pvsystem.", "storage.", "vsource.")):
-            circuit.SetActiveElement(name)
-            if (element := circuit.ActiveCktElement).Enabled:
-                solved_kva = complex(_complex(element.Powers).sum())
-                kva = nominal_kva.get(name, solved_kva)
-                yield Shunt(name, _buses(element)[0], kva / 1000, solved_kva / 1000)
+    for name in _enabled(circuit, ("load", "generator", "pvsystem", "storage", "vsource")):
+        element = circuit.ActiveCktElement
+        solved_kva = complex(_complex(element.Powers).sum())
+        kva = nominal_kva.get(name, solved_kva)
+        keys = RATINGS.get(name.partition(".")[0], ())
+        ratings = {key: float(element.Properties(key).Val) for key in keys}
+        bus = _buses(element)[0]
+        yield Shunt(name, bus, kva / 1000, solved_kva / 1000, ratings, element.NumPhases)

@@ -15,11 +15,13 @@ from chancegrid.grid.formats.opendss.balanced import TwoPort, admittance_mva, jo
 from chancegrid.grid.formats.opendss.commands import circuit_statements
 from chancegrid.grid.formats.opendss.engine import Circuit, Node, Shunt, solve_circuit
 from chancegrid.grid.formats.opendss.script import Script
-from chancegrid.grid.model import Bus, Grid, Line, Renewable
+from chancegrid.grid.model import Bus, Grid, Line, Renewable, Store
 from chancegrid.grid.power_flow import solve_voltages
 
 BASE_MVA = 10.0
 LIVE_V = 1.0
+BALANCED_PU = 1e-4
+"""The most by which a balanced bus's phases differ."""
 PHASE_SHARE = 0.3
 """A conductor below this share of its bus's highest voltage without load is a neutral, or dead."""
 
@@ -60,6 +62,9 @@ def read_opendss(path: Path) -> Draft:
             held_pu,
         )
         draft.add(bus, f"bus {name!r}")
+    is_unbalanced = any(len(pu) != 3 or np.ptp(pu) > BALANCED_PU for pu in solved_pu.values())
+    is_unbalanced |= any(each.phase_count != 3 for each in circuit.shunts)
+    draft.beyond_equivalent += ["unbalanced phases"] * is_unbalanced + circuit.controls
     if not draft.problems:
         draft.notes += [_load_note(circuit, phases), _voltage_note(draft, solved_pu)]
     draft.note(
@@ -140,14 +145,48 @@ def _add_generators(
         kind, drawn = each.name.partition(".")[0], each.nominal_mva
         if kind == "vsource" or each.bus not in phases:
             continue
-        notes.add("These keep the power of OpenDSS's solution", each.name, kind != "load")
-        if kind in ("generator", "pvsystem") and drawn.real < 0:
-            label = "solar" if kind == "pvsystem" else Renewable.kind
-            source = Renewable(each.name, each.bus, (0.0,), (-drawn.real,), label, must_take=True)
-            notes.draft.add(source, each.name)
-            drawn -= drawn.real
-        loads_mva[each.bus] += drawn
+        if kind == "storage":
+            notes.draft.add(_store(each), each.name)
+        elif kind == "pvsystem" or (kind == "generator" and drawn.real < 0):
+            notes.draft.add(_renewable(each), each.name)
+            # Without output, its vars are in no ratio to it.
+            loads_mva[each.bus] += drawn if drawn.real >= 0 else 0
+        else:
+            loads_mva[each.bus] += drawn
     return loads_mva
+
+
+def _renewable(source: Shunt) -> Renewable:
+    """With the power of OpenDSS's solution."""
+    output = -source.solved_mva
+    output_mw = max(output.real, 0.0)
+    capacity_mw = max(min(source.ratings.values()) / 1000, output_mw) if source.ratings else None
+    return Renewable(
+        source.name,
+        source.bus,
+        (0.0,),
+        (output_mw,),
+        "solar" if source.name.startswith("pvsystem.") else Renewable.kind,
+        capacity_mw,
+        must_take=True,
+        mvar_per_mw=round(output.imag / output_mw, 6) + 0.0 if output_mw else 0.0,
+    )
+
+
+def _store(source: Shunt) -> Store:
+    ratings = source.ratings
+    reserve_mwh = ratings["kwhrated"] * ratings["%reserve"] / 100 / 1000
+    return Store(
+        source.name,
+        source.bus,
+        discharge_mw=ratings["kwrated"] / 1000,
+        charge_mw=ratings["kwrated"] / 1000,
+        energy_mwh=ratings["kwhrated"] / 1000,
+        initial_mwh=max(min(ratings["kwhstored"], ratings["kwhrated"]) / 1000, reserve_mwh),
+        min_level_mwh=reserve_mwh,
+        charge_efficiency=ratings["%effcharge"] / 100,
+        discharge_efficiency=ratings["%effdischarge"] / 100,
+    )
 
 
 def _load_note(circuit: Circuit, phases: Mapping[str, list[Node]]) -> str:

@@ -5,7 +5,7 @@ broken. It is estimated for all hours from the flows without new solar, and that
 corrected by AC power flows in hours spread over its range.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -43,6 +43,8 @@ def hosting_capacity(
     hosting: Hosting,
 ) -> pd.DataFrame:
     """For one bus at a time, at unity power factor, with dispatchable units at their minimum."""
+    # New solar may not count on the curtailment of what stands.
+    grid = replace(grid, renewables=tuple(replace(r, must_take=True) for r in grid.renewables))
     feeder = build_feeder(grid, model, design, meters)
     output = hours.all[:, model.index_of(SOLAR, hosting.site)]
     sunny, may_fail = output > 0, allowed_failures(hosting.reliability, len(output))

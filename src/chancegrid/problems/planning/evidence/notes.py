@@ -4,8 +4,6 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from chancegrid.grid.draft import list_names
-from chancegrid.grid.model import Grid
 from chancegrid.problems.planning.evidence.simulation import Simulation
 from chancegrid.problems.planning.model.feeder import Feeder
 
@@ -13,7 +11,6 @@ WEEKLY = (
     "Each period is a week at its mean load and output, and is costed as one hour of it. A plan "
     "that serves those means can still fall short in calm hours and at daily peaks."
 )
-HOURLY = "Costs are those of a year: annuities, maintenance and 365 days of operation."
 FORESIGHT = (
     "Stores are run with foresight of the whole day's load and output, in the plan and in the "
     "replay, and end each day as they began. A real controller will do somewhat worse."
@@ -21,6 +18,10 @@ FORESIGHT = (
 SURPLUS = (
     "Output that cannot be curtailed may break a limit here, so the optimiser holds the upper "
     "limits as if no power were lost. That errs on the safe side, and the bound is that model's."
+)
+FAILS_BY_THE_HOUR = (
+    "Run hour by hour, the plan misses its target on the held-out weeks. Plan with `resolution: "
+    "hour`, or set `means_only: true` if weekly means are all that you ask about."
 )
 # Failures that the optimiser cannot see deserve a warning from this share of scenarios.
 UNSEEN_SHARE = 0.01
@@ -60,36 +61,16 @@ def summarise(plan: pd.DataFrame, metrics: dict[str, float]) -> Iterator[str]:
 
 
 def basis(feeder: Feeder, plan: pd.DataFrame) -> Iterator[str]:
-    yield HOURLY if feeder.design.is_hourly else WEEKLY
-    if feeder.design.is_hourly and (plan["kind"] == "storage").any():
+    if not feeder.design.is_hourly:
+        yield WEEKLY
+    elif feeder.existing.stores or (plan["kind"] == "storage").any():
         yield FORESIGHT
     if feeder.has_surplus:
         yield SURPLUS
-    own = {line.name for line in feeder.circuits.lines}
-    if merged := [line.name for line in feeder.grid.lines if line.name not in own]:
-        yield f"Parallel lines are merged: {list_names(merged)}."
 
 
-def unused_parts(grid: Grid) -> Iterator[str]:
-    """Name what the grid holds and planning does not model."""
-    advice = "List those that should run under `dispatchable`."
-    # A unit at the substation stands for the grid upstream, which is modelled as import.
-    own = [unit.name for unit in grid.units if unit.bus != grid.buses[0].name]
-    if names := own + [renewable.name for renewable in grid.renewables]:
-        yield f"The grid's own generators are not used: {list_names(names)}. {advice}"
-    elif grid.unit_problems:
-        yield f"Any generators of the grid beyond the substation are not used. {advice}"
-    for field in ("stores", "links", "responsive_loads", "reserve_products"):
-        if names := [part.name for part in getattr(grid, field)]:
-            yield f"The grid's {field.replace('_', ' ')} are not used: {list_names(names)}."
-    if names := [n.name for n in grid.lines if min(-n.min_angle_deg, n.max_angle_deg) < 360]:
-        yield f"The angle limits of these lines are not enforced: {list_names(names)}."
-    if names := [line.name for line in grid.lines if line.shift_deg]:
-        yield f"Phase shifts move no radial flow, and are left out: {list_names(names)}."
-    if grid.lost_load_usd_per_mwh is not None:
-        yield "The grid's `lost_load_usd_per_mwh` is replaced by `prices.shedding_usd_per_mwh`."
-    if grid.series is not None:
-        yield "The grid's dated series are not used: the study's own give the load its shape."
+def too_few_real_days(share: float, count: int) -> str:
+    return f"The plan misses its target on history: it serves {share:.1%} of {count:,} real days."
 
 
 def unseen_failures(simulation: Simulation) -> Iterator[str]:

@@ -23,7 +23,7 @@ def replay_tables(recourse: Recourse, hours: RealHours, run: Simulation) -> dict
     loads = recourse.feeder.loads
     by_hour = {
         "load_mw": loads.gross_mva(hours.held_out).real.sum(axis=2),
-        "rooftop_mw": (hours.held_out @ loads.rooftop_per_value).sum(axis=2),
+        "rooftop_mw": (hours.held_out @ loads.must_take_per_value.real).sum(axis=2),
         "renewable_mw": run.renewable_mw.sum(axis=2),
         "dispatchable_mw": run.dispatchable_mw.sum(axis=2),
         "released_mw": run.released_mw.sum(axis=2),

@@ -45,5 +45,6 @@ def which_hours_hold(recourse: Recourse, values: NDArray) -> Flags:
     design = design.model_copy(update=changes | {"prices": design.prices.model_copy(update=prices)})
     loads = replace(feeder.loads, mean_values=feeder.loads.mean_values.mean(axis=0, keepdims=True))
     plan = tuple(built for built in recourse.plan if not built.candidate.is_storage)
-    alone = Recourse(replace(feeder, design=design, loads=loads), plan)
+    existing = replace(feeder.existing, stores=())
+    alone = Recourse(replace(feeder, design=design, loads=loads, existing=existing), plan)
     return which_hold(alone, values.reshape(-1, 1, values.shape[2])).reshape(values.shape[:2])

@@ -38,12 +38,14 @@ def validate(
     without_storage: Outcome | None = None,
     wires: Decision | None = None,
     hosting: pd.DataFrame | None = None,
+    means_only: bool = False,
 ) -> Result:
+    """With `means_only`, the hours of a weekly study's held-out weeks do not decide its verdict."""
     outcome, design = decision.outcome, decision.feeder.design
-    unused = tuple(wording.unused_parts(decision.feeder.circuits))
+    existing = decision.feeder.existing
     tables = {} if hosting is None else {"hosting": hosting}
     if decision.plan is None or outcome.objective is None:
-        return Result(outcome, tables=tables, notes=unused, warnings=decision.warnings)
+        return Result(outcome, tables=tables, notes=existing.notes, warnings=decision.warnings)
     recourse = Recourse(decision.feeder, decision.plan)
     plan = plan_table(recourse.feeder.grid, design, decision.plan)
     raise_on(list(check_plan(design, recourse.feeder.grid, plan)))
@@ -59,16 +61,26 @@ def validate(
     metrics, notes = tightening_evidence(outcome, decision.untightened)
     if decision.level > target:
         notes.append(f"The bound and the gap refer to an in-sample level of {decision.level:.1%}.")
-    if without_storage:
+    if without_storage and (plan["kind"] == "storage").any():
         value_storage(outcome.objective, without_storage, metrics, notes)
+    elif without_storage:
+        metrics["storage_value_usd"] = 0.0
+    doubts = list(existing.unjudged)
     costs, error_usd = _test_costs(recourse, simulation, test, notes)
     if design.is_hourly:
         tables["options"], savings, more = compare(decision, reliability, wires, test, held_out)
         metrics, notes = {"capital_usd": capital_usd} | savings | metrics, notes + more
         if hours and history:
             tables |= replay_tables(recourse, hours, history)
+        if hours and hours.fitted is not None:
+            real = [which_hold(recourse, hours.fitted), *([history.holds] if history else [])]
+            metrics["real_days_served_share"] = share = float(np.concatenate(real).mean())
+            if share < target:
+                doubts.append(wording.too_few_real_days(share, sum(map(len, real))))
     elif hours:
         metrics |= replay_weeks(recourse, hours)
+        if metrics.get("hourly_periods_served_share", 1) < target and not means_only:
+            doubts.append(wording.FAILS_BY_THE_HOUR)
     operating_usd, costs = sum(costs.values()), {"building": building_usd} | costs
     return Result(
         outcome,
@@ -76,7 +88,7 @@ def validate(
         promise=HOURLY_PROMISE if design.is_hourly else WEEKLY_PROMISE,
         checked=True,
         reliability=reliability,
-        certified=reliability.reaches_target and not reliability.is_contradicted_by_history,
+        certified=reliability.is_certified and not doubts,
         metrics={
             "first_stage_usd": building_usd,
             "operating_usd": operating_usd,
@@ -94,8 +106,8 @@ def validate(
             ),
         }
         | tables,
-        notes=(*wording.basis(recourse.feeder, plan), *notes, *unused),
-        warnings=(*decision.warnings, *wording.unseen_failures(simulation)),
+        notes=(*wording.basis(recourse.feeder, plan), *notes, *existing.notes),
+        warnings=(*doubts, *decision.warnings, *wording.unseen_failures(simulation)),
     )
 
 

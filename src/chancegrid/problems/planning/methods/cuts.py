@@ -70,6 +70,7 @@ class CutPool:
             return
         price = solution.prices.real
         per_value = (solution.prices.conj() @ self.feeder.loads.net_per_value.T).real
+        per_value -= price.clip(min=0) @ self.feeder.loads.curtailable_per_value.T
         self.constant = np.append(self.constant, 0.0)
         self.per_value = np.concatenate([self.per_value, [per_value]])
         self._renewable_gain = np.concatenate([self._renewable_gain, [price.clip(min=0)]])

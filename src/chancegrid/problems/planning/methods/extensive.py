@@ -206,12 +206,17 @@ def _add_copy(block: Block, feeder: Feeder, values: Array, direction: Array, z: 
     model = block.model()
     moved = dict.fromkeys(model.is_built, 0.0) if z is None else _add_products(block, z)
     available_mw: dict[tuple[int, int], Any] = {}
+    existing = feeder.loads.curtailable_per_value
+    for bus in np.flatnonzero(existing.any(axis=0)).tolist():
+        for t in range(len(values)):
+            moved_mw = 0.0 if z is None else float(direction[t] @ existing[:, bus]) * z
+            available_mw[t, bus] = float(values[t] @ existing[:, bus]) + moved_mw
     for (k, bus, mw), is_built in model.is_built.items():
         for t, column in ((t, feeder.candidates[k].column) for t in range(len(values))):
             output = float(values[t, column]) * is_built
             output += float(direction[t, column]) * moved[k, bus, mw]
             available_mw[t, bus] = available_mw.get((t, bus), 0) + mw * output
-    stores: dict[tuple[str, int], tuple[Any, Any]] = {}
+    stores: dict[tuple[str, int], tuple[Any, Any]] = dict(feeder.existing_sizes)
     for (k, bus), size in model.storage_mwh.items():
         name = feeder.candidates[k].name
         mwh, mw = stores.get((name, bus), (0, 0))

@@ -40,7 +40,7 @@ def served_by_rule(recourse: Recourse, values: NDArray) -> Flags:
 def _served_by_shaving(recourse: Recourse, days: Array, fails: Flags) -> Flags:
     """Each failing hour takes the least discharge that mends it. The lightest hours recharge."""
     feeder, stores = recourse.feeder, recourse.stores
-    efficiency = np.array([feeder.design.storage.efficiency_of(store.name) for store in stores])
+    efficiency = np.array([feeder.efficiency_of(store.name) for store in stores])
     energy_mwh, power_mw = np.array([(store.energy_mwh, store.power_mw) for store in stores]).T
     hours, shares = days[fails], np.zeros(fails.shape)
     low, high = np.zeros(len(hours)), np.full(len(hours), 2.0)  # Shares of each store's power.
@@ -75,14 +75,17 @@ def _periods_hold(recourse: Recourse, periods: Array, released_mw: Array | None 
 
 
 def with_surplus_rows(feeder: Feeder, samples: Sequence[Sample]) -> Feeder:
-    """Mark a feeder that breaks an upper limit at its least load and its most rooftop solar."""
-    lowest = np.min([sample.values.min(axis=0) for sample in samples], axis=0)
-    highest = np.max([sample.values.max(axis=0) for sample in samples], axis=0)
-    corner = np.where(feeder.loads.rooftop_per_value.any(axis=1), highest, lowest)
+    """Mark a feeder that breaks an upper limit at its least load and its most wind and sun."""
+    loads = feeder.loads
+    seen = np.vstack([s.values.reshape(-1, s.values.shape[2]) for s in samples])
+    lowest = np.minimum(seen.min(axis=0), loads.lowest_values)
+    highest = np.maximum(seen.max(axis=0), loads.highest_values)
+    feeder = replace(feeder, loads=replace(loads, lowest_values=lowest, highest_values=highest))
+    corner = np.where(loads.must_take_per_value.any(axis=1), highest, lowest)[None]
     flow = power_flow(feeder.grid, least_supply_mva(feeder, corner, reactive_share=0.0))
     highest_pu = [bus.max_voltage_pu + ROUNDING for bus in feeder.grid.buses]
     has_surplus = (
-        (flow.voltage_pu > highest_pu).any()
+        not (flow.voltage_pu <= highest_pu).all()
         or ((flow.loading > 1) & (flow.sent_mw < 0)).any()
         or (-flow.import_mw > feeder.design.export_limit_mw + ROUNDING).any()
     )

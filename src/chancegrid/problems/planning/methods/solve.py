@@ -22,6 +22,7 @@ from chancegrid.problems.planning.methods.screen import with_surplus_rows
 from chancegrid.problems.planning.model.feeder import Decision, Feeder, build_feeder
 from chancegrid.problems.planning.model.plan import Plan, wiring_of
 from chancegrid.problems.planning.model.recourse import Recourse
+from chancegrid.scenarios.marginals import Array
 from chancegrid.scenarios.meters import NO_METERS, Meters
 from chancegrid.scenarios.model import Sample, ScenarioModel
 from chancegrid.scenarios.partition import Partition
@@ -53,8 +54,12 @@ def solve_plan(
     tune: Sample | None = None,
     test_count: int | None = None,
     meters: Meters = NO_METERS,
+    real_days: Array | None = None,
 ) -> Decision:
-    """`risk` is a sample for `saa` and a partition for `psaa`. `tune` is used to tighten."""
+    """`risk` is a sample for `saa` and a partition for `psaa`.
+
+    The plan is tightened until it holds on `tune`, and on the `real_days` that were fitted.
+    """
     started = time.monotonic()
     samples = [cost_sample, *(s for s in (risk, tune) if isinstance(s, Sample))]
     if isinstance(risk, Partition):
@@ -79,7 +84,7 @@ def solve_plan(
         decision = solve_at(reliability)
         if decision.plan is not None and tune is not None and test_count:
             mark = tuning_level(reliability, len(tune), test_count)
-            decision = _certify(decision, solve_at, search, tune, mark, test_count)
+            decision = _certify(decision, solve_at, search, tune, mark, test_count, real_days)
         seconds = time.monotonic() - started
         if decision.outcome.status == Status.INFEASIBLE:
             decision = replace(decision, warnings=tuple(explain(search, risk, reliability)))
@@ -108,6 +113,7 @@ def _certify(
     tune: Sample,
     mark: float,
     test_count: int,
+    real_days: Array | None,
 ) -> Decision:
     """Raise the in-sample level until the plan holds on the share `mark` of the tune sample."""
     decision = first
@@ -115,6 +121,9 @@ def _certify(
         assert decision.plan is not None
         recourse, risk = search.recourse(decision.plan), search.risk(wiring_of(decision.plan))
         reached = _tune_reliability(risk.pool, recourse, tune, mark, test_count)
+        if reached >= mark and real_days is not None:
+            # The scenario model may have smoothed away what real days have.
+            reached = mark + which_hold(recourse, real_days, risk.pool).mean() - first.level
         if reached >= mark:
             return replace(decision, untightened=first.outcome)
         # Above this plan's own in-sample figure, or the next solve would return it again.

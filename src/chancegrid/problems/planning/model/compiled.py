@@ -28,8 +28,11 @@ class CompiledOperation:
     def __init__(self, feeder: Feeder, places: Iterable[Place]) -> None:
         places, steps = list(places), feeder.design.steps
         self.feeder, model = feeder, pyo.ConcreteModel()
-        self.sites = sorted({bus for unit, bus in places if unit.kind == "renewable"})
-        self.stores = list(dict.fromkeys((u.name, bus) for u, bus in places if u.is_storage))
+        sites = {bus for unit, bus in places if unit.kind == "renewable"}
+        sites |= set(np.flatnonzero(feeder.loads.curtailable_per_value.any(axis=0)).tolist())
+        stores = [(unit.name, bus) for unit, bus in places if unit.is_storage]
+        self.sites = sorted(sites)
+        self.stores = list(dict.fromkeys([*feeder.existing_sizes, *stores]))
         with paused_gc():
             model.size = pyo.Var(range(len(self.stores)), ("mwh", "mw"), bounds=(1, 1))
             sizes = {

@@ -12,15 +12,21 @@ from chancegrid.grid.circuits import merge_parallel, require_fixed_ratings
 from chancegrid.grid.model import Grid, Line
 from chancegrid.grid.network import feeder_order
 from chancegrid.grid.placement import sum_by_bus
+from chancegrid.problems.planning.model.existing import Existing, take_existing
 from chancegrid.problems.planning.model.loads import Loads, place_loads
 from chancegrid.problems.planning.model.plan import CandidateUnit, Plan, Wiring, candidate_units
 from chancegrid.scenarios.marginals import Array
 from chancegrid.scenarios.meters import NO_METERS, Meters
 from chancegrid.scenarios.model import Sample, ScenarioModel
+from chancegrid.series.model import LOAD
 from chancegrid.solver.outcome import Outcome
 from chancegrid.validation.plans import BuiltStore
 
 MAX_BUSES = 2_000
+HOURS_UNUSED = (
+    "The grid has load by the hour, but the plan is for a constant load. Give those hours as the "
+    "study's `load`."
+)
 
 
 @dataclass(frozen=True)
@@ -32,6 +38,7 @@ class Feeder:
     """The index of the bus that feeds each bus, or -1 for the substation."""
     candidates: tuple[CandidateUnit, ...]
     loads: Loads
+    existing: Existing
     reinforcements: tuple[str, ...] = ()
     has_surplus: bool = False
     """Whether what cannot be curtailed may break a limit. Operation then needs more rows."""
@@ -61,35 +68,47 @@ class Feeder:
         """[bus]: the most that is injected and cannot be curtailed."""
         units = list(self.design.dispatchable.values())
         must_run_mw = sum_by_bus(self.circuits, units, np.array([unit.min_mw for unit in units]))
-        negative_mw = (-self.loads.fixed_mva.real).clip(min=0)
-        return must_run_mw + negative_mw + self.loads.rooftop_per_value.sum(axis=0)
+        loads = self.loads
+        negative_mw = (-loads.gross_mva(loads.lowest_values.clip(max=0)).real).clip(min=0)
+        return must_run_mw + negative_mw + loads.must_take_per_value.real.sum(axis=0)
 
     @cached_property
     def shed_mvar_per_mw(self) -> dict[int, float]:
         """By bus with load: an hourly study sheds whole customers, at their power factor."""
+        powers = self.loads.fixed_mva + self.loads.mva_per_value.sum(axis=0)
+        return {i: s.imag / s.real for i, s in enumerate(powers.tolist()) if s.real > 0}
+
+    @cached_property
+    def existing_sizes(self) -> dict[tuple[str, int], tuple[float, float]]:
+        """The MWh and MW of the grid's own stores, by name and bus."""
         return {
-            i: s.imag / s.real for i, s in enumerate(self.loads.mean_mva.tolist()) if s.real > 0
+            (store.name, self.bus_index[store.bus]): (store.energy_mwh, store.power_mw)
+            for store in self.existing.stores
         }
+
+    def efficiency_of(self, store_name: str) -> float:
+        existing = {store.name: store.efficiency for store in self.existing.stores}
+        return existing.get(store_name) or self.design.storage.efficiency_of(store_name)
 
     def reinforced(self, wiring: Wiring) -> "Feeder":
         return replace(self, reinforcements=tuple(sorted(wiring)))
 
     def renewables_per_value(self, plan: Plan) -> Array:
-        """[column, bus]: the MW built at each bus whose availability follows each column."""
-        capacity_mw = np.zeros(self.loads.mva_per_value.shape)
+        """[column, bus]: the MW at each bus that follow each column, and may be curtailed."""
+        capacity_mw = self.loads.curtailable_per_value.copy()
         for built in plan:
             if built.candidate.kind == "renewable":
                 capacity_mw[built.candidate.column, built.bus] += built.size
         return capacity_mw
 
     def stores(self, plan: Plan) -> tuple[BuiltStore, ...]:
-        """Units of one candidate at one bus are run as one store."""
+        """The grid's own, and the plan's. Units of one candidate at one bus are run as one."""
         sizes: dict[tuple[str, int], Array] = {}
         for built in (built for built in plan if built.candidate.is_storage):
             name = built.candidate.name
             power_mw = built.power_mw + self.design.storage.power_ratio_of(name) * built.size
             sizes[name, built.bus] = sizes.get((name, built.bus), 0) + np.r_[built.size, power_mw]
-        return tuple(
+        return self.existing.stores + tuple(
             BuiltStore(name, self.circuits.buses[bus].name, *size.tolist())
             for (name, bus), size in sizes.items()
         )
@@ -115,11 +134,15 @@ def build_feeder(
         raise InputError(
             f"grid {grid.name!r} has {len(grid.buses):,} buses; planning takes 2 to {MAX_BUSES:,}"
         )
+    has_hours = grid.series is not None or np.ptp(grid.hourly_demand_mw, axis=0).any()
     grid, parents = _adjusted_grid(grid, design)
     _check_names(grid, design, meters)
-    loads = place_loads(grid, model, design, meters)
-    design = _with_shares(design, float(loads.mean_mva.real.sum()))
-    return Feeder(grid, design, parents, candidate_units(grid, model, design), loads)
+    load_mw = float(place_loads(grid, model, design, meters).mean_mva.real.sum())
+    design, existing = take_existing(grid, model, _with_shares(design, load_mw))
+    if has_hours and not any(column.variable == LOAD for column in model.columns):
+        existing = replace(existing, unjudged=(*existing.unjudged, HOURS_UNUSED))
+    loads = place_loads(grid, model, design, meters, existing.plants)
+    return Feeder(grid, design, parents, candidate_units(grid, model, design), loads, existing)
 
 
 def _rebuilt(line: Line, project: Reinforcement | None) -> Line:

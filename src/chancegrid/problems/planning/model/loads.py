@@ -1,5 +1,6 @@
 """Each bus's load, as a linear function of a scenario's values."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +9,7 @@ from numpy.typing import NDArray
 from chancegrid.config.feeder import Design
 from chancegrid.errors import InputError
 from chancegrid.grid.model import Grid
+from chancegrid.problems.planning.model.existing import Plant
 from chancegrid.scenarios.marginals import Array
 from chancegrid.scenarios.meters import Meters
 from chancegrid.scenarios.model import ScenarioModel
@@ -22,29 +24,36 @@ class Loads:
     """[bus]: the load that no scenario changes."""
     mva_per_value: Powers
     """[column, bus]: the load for each unit of a scenario's value."""
-    rooftop_per_value: Array
-    """[column, bus]: the MW of existing solar that follow each column."""
+    must_take_per_value: Powers
+    """[column, bus]: the MVA of existing wind and solar that cannot be curtailed."""
+    curtailable_per_value: Array
+    """[column, bus]: the MW of those that can be."""
     mean_values: Array
     """[period, column]."""
+    lowest_values: Array
+    highest_values: Array
+    """[column]: the range of the real hours, and of any samples that a search has met."""
 
     def gross_mva(self, values: NDArray) -> Powers:
         """The load [..., bus] in scenarios with the values [..., column]."""
         return self.fixed_mva + values @ self.mva_per_value
 
     def net_mva(self, values: NDArray) -> Powers:
-        """The same, less existing solar."""
+        """The same, less the wind and solar that cannot be curtailed."""
         return self.fixed_mva + values @ self.net_per_value
 
     @property
     def net_per_value(self) -> Powers:
-        return self.mva_per_value - self.rooftop_per_value
+        return self.mva_per_value - self.must_take_per_value
 
     @property
     def mean_mva(self) -> Powers:
         return self.gross_mva(self.mean_values.mean(axis=0))
 
 
-def place_loads(grid: Grid, model: ScenarioModel, design: Design, meters: Meters) -> Loads:
+def place_loads(
+    grid: Grid, model: ScenarioModel, design: Design, meters: Meters, plants: Sequence[Plant] = ()
+) -> Loads:
     """A metered bus takes its meters. The others, in runs of neighbours, each take one shape."""
     index = {bus.name: i for i, bus in enumerate(grid.buses)}
     grid_mva = np.array([complex(bus.load_mw, bus.load_mvar) for bus in grid.buses])
@@ -54,10 +63,21 @@ def place_loads(grid: Grid, model: ScenarioModel, design: Design, meters: Meters
     shapes = [i for i, c in enumerate(model.columns) if c.variable == LOAD and i not in taken]
     loaded = np.setdiff1d(np.flatnonzero(grid_mva.real > 0), list(metered)).astype(int)
     for column, run in zip(shapes, np.array_split(loaded, len(shapes) or 1), strict=False):
-        per_value[column, run] = grid_mva[run] / model.forecast[:, column].mean()
+        mean = model.forecast[:, column].mean()
+        if meters.peak_of is not None and meters.peak_of[:, column].min() < 0:
+            mean = abs(meters.peak_of[:, column]).mean()
+        if mean <= 0 and run.size:
+            raise InputError(
+                f"load: {model.columns[column].site!r} exports more than it draws, so the grid's "
+                "load cannot be its mean. Give it a bus in `load.meters`, or set `grid_load: peak`"
+            )
+        per_value[column, run] = grid_mva[run] / mean
     if meters.peak_of is not None and per_value.any():
-        peak_mw = (meters.peak_of @ per_value.real.sum(axis=1)).max()
-        per_value *= grid_mva[loaded].real.sum() / peak_mw
+        if (peak := (meters.peak_of @ per_value.real.sum(axis=1)).max()) <= 0:
+            raise InputError("load: the sites only export. Give each a bus in `load.meters`")
+        scale = design.adjust.size_scale * design.adjust.active_scale
+        peak_mw = scale * meters.peak_mw if meters.peak_mw else grid_mva[loaded].real.sum()
+        per_value *= peak_mw / peak
     adjust = design.adjust
     for bus, (column, mw) in metered.items():
         # The grid gives only the power factor, and its load is adjusted already.
@@ -67,7 +87,8 @@ def place_loads(grid: Grid, model: ScenarioModel, design: Design, meters: Meters
         )
     fixed = np.where(per_value.any(axis=0), 0, grid_mva)
 
-    rooftop = np.zeros(per_value.shape)
+    must_take = np.zeros(per_value.shape, dtype=complex)
+    curtailable = np.zeros(per_value.shape)
     if own := design.rooftop:
         mean_mw = (fixed + model.forecast.mean(axis=0) @ per_value).real.clip(min=0)
         if own.capacity_mw and not mean_mw.any():
@@ -75,6 +96,22 @@ def place_loads(grid: Grid, model: ScenarioModel, design: Design, meters: Meters
         capacity_mw = own.capacity_mw * mean_mw / (mean_mw.sum() or 1.0)
         for name, mw in own.capacity_mw_at.items():
             capacity_mw[index[name]] += mw
-        rooftop[model.index_of(SOLAR, own.site)] = capacity_mw
+        must_take[model.index_of(SOLAR, own.site)] = capacity_mw
+    for plant in plants:
+        place = plant.column, index[plant.bus]
+        if plant.is_curtailable:
+            curtailable[place] += plant.capacity_mw
+        else:
+            must_take[place] += plant.capacity_mw * (1 + 1j * plant.mvar_per_mw)
     growth = (1 + design.growth.share_per_year) ** design.growth.years
-    return Loads(fixed * growth, per_value * growth, rooftop, model.forecast)
+    extremes = model.forecast if meters.extremes is None else meters.extremes
+    lowest = extremes.min(axis=0)
+    return Loads(
+        fixed * growth,
+        per_value * growth,
+        must_take,
+        curtailable,
+        model.forecast,
+        lowest,
+        extremes.max(axis=0),
+    )

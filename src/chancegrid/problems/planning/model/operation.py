@@ -221,6 +221,7 @@ def _typical_flow_mva(feeder: Feeder) -> float:
     """Scaling by this keeps the squared current near the squared voltage, which solvers need."""
     units = feeder.design.dispatchable.values()
     supply_mw = feeder.must_take_mw.sum() + sum(unit.max_mw - unit.min_mw for unit in units)
+    supply_mw += feeder.loads.curtailable_per_value.sum()
     supply_mw += max((c.sizes[-1] for c in feeder.candidates if not c.is_storage), default=0)
     exported_mw = min(supply_mw, max(feeder.design.export_limit_mw, feeder.must_take_mw.sum()))
     return float(max(abs(feeder.loads.mean_mva).sum(), exported_mw, 3e-3)) / 3

@@ -71,7 +71,8 @@ class Recourse:
         sizes = np.array([(store.energy_mwh, store.power_mw) for store in self.stores])
         sides = [load.real, load.imag, available_mw, sizes]
         if self._caps_shedding(goal):
-            sides.append(loads.gross_mva(values).real[:, list(self.feeder.shed_mvar_per_mw)])
+            drawn_mw = loads.gross_mva(values).real.clip(min=0)
+            sides.append(drawn_mw[:, list(self.feeder.shed_mvar_per_mw)])
         try:
             found = solver.solve(rows, np.concatenate([side.ravel() for side in sides]))
         except NoPointError:

@@ -17,7 +17,9 @@ def add_storage(block: Block, feeder: Feeder, sizes: StoreSizes) -> None:
     """Add `storage_cost`. Limits use the level before a period, so a full store cannot charge."""
     design, storage = feeder.design, feeder.design.storage
     energy_mwh, power_mw = ([size[i] for size in sizes.values()] for i in (0, 1))
-    efficiency = [storage.efficiency_of(name) for name, _ in sizes]
+    efficiency = [feeder.efficiency_of(name) for name, _ in sizes]
+    existing_usd = {store.name: store.extra_usd_per_mwh for store in feeder.existing.stores}
+    extra_usd = [existing_usd.get(name, 0.0) for name, _ in sizes]
     block.stores = pyo.Set(initialize=range(len(sizes)))
     block.charge_mw = pyo.Var(block.periods, block.stores, domain=pyo.NonNegativeReals)
     block.discharge_mw = pyo.Var(block.periods, block.stores, domain=pyo.NonNegativeReals)
@@ -53,6 +55,7 @@ def add_storage(block: Block, feeder: Feeder, sizes: StoreSizes) -> None:
     def storage_cost(b: Block, s: int) -> Expression:
         charge_usd = storage.charge_usd_per_mwh + LOSS_USD_PER_MWH * (1 - efficiency[s])
         discharge_usd = storage.discharge_usd_per_mwh + LOSS_USD_PER_MWH * (1 / efficiency[s] - 1)
+        discharge_usd += extra_usd[s]
         return sum(
             charge_usd * b.charge_mw[t, s] + discharge_usd * b.discharge_mw[t, s] for t in b.periods
         )
