@@ -5,7 +5,6 @@ import pytest
 from pytest import approx
 
 from chancegrid.grid import limits
-from chancegrid.grid.read import read_grid
 from tests.grid.damage import DAMAGED, assert_read_or_refused, damaged_trees
 
 
@@ -68,12 +67,6 @@ def test_a_published_case_costs_what_egret_found(mirror, optimum, name):
     published = json.loads((folder / f"tiny_uc_{name}_results.json").read_text())
     found = optimum(folder / f"tiny_uc_{name}.json").outcome.objective
     assert found == approx(published["system"]["total_cost"], rel=1e-8)
-
-
-def test_ancillary_services_are_reduced_with_a_note(mirror):
-    grid = read_grid(mirror / "grids" / "egret" / "tiny_uc_1.json")
-    assert any("so the cost differs from Egret's" in note for note in grid.notes)
-    assert "spinning_reserve" in [product.name for product in grid.reserve_products]
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ import pytest
 
 from chancegrid.errors import InputError
 from chancegrid.grid.checks import require_units
-from chancegrid.grid.model import Link, ReserveProduct
+from chancegrid.grid.model import Link, ReserveOffer, ReserveProduct
 from chancegrid.grid.read import read_grid
 from tests.grid.conftest import CASE
 
@@ -93,6 +93,15 @@ def test_reserve_zones_become_products(case):
     )
 
 
+def test_reserve_offers_have_their_caps_and_prices(case):
+    terms = "mpc.reserves.cost = [0; 2]; mpc.reserves.qty = [6; 70];"
+    grid = read_grid(case(RESERVES + terms + "mpc.gen = [mpc.gen zeros(2, 7) [0; 9]];"))
+    assert [product.offers for product in grid.reserve_products] == [
+        (ReserveOffer("G1", max_mw=6),),
+        (ReserveOffer("G2", max_mw=9, usd_per_mw=2),),
+    ]
+
+
 @pytest.mark.parametrize(
     ("ending", "expected"),
     [
@@ -112,10 +121,8 @@ def test_reserve_zones_become_products(case):
         ("mpc.Cw = 5;", "mpc.Cw: user costs"),
         ("mpc.softlims.RATE_A.cost = 100;", "mpc.softlims.RATE_A.cost: soft limits"),
         ("mpc.reserves = struct('req', 5);", "mpc.reserves: zones and req must be set"),
-        (RESERVES + "mpc.reserves.cost = [0; 2];", r"price on offers \('G2'\)"),
         (RESERVES + "mpc.reserves.cost = prices();", "cost needs a number"),
-        (RESERVES + "mpc.reserves.qty = [69; 70];", r"qty caps offers \('G1'\)"),
-        (RESERVES + "mpc.gen = [mpc.gen zeros(2, 7) [0; 5]];", r"RAMP_10 caps offers \('G2'\)"),
+        (RESERVES + "mpc.reserves.qty = [-1; 70];", "must not be negative"),
         (RESERVES + "mpc.reserves.zones(1, 2) = 1;", r"several zones \('G2'\)"),
         (RESERVES + "mpc.reserves.req = 5;", "a row for each req"),
         (RESERVES + "mpc.gen(2, 8) = 0;", "zone 2 has no generator in service"),

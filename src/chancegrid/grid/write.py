@@ -16,7 +16,7 @@ from chancegrid.grid.draft import Part
 from chancegrid.grid.formats.own import FORMAT_VERSIONS
 from chancegrid.grid.formats.own_columns import OPTIONAL_COLUMNS, REQUIRED_COLUMNS
 from chancegrid.grid.hours import hours_table
-from chancegrid.grid.model import Grid, Line
+from chancegrid.grid.model import Grid, Line, ReserveOffer, ReserveProduct
 from chancegrid.grid.read import read_grid
 from chancegrid.tables.export import safe_cell
 
@@ -61,15 +61,7 @@ def table_rows(grid: Grid) -> Iterator[tuple[str, list[Row]]]:
         points = ((unit.name, *point) for unit in grid.units for point in getattr(unit, field))
         yield table, [dict(zip(REQUIRED_COLUMNS[table], point, strict=True)) for point in points]
     yield "reserves", [_row(product, "reserves") for product in grid.reserve_products]
-    yield (
-        "reserve_providers",
-        [
-            {"reserve": product.name, column: name}
-            for product in grid.reserve_products
-            for column, names in (("area", product.areas), ("provider", product.providers))
-            for name in names
-        ],
-    )
+    yield "reserve_providers", [row for each in grid.reserve_products for row in _members(each)]
     if grid.series is not None:
         yield "hours", _dated_rows(grid.series.forecast)
         yield "actuals", _dated_rows(grid.series.actual.dropna(how="all"))
@@ -90,6 +82,19 @@ def _row(part: Part, table: str, key: str = "") -> Row:
             value = value[0] if len(value) == 1 else None
         row[field.name] = value
     return row
+
+
+def _members(product: ReserveProduct) -> Iterator[Row]:
+    for column, names in (
+        ("area", product.areas),
+        ("includes", product.includes),
+        ("backed_by", product.backed_by),
+    ):
+        yield from ({"reserve": product.name, column: name} for name in names)
+    for offer in product.offers_of(product.providers):
+        terms = {f.name: getattr(offer, f.name) for f in fields(offer)}
+        given = {key: v for key, v in terms.items() if v != getattr(ReserveOffer, key, None)}
+        yield {"reserve": product.name} | given
 
 
 def _line_row(line: Line) -> Row:

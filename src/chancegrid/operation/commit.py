@@ -125,9 +125,7 @@ def build_model(system: System) -> tuple[pyo.ConcreteModel, Commitment, Operatio
 def add_capacity(model: Block, operation: Operation) -> None:
     """Implied by the other rows, but in binaries alone, from which the solver derives cuts."""
     system, grid = operation.system, operation.system.grid
-    firm = [
-        p for p in grid.reserve_products if p.direction == "up" and p.shortfall_usd_per_mw is None
-    ]
+    firm = [product for product in grid.reserve_products if product.needs_own_headroom]
     needed_mw = grid.hourly_demand_mw.sum(axis=1) - system.most_supply_mw(UNITS, LOST_LOAD)
     needed_mw += grid.by_hour([product.requirement_mw for product in firm]).sum(axis=1)
 

@@ -54,7 +54,7 @@ class Operation:
     @property
     def binaries(self) -> list[list[Any]]:
         kinds = self.system.resources.items()
-        return [
+        return self.reserves.binaries() + [
             group for kind, each in kinds for group in each.binaries(self.block.resources[kind])
         ]
 
@@ -126,8 +126,8 @@ def add_operation(
             resource.add_within(block.resources[kind], context, commitment.bands[kind])
         else:
             resource.add_rows(block.resources[kind], context)
-    shortfall_usd = reserves.add_rows(commitment.states.is_on)
-    block.cost = Expression(expr=sum(own.cost for own in block.resources.values()) + shortfall_usd)
+    reserve_usd = reserves.add_rows(commitment.states, is_schedule)
+    block.cost = Expression(expr=sum(own.cost for own in block.resources.values()) + reserve_usd)
     injections = _injections(block, system, values, extra)
     limits = add_network(block, watch, injections, is_schedule, overload)
     return Operation(system, block, limits, reserves, available_mw)

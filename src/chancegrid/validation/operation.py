@@ -11,7 +11,7 @@ from chancegrid.grid.placement import area_membership
 from chancegrid.grid.schedule import STORES, UNITS, Array, Dispatch, Scenario, Schedule
 from chancegrid.validation.findings import check_cost, flag, flag_each
 from chancegrid.validation.flows import DcPowerFlow
-from chancegrid.validation.reserves import check_products, held_mw, shortfall_mw
+from chancegrid.validation.reserves import check_products, held_mw, reserve_cost_usd
 from chancegrid.validation.resources.kinds import KINDS
 from chancegrid.validation.resources.resource import Use
 from chancegrid.validation.resources.stores import StoreChecks
@@ -79,7 +79,7 @@ class Checker:
         # No comparison would flag a NaN.
         if not all(np.isfinite(array).all() for array in arrays):
             return [NOT_A_NUMBER]
-        findings = list(check_products(self.grid, self.kinds, dispatch))
+        findings = list(check_products(self.grid, self.kinds, dispatch, schedule.is_on))
         for kind, checks in self.kinds.items():
             findings += checks.check(
                 replace(self._use(schedule, dispatch, scenario, kind), is_out=is_out)
@@ -117,10 +117,11 @@ class Checker:
 
     def cost_usd(self, is_on: Array, dispatch: Dispatch) -> Array:
         """[...]."""
-        prices = [each.shortfall_usd_per_mw or 0.0 for each in self.grid.reserve_products]
         costs = (each.cost_usd(dispatch.power_mw[k], is_on) for k, each in self.kinds.items())
-        return sum(costs, shortfall_mw(self.grid, dispatch).sum(axis=-2) @ np.array(prices))
+        return sum(costs, reserve_cost_usd(self.grid, self.kinds, dispatch))
 
     def _use(self, schedule: Schedule, dispatch: Dispatch, scenario: Scenario, kind: str) -> Use:
-        up_mw, down_mw = (held_mw(self.grid, dispatch, kind, way, np.inf) for way in ("up", "down"))
+        up_mw, down_mw = (
+            held_mw(self.grid, dispatch, kind, way, schedule.is_on) for way in ("up", "down")
+        )
         return Use(dispatch.power_mw[kind], up_mw, down_mw, schedule.is_on, scenario)

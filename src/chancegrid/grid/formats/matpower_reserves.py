@@ -1,14 +1,12 @@
 """MATPOWER cases: `reserves`, where reserve products can state it exactly."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from chancegrid.grid import limits
 from chancegrid.grid.draft import Draft, Entry, list_names
 from chancegrid.grid.formats.matpower_rows import CaseRow
 from chancegrid.grid.matlab.script import Script
-from chancegrid.grid.model import ReserveProduct
+from chancegrid.grid.model import ReserveOffer, ReserveProduct
 
 
 class _Inexact(Exception):
@@ -26,19 +24,23 @@ def read_reserves(
     try:
         zones, required_mw = _zones(script, len(generators))
         offers = zones & np.isin(names, units)
-        for cause, is_affected in _obstacles(script, generators, zones):
-            if affected := names[is_affected & offers.any(axis=0)].tolist():
-                raise _Inexact(f"{cause} ({list_names(affected)}), which is not modelled")
+        if shared := names[offers.sum(axis=0) > 1].tolist():
+            raise _Inexact(
+                f"one offer counts in several zones ({list_names(shared)}), which is not modelled"
+            )
+        terms = _terms(script, generators, names.tolist(), zones.sum(axis=0) > 0)
         if empty := np.flatnonzero((required_mw > 0) & ~offers.any(axis=1)).tolist():
             raise _Inexact(f"zone {empty[0] + 1} has no generator in service")
     except _Inexact as error:
         draft.unit_problems.append(f"{place}: {script.prefix}reserves: {error}")
         return []
-    return [
-        Entry(ReserveProduct(f"R{n}", "up", (mw,), providers=(*names[members].tolist(),)), place)
-        for n, (mw, members) in enumerate(zip(required_mw.tolist(), offers, strict=True), 1)
-        if members.any()
-    ]
+    entries = []
+    for n, (mw, members) in enumerate(zip(required_mw.tolist(), offers, strict=True), 1):
+        if providers := tuple(names[members].tolist()):
+            own = tuple(terms[name] for name in providers if terms[name] != ReserveOffer(name))
+            product = ReserveProduct(f"R{n}", "up", (mw,), providers=providers, offers=own)
+            entries.append(Entry(product, place))
+    return entries
 
 
 def _zones(script: Script, generator_count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -53,17 +55,21 @@ def _zones(script: Script, generator_count: int) -> tuple[np.ndarray, np.ndarray
     return zones > 0, required_mw.ravel()
 
 
-def _obstacles(
-    script: Script, generators: list[CaseRow], zones: np.ndarray
-) -> Iterator[tuple[str, np.ndarray]]:
-    """What a product cannot state, and the generators to which it applies."""
+def _terms(
+    script: Script, generators: list[CaseRow], names: list[str], members: np.ndarray
+) -> dict[str, ReserveOffer]:
+    """`qty` and `RAMP_10` cap an offer, and `cost` is its price."""
     range_mw = np.array([row.cells["PMAX"] - row.cells["PMIN"] for row in generators])
     ramp_mw = np.array([row.cells.get("RAMP_10") or np.inf for row in generators])
-    members = zones.sum(axis=0) > 0
-    yield "cost puts a price on offers", _by_generator(script, "cost", members, 0.0) != 0
-    yield "qty caps offers", ~(_by_generator(script, "qty", members, np.inf) >= range_mw)
-    yield "RAMP_10 caps offers", ramp_mw < range_mw
-    yield "one offer counts in several zones", zones.sum(axis=0) > 1
+    caps_mw = np.minimum(_by_generator(script, "qty", members, np.inf), ramp_mw)
+    prices = _by_generator(script, "cost", members, 0.0)
+    if not ((caps_mw >= 0) & (abs(prices) <= limits.MAX_MAGNITUDE))[members].all():
+        raise _Inexact("cost must be finite, and qty and RAMP_10 must not be negative")
+    caps_mw[caps_mw >= range_mw] = np.inf
+    return {
+        name: ReserveOffer(name, cap_mw, usd_per_mw=price)
+        for name, cap_mw, price in zip(names, caps_mw.tolist(), prices.tolist(), strict=True)
+    }
 
 
 def _by_generator(script: Script, field: str, members: np.ndarray, default: float) -> np.ndarray:

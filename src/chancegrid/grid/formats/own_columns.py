@@ -1,6 +1,7 @@
 """The columns of the project's own tables. Those of `hours` and `actuals` depend on the grid."""
 
 from chancegrid.grid.formats.own_lines import OPTIONAL_LINE_COLUMNS
+from chancegrid.grid.formats.own_resources import MEMBER_COLUMNS, OFFER_COLUMNS
 from chancegrid.grid.formats.own_units import OPTIONAL_UNIT_COLUMNS
 
 REQUIRED_COLUMNS = {
@@ -38,7 +39,7 @@ OPTIONAL_COLUMNS = {
     ),
     "links": ("loss_mw", "loss_share", "usd_per_mwh"),
     "responsive_loads": ("max_mw",),
-    "reserves": ("requirement_mw", "response_minutes", "shortfall_usd_per_mw"),
-    "reserve_providers": ("provider", "area"),
+    "reserves": ("requirement_mw", "response_minutes", "shortfall_usd_per_mw", "group", "ramp_use"),
+    "reserve_providers": (*MEMBER_COLUMNS, *OFFER_COLUMNS),
     "settings": (),
 }

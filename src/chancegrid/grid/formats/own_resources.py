@@ -2,17 +2,30 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Container
+from typing import cast
 
 from chancegrid.grid import limits
 from chancegrid.grid.draft import Draft, Part, hint
 from chancegrid.grid.formats.cells import Cells, rows_of
 from chancegrid.grid.hours import AVAILABILITY, BID, RESERVE
-from chancegrid.grid.model import Link, Profile, Renewable, ReserveProduct, ResponsiveLoad, Store
+from chancegrid.grid.model import (
+    Link,
+    Profile,
+    RampUse,
+    Renewable,
+    ReserveOffer,
+    ReserveProduct,
+    ResponsiveLoad,
+    Store,
+)
 from chancegrid.tables.records import Records
 from chancegrid.tables.sheets import column_key
 
-Members = dict[tuple[str, str], list[str]]
-"""The names that a product lists, by its name and by `area` or `provider`."""
+MEMBER_COLUMNS = ("provider", "area", "includes", "backed_by")
+OFFER_COLUMNS = ("max_mw", "offline_mw", "usd_per_mw", "lowest_output_mw", "highest_output_mw")
+
+Members = dict[tuple[str, str], dict[str, Cells]]
+"""The names that a product lists, with their rows, by its name and one of `MEMBER_COLUMNS`."""
 
 
 def read_resources(tables: dict[str, Records], draft: Draft) -> None:
@@ -104,28 +117,43 @@ def _responsive_load(cells: Cells, hourly: Container[str]) -> ResponsiveLoad:
 
 def _product(cells: Cells, members: Members, hourly: Container[str]) -> ReserveProduct:
     name = cells.name("reserve")
+    offers = (_offer(row) for row in members[name, "provider"].values())
     return ReserveProduct(
         name=name,
         direction=cells.direction("direction"),
         requirement_mw=_profile(cells, "requirement_mw", f"{RESERVE}:{name}", hourly),
         response_minutes=cells.number("response_minutes", ReserveProduct.response_minutes),
-        areas=tuple(dict.fromkeys(members[name, "area"])),
-        providers=tuple(dict.fromkeys(members[name, "provider"])),
+        areas=tuple(members[name, "area"]),
+        providers=tuple(members[name, "provider"]),
         shortfall_usd_per_mw=cells.optional("shortfall_usd_per_mw"),
+        offers=tuple(offer for offer in offers if offer != ReserveOffer(offer.provider)),
+        includes=tuple(members[name, "includes"]),
+        backed_by=tuple(members[name, "backed_by"]),
+        group=cells.row.text("group"),
+        ramp_use=cast(RampUse, cells.row.text("ramp_use").lower() or ReserveProduct.ramp_use),
     )
+
+
+def _offer(cells: Cells) -> ReserveOffer:
+    given = {column: cells.number(column) for column in OFFER_COLUMNS if cells.is_given(column)}
+    return ReserveOffer(cells.row.text("provider"), **given)
 
 
 def _members(rows: list[Cells], products: list[Cells]) -> Members:
     names = dict.fromkeys(cells.row.text("reserve") for cells in products)
-    members: Members = defaultdict(list)
+    members: Members = defaultdict(dict)
     for cells in rows:
         name = cells.name("reserve")
-        given = [column for column in ("area", "provider") if cells.row.text(column)]
+        given = [column for column in MEMBER_COLUMNS if cells.row.text(column)]
         if name and name not in names:
             nearest = hint(name, names, len(cells.draft.problems))
             cells.refuse(f"reserve {name!r} is not in the table of reserves{nearest}")
         elif len(given) != 1:
-            cells.refuse("give either an area or a provider in each row")
+            cells.refuse("give either an area or a provider in each row, or includes or backed_by")
+        elif given != ["provider"] and any(map(cells.is_given, OFFER_COLUMNS)):
+            cells.refuse("the terms of an offer belong in the row of its provider")
         else:
-            members[name, given[0]].append(cells.row.text(given[0]))
+            first = members[name, given[0]].setdefault(cells.row.text(given[0]), cells)
+            if first is not cells and _offer(first) != _offer(cells):
+                cells.refuse(f"this provider has other terms already ({first.place})")
     return members
