@@ -22,6 +22,10 @@ class MissingOptionError(InputError):
         self.key, self.examples = key, examples
 
 
+class NoSeriesError(InputError):
+    """A file is no series at all, such as a list of meters."""
+
+
 class CheckError(ChancegridError):
     """A decision failed the independent check."""
 

@@ -22,7 +22,7 @@ def whole(series, variable):
 def test_wind_errors_resemble_real_ones(tmp_path):
     series = generate("example-wind", tmp_path / "a.csv")
     power = whole(series, "wind")
-    speed = np.hypot(whole(series, "u100"), whole(series, "v100")).round()
+    speed = np.hypot(whole(series, "u100_forecast"), whole(series, "v100_forecast")).round()
     errors = power.apply(lambda farm: farm - farm.groupby(speed[farm.name]).transform("mean"))
     assert power.shape == (17_544, 5)
     assert errors.std().between(0.13, 0.18).all()

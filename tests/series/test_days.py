@@ -108,7 +108,8 @@ def test_a_period_beyond_its_day_is_refused(read):
 
 def test_intervals_within_numbered_hours(rows):
     lines = "".join(f"2024-01-15,{h},{n},{h}\n" for h in range(1, 25) for n in range(1, 5))
-    found = rows("Date,Delivery Hour,Delivery Interval,wind MWh\n" + lines, timezone="UTC")
+    text = "Date,Delivery Hour,Delivery Interval,wind MWh\n" + lines
+    found = rows(text, timezone="UTC", running_total=False)
     assert found == [(f"01-15 {h:02}", "total", "wind", 4 * h + 4) for h in range(24)]
 
 

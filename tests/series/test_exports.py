@@ -226,17 +226,11 @@ def test_sites_that_look_alike_are_one(rows):
     assert [row[1] for row in rows("time,site,wind_mw\n" + lines)] == ["Big Hill"] * 3
 
 
-@pytest.mark.parametrize(
-    ("options", "fragments"),
-    [
-        ({"unit": "kW"}, ["mean power in kW", "set `unit` to kWh", "start of its", "as ends do"]),
-        ({"unit": "kWh"}, ["set `unit` to kW.", "`hour_ending` to true", "running total"]),
-    ],
-)
-def test_notes_name_each_assumption_and_its_option(read, options, fragments):
+def test_an_assumed_edge_is_noted_with_its_option(read):
     ends = pd.date_range("2024-01-01 00:30", periods=48, freq="30min", tz="UTC")
     text = "time,load\n" + "".join(f"{t},{n}\n" for n, t in enumerate(ends))
-    notes = " ".join(read(text, **options).notes)
+    notes = " ".join(read(text, unit="kW").notes)
+    fragments = ["start of its", "`hour_ending` to true", "as ends do"]
     assert [fragment for fragment in fragments if fragment not in notes] == []
 
 

@@ -11,7 +11,10 @@ from chancegrid.errors import InputError
 def test_gefcom_wind_joins_power_and_weather(rows):
     power = "ZONEID,TIMESTAMP,TARGETVAR\n3,20300101 1:00,0.25\n3,20300101 2:00,NA\n"
     weather = "ZONEID,TIMESTAMP,U100\n3,20300101 1:00,-4\n"
-    assert rows(power, weather) == [("01-01 00", "3", "u100", -4), ("01-01 00", "3", "wind", 0.25)]
+    assert rows(power, weather) == [
+        ("01-01 00", "3", "u100_forecast", -4),
+        ("01-01 00", "3", "wind", 0.25),
+    ]
 
 
 def packed(first, hours):
@@ -91,9 +94,9 @@ def test_gefcom_solar_radiation_accumulates_from_one_to_midnight(rows):
     cells = ["1,20300101 23:00,3600", "1,20300102 01:00,7200", "2,20300102 02:00,9000"]
     cells += ["1,20300102 00:00,14400", "1,20300102 02:00,7100"]
     assert rows("ZONEID,TIMESTAMP,VAR169\n" + "\n".join(cells)) == [
-        ("01-01 23", "1", "ssrd", 3),
-        ("01-02 00", "1", "ssrd", 2),
-        ("01-02 01", "1", "ssrd", 0),
+        ("01-01 23", "1", "ssrd_forecast", 3),
+        ("01-02 00", "1", "ssrd_forecast", 2),
+        ("01-02 01", "1", "ssrd_forecast", 0),
     ]
 
 

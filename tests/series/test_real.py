@@ -46,7 +46,7 @@ def test_gefcom2014_wind(real, zone, count, mean):
 def test_gefcom2014_wind_joins_its_december(real):
     series = real("gefcom2014-wind")
     assert series.table["site"].unique().tolist() == [str(zone) for zone in range(1, 11)]
-    assert len(pick(series, "7", "u100")) == 17544
+    assert len(pick(series, "7", "u100_forecast")) == 17544
     assert len(pick(series, "7", "wind")["2013-12":]) > 700
 
 
@@ -123,7 +123,7 @@ def test_gefcom2014_solar(real):
     assert [len(values) for values in power] == [19704] * 3
     assert [values.mean() for values in power] == approx([0.16932, 0.18794, 0.19387], abs=5e-6)
     assert power[0].index[0] == pd.Timestamp("2012-04-01", tz="UTC")
-    radiation = pick(series, "1", "ssrd")
+    radiation = pick(series, "1", "ssrd_forecast")
     assert radiation.iloc[:2].tolist() == approx([2577830 / 3600, (5356093 - 2577830) / 3600])
     assert (len(radiation), radiation.min(), radiation.max() < 1361) == (9480, 0, True)
     assert max((-1, 0, 1), key=lambda lag_h: radiation.shift(lag_h).corr(sum(power))) == 0

@@ -72,7 +72,9 @@ class ReadOptions(Section):
     step_minutes: int | None = Field(default=None, ge=1, le=60)
     """The length of an interval, when the stamps are too sparse to tell it."""
     unit: Unit | None = None
-    """The unit of power columns whose header names none. Energy is per interval."""
+    """The unit of power columns whose header names none."""
+    running_total: bool | None = None
+    """Whether energy is a meter's running total. By default, it is if it rises for days on end."""
     time_columns: tuple[str, ...] = Field(default=(), max_length=2)
     """In a `table`: the column of stamps, or a column of dates and one of times or hours."""
     site_column: str | None = None

@@ -10,8 +10,8 @@ from chancegrid.errors import InputError
 from chancegrid.series.clock import show
 from chancegrid.series.join import MIN_COVERED_S, SAME_STEP_TOLERANCE, Rows
 from chancegrid.series.model import COLUMNS, ISSUED, Series, in_order
+from chancegrid.series.readings import Track
 from chancegrid.series.stamps import HOUR_S
-from chancegrid.series.tracks import Track
 
 MAX_SLOTS = 50_000_000
 

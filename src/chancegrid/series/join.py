@@ -6,9 +6,8 @@ import numpy as np
 
 from chancegrid.errors import InputError
 from chancegrid.series.clock import show
-from chancegrid.series.readings import Notes
+from chancegrid.series.readings import Notes, Track
 from chancegrid.series.stamps import DAY_S, HOUR_S
-from chancegrid.series.tracks import Track
 
 MAX_SPAN_YEARS = 100
 MIN_COVERED_S = HOUR_S // 2
@@ -73,9 +72,7 @@ def hourly_means(tracks: Sequence[Track], notes: Notes) -> tuple[np.ndarray, np.
     # An interval may lie in two hours, as in zones that are half an hour off UTC.
     hour = start_s // HOUR_S
     spill_s = np.maximum(start_s + length_s - (hour + 1) * HOUR_S, 0)
-    if len(split := np.flatnonzero(spill_s)):
-        action = "shared between the two hours that it lies in, by time"
-        notes.count(len(split), "value", action, rows.place(kept[split[0]]))
+    split = np.flatnonzero(spill_s)
     hours, slot = np.unique(np.concatenate([hour, hour[split] + 1]), return_inverse=True)
     weight_s = np.concatenate([length_s - spill_s, spill_s[split]])
     covered_s = np.bincount(slot, weight_s)
@@ -105,7 +102,6 @@ def _without_overlaps(rows: Rows, notes: Notes) -> np.ndarray:
     if len(copies := np.flatnonzero(is_copy)):
         earlier, later = order[copies - 1], order[copies]
         rows.check_equal(earlier, later, rows.values[later], SAME_STEP_TOLERANCE)
-        notes.count(len(copies), "duplicate value", "dropped", rows.place(later[0]))
         order = order[~is_copy]
     reach_s = np.maximum.accumulate(rows.start_s[order] + rows.length_s[order])
     is_inner = np.append(False, rows.start_s[order[1:]] < reach_s[:-1])

@@ -8,8 +8,8 @@ import pandas as pd
 
 from chancegrid.config.series import find_zone
 from chancegrid.series.model import LOAD, utc_times
+from chancegrid.series.readings import Track
 from chancegrid.series.stamps import HOUR_S
-from chancegrid.series.tracks import Track
 
 
 def utc_offsets_h(tracks: Sequence[Track], timezone: str | None) -> pd.Series:

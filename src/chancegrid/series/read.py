@@ -10,17 +10,25 @@ import numpy as np
 import pandas as pd
 
 from chancegrid.config.series import ReadOptions
-from chancegrid.errors import InputError, suggest
+from chancegrid.errors import InputError, MissingOptionError, suggest
 from chancegrid.series.asking import read_or_ask
 from chancegrid.series.issues import as_known, hourly_issues
 from chancegrid.series.join import check_span, hourly_means
 from chancegrid.series.layouts import citylearn
 from chancegrid.series.layouts.recognise import LAYOUTS, find_tables
 from chancegrid.series.local_clock import utc_offsets_h
-from chancegrid.series.model import COLUMNS, ISSUED, Series, forecast_of, natural, utc_times
-from chancegrid.series.readings import Notes
+from chancegrid.series.model import (
+    COLUMNS,
+    ISSUED,
+    WEATHER,
+    Series,
+    forecast_of,
+    natural,
+    utc_times,
+)
+from chancegrid.series.readings import Notes, Track
 from chancegrid.series.stamps import HOUR_S
-from chancegrid.series.tracks import Track, tracks_of
+from chancegrid.series.tracks import tracks_of
 from chancegrid.tables.archives import File, Member, files_in
 from chancegrid.tables.sheets import column_key
 
@@ -51,6 +59,7 @@ def _read(paths: Sequence[Path], options: ReadOptions) -> Series:
     check_span(tracks)
     units = _units(tracks)
     _note_alike_sites(tracks, notes)
+    _note_measured_weather(tracks, notes)
     table = _means([track for track in tracks if track.issued_s is None], notes)
     issues = _issues([track for track in tracks if track.issued_s is not None], notes)
     series = Series(table, units, (), issues, utc_offsets_h(tracks, options.timezone))
@@ -69,9 +78,10 @@ def _read(paths: Sequence[Path], options: ReadOptions) -> Series:
 def _read_file(file: File, options: ReadOptions, notes: Notes) -> list[Track]:
     try:
         tables = find_tables(file, options, notes)
-    except InputError:
+    except InputError as error:
         # An archive has its licence and its notes beside the data.
-        if not isinstance(file, Member) or file.suffix.lower() in _TABLE_SUFFIXES:
+        is_aside = isinstance(file, Member) and file.suffix.lower() not in _TABLE_SUFFIXES
+        if not is_aside or (isinstance(error, MissingOptionError) and error.key == "header"):
             raise
         notes.say(str(file), "not read, as no table of series was found")
         return []
@@ -119,6 +129,13 @@ def _note_alike_sites(tracks: list[Track], notes: Notes) -> None:
             sentence = (
                 f"{first!r} and {track.site!r} are two sites; if they are one, spell it alike"
             )
+            notes.say(track.source, sentence)
+
+
+def _note_measured_weather(tracks: list[Track], notes: Notes) -> None:
+    for track in tracks:
+        if any(track.variable in names for names in WEATHER.values()):
+            sentence = "weather is taken as measured, and informs no decision; see `forecasts`"
             notes.say(track.source, sentence)
 
 

@@ -1,7 +1,9 @@
 """What a layout finds in a table, before times go to UTC and values to hourly means."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import tzinfo
+from typing import Self
 
 import numpy as np
 
@@ -38,6 +40,38 @@ class Readings:
     """Whether the layout has a row for the hour that the clocks skip."""
     is_edge_stated: bool = False
     """Whether the file itself says which edge of its interval a stamp is."""
+
+
+@dataclass(frozen=True)
+class Track:
+    """Known values, each with its interval and its line."""
+
+    source: str
+    site: str
+    variable: str
+    unit: str
+    lines: np.ndarray
+    start_s: np.ndarray
+    length_s: np.ndarray
+    values: np.ndarray
+    clock: tzinfo | np.ndarray
+    """The zone of the file's local clock, or else its offset from UTC at each value, in seconds."""
+    issued_s: np.ndarray | None
+    """When each value was issued, in UTC seconds, for a forecast whose file tells."""
+
+    def take(
+        self, rows: np.ndarray, start_s: np.ndarray, length_s: np.ndarray, values: np.ndarray
+    ) -> Self:
+        """Keep some rows, with other intervals and values."""
+        return replace(
+            self,
+            lines=self.lines[rows],
+            start_s=start_s,
+            length_s=length_s,
+            values=values,
+            clock=self.clock if isinstance(self.clock, tzinfo) else self.clock[rows],
+            issued_s=None if self.issued_s is None else self.issued_s[rows],
+        )
 
 
 class Notes:

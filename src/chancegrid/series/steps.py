@@ -96,14 +96,10 @@ def find_intervals(
             f"{source}, line {times.lines[row]}: {show(times.clock_s[row])} is off the step of"
             f" {steps_s[row] / 60:g} minutes, as are over a quarter of the stamps; resample them"
         )
-    actions = {
-        "moved to the nearest whole step": is_near & (inward_s != 0),
-        "stamped between two steps, and weighted by time": ~is_near,
-    }
-    for action, chosen in actions.items():
-        if chosen.any():
-            place = f"{source}, line {times.lines[chosen.argmax()]}"
-            notes.count(int(chosen.sum()), "value", action, place)
+    if not is_near.all():
+        place = f"{source}, line {times.lines[is_near.argmin()]}"
+        action = "stamped between two steps, and weighted by time"
+        notes.count(int((~is_near).sum()), "value", action, place)
     length_s = (steps_s - inward_s % steps_s * ~is_near).astype(np.int16)
     inward_s = inward_s * is_near
     return Intervals(times.clock_s - sign * inward_s, steps_s, length_s, inward_s, is_ending)

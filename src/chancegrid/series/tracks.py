@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import tzinfo
 
 import numpy as np
@@ -10,9 +10,10 @@ import numpy as np
 from chancegrid.config.series import ReadOptions, find_zone
 from chancegrid.errors import InputError, MissingOptionError
 from chancegrid.series.clock import Clockwork
-from chancegrid.series.model import CAPACITY, MEGAWATTS, forecast_of, is_forecast, name_some
+from chancegrid.series.model import CAPACITY, MEGAWATTS, forecast_of, is_forecast
 from chancegrid.series.odd_days import pads_skipped_hour, place_numbers
-from chancegrid.series.readings import Channel, Notes, Readings
+from chancegrid.series.readings import Channel, Notes, Readings, Track
+from chancegrid.series.running_totals import differences, is_running_total
 from chancegrid.series.stamps import DAY_S, HOUR_S
 from chancegrid.series.steps import Intervals, find_intervals, find_step
 from chancegrid.series.times import NO_OFFSET, Times
@@ -23,24 +24,6 @@ MAX_SITES = 20_000
 
 _PER_MEGAWATT = {"W": 1e6, "kW": 1e3, "MW": 1.0, "GW": 1e-3}
 _ENOUGH_STAMPS = 10
-
-
-@dataclass(frozen=True)
-class Track:
-    """Known values, each with its interval and its line."""
-
-    source: str
-    site: str
-    variable: str
-    unit: str
-    lines: np.ndarray
-    start_s: np.ndarray
-    length_s: np.ndarray
-    values: np.ndarray
-    clock: tzinfo | np.ndarray
-    """The zone of the file's local clock, or else its offset from UTC at each value, in seconds."""
-    issued_s: np.ndarray | None
-    """When each value was issued, in UTC seconds, for a forecast whose file tells."""
 
 
 def tracks_of(readings: Readings, options: ReadOptions, notes: Notes) -> Iterator[Track]:
@@ -80,7 +63,13 @@ def tracks_of(readings: Readings, options: ReadOptions, notes: Notes) -> Iterato
                     None if times.issued_s is None else times.issued_s[kept],
                 )
                 track = _with_issues(track, notes, names_forecasts=names_forecasts)
-                yield _as_power(track, intervals.step_s[kept], notes)
+                if _is_energy(track) and is_running_total(track, options.running_total, notes):
+                    is_ending = own.is_ending or times.length_s is not None
+                    track = differences(track, notes, is_ending=is_ending)
+                elif _is_energy(track):
+                    _check_whole_steps(track, intervals.step_s[kept])
+                if len(track.values):
+                    yield _as_power(track)
 
 
 def _local_clock(times: Times, zone: tzinfo | None, rows: np.ndarray) -> tzinfo | np.ndarray:
@@ -116,7 +105,6 @@ def _clockwork(readings: Readings, options: ReadOptions, notes: Notes) -> Clockw
     is_local = times.offset_s >= NO_OFFSET
     if times.zones:
         is_local &= times.zones.spread([not zone for zone in times.zones.texts])
-        notes.say(readings.source, f"stamps are in {name_some([*filter(None, times.zones.texts)])}")
     if is_local.any() and name is None:
         raise MissingOptionError(
             f"{readings.source}, line {times.lines[is_local.argmax()]}: the stamp names no"
@@ -140,9 +128,10 @@ def _is_ending(readings: Readings, options: ReadOptions, notes: Notes) -> bool:
         return False
     if options.hour_ending is not None:
         return options.hour_ending
+    if readings.is_edge_stated:
+        return readings.is_ending
     edge, other = ("end", "start") if readings.is_ending else ("start", "end")
     sentence = f"a stamp is taken as the {edge} of its interval"
-    sentence += ", as the file says" * readings.is_edge_stated
     sentence += f"; for the {other}, set `hour_ending` to {str(not readings.is_ending).lower()}"
     first_s, last_s = readings.times.clock_s.min(), readings.times.clock_s.max()
     if not readings.is_ending and last_s % DAY_S == 0 < first_s % DAY_S <= HOUR_S:
@@ -202,29 +191,21 @@ def _intervals(
     )
 
 
-def _as_power(track: Track, step_s: np.ndarray, notes: Notes) -> Track:
-    unit, values = track.unit, track.values
-    if unit.removesuffix("h") not in _PER_MEGAWATT:
+def _is_energy(values: Track | Channel) -> bool:
+    return values.unit.endswith("h") and values.unit[:-1] in _PER_MEGAWATT
+
+
+def _as_power(track: Track) -> Track:
+    unit = track.unit.removesuffix("h")
+    if unit not in _PER_MEGAWATT:
         return track
-    if unit.endswith("h"):
-        _check_energy(track, step_s, notes)
-        notes.say(track.source, f"{unit} is the energy of each interval, and becomes mean MW")
-        values = values * (HOUR_S / track.length_s)
-    elif unit != MEGAWATTS:
-        notes.say(track.source, f"{unit} is converted to MW")
-    return replace(track, unit=MEGAWATTS, values=values / _PER_MEGAWATT[unit.removesuffix("h")])
+    values = track.values * (HOUR_S / track.length_s) if _is_energy(track) else track.values
+    return replace(track, unit=MEGAWATTS, values=values / _PER_MEGAWATT[unit])
 
 
-def _check_energy(track: Track, step_s: np.ndarray, notes: Notes) -> None:
+def _check_whole_steps(track: Track, step_s: np.ndarray) -> None:
     if (is_cut := track.length_s != step_s).any():
         raise InputError(
             f"{track.source}, line {track.lines[is_cut.argmax()]}: there is a stamp between two"
             " steps here, and it is not known what time its energy covers; remove or mend it"
-        )
-    gains = np.diff(track.values[np.argsort(track.start_s)])
-    if len(gains) >= _ENOUGH_STAMPS and (gains >= 0).all() and (gains > 0).mean() > 0.25:
-        notes.say(
-            track.source,
-            f"{track.variable} never falls. If it is a meter's running total, the result is wrong:"
-            " give the differences",
         )

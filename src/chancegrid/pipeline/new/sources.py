@@ -13,9 +13,8 @@ from chancegrid.config.series import ReadOptions
 from chancegrid.errors import InputError
 from chancegrid.grid.draft import list_names
 from chancegrid.pipeline.new.text import StudyText
-from chancegrid.scenarios.arrange import WEATHER
 from chancegrid.series.layouts.citylearn import is_schema
-from chancegrid.series.model import LOAD, MEGAWATTS, SOLAR, WIND, Series, forecast_of
+from chancegrid.series.model import LOAD, MEGAWATTS, SOLAR, WEATHER, WIND, Series, forecast_of
 from chancegrid.series.read import read_series
 
 KINDS = (WIND, SOLAR, LOAD)
@@ -140,7 +139,8 @@ def _read_in_utc(path: Path, options: ReadOptions, error: InputError) -> tuple[S
 
 
 def _tells_of(file: _File, kind: str) -> bool:
-    return bool(file.series.units.keys() & {kind, forecast_of(kind), *WEATHER.get(kind, ())})
+    forecasts = map(forecast_of, (kind, *WEATHER.get(kind, ())))
+    return bool(file.series.units.keys() & {kind, *forecasts})
 
 
 def _join(kind: str, files: list[_File]) -> tuple[Source, tuple[str, ...]]:

@@ -10,11 +10,10 @@ import numpy as np
 
 from chancegrid.errors import InputError
 from chancegrid.series.model import CAPACITY, LOAD, MEGAWATTS, PER_UNIT, SOLAR
-from chancegrid.series.readings import Channel, Readings
+from chancegrid.series.readings import Channel, Readings, Track
 from chancegrid.series.stamps import DAY_S, HOUR_S
 from chancegrid.series.table import Table
 from chancegrid.series.times import Times, whole_numbers
-from chancegrid.series.tracks import Track
 from chancegrid.tables.archives import File
 from chancegrid.tables.columns import Column
 from chancegrid.tables.text import read_head, read_text

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from chancegrid.series.model import LOAD, MEGAWATTS, PER_UNIT, SOLAR, WIND
+from chancegrid.series.model import LOAD, MEGAWATTS, PER_UNIT, SOLAR, WIND, forecast_of
 from chancegrid.series.readings import Channel, Readings
 from chancegrid.series.stamps import DAY_S, HOUR_S, YEARS, day_number, parse_clock
 from chancegrid.series.table import Table
@@ -51,7 +51,7 @@ def read_wind_2014(table: Table) -> list[Readings]:
     keys = [key for key in ("targetvar", *_WEATHER) if key in table.keys] or ["TARGETVAR"]
     zones, stamps, *columns = table.load(["ZONEID", "TIMESTAMP", *keys]).values()
     channels = [
-        Channel(key, "m/s", values, zones)
+        Channel(forecast_of(key), "m/s", values, zones)
         if key in _WEATHER
         else Channel(WIND, PER_UNIT, values, zones)
         for key, values in zip(keys, table.numbers(columns), strict=True)
@@ -73,14 +73,14 @@ def has_solar_2014_rows(keys: list[str], first_row: list[str]) -> bool:
 
 def read_solar_2014(table: Table) -> list[Readings]:
     """Hour-ending power in per unit and forecast weather, by zone."""
-    meanings = {"power": (SOLAR, PER_UNIT)} | _SOLAR_WEATHER
+    meanings = {"power": (SOLAR, PER_UNIT)}
+    meanings |= {key: (forecast_of(name), unit) for key, (name, unit) in _SOLAR_WEATHER.items()}
     keys = [key for key in meanings if key in table.keys] or ["power"]
     zones, stamps, *columns = table.load(["ZONEID", "TIMESTAMP", *keys]).values()
     times = read_times(stamps, table.options, is_known=True)
     channels = []
     for key, values in zip(keys, table.numbers(columns), strict=True):
         if key in _ACCUMULATED:
-            table.notes.say(table.source, "accumulated radiation and rain become hourly rates")
             values = _hourly_gains(values, zones, times) * _ACCUMULATED[key]
         variable, unit = meanings[key]
         channels.append(Channel(variable, unit, values, zones))

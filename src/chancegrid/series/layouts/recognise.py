@@ -4,9 +4,15 @@ from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from chancegrid.config.series import ReadOptions
-from chancegrid.errors import InputError, MissingOptionError, suggest
+from chancegrid.errors import InputError, MissingOptionError, NoSeriesError, suggest
 from chancegrid.series.layouts import citylearn, eirgrid, ercot, gefcom, pecan, rts_gmlc
-from chancegrid.series.layouts.generic.header import MAX_HEAD_ROWS, find_header, is_units_row
+from chancegrid.series.layouts.generic.across import find_days_header
+from chancegrid.series.layouts.generic.header import (
+    MAX_HEAD_ROWS,
+    find_header,
+    first_bare_row,
+    is_units_row,
+)
 from chancegrid.series.layouts.generic.names import POWER_UNITS
 from chancegrid.series.layouts.generic.table import read_table
 from chancegrid.series.model import name_some
@@ -67,7 +73,7 @@ def find_tables(path: File, options: ReadOptions, notes: Notes) -> list[tuple[st
     found = [hit for source in sources if (hit := _known(source, options, notes))]
     found = found or [hit for source in sources if (hit := _ordinary(source, options, notes))]
     if not found:
-        raise InputError(
+        raise NoSeriesError(
             f"{path}: found no header above rows of time stamps and values"
             f" in the first {MAX_HEAD_ROWS} rows; see `header` and `separator`"
         )
@@ -81,7 +87,8 @@ def find_tables(path: File, options: ReadOptions, notes: Notes) -> list[tuple[st
         notes.say(str(path), "the text is taken as Windows-1252; if names are odd, set `encoding`")
     for layout, table in found:
         _check_options(layout, table)
-        notes.say(str(path), f"read in the layout `{layout}`")
+        if layout != GENERIC:
+            notes.say(str(path), f"read in the layout `{layout}`")
     return found
 
 
@@ -120,11 +127,23 @@ def _ordinary(source: Source, options: ReadOptions, notes: Notes) -> tuple[str, 
     """Find a header by its place. A layout that was asked for then says what it lacks."""
     if options.header:
         return options.layout or GENERIC, Table(source, list(options.header), 0, options, notes)
-    if found := find_header(source.sheet.rows[:MAX_HEAD_ROWS]):
+    rows = source.sheet.rows[:MAX_HEAD_ROWS]
+    if days := find_days_header(rows):
+        return options.layout or GENERIC, Table(source, days[1], days[0], options, notes)
+    if found := find_header(rows):
         if found.skipped:
             place = f"{source.sheet.source}, line {found.skipped[0]}"
             notes.count(len(found.skipped), "row", "skipped as a title or metadata", place)
         return options.layout or GENERIC, Table(source, found.names, found.line, options, notes)
+    if bare := first_bare_row(rows):
+        line, cells = bare
+        names = ("time", *(f"site {number}" for number in range(1, len(cells))))
+        raise MissingOptionError(
+            f"{source.sheet.source}, line {line}: found no header above these {len(cells)} columns;"
+            " name them in `header`, such as [time, wind forecast (MW), wind (MW)]",
+            "header",
+            names,
+        )
     return None
 
 

@@ -1,14 +1,17 @@
-"""Tables with a row for each day, and its hours or periods across the columns."""
+"""Tables with a row for each day, and its hours across the columns, or the other way round."""
 
 import re
 from dataclasses import replace
 
 import numpy as np
 
-from chancegrid.series.layouts.generic.names import split_unit
+from chancegrid.series.layouts.generic.forecasts import says_forecast
+from chancegrid.series.layouts.generic.names import parse_header, split_unit
+from chancegrid.series.layouts.generic.time_names import calendar_part, is_written_stamp
 from chancegrid.series.table import Table
 from chancegrid.tables.columns import Column
-from chancegrid.tables.sheets import column_key
+from chancegrid.tables.numbers import fitting_marks, is_missing
+from chancegrid.tables.sheets import NumberedRow, column_key
 
 MIN_COLUMNS = 23
 VALUE_KEY = "(across)"
@@ -27,30 +30,97 @@ def slot_names(header: list[str]) -> list[str]:
     return names if len(names) >= MIN_COLUMNS else []
 
 
-def unfold(table: Table, columns: dict[str, Column], names: list[str]) -> dict[str, Column]:
-    """Give a row for each cell under those names, with a column of times and one of values."""
+def day_names(header: list[str]) -> list[str]:
+    """Give the names that are dates."""
+    return [name for name in header if is_written_stamp(name)]
+
+
+def find_days_header(rows: list[NumberedRow]) -> NumberedRow | None:
+    """Find a row that ends in dates, above numbers and no further dates."""
+    for position, (line, cells) in enumerate(rows[:-1]):
+        filled = [i for i, cell in enumerate(cells) if cell]
+        if not filled or not is_written_stamp(cells[filled[-1]]) or is_written_stamp(cells[0]):
+            continue
+        days = [i for i in filled if is_written_stamp(cells[i])]
+        below = [cells for _, cells in rows[position + 1 : position + 4]]
+        values = [row[i] if i < len(row) else "" for row in below for i in days]
+        is_numeric = all(fitting_marks(cell) or is_missing(cell) for cell in values)
+        is_headed = len(days) > 1 or calendar_part(cells[0]) in ("hour", "period")
+        if is_headed and is_numeric and any(values) and not any(map(day_names, below)):
+            return line, cells
+    return None
+
+
+def unfold_days(table: Table, columns: dict[str, Column], days: list[str]) -> dict[str, Column]:
+    """Give a row for each cell under the dates, with a column of dates and one of values."""
+    key, first = next(iter(columns.items()))
+    corner = None
+    if not calendar_part(first.name) and all(map(_SLOT.fullmatch, first.texts)):
+        # Above the hours, the corner is empty or says what the values are.
+        corner = first.name
+        columns = {"hour": replace(first, name="hour")} | {
+            other: column for other, column in columns.items() if other != key
+        }
+    unfolded = _stack(table, columns, days, ("date", days), _value_name(table, None, corner))
+    # Day by day, as the order of the rows tells the two passes through a repeated hour.
+    rows = np.argsort(unfolded["date"].codes, kind="stable")
+    values = unfolded[VALUE_KEY]
+    rows = rows[values.spread([bool(text) for text in values.texts])[rows]]
+    return {key: column.take(rows) for key, column in unfolded.items()}
+
+
+def _stack(
+    table: Table,
+    columns: dict[str, Column],
+    names: list[str],
+    labels: tuple[str, list[str]],
+    value_name: str,
+) -> dict[str, Column]:
+    """Make one column of the named ones, and one of their labels, given with its name."""
     slots = [columns[column_key(name)] for name in names]
-    others = {key: column for key, column in columns.items() if column.name not in names}
-    count, lines = len(slots), slots[0].lines.repeat(len(slots))
+    count = len(slots)
+    lines = slots[0].lines.repeat(count)
     firsts = np.cumsum([0, *(len(slot.texts) for slot in slots)])
     codes = np.column_stack([slot.codes + n for slot, n in zip(slots, firsts, strict=False)])
     texts = [text for slot in slots for text in slot.texts]
-    unit = split_unit(names[0])[1]
-    values = Column(
-        table.source, f"value ({unit})" if unit else "value", lines, texts, codes.ravel()
-    )
-    name, labels = _labels(table, names)
-    clocks = Column(table.source, name, lines, labels, np.tile(np.arange(count), len(codes)))
-    unfolded = {
+    stacked = {
         key: replace(column, lines=lines, codes=column.codes.repeat(count))
-        for key, column in others.items()
+        for key, column in columns.items()
+        if column.name not in names
     }
-    table.notes.say(table.source, f"columns {names[0]!r} to {names[-1]!r} are the times of a day")
-    unfolded |= {column_key(name): clocks, VALUE_KEY: values}
+    name, cells = labels
+    label_codes = np.tile(np.arange(count), len(codes))
+    stacked[column_key(name)] = Column(table.source, name, lines, cells, label_codes)
+    stacked[VALUE_KEY] = Column(table.source, value_name, lines, texts, codes.ravel())
+    return stacked
+
+
+def _value_name(table: Table, unit: str | None, corner: str | None = None) -> str:
+    """The values have no header, so only the corner or a title can say what they are."""
+    titles = [cells[0] for line, cells in table.origin.sheet.rows if line < table.line and cells]
+    title = " ".join(filter(None, [corner, *titles]))
+    meaning = parse_header(title)
+    is_named = meaning.is_power and meaning.variable != meaning.name and not table.options.variable
+    name = (meaning.variable if is_named else None) or "value"
+    name = name.removesuffix("_forecast") + " forecast" * says_forecast(title)
+    unit = unit or (meaning.unit if meaning.is_power else None)
+    return f"{name} ({unit})" if unit else name
+
+
+def unfold(table: Table, columns: dict[str, Column], names: list[str]) -> dict[str, Column]:
+    """Give a row for each cell under those names, with a column of times and one of values."""
+    name, labels = _labels(table, names)
+    value_name = _value_name(table, split_unit(names[0])[1])
+    unfolded = _stack(table, columns, names, (name, labels), value_name)
+    count = len(names)
+    clocks = unfolded[column_key(name)]
+    values = unfolded[VALUE_KEY]
     # An empty cell for hour 25, on a day without one, is not a missing value.
     is_extra = np.array([not label[-1].isdigit() or label == "25" for label in labels])
     is_extra |= np.arange(count) >= 24 * round(count / 24) if name == "period" else False
-    rows = np.flatnonzero(~is_extra[clocks.codes] | values.spread([bool(text) for text in texts]))
+    rows = np.flatnonzero(
+        ~is_extra[clocks.codes] | values.spread([bool(text) for text in values.texts])
+    )
     return {key: column.take(rows) for key, column in unfolded.items()}
 
 

@@ -70,6 +70,12 @@ def find_header(rows: list[NumberedRow]) -> Header | None:
     return Header(names, last_line, skipped)
 
 
+def first_bare_row(rows: list[NumberedRow]) -> NumberedRow | None:
+    """In a table without a header, find where the times and the values begin."""
+    dated = [row for row in rows if _date_place(row[1]) is not None]
+    return dated[0] if 2 * len(dated) > len(rows) else None
+
+
 def is_units_row(cells: list[str]) -> bool:
     """Tell a row such as `,MW,-,m/s` below a header."""
     units = [cell.strip("()[]") for cell in cells[1:] if cell]

@@ -8,6 +8,7 @@ import pandas as pd
 
 from chancegrid.errors import InputError
 from chancegrid.series.layouts.generic import words as known
+from chancegrid.series.layouts.generic.forecasts import pop_forecast_labels
 from chancegrid.series.layouts.generic.time import holds_stamps
 from chancegrid.series.layouts.generic.time_names import calendar_part
 from chancegrid.series.layouts.generic.words import words_in
@@ -36,6 +37,8 @@ class Labels(NamedTuple):
     sites: Column | None
     variables: Column | None
     units: Column | None
+    forecasts: Column | None
+    """Cells that say whether their rows are forecasts."""
 
     def groups(self, count: int) -> list[tuple[np.ndarray, str | None, str | None]]:
         """Split the rows by the variable and the unit that they name."""
@@ -64,7 +67,8 @@ def pop_labels(table: Table, rest: dict[str, Column], times: Times) -> Labels:
     sites = _pop(table, rest, "site_column", _SITE_NAME, _SITE_ENDING)
     variables = _pop(table, rest, "variable_column", _VARIABLE_NAME, _TYPE_NAME)
     units = [key for key, column in rest.items() if _UNIT_NAME.fullmatch(_key(column))]
-    labels = Labels(sites, variables, rest.pop(units[0]) if units else None)
+    unit_column = rest.pop(units[0]) if units else None
+    labels = Labels(sites, variables, unit_column, pop_forecast_labels(rest))
     if not (sites and variables):
         _check_rows_differ(table, rest, times, labels)
     return labels

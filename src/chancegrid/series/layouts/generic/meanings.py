@@ -3,6 +3,7 @@
 from collections import Counter
 from dataclasses import replace
 
+from chancegrid.series.layouts.generic.forecasts import with_kind
 from chancegrid.series.layouts.generic.names import (
     POWER_UNITS,
     Meaning,
@@ -36,11 +37,13 @@ def find_meanings(
     names: list[str],
     remarks: Remarks,
     row_labels: tuple[str | None, str | None],
+    label: str,
     *,
     has_sites: bool,
 ) -> list[Meaning]:
-    """Give each column a variable and a unit. The rows may name one of each."""
+    """Give each column a variable and a unit. The rows may name one of each, and be labelled."""
     meanings = [_of_column(table, name, remarks, *row_labels) for name in names]
+    meanings = [with_kind(meaning, label) for meaning in meanings]
     meanings = _without_shares(table, meanings)
     meanings = _with_neighbours(table, meanings)
     meanings = [_with_variable(table, meaning, has_sites=has_sites) for meaning in meanings]
@@ -54,7 +57,6 @@ def _of_column(
     """Combine a column's header with the legend, the labels of the rows and `columns`."""
     meaning = parse_header(plain_cell(name))
     if not meaning.unit and (stated := remarks.unit(name)):
-        table.notes.say(table.source, f"{name!r} is in {stated}, as the file's remarks say")
         meaning = parse_header(f"{plain_cell(name)} [{stated}]")
     if variable is not None:
         label = parse_header(variable)
@@ -63,7 +65,7 @@ def _of_column(
         meaning = Meaning(
             meaning.name,
             label.unit or meaning.unit,
-            called,
+            forecast_of(called) if meaning.is_forecast else called,
             meaning.site,
             label.is_power,
             shore=shore,
@@ -107,7 +109,7 @@ def _with_neighbours(table: Table, meanings: list[Meaning]) -> list[Meaning]:
         if meaning.name.upper() == "ND" and not (meaning.variable or table.options.variable):
             table.notes.say(table.source, "'ND' is taken as national demand; see `columns`")
             settled[i] = replace(meaning, variable=LOAD, site="")
-        elif meaning.is_forecast and not meaning.variable:
+        elif meaning.is_forecast and not (meaning.variable or meaning.site):
             settled[i] = _as_forecast(table, meaning, settled[:i], settled[i + 1 :])
     return settled
 
@@ -185,10 +187,4 @@ def _with_unit(table: Table, name: str, meaning: Meaning, remarks: Remarks) -> M
             "unit",
             PER_UNIT if meaning.is_share else MEGAWATTS,
         )
-    if unit != PER_UNIT:
-        kinds = ["mean power", "the energy of each interval"]
-        taken, other = kinds[:: -1 if unit.endswith("h") else 1]
-        twin = unit[:-1] if unit.endswith("h") else f"{unit}h"
-        sentence = f"values without a unit are taken as {taken} in {unit}"
-        table.notes.say(table.source, f"{sentence}; for {other}, set `unit` to {twin}")
     return replace(meaning, unit=unit)

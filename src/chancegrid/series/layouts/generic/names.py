@@ -8,7 +8,7 @@ from chancegrid.config.series import Unit
 from chancegrid.series.languages import fold
 from chancegrid.series.layouts.generic import words as known
 from chancegrid.series.layouts.generic.words import without, words_in
-from chancegrid.series.model import CAPACITY, LOAD, PER_UNIT, WIND, forecast_of
+from chancegrid.series.model import CAPACITY, LOAD, PER_UNIT, WEATHER, WIND, forecast_of
 
 POWER_UNITS = {unit.lower(): unit for unit in get_args(Unit)} | {"p.u.": "pu", "p.u": "pu"}
 OTHER_UNIT = re.compile(
@@ -22,6 +22,7 @@ _BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 _WEATHER_WORD = re.compile(r"[uv]\d{2,3}|w[sd](\d+m?)?")
 _WEATHER_NAME = re.compile(r"(g[bdr]?|ir)\([ihn]\)|h_sun|rh", re.IGNORECASE)
 _DAY_AHEAD = re.compile(r"day[-_ ]?ahead", re.IGNORECASE)
+_DAYS_AHEAD = re.compile(r"([2-9]|\d\d|two|three|seven)[-_ ]?day", re.IGNORECASE)
 _EVE = r"(?<![a-z])[jd][-_ ]?1\b"
 _ISSUED = re.compile(rf"{_EVE}|\b(\d\d? ?[ap]m|most recent|intraday|week(?=.ahead)|j$)\b", re.I)
 _RESOLUTION = re.compile(r"(original|berechnete|calculated) ?(aufl.+sung|resolution)\w*", re.I)
@@ -55,6 +56,8 @@ def parse_header(header: str) -> Meaning:
     name = _RESOLUTION.sub("", name).strip() or name
     text = _OF_LOAD.sub("load", _DAY_AHEAD.sub("ahead", name))
     words = set(words_in(text))
+    if unit not in POWER_UNITS.values() and (weather := _weather_forecast(name)):
+        return Meaning(name, unit or "", weather, "", is_power=False)
     if unit not in POWER_UNITS.values() and (unit or _is_weather(name, words)):
         return Meaning(name, unit or "", name, "", is_power=False)
     is_forecast, is_share = bool(words & known.FORECAST), bool(words & known.SHARE)
@@ -75,13 +78,16 @@ def parse_header(header: str) -> Meaning:
     if len(kinds) == 1:
         variable = forecast_of(kinds.pop()) if is_forecast else kinds.pop()
         return Meaning(name, unit, variable, site, True, is_forecast, is_share)
+    if site and is_forecast and not (is_share or words & (known.KINDS.keys() | known.CAPACITY)):
+        return Meaning(name, unit, None, site, is_forecast=True)
     if site or (not is_share and words & (known.KINDS.keys() | known.CAPACITY)):
         return Meaning(name, unit, None, name, is_share=is_share and unit in (None, PER_UNIT))
     return Meaning(name, unit, None, "", True, is_forecast, is_share)
 
 
 def is_day_ahead(header: str) -> bool:
-    return bool(_DAY_AHEAD.search(header) or re.search(_EVE, header, re.IGNORECASE))
+    is_ahead = _DAY_AHEAD.search(header) or re.search(_EVE, header, re.IGNORECASE)
+    return bool(is_ahead) and not _DAYS_AHEAD.search(header)
 
 
 def split_unit(header: str) -> tuple[str, str | None]:
@@ -99,6 +105,14 @@ def split_unit(header: str) -> tuple[str, str | None]:
         name = header[: match.start()] + header[match.end() :]
         return name.strip(" _"), POWER_UNITS[match[1].lower()]
     return header, "%" if "%" in header else None
+
+
+def _weather_forecast(name: str) -> str | None:
+    """Give `Forecast wind speed` or `U100 forecast` the name by which the models know it."""
+    words = words_in(name)
+    weather = "_".join(word for word in words if word not in known.FORECAST)
+    is_known = any(weather in names for names in WEATHER.values())
+    return forecast_of(weather) if is_known and known.FORECAST.intersection(words) else None
 
 
 def _is_weather(name: str, words: set[str]) -> bool:

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from chancegrid.series.layouts.generic import across
+from chancegrid.series.layouts.generic.forecasts import by_label, labelled
 from chancegrid.series.layouts.generic.issue_times import issue_columns, read_issue_times
 from chancegrid.series.layouts.generic.labels import is_label, pop_labels
 from chancegrid.series.layouts.generic.meanings import find_meanings
@@ -39,14 +40,23 @@ def read_table(table: Table) -> list[Readings]:
         raise table.error(cause)
     numbers, names = table.numbers(chosen), [column.name for column in chosen]
     parts = []
-    for rows, variable, unit in labels.groups(len(numbers[0])):
-        sites = labels.sites and labels.sites.take(rows)
-        meanings = find_meanings(table, names, remarks, (variable, unit), has_sites=bool(sites))
-        channels = [
-            Channel(m.variable or "", m.unit or "", values[rows], _site(m, sites))
-            for m, values in zip(meanings, numbers, strict=True)
-        ]
-        parts.append(replace(whole, times=whole.times.take(rows), channels=channels))
+    horizons = labels.forecasts.texts if labels.forecasts else []
+    for group, variable, unit in labels.groups(len(numbers[0])):
+        for rows, label in by_label(labels.forecasts, group):
+            sites = labels.sites and labels.sites.take(rows)
+            meanings = find_meanings(
+                table, names, remarks, (variable, unit), label, has_sites=bool(sites)
+            )
+            channels = [
+                Channel(
+                    labelled(meaning.variable or "", label, horizons),
+                    meaning.unit or "",
+                    values[rows],
+                    _site(meaning, sites),
+                )
+                for meaning, values in zip(meanings, numbers, strict=True)
+            ]
+            parts.append(replace(whole, times=whole.times.take(rows), channels=channels))
     if any(is_forecast(channel.variable) for part in parts for channel in part.channels):
         _check_is_valid_time(table, time_columns[0])
     return parts
@@ -75,6 +85,8 @@ def _load(table: Table) -> dict[str, Column]:
     named = [name or f"Unnamed: {position}" for position, name in enumerate(table.header[:width])]
     table = replace(table, header=named + table.header[width:])
     names = [*named, *filter(None, asked)]
+    if days := across.day_names(named):
+        return across.unfold_days(table, table.load(names), days)
     if slots := across.slot_names(named):
         # Only the longest day of the year has its last two hours.
         spare_cells = 2 * round(len(slots) / 24) if slots[-1] == named[-1] else 0

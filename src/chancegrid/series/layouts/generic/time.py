@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from chancegrid.errors import InputError
+from chancegrid.errors import InputError, NoSeriesError
 from chancegrid.series.layouts.generic import numbered
 from chancegrid.series.layouts.generic.names import parse_header
 from chancegrid.series.layouts.generic.remarks import Remarks
@@ -99,7 +99,7 @@ def _find_columns(
         return clocks[:1]
     if named := stamps or [column for column in columns.values() if is_time_name(column.name)]:
         return named[:1]
-    raise table.error("no column holds time stamps; name it in `time_columns`")
+    raise NoSeriesError(str(table.error("no column holds time stamps; name it in `time_columns`")))
 
 
 def _one_of(

@@ -35,6 +35,10 @@ FORECAST = _set(
     " prognostizierte prognostizierter vorhersage prevision previsions prevu prevue prevista"
     " previsto pronostico"
 )
+ACTUAL = _set(
+    "actual actuals measured metered observed outturn ist istwert gemessen realisiert realise"
+    " realisee reelle"
+)
 CAPACITY = _set(
     "capacity installed installiert installierte kapazitat capacite installee capacidad instalada"
 )
