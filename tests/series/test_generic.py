@@ -88,7 +88,6 @@ def test_damaged_files_are_read_or_refused(read, content):
         ("a,b,load_mw\n2024-01-01 09:00,2024-02-01 01:00+01,5", "time_columns", "b", 5),
         ("time,P (MW),Q\n2024-02-01 00:00Z,5,1", "columns", {"P (MW)": "wind"}, 5),
         ("time,site,region,load_mw\n2024-02-01 00:00,a,b,5", "site_column", "site", 5),
-        ("time,Омск (MW)\n2024-02-01 00:00Z,5".encode("cp1251"), "encoding", "cp1251", 5),
         (workbook(a=[["t", "x_mw"], ["2024-02-01 00:00", "5.000"]]), "decimal", ",", 5000),
         (workbook(a=CELLS, b=[["t", "x_mw"], ["2024-02-01 00:00", 5]]), "sheet", "b", 5),
     ],

@@ -5,7 +5,7 @@ import pytest
 from chancegrid.errors import InputError
 from chancegrid.tables import text
 from chancegrid.tables.export import plain_cell, safe_cell
-from chancegrid.tables.text import read_text
+from chancegrid.tables.text import decoding, read_text
 
 ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-16-le", "utf-32", "cp1252"]
 
@@ -24,13 +24,37 @@ def test_encodings_and_line_ends(tmp_path, encoding, pack):
         (b" \n", "empty"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "binary"),
         (gzip.compress(b"a,b\n" * 99)[:-9], "cut short"),
-        (b"name\n" + "Омск".encode("cp1251"), "line 2.*save the file as UTF-8"),
-        ("Malmö\n".encode() + b"Z\xfcrich\n", "line 2.*save the file as UTF-8"),
     ],
 )
 def test_unreadable_content_is_refused(tmp_path, content, message):
     (tmp_path / "t").write_bytes(content)
     with pytest.raises(InputError, match=message):
+        read_text(tmp_path / "t")
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [("Płock", "cp1250"), ("Plzeň", "cp1250"), ("Омск", "cp1251"), ("東京", "cp932")],
+)
+def test_a_code_page_is_detected_and_said(tmp_path, caplog, name, encoding):
+    (path := tmp_path / "t").write_text(f"bus,load_mw\n{name},5\n", encoding=encoding)
+    with decoding(None) as notes:
+        assert name in read_text(path)
+    assert notes == [f"t: the text is taken as {encoding}; if names are odd, set `encoding`."]
+    read_text(path)
+    assert f"taken as {encoding}" in caplog.text
+
+
+def test_one_late_letter_of_utf_8_is_enough(tmp_path):
+    (tmp_path / "t").write_text("bus,5\n" * 10**5 + "é", encoding="utf-8")
+    assert read_text(tmp_path / "t").endswith("5\né")
+
+
+def test_a_given_encoding_is_not_second_guessed(tmp_path):
+    (tmp_path / "t").write_text("bus\n" + "Αθήνα", encoding="cp1253")
+    with decoding("cp1253") as notes:
+        assert (read_text(tmp_path / "t"), notes) == ("bus\n" + "Αθήνα", [])
+    with decoding("utf-8"), pytest.raises(InputError, match=r"line 2.*not valid utf-8.*`encoding`"):
         read_text(tmp_path / "t")
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from chancegrid.api.files import PathLike, grid_path, libraries_of, scratch_folder
 from chancegrid.config.check import check
-from chancegrid.config.commit import CommitOptions
+from chancegrid.config.commit import CommitOptions, GridOptions
 from chancegrid.errors import InputError
 from chancegrid.grid import read as reader
 from chancegrid.grid.formats.pypsa.results import TABLES as PYPSA_TABLES
@@ -38,12 +38,13 @@ class Commitment:
     notes: tuple[str, ...]
 
 
-def read_grid(grid: PathLike | Any) -> dict[str, pd.DataFrame]:
+def read_grid(grid: PathLike | Any, *, encoding: str | None = None) -> dict[str, pd.DataFrame]:
     """Any grid as the tables that `chancegrid convert` writes, which `run` and `commit` take.
 
     The reader's notes are in `attrs["notes"]` of the table `buses`.
     """
-    found = _read(grid, with_actuals=True)
+    given = check(GridOptions, {"encoding": encoding}, "options")
+    found = _read(grid, given.encoding, with_actuals=True)
     tables = {name: pd.DataFrame(rows) for name, rows in table_rows(found) if rows}
     left_out = [f"No generator is kept, because of {each}." for each in found.unit_problems]
     tables["buses"].attrs["notes"] = [*found.notes, *left_out]
@@ -54,10 +55,10 @@ def commit(grid: Mapping[str, pd.DataFrame] | PathLike | Any, **options: Any) ->
     """Commit a grid's resources for its known demand, and check the schedule.
 
     `options` are those of `chancegrid commit`: `day`, `hours`, `security`, `lost_load`, `all_on`,
-    `gap`, `time_limit` and `threads`.
+    `gap`, `time_limit`, `threads` and `encoding`.
     """
     given = check(CommitOptions, options, "options")
-    whole = _read(grid, with_actuals=False)
+    whole = _read(grid, given.encoding, with_actuals=False)
     day = operation.prepare_grid(whole, given.day, given.hours, given.lost_load, given.all_on)
     result = operation.commit(day, given.solver, given.security == "n-1")
     outcome = result.outcome
@@ -93,7 +94,9 @@ def to_pypsa(
     write_results(tables, network, start)
 
 
-def _read(source: Any, with_actuals: bool) -> Grid:
+def _read(source: Any, encoding: str | None, with_actuals: bool) -> Grid:
     with scratch_folder() as folder:
         path = find_grid(os.fspath(grid_path(source, folder)))
-        return reader.read_grid(path, with_actuals=with_actuals)
+        if not isinstance(source, str | os.PathLike):
+            encoding = None  # The tables were just written, as UTF-8.
+        return reader.read_grid(path, with_actuals=with_actuals, encoding=encoding)

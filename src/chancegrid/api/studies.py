@@ -54,6 +54,8 @@ def run(
         data = _series(wind, "wind", folder) | _series(solar, "solar", folder)
         data |= _series(load, "load", folder)
         data |= {} if grid is None else {"grid": grid_path(grid, folder)}
+        if not isinstance(grid, str | os.PathLike | None):
+            data["grid_encoding"] = "utf-8"
         return _run(_write_study(study, data, folder), folder, report)
 
 

@@ -10,7 +10,7 @@ from typer import Argument, Option
 
 from chancegrid.cli.output import print_json, print_notes
 from chancegrid.config.check import check
-from chancegrid.config.commit import GAP, MAX_HOURS
+from chancegrid.config.commit import GAP, MAX_HOURS, GridOptions
 from chancegrid.config.solver import SolverSettings
 
 GridPath = Annotated[
@@ -21,6 +21,10 @@ GridPath = Annotated[
         "PyPSA (netCDF), a folder of tables (chancegrid's own, PyPSA's or RTS-GMLC's), a shipped "
         "grid such as ten-unit, or a data set such as rts-gmlc.",
     ),
+]
+GridEncoding = Annotated[
+    str | None,
+    Option(metavar="NAME", help="Of the grid's text, such as cp1250. Detected when not given."),
 ]
 
 
@@ -57,6 +61,7 @@ def commit(
     out: Annotated[
         Path | None, Option(metavar="DIR", help="Save the schedule, flows and prices here.")
     ] = None,
+    encoding: GridEncoding = None,
 ) -> None:
     """Commit a grid's resources for its known demand, and print the result as JSON.
 
@@ -77,7 +82,7 @@ def commit(
     settings = check(SolverSettings, given, "options")
     logging.getLogger("chancegrid.progress").setLevel(logging.INFO)
     logging.getLogger("chancegrid.progress").addHandler(logging.StreamHandler())
-    read = _read_grid(path)
+    read = _read_grid(path, encoding)
     grid = prepare_grid(read, day and day.date(), hours, lost_load, all_on)
     result = commit_units(grid, settings, security == Security.N_MINUS_1)
     print_notes((*grid.notes[len(read.notes) :], *result.notes))
@@ -91,7 +96,7 @@ def commit(
     print_json(figures | ({"explanation": result.explanation} if result.explanation else {}))
 
 
-def grid(path: GridPath) -> None:
+def grid(path: GridPath, encoding: GridEncoding = None) -> None:
     """Check a grid, and print its size as JSON. All of its errors are listed at once.
 
     \b
@@ -100,12 +105,13 @@ def grid(path: GridPath) -> None:
     """
     from chancegrid.grid.summary import summarise_grid
 
-    print_json(summarise_grid(_read_grid(path)))
+    print_json(summarise_grid(_read_grid(path, encoding)))
 
 
 def convert(
     path: GridPath,
     out: Annotated[Path, Argument(metavar="OUT", help="A new or empty folder for the tables.")],
+    encoding: GridEncoding = None,
 ) -> None:
     """Write a grid as chancegrid's own tables, to edit in a spreadsheet.
 
@@ -115,15 +121,16 @@ def convert(
     """
     from chancegrid.grid.write import write_tables
 
-    read = _read_grid(path, with_actuals=True)
+    read = _read_grid(path, encoding, with_actuals=True)
     print_notes(tuple(f"No generator is written, because of {p}." for p in read.unit_problems))
     print_json({"folder": str(out), "tables": write_tables(read, out)})
 
 
-def _read_grid(path: str, with_actuals: bool = False) -> Any:
+def _read_grid(path: str, encoding: str | None, with_actuals: bool = False) -> Any:
     from chancegrid.grid.read import read_grid
     from chancegrid.jobs.grids import find_grid
 
-    read = read_grid(find_grid(path), with_actuals=with_actuals)
+    given = check(GridOptions, {"encoding": encoding}, "options")
+    read = read_grid(find_grid(path), with_actuals=with_actuals, encoding=given.encoding)
     print_notes(read.notes)
     return read

@@ -6,8 +6,11 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from chancegrid.cli.grids import GridEncoding
 from chancegrid.cli.output import print_notes
 from chancegrid.cli.series import Assignments, Timezone, read_options
+from chancegrid.config.check import check
+from chancegrid.config.commit import GridOptions
 from chancegrid.errors import InputError
 
 MAX_NOTES = 8
@@ -27,6 +30,7 @@ def new(
     ] = None,
     timezone: Timezone = None,
     assignments: Assignments = None,
+    grid_encoding: GridEncoding = None,
 ) -> None:
     """Write a short study for your grid and series, and say what it assumes.
 
@@ -47,7 +51,8 @@ def new(
     if len(studies) != 1:
         raise InputError("name one study file to write, such as my-study.yaml")
     files = [*(series or []), *(path for path in paths if path not in studies)]
-    written = write_study(studies[0], grid, files, read_options(timezone, assignments))
+    encoding = check(GridOptions, {"encoding": grid_encoding}, "options").encoding
+    written = write_study(studies[0], grid, files, read_options(timezone, assignments), encoding)
     print_notes(tuple(written.notes[:MAX_NOTES]))
     if more := written.notes[MAX_NOTES:]:
         print_notes((f"and {len(more)} more, which the report will list",))

@@ -1,4 +1,4 @@
-"""The options of the library's `commit`."""
+"""The options of the library's `read_grid` and `commit`."""
 
 from typing import Literal
 
@@ -6,13 +6,18 @@ from pydantic import Field
 
 from chancegrid.config.scenarios import Date
 from chancegrid.config.section import Section
+from chancegrid.config.series import Encoding
 from chancegrid.config.solver import SolverSettings
 
 MAX_HOURS = 8784
 GAP = 0.005
 
 
-class CommitOptions(Section):
+class GridOptions(Section):
+    encoding: Encoding | None = None
+
+
+class CommitOptions(GridOptions):
     day: Date | None = None
     hours: int | None = Field(None, ge=1, le=MAX_HOURS)
     security: Literal["none", "n-1"] = "none"

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from chancegrid.config.section import Section
-from chancegrid.config.series import SeriesSource
+from chancegrid.config.series import Encoding, SeriesSource
 
 Sampling = Literal["monte-carlo", "latin-hypercube", "sobol"]
 DayModel = Literal["calibrated", "forecast-error", "normal", "lognormal", "history", "resampled"]
@@ -72,6 +72,8 @@ class DaySettings(ScenarioSettings):
     file: str | None = None
     """Your own scenarios, in place of a model: a table of `scenario`, `time`, `site`, `variable`,
     `value` and, if they differ, `weight`. `wind`, `solar` and `load` then need no history."""
+    encoding: Encoding | None = None
+    """The encoding of `file`, such as `cp1250`. Detected when not given."""
     spread: float | None = Field(None, gt=0, le=1)
     """For `normal`: a farm's standard deviation as a share of its forecast. Fitted by default."""
     load_spread: float | None = Field(None, gt=0, le=0.2)

@@ -2,10 +2,10 @@
 
 import re
 from datetime import timedelta, timezone, tzinfo
-from typing import ClassVar, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from chancegrid.config.section import Section
 from chancegrid.errors import suggest
@@ -42,6 +42,17 @@ def find_zone(name: str) -> tzinfo:
         raise ValueError(f"unknown time zone {name!r}; {hint}") from None
 
 
+def check_encoding(name: str) -> str:
+    try:
+        "a".encode(name)
+    except (LookupError, ValueError):
+        raise ValueError(f"unknown encoding {name!r}; give one such as cp1250") from None
+    return name
+
+
+Encoding = Annotated[str, AfterValidator(check_encoding)]
+
+
 class ReadOptions(Section):
     """What a series file cannot tell about itself."""
 
@@ -51,8 +62,8 @@ class ReadOptions(Section):
     """Recognised from the header when not given. `table` is any long or wide table."""
     sheet: str | None = None
     """The one sheet of a workbook to read."""
-    encoding: str | None = None
-    """The encoding of text that is neither Unicode nor Windows-1252, such as `cp1251`."""
+    encoding: Encoding | None = None
+    """The encoding of text, such as `cp1250`. Detected when not given."""
     separator: str | None = Field(default=None, pattern=r"^[\t -!#-/:-@^|~]$")
     """The character between cells, when it is not a comma, semicolon, tab or bar."""
     header: tuple[str, ...] = ()
@@ -97,15 +108,6 @@ class ReadOptions(Section):
     def _is_a_zone(cls, name: str | None) -> str | None:
         if name is not None:
             find_zone(name)
-        return name
-
-    @field_validator("encoding")
-    @classmethod
-    def _is_an_encoding(cls, name: str | None) -> str | None:
-        try:
-            "a".encode("utf-8" if name is None else name)
-        except LookupError:
-            raise ValueError(f"unknown encoding {name!r}") from None
         return name
 
     @field_validator("missing", "time_columns", "forecasts", "keep", mode="before")

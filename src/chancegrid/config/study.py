@@ -6,6 +6,7 @@ from pydantic import Field, field_validator, model_validator
 
 from chancegrid.config.scenarios import MAX_SAMPLES, DaySettings, ValidationSettings
 from chancegrid.config.section import Section
+from chancegrid.config.series import Encoding
 from chancegrid.config.simulation import SimulatedDays
 from chancegrid.config.solver import SolverSettings
 from chancegrid.config.system import Adjustments, AreaLoad, FarmSeries, Placement
@@ -21,6 +22,8 @@ class Study(Section):
     """Shown in the report."""
     grid: str
     """A shipped grid or a data set by name, or the path of a file or of a folder of tables."""
+    grid_encoding: Encoding | None = None
+    """The encoding of the grid's text files, such as `cp1250`. Detected when not given."""
     seed: int = Field(1, ge=0, lt=2**63)
     """Decides every sample."""
     methods: tuple[str, ...]

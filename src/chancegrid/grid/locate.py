@@ -9,6 +9,7 @@ from chancegrid.errors import InputError, suggest
 from chancegrid.grid.formats.opendss.script import Script, is_script
 from chancegrid.grid.formats.pypsa.files import find_network
 from chancegrid.grid.formats.rts_pointers import pointed_files
+from chancegrid.tables.text import decoding
 
 VERSION_1_TABLES = ("buses", "lines", "units", "cost_curves", "hours", "settings")
 VERSION_2_TABLES = (
@@ -18,6 +19,7 @@ VERSION_2_TABLES = (
 OWN_TABLES = VERSION_1_TABLES + VERSION_2_TABLES
 _RTS_NETWORK = ("bus", "branch", "gen", "dc_branch")
 RTS_TABLES = (*_RTS_NETWORK, "storage", "reserves", "timeseries_pointers")
+ENCODING_OPTION = "`encoding` (in a study, `grid_encoding`)"
 TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx")
 _TABLE_LIKE_SUFFIXES = (*TABLE_SUFFIXES, ".txt", ".xls", ".ods", ".gz")
 _RTS_SUBFOLDERS = (".", "SourceData", "RTS_Data/SourceData")
@@ -46,8 +48,13 @@ def locate_grid(name_or_path: str, relative_to: Path, other_names: Iterable[str]
     )
 
 
-def grid_files(path: Path) -> list[Path]:
+def grid_files(path: Path, encoding: str | None = None) -> list[Path]:
     """Every file whose content decides what `read_grid(path)` returns."""
+    with decoding(encoding, ENCODING_OPTION):
+        return _files_of(path)
+
+
+def _files_of(path: Path) -> list[Path]:
     if network := find_network(path):
         return sorted(network.values())
     tables = find_tables(path)

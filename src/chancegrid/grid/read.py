@@ -26,9 +26,9 @@ from chancegrid.grid.formats.pypsa.read import read_pypsa
 from chancegrid.grid.formats.rts_gmlc import read_rts_gmlc
 from chancegrid.grid.formats.unit_commitment_jl import read_unit_commitment_jl
 from chancegrid.grid.hours import HOURS_PER_DAY, PROFILES, hours_table, on_day, with_hours
-from chancegrid.grid.locate import find_tables
+from chancegrid.grid.locate import ENCODING_OPTION, find_tables
 from chancegrid.grid.model import Grid, GridSeries
-from chancegrid.tables.text import read_head, read_text
+from chancegrid.tables.text import decoding, read_head, read_text
 
 LONGEST_HORIZON_H = 168
 """Longer profiles that have times are dated series, from which a day is chosen."""
@@ -42,14 +42,16 @@ _JSON_FORMATS = (
 )
 
 
-def read_grid(path: Path, *, with_actuals: bool = True) -> Grid:
+def read_grid(path: Path, *, with_actuals: bool = True, encoding: str | None = None) -> Grid:
     """Read a grid, whose content tells its format.
 
     A grid with dated series is returned on its first whole day. Without `with_actuals`, the slow
     part of those, what really happened, is left empty. Raises one `InputError` that lists every
     fault found.
     """
-    draft, source = _read_any(path, with_actuals)
+    with decoding(encoding, ENCODING_OPTION) as code_pages:
+        draft, source = _read_any(path, with_actuals)
+    draft.notes += code_pages
     grid = _assemble(draft, source.resolve().name if source.is_dir() else source.stem)
     _check_size(source, grid, grid.hour_count if draft.hours is None else len(draft.hours))
     # The rules must hold in every hour of a series, not only on the day that is returned.

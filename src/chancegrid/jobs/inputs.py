@@ -38,17 +38,20 @@ class Inputs:
         self._folders = folders
         # A sweep asks for the same files again and again.
         self._own_file = cache(own_file)
-        self.grid = cache(self._grid)
+        self._grid = cache(self._plan_grid)
 
-    def _grid(self, name: str) -> Job:
+    def grid(self, study: Study) -> Job:
+        return self._grid(study.grid, study.grid_encoding)
+
+    def _plan_grid(self, name: str, encoding: str | None) -> Job:
         found = match_files(name, self._folders, "grid") if name.strip() else []
         if len(found) > 1:
             raise InputError(f"grid: {name!r} matches {len(found)} paths; name one")
         if not found and name not in shipped_grids() and (source := self._grid_dataset(name)):
             return job("ingest", "grid", "grid.read:read_grid", path=source)
         path = found[0] if found else locate_grid(name, Path(), grid_datasets())
-        source = RawFolder(shorten(path), tuple(map(self._own_file, grid_files(path))))
-        return job("ingest", "grid", "grid.read:read_grid", path=source)
+        source = RawFolder(shorten(path), tuple(map(self._own_file, grid_files(path, encoding))))
+        return job("ingest", "grid", "grid.read:read_grid", path=source, encoding=encoding)
 
     def _grid_dataset(self, name: str) -> RawFolder | None:
         if (dataset := grid_datasets().get(name)) is None:
@@ -114,20 +117,27 @@ class Inputs:
         more: dict[str, Any] = {}
         if study.scenarios.file:
             more["own"] = self.timed_table(
-                study.scenarios.file, "scenarios.file", "scenarios.own:read_scenarios", spec
+                study.scenarios.file,
+                "scenarios.file",
+                "scenarios.own:read_scenarios",
+                spec,
+                study.scenarios.encoding,
             )
         elif study.scenarios.model == "calibrated":
             more["placement"] = study.placement.for_totals
         needs_grid = study.scenarios.load_spread or spec.of_grid != () or "placement" in more
-        grid = self.grid(study.grid) if needs_grid else None
+        grid = self.grid(study) if needs_grid else None
         return self.scenarios(study, study.wind, study.load, spec, grid, study.solar, **more)
 
-    def timed_table(self, pattern: str, key: str, reader: str, spec: Uncertainty) -> Job:
+    def timed_table(
+        self, pattern: str, key: str, reader: str, spec: Uncertainty, encoding: str | None
+    ) -> Job:
         """One file, whose stamps are in the zone of the series unless they name one."""
         if len(paths := match_files(pattern, self._folders, key)) != 1:
             raise InputError(f"{key}: {pattern!r} matches {len(paths)} files; name one")
         zones = [None, *(each.timezone for each in spec.prepared.values() if each.timezone)]
-        return job("ingest", key, reader, path=self._own_file(paths[0]), timezone=zones[-1])
+        path = self._own_file(paths[0])
+        return job("ingest", key, reader, path=path, timezone=zones[-1], encoding=encoding)
 
     def simulated(self, study: DayStudy, result: Job, scenarios: Job) -> Job:
         """The same job, whose result also has what the simulator finds of its schedule."""
@@ -148,7 +158,7 @@ class Inputs:
 
     def system(self, study: DayStudy, scenarios: Job) -> dict[str, Any]:
         """The arguments of `operation.placement.build_system`."""
-        grid = self.grid(study.grid)
+        grid = self.grid(study)
         return {"grid": grid, "model": scenarios["model"], "placement": study.placement}
 
 

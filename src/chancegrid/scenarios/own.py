@@ -18,6 +18,7 @@ from chancegrid.tables import columns as cells
 from chancegrid.tables.export import plain_cell
 from chancegrid.tables.sheets import column_key
 from chancegrid.tables.sources import open_sources
+from chancegrid.tables.text import decoding
 
 LAYOUT = ("scenario", "time", "site", "variable", "value")
 WEIGHT = "weight"
@@ -41,9 +42,10 @@ class OwnScenarios:
         return self.table["site"][self.table["variable"] == variable].unique().tolist()
 
 
-def read_scenarios(path: Path, timezone: str | None) -> OwnScenarios:
+def read_scenarios(path: Path, timezone: str | None, encoding: str | None = None) -> OwnScenarios:
     """Stamps that name no zone are in `timezone`."""
-    found, separator = _columns(path)
+    with decoding(encoding, "`scenarios.encoding`") as code_pages:
+        found, separator = _columns(path)
     numbers = [found[name] for name in ("value", WEIGHT) if name in found]
     decimal = cells.decimal_mark_of(numbers, separator)
     table = pd.DataFrame(
@@ -64,7 +66,14 @@ def read_scenarios(path: Path, timezone: str | None) -> OwnScenarios:
             "variable have a value already"
         )
     count = table["scenario"].nunique()
-    return OwnScenarios(path.name, table, (f"{path.name} holds {count_of(count, 'scenario')}.",))
+    return OwnScenarios(
+        path.name,
+        table,
+        (
+            *code_pages,
+            f"{path.name} holds {count_of(count, 'scenario')}.",
+        ),
+    )
 
 
 def fit_own(
@@ -109,7 +118,7 @@ def fit_own(
 
 
 def _columns(path: Path) -> tuple[dict[str, cells.Column], str | None]:
-    for source in open_sources(path, None, None):
+    for source in open_sources(path):
         for line, header in source.sheet.rows[:20]:
             keys = [column_key(name).replace("probability", WEIGHT) for name in header]
             if set(LAYOUT) <= set(keys):

@@ -31,6 +31,7 @@ from chancegrid.series.stamps import HOUR_S
 from chancegrid.series.tracks import tracks_of
 from chancegrid.tables.archives import File, Member, files_in
 from chancegrid.tables.sheets import column_key
+from chancegrid.tables.text import decoding
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xls", ".ods", ".parquet")
 
@@ -45,12 +46,14 @@ def _read(paths: Sequence[Path], options: ReadOptions) -> Series:
     tracks: list[Track] = []
     sizes = []
     for path in paths:
-        with files_in(Path(path)) as files:
+        with files_in(Path(path)) as files, decoding(options.encoding) as code_pages:
             for file in files:
                 if citylearn.is_schema(file):
                     sizes.append(citylearn.read_pv_sizes(file))
                 else:
                     tracks += _read_file(file, options, notes)
+        for note in code_pages:
+            notes.say(*note.removesuffix(".").rsplit(": ", 1))
     if not tracks:
         raise InputError(f"{paths[0]}: holds no series" if paths else "no series file is given")
     for schema in sizes:

@@ -21,7 +21,7 @@ from chancegrid.tables.sheets import (
     split_lines,
     split_text,
 )
-from chancegrid.tables.text import HEAD_BYTES, decode, detect_encoding, open_bytes, read_head
+from chancegrid.tables.text import HEAD_BYTES, decode, encoding_of, not_valid, open_bytes, read_head
 
 MAX_ROWS = 50_000_000
 MAX_CELLS = 300_000_000
@@ -41,8 +41,6 @@ class Source:
     """A table that is wholly in `sheet`."""
 
     sheet: Sheet
-    encoding: str | None
-    """None unless the file is text."""
 
     def load(
         self, header: list[str], after_line: int, wanted: Sequence[int], spare_cells: int = 0
@@ -184,9 +182,7 @@ class _LongText(Source):
                         raise InputError(f"{self.path}: a line is longer than the limit of 1 MiB")
                     yield line.rstrip("\x1a")
             except UnicodeError:
-                raise InputError(
-                    f"{self.path}: it begins as {self.encoding} but changes; set `encoding`"
-                ) from None
+                raise not_valid(self.path, self.encoding) from None
 
 
 @dataclass(frozen=True)
@@ -208,18 +204,18 @@ class _Parquet(Source):
             raise _unreadable_parquet(self.path, error) from None
 
 
-def open_sources(path: File, encoding: str | None, separator: str | None) -> list[Source]:
+def open_sources(path: File, separator: str | None = None) -> list[Source]:
     """Open a file by its content: one table, or one for each sheet of a workbook."""
     if is_workbook(path):
-        return [Source(sheet, None) for sheet in read_workbook(path)]
+        return [Source(sheet) for sheet in read_workbook(path)]
     head = read_head(path, HEAD_BYTES + 4)
     if head.startswith(b"PAR1"):
         return [_open_parquet(path)]
     is_whole = len(head) <= HEAD_BYTES
-    encoding = encoding or detect_encoding(head)
+    encoding = encoding_of(path, head)
     text = decode(path, head, encoding, is_whole=is_whole)
     if is_whole:
-        return [Source(split_text(str(path), text, separator), encoding)]
+        return [Source(split_text(str(path), text, separator))]
     if "\n" not in text:
         raise InputError(f"{path}: a line is longer than the limit of 1 MiB")
     start = "\n".join(text.split("\n", 300)[:-1])
@@ -237,7 +233,7 @@ def _open_parquet(path: File) -> Source:
                 rows += map(list, zip(*texts, strict=True))
     except (pa.ArrowException, OSError, ValueError) as error:
         raise _unreadable_parquet(path, error) from None
-    return _Parquet(Sheet(str(path), list(enumerate(rows, 1)), None), None, path)
+    return _Parquet(Sheet(str(path), list(enumerate(rows, 1)), None), path)
 
 
 def _unreadable_parquet(path: File, error: Exception) -> InputError:

@@ -3,32 +3,54 @@
 import codecs
 import gzip
 import io
-import re
+import logging
 import unicodedata
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from pathlib import PurePath
 from typing import IO
+
+import chardet
 
 from chancegrid.errors import InputError, MissingOptionError
 from chancegrid.tables.archives import GZIP_MARK, File, Member
 
 MAX_TEXT_BYTES = 200 * 2**20
 HEAD_BYTES = 2**20
-LEGACY_ENCODING = "cp1252"
+ENCODINGS = (
+    *("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-le", "utf-32-be"),
+    *("cp1252", "cp1250", "cp1251", "cp932", "gb18030"),
+)
+"""Those that are detected. With more to choose from, short tables are misread more often."""
 
-# UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
-}
-# Which of the first four bytes are zero, when wide text without a mark begins in Latin script.
-_ZEROS = {"0111": "utf-32-le", "1110": "utf-32-be", "0101": "utf-16-le", "1010": "utf-16-be"}
-# Western text has neither three accented letters in a row nor, by chance, a UTF-8 letter.
-_NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[\xc2-\xc5][\x80-\xbf]")
+
+@dataclass
+class Decoding:
+    """How the files of one input, such as a grid's tables, become text."""
+
+    given: str | None = None
+    option: str = "`encoding`"
+    """How the user gives it, for messages."""
+    code_page: str | None = None
+    """The first that was detected. The others take it too, so that their names match."""
+    notes: list[str] = field(default_factory=list)
+
+
+_DECODING: ContextVar[Decoding | None] = ContextVar("decoding", default=None)
+
+
+@contextmanager
+def decoding(encoding: str | None, option: str = "`encoding`") -> Iterator[list[str]]:
+    """Read text in an encoding, or detect it. Gives notes on the code pages that are taken."""
+    state = Decoding(encoding, option)
+    token = _DECODING.set(state)
+    try:
+        yield state.notes
+    finally:
+        _DECODING.reset(token)
 
 
 @contextmanager
@@ -60,21 +82,51 @@ def read_head(path: File, size_bytes: int = HEAD_BYTES) -> bytes:
         return stream.read(size_bytes)
 
 
-def detect_encoding(head: bytes) -> str:
-    """Take the encoding that the bytes mark, else UTF-8, else Windows-1252 for Western text.
+def peek_text(path: File, size_bytes: int = HEAD_BYTES) -> str:
+    """Read the start of any file as text, to tell its format."""
+    head = read_head(path, size_bytes)
+    state = _DECODING.get() or Decoding()
+    return head.decode(state.given or _detect(head), errors="replace")
 
-    Any other code page is left to fail as UTF-8, because a guess would garble names silently.
-    """
-    for mark, encoding in _MARKS.items():
-        if head.startswith(mark):
-            return encoding
-    if wide := _ZEROS.get("".join(str(int(byte == 0)) for byte in head[:4])):
-        return wide
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(head)
-    except UnicodeDecodeError:
-        return "utf-8" if _NOT_WESTERN.search(head) else LEGACY_ENCODING
-    return "utf-8"
+
+def encoding_of(path: File, data: bytes) -> str:
+    """Give the encoding that was given, or else detect it, and say if it is a code page."""
+    state = _DECODING.get()
+    if state and state.given:
+        return state.given
+    encoding = _detect(data)
+    if encoding.startswith("utf"):
+        return encoding
+    if state is None:
+        logging.getLogger(__name__).warning(
+            "%s: the text is taken as %s. If that is wrong, save it as UTF-8.", path, encoding
+        )
+        return encoding
+    state.code_page = state.code_page or encoding
+    name = PurePath(str(path)).name
+    note = f"{name}: the text is taken as {state.code_page}; if names are odd, set {state.option}."
+    if note not in state.notes:
+        state.notes.append(note)
+    return state.code_page
+
+
+def _detect(data: bytes) -> str:
+    found = chardet.detect(
+        data,
+        max_bytes=len(data) + 1,
+        include_encodings=ENCODINGS,
+        no_match_encoding="utf-8",
+        compat_names=False,
+    )
+    return found["encoding"] or "utf-8"
+
+
+def not_valid(place: object, encoding: str) -> InputError:
+    """Make the error for bytes that an encoding cannot read."""
+    state = _DECODING.get()
+    advice = f", or set {state.option}" if state else ""
+    cause = f"{place}: the text is not valid {encoding}; save the file as UTF-8{advice}"
+    return MissingOptionError(cause, "encoding", "cp1252", "cp1250", "cp1251")
 
 
 def decode(path: File, data: bytes, encoding: str, *, is_whole: bool = True) -> str:
@@ -82,15 +134,10 @@ def decode(path: File, data: bytes, encoding: str, *, is_whole: bool = True) -> 
     try:
         text = codecs.getincrementaldecoder(encoding)().decode(data, is_whole)
     except UnicodeError as error:
-        if b"\0" in data and encoding in (LEGACY_ENCODING, "utf-8"):
+        if b"\0" in data and encoding == "utf-8":
             raise InputError(f"{path}: this is a binary file, not text") from None
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
-        raise MissingOptionError(
-            f"{path}, line {line}: the text is not valid {encoding}; save the file as UTF-8"
-            " (for a series, you may set `encoding`)",
-            "encoding",
-            *("cp1250", "cp1251", "shift_jis", "gb18030"),
-        ) from None
+        raise not_valid(f"{path}, line {line}", encoding) from None
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise InputError(f"{path}, line {line}: a NUL character; this is a binary file, not text")
@@ -102,8 +149,8 @@ def decode(path: File, data: bytes, encoding: str, *, is_whole: bool = True) -> 
 
 
 def read_text(path: File) -> str:
-    """Read a whole text file. See `detect_encoding` for how it is decoded."""
+    """Read a whole text file. See `decoding` for how it is decoded."""
     data = read_head(path, MAX_TEXT_BYTES + 1)
     if len(data) > MAX_TEXT_BYTES:
         raise InputError(f"{path}: larger than the limit of {MAX_TEXT_BYTES // 2**20} MiB")
-    return decode(path, data, detect_encoding(data))
+    return decode(path, data, encoding_of(path, data))

@@ -54,7 +54,7 @@ def _is_other(path: Path, table: str) -> bool:
 def _headers(path: Path) -> list[set[str]]:
     """The keys in each row that could be the header; none if the file cannot be read."""
     try:
-        sheets = [source.sheet for source in open_sources(path, None, None)]
+        sheets = [source.sheet for source in open_sources(path)]
     except InputError:
         return []
     rows = (cells for sheet in sheets for _, cells in sheet.rows[:MAX_TITLE_ROWS])

@@ -56,7 +56,7 @@ def read_hourly_means(path: Path) -> pd.DataFrame:
 
 
 def _read(path: Path) -> Readings:
-    source, *_ = open_sources(path, None, None)
+    source, *_ = open_sources(path)
     if not source.sheet.rows:
         raise InputError(f"{path}: the file is empty")
     rows = source.sheet.rows[:MAX_TITLE_ROWS]

@@ -24,11 +24,15 @@ class NewStudy:
 
 
 def write_study(
-    path: Path, grid_name: str, series: Sequence[Path], options: ReadOptions
+    path: Path,
+    grid_name: str,
+    series: Sequence[Path],
+    options: ReadOptions,
+    grid_encoding: str | None = None,
 ) -> NewStudy:
     if path.exists() or path.is_symlink():
         raise InputError(f"{path} exists, and is kept. Delete it, or give another name")
-    grid = read_grid(find_grid(grid_name))
+    grid = read_grid(find_grid(grid_name), encoding=grid_encoding)
     plans = is_feeder(grid)
     size = f"{len(grid.buses):,} buses"
     purpose = (
@@ -40,6 +44,8 @@ def write_study(
     text.comment(f"This is {purpose}. Check each assumption before you act on the result.")
     text.add("problem", "planning" if plans else "multi-area")
     text.add("grid", text.path(Path(grid_name)) if Path(grid_name).exists() else grid_name)
+    if grid_encoding:
+        text.add("grid_encoding", grid_encoding)
     sources, notes = read_sources(series, options, text)
     if not sources and (plans or grid.series is None or grid.series.actual.empty):
         raise InputError(f"grid {grid.name!r} has no history of its own, so give --series FILE")

@@ -9,6 +9,7 @@ from pydantic import ConfigDict, Field, model_validator
 
 from chancegrid.config.scenarios import Date
 from chancegrid.config.section import Section
+from chancegrid.config.series import Encoding
 from chancegrid.config.simulation import Policy, SimulationSettings
 from chancegrid.config.study import DayStudy
 from chancegrid.jobs.inputs import Inputs
@@ -97,6 +98,8 @@ class BacktestStudy(DayStudy):
     """Also hold the grid's own reserve products a day ahead."""
     schedule: str | None = None
     """For the method `schedule`: a table of units' states that was made elsewhere."""
+    schedule_encoding: Encoding | None = None
+    """The encoding of `schedule`, such as `cp1250`. Detected when not given."""
     simulation: SimulationSettings = SimulationSettings()  # type: ignore[assignment]
     fixed_reserve: FixedReserve = FixedReserve()
     chance: Chance = Chance()
@@ -197,7 +200,7 @@ class BacktestStudy(DayStudy):
         common: dict[str, Any] = {
             "series": inputs.histories(self.sources),
             "spec": spec.model_copy(update={"steps": 24 + self.look_ahead_h, "fit_before": eve}),
-            "grid": inputs.grid(self.grid),
+            "grid": inputs.grid(self),
             "placement": self.placement,
             "method": method,
             "commit": (own | self.offered)[method],
@@ -210,7 +213,9 @@ class BacktestStudy(DayStudy):
         }
         if method == GIVEN and self.schedule:
             reader = f"{HERE}.methods.given:read_states"
-            common["states"] = inputs.timed_table(self.schedule, "schedule", reader, spec)
+            common["states"] = inputs.timed_table(
+                self.schedule, "schedule", reader, spec, self.schedule_encoding
+            )
         share = (
             f" {policy.reserve_share:.0%}" if isinstance(policy, Policy) and method == FIXED else ""
         )

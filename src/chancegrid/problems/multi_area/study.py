@@ -122,7 +122,7 @@ class MultiAreaStudy(DayStudy, ChanceStudy):
             f"{method}, backtest",
             f"{HERE}.methods.backtest:run_backtest",
             **{name: scenarios.arguments[name] for name in ("series", "spec")},
-            grid=inputs.grid(self.grid),
+            grid=inputs.grid(self),
             placement=self.placement,
             promise=self._promise(method),
             settings=Backtest(

@@ -97,7 +97,7 @@ class PlanningStudy(Design, ChanceStudy):
         return Function(f"{HERE}.charts:charts")
 
     def plan(self, method: str, inputs: Inputs) -> Job:
-        grid, scenarios = inputs.grid(self.grid), self._scenarios(inputs)
+        grid, scenarios = inputs.grid(self), self._scenarios(inputs)
         design = Design(**{name: getattr(self, name) for name in Design.model_fields})
 
         no_units = {"storage": Storage(), "renewables": Renewables()}

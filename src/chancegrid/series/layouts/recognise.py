@@ -22,7 +22,6 @@ from chancegrid.tables.archives import File
 from chancegrid.tables.records import MAX_TITLE_ROWS
 from chancegrid.tables.sheets import NumberedRow, column_key
 from chancegrid.tables.sources import Source, open_sources
-from chancegrid.tables.text import LEGACY_ENCODING
 
 GENERIC = "table"
 
@@ -69,7 +68,7 @@ LAYOUTS = {
 
 def find_tables(path: File, options: ReadOptions, notes: Notes) -> list[tuple[str, Table]]:
     """Give each table of series values in a file, with the name of its layout."""
-    sources = _chosen_sheets(path, open_sources(path, options.encoding, options.separator), options)
+    sources = _chosen_sheets(path, open_sources(path, options.separator), options)
     found = [hit for source in sources if (hit := _known(source, options, notes))]
     found = found or [hit for source in sources if (hit := _ordinary(source, options, notes))]
     if not found:
@@ -83,8 +82,6 @@ def find_tables(path: File, options: ReadOptions, notes: Notes) -> list[tuple[st
         raise MissingOptionError(cause, "sheet", *used)
     if skipped := [repr(s.sheet.name) for s in sources if s.sheet.name not in used]:
         notes.say(str(path), f"sheets not read: {name_some(skipped)}")
-    if sources[0].encoding == LEGACY_ENCODING and not options.encoding:
-        notes.say(str(path), "the text is taken as Windows-1252; if names are odd, set `encoding`")
     for layout, table in found:
         _check_options(layout, table)
         if layout != GENERIC:

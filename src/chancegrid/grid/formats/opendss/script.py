@@ -13,7 +13,7 @@ from typing import NamedTuple
 from chancegrid.errors import InputError
 from chancegrid.grid import limits
 from chancegrid.grid.paths import find_in_any_case
-from chancegrid.tables.text import detect_encoding, read_head, read_text
+from chancegrid.tables.text import peek_text, read_head, read_text
 
 # In OpenDSS's order, as an abbreviation means the first command that it begins.
 COMMANDS = (
@@ -61,9 +61,7 @@ class Statement:
 
 
 def is_script(path: Path) -> bool:
-    head = read_head(path)
-    text = head.decode(detect_encoding(head), errors="replace")
-    return bool(_SIGN.search(text.replace("\r", "\n")))
+    return bool(_SIGN.search(peek_text(path).replace("\r", "\n")))
 
 
 class Script:

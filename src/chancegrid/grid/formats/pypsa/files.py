@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from chancegrid.errors import InputError
-from chancegrid.tables.text import detect_encoding, read_head
+from chancegrid.tables.text import peek_text
 
 COMPONENTS = (
     *("buses", "loads", "shunt_impedances", "lines", "transformers", "links"),
@@ -42,8 +42,7 @@ def _is_pypsa(files: dict[str, Path]) -> bool:
     """The project's own tables have a `buses.csv` too, with a column `bus`."""
 
     def has_column(table: str, column: str) -> bool:
-        head = read_head(files[table], _HEAD_BYTES) if table in files else b""
-        text = head.decode(detect_encoding(head), errors="replace")
+        text = peek_text(files[table], _HEAD_BYTES) if table in files else ""
         return bool(re.search(rf"(^|[,;|\t])[\s\"]*{column}[ \"]*($|[,;|\t\r])", text, re.I | re.M))
 
     if has_column("network", "pypsa_version") or has_column("lines", "bus0"):

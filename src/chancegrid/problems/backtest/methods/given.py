@@ -14,6 +14,7 @@ from chancegrid.tables.columns import Column
 from chancegrid.tables.export import plain_cell
 from chancegrid.tables.sheets import column_key
 from chancegrid.tables.sources import open_sources
+from chancegrid.tables.text import decoding
 
 STATES = {"1": 1.0, "true": 1.0, "on": 1.0, "0": 0.0, "false": 0.0, "off": 0.0}
 TIME_NAMES = ("time", "datetime", "timestamp", "snapshot")
@@ -42,9 +43,11 @@ class States:
         return rows.to_numpy()[:count]
 
 
-def read_states(path: Path, timezone: str | None) -> States:
+def read_states(path: Path, timezone: str | None, encoding: str | None = None) -> States:
     """Either the columns `time`, `unit` and `is_on`, or `time` and one for each unit."""
-    for source in open_sources(path, None, None):
+    with decoding(encoding, "`schedule_encoding`") as code_pages:
+        sources = open_sources(path)
+    for source in sources:
         for line, header in source.sheet.rows[:20]:
             keys = [column_key(name) for name in header]
             if when := [i for i, key in enumerate(keys) if key in TIME_NAMES]:
@@ -54,7 +57,8 @@ def read_states(path: Path, timezone: str | None) -> States:
                     own = [keys.index("unit"), keys.index(column_key("is_on"))]
                 (times, *columns), _ = source.load(header, line, [when[0], *own])
                 if len(times.lines) and columns:
-                    return States(path.name, _table(times, columns, is_long, timezone))
+                    table = _table(times, columns, is_long, timezone)
+                    return States(path.name, table, tuple(code_pages))
     raise InputError(f"{path}: expected rows of time, unit and is_on, or of time and each unit")
 
 
