@@ -15,7 +15,16 @@ from chancegrid.errors import InputError, NoSeriesError
 from chancegrid.grid.draft import list_names
 from chancegrid.pipeline.new.text import StudyText
 from chancegrid.series.layouts.citylearn import is_schema
-from chancegrid.series.model import LOAD, MEGAWATTS, PER_UNIT, SOLAR, WEATHER, WIND, Series, forecast_of
+from chancegrid.series.model import (
+    LOAD,
+    MEGAWATTS,
+    PER_UNIT,
+    SOLAR,
+    WEATHER,
+    WIND,
+    Series,
+    forecast_of,
+)
 from chancegrid.series.read import read_series
 from chancegrid.tables.numbers import is_missing
 from chancegrid.tables.sources import open_sources
