@@ -218,9 +218,10 @@ def _frame(
     frames[variable], gap_notes = hourly_frame(series, measured, wanted.sites, wanted.max_gap_h)
     notes += gap_notes
     for hint in (forecast_of(variable), *WEATHER.get(variable, ())):
-        known = sites_of(series, hint) if hint in series.units else []
+        name = forecast_of(hint)
+        known = sites_of(series, name) if name in series.units else []
         if sites := [site for site in wanted.sites if site in known]:
-            frames[hint] = hourly_frame(series, hint, sites, wanted.max_gap_h)[0]
+            frames[hint] = hourly_frame(series, name, sites, wanted.max_gap_h)[0]
     hours = pd.concat(frames, axis=1, sort=True).index
     if isinstance(base, pd.DataFrame):
         base = base.reindex(hours, method="ffill").fillna(base.iloc[0])
