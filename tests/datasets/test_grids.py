@@ -10,6 +10,7 @@ import pytest
 
 from chancegrid import shipped
 from chancegrid.config.series import ReadOptions, SeriesSource
+from chancegrid.config.study import Study
 from chancegrid.datasets.manifest import DataFile, Dataset
 from chancegrid.errors import InputError
 from chancegrid.grid.locate import grid_files
@@ -75,7 +76,7 @@ def test_paths_and_shipped_grids_come_first(published, tmp_path):
 
 
 def test_the_manifest_has_every_file_that_decides_the_real_grid(mirror):
-    planned = Inputs([Path()]).grid("rts-gmlc").raw_files
+    planned = Inputs([Path()]).grid(Study.model_construct(grid="rts-gmlc")).raw_files
     read = {path.relative_to(mirror) for path in grid_files(find_grid("rts-gmlc").resolve())}
     assert len(read) == 7 + 24
     assert read <= {file.path.relative_to(RETRIEVED) for file in planned}
