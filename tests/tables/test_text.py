@@ -45,6 +45,13 @@ def test_a_code_page_is_detected_and_said(tmp_path, caplog, name, encoding):
     assert f"taken as {encoding}" in caplog.text
 
 
+@pytest.mark.parametrize("content", ["a", "bus,5\r\nb,6\r\n\x1a", "bus\té\n", "~{a~} +AGE-"])
+def test_ascii_and_utf_8_need_no_note(tmp_path, content):
+    (tmp_path / "t").write_bytes(content.encode())
+    with decoding(None) as notes:
+        assert (read_text(tmp_path / "t")[0], notes) == (content[0], [])
+
+
 def test_one_late_letter_of_utf_8_is_enough(tmp_path):
     (tmp_path / "t").write_text("bus,5\n" * 10**5 + "é", encoding="utf-8")
     assert read_text(tmp_path / "t").endswith("5\né")

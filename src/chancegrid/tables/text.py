@@ -22,7 +22,7 @@ MAX_TEXT_BYTES = 200 * 2**20
 HEAD_BYTES = 2**20
 ENCODINGS = (
     *("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-le", "utf-32-be"),
-    *("cp1252", "cp1250", "cp1251", "cp932", "gb18030"),
+    *("ascii", "cp1252", "cp1250", "cp1251", "cp932", "gb18030"),
 )
 """Those that are detected. With more to choose from, short tables are misread more often."""
 
@@ -118,7 +118,8 @@ def _detect(data: bytes) -> str:
         no_match_encoding="utf-8",
         compat_names=False,
     )
-    return found["encoding"] or "utf-8"
+    # The head of a long file may be ASCII, and the rest UTF-8.
+    return "utf-8" if found["encoding"] in (None, "ascii") else str(found["encoding"])
 
 
 def not_valid(place: object, encoding: str) -> InputError:
