@@ -18,7 +18,10 @@ class Break(NamedTuple):
     """For a `result`: the keys under which the study still gives the released one."""
 
 
-BREAKS: list[Break] = []
+BREAKS: list[Break] = [
+    # Its first forecast of load is 99 MW, which was dropped as a mark for a missing value.
+    Break("result", "ddc2c77/backtest", "Screening drops only impossible readings"),
+]
 
 # ddc2c77 corrected these before there was a changelog. They gave tails that real days contradict,
 # reserve that could not be delivered, and a voltage other than the file's.

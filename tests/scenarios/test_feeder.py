@@ -42,7 +42,7 @@ def test_each_season_has_its_own_lognormal_and_a_quarter_of_the_sample():
     values = draw_seasons(scenarios.seasons, 200, 1, "train").values[:, 0, 0]
     assert ((values > 0.8).mean(), (values < 0.4).mean()) == (0.25, 0.75)
     assert (scenarios.test.values > 0.8).mean() == approx(0.25, abs=0.03)
-    assert sum("Both levels are kept" in note for note in scenarios.notes) == 2
+    assert scenarios.held_out.values.min() < 0.4
 
 
 def test_a_mark_for_a_missing_value_does_not_scale_a_metered_bus():

@@ -76,9 +76,9 @@ def test_other_years_are_paired_only_on_request():
 
 
 def test_a_forecast_of_a_few_hours_gives_way_to_a_fitted_one():
-    notes = " ".join(scenarios_of(*with_hint("wind_forecast", WIND[:48])).notes)
-    assert "covers too few hours" in notes
-    assert "a regression on the days before" in notes
+    scenarios = scenarios_of(*with_hint("wind_forecast", WIND[:48]))
+    assert scenarios.diagnostics["forecasts"]["forecast from"].tolist() == ["the days before"]
+    assert "forecast from the days before" in " ".join(scenarios.notes)
 
 
 def with_hint(variable, values):

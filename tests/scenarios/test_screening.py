@@ -6,9 +6,10 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import chancegrid
-from chancegrid.scenarios.arrange import arrange
+from chancegrid.config.scenarios import Preparation
+from chancegrid.scenarios.arrange import arrange, arrange_unscaled
 from chancegrid.scenarios.levels import changes
-from chancegrid.scenarios.screening import faults, screen
+from chancegrid.scenarios.screening import faults
 from chancegrid.series.hourly import sites_of
 from tests.scenarios.histories import by_kind, series_of, spec_of, wind_and_load
 from tests.scenarios.test_real_history import read
@@ -65,7 +66,7 @@ def test_the_history_before_a_new_level_is_brought_to_it():
     wind, load = series_of(WIND, np.r_[LOAD[:600], 2 * LOAD[600:]])
     history = arrange(by_kind(wind, load), spec_of(wind, load))
     assert history.actual[:600, 1].mean() == approx(history.actual[600:, 1].mean(), rel=0.05)
-    assert any("level changes by +" in note and "2020-01-26" in note for note in history.notes)
+    assert any("changes by +" in note and "2020-01-26" in note for note in history.notes)
 
 
 def test_new_turbines_are_a_change_of_capacity():
@@ -117,7 +118,8 @@ def test_two_days_of_zero_load_are_a_gap():
 
 def test_the_storm_of_february_2021_stays(mirror):
     load = read(mirror, "ercot-load", "2021")
-    kept, notes = screen(load, "load", tuple(sites_of(load, "load")), pd.Timedelta(hours=-6))
-    assert (len(kept.table), notes) == (len(load.table), [])
+    wanted = {"load": Preparation(sites=sites_of(load, "load"), timezone="America/Chicago")}
+    history = arrange_unscaled(load, wanted, True, None)
+    assert (np.isfinite(history.actual).sum(), history.notes) == (len(load.table), ())
     for _, rows in load.table.groupby("site"):
         assert not list(changes(rows["value"].to_numpy()[: 24 * 364].reshape(-1, 24), "load"))

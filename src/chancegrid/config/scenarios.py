@@ -4,7 +4,7 @@ import datetime
 import re
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, PositiveFloat, model_validator
 
 from chancegrid.config.section import Section
 from chancegrid.config.series import Encoding, SeriesSource
@@ -27,9 +27,10 @@ Date = Annotated[datetime.date, BeforeValidator(_is_a_date)]
 class WindSource(SeriesSource):
     """The history of wind or solar output."""
 
-    series_capacity_mw: float | None = Field(None, gt=0)
-    """What a series in MW is divided by. By default its own installed capacity, or else the
-    peak of its earlier history."""
+    series_capacity_mw: PositiveFloat | Literal["peak"] | None = None
+    """What a series in MW is divided by. By default the file's installed capacity, or else the
+    size of the farm that follows it if it fits within that, or else its earlier peak. `peak` leaves
+    out the farm's size, for a series that gives only a shape."""
 
 
 class LoadSource(SeriesSource):
@@ -55,8 +56,8 @@ class ScenarioSettings(Section):
     independent: bool = False
     """Ignore the correlation between sites and between steps."""
     screen: bool = True
-    """Set aside spikes, marks such as 9999, stuck values and runs of zero load, and bring the
-    history before a lasting change of level or capacity to the new one."""
+    """Drop marks such as 9999, keep lone spikes, stuck values and runs of zero load out of the
+    fit, and bring the history before a lasting change of level or capacity to the new one."""
 
 
 class DaySettings(ScenarioSettings):
@@ -113,6 +114,8 @@ class Preparation(Section):
     max_gap_h: int = 3
     timezone: str | None = None
     series_capacity_mw: float | None = None
+    site_capacity_mw: dict[str, float] = {}
+    """By site: the size of the largest farm that follows it, if its MW may be that farm's own."""
     remove_growth: bool = False
     pair_by_calendar: bool = False
 

@@ -14,6 +14,7 @@ from chancegrid.config.scenarios import (
 )
 from chancegrid.config.series import ReadOptions, SeriesSource
 from chancegrid.config.study import DayStudy, Study
+from chancegrid.config.system import FarmSeries
 from chancegrid.datasets.manifest import Dataset
 from chancegrid.errors import InputError
 from chancegrid.grid.locate import grid_files, locate_grid, shipped_grids
@@ -99,14 +100,10 @@ class Inputs:
         )
 
     def day_uncertainty(self, study: DayStudy) -> Uncertainty:
-        wind, solar = (
-            prepare(source, [farm.site for farm in source.farms.values()]) if source else None
-            for source in (study.wind, study.solar)
-        )
         return Uncertainty(
             settings=study.scenarios.model_copy(update={"sampling": "monte-carlo"}),
-            wind=wind,
-            solar=solar,
+            wind=_prepare_farms(study.wind) if study.wind else None,
+            solar=_prepare_farms(study.solar) if study.solar else None,
             load=prepare(study.load, list(study.load.sites.values())) if study.load else None,
             of_grid=study.uncertain_of_grid,
             steps=study.adjust.hours,
@@ -178,7 +175,18 @@ def train_sample(scenarios: Job, count: int, seed: int, sampling: Sampling) -> J
 def prepare(source: WindSource | LoadSource, sites: Sequence[str]) -> Preparation:
     wanted = source.model_dump(include=set(Preparation.model_fields) - {"sites"})
     wanted["timezone"] = _options(source).timezone
+    if wanted.get("series_capacity_mw") == "peak":
+        del wanted["series_capacity_mw"]
     return Preparation(sites=tuple(dict.fromkeys(sites)), **wanted)
+
+
+def _prepare_farms(source: FarmSeries) -> Preparation:
+    preparation = prepare(source, [farm.site for farm in source.farms.values()])
+    if source.series_capacity_mw is not None:
+        return preparation
+    by_size = sorted(source.farms.values(), key=lambda farm: farm.capacity_mw)
+    largest_mw = {farm.site: farm.capacity_mw for farm in by_size}
+    return preparation.model_copy(update={"site_capacity_mw": largest_mw})
 
 
 def _options(source: SeriesSource) -> ReadOptions:

@@ -156,10 +156,20 @@ def _demand_mw(grid: Grid, model: ScenarioModel, placement: Placement) -> tuple[
             followers.setdefault(model.index_of(LOAD, site), []).append(i)
     for column, buses in followers.items():
         forecast = model.forecast[:, [column]]
+        bus_mw = demand_mw[:, buses]
+        total_mw = bus_mw.sum(axis=1, keepdims=True)
+        exports = (model.quantiles[:, column] < 0).any()
         if model.weights is not None and not placement.load_sites:
             # A user's own scenarios of an area are its load in MW.
-            demand_mw[:, buses] *= forecast / demand_mw[:, buses].sum(1, keepdims=True).clip(1e-9)
+            slopes = bus_mw / np.where(total_mw != 0, total_mw, np.inf)
+            demand_mw[:, buses] = slopes * forecast
         elif not is_shaped:
-            demand_mw[:, buses] = load_mw[buses] * forecast
-        per_value[:, column, buses] = demand_mw[:, buses] / np.where(forecast > 0, forecast, np.inf)
+            slopes = load_mw[buses]
+            demand_mw[:, buses] = slopes * forecast
+        elif exports and placement.load_sites:
+            # Net load passes through zero, so its errors are shares of its peak.
+            slopes = bus_mw.max(axis=0)
+        else:
+            slopes = bus_mw / np.where(forecast != 0, forecast, np.inf)
+        per_value[:, column, buses] = slopes
     return adjust.load_scale * demand_mw, adjust.load_scale * per_value

@@ -1,10 +1,11 @@
 """The models that put the earlier history's errors around each day's forecast."""
 
 import datetime
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from chancegrid.config.scenarios import DaySettings
 from chancegrid.errors import InputError
@@ -23,18 +24,24 @@ class AroundForecast:
     """`normal`, or else `forecast-error`. One fit serves every day."""
 
     def __init__(self, history: History, settings: DaySettings) -> None:
-        self._history, self._settings = history, settings
-        self.forecast, self.notes = forecast_history(history)
-        self._is_early = np.arange(len(self.forecast)) < history.fit_count
-        self._is_known = np.isfinite(self.forecast + history.actual)
-        self._is_lit = ~np.column_stack([*map(history.is_dark, range(len(history.columns)))])
+        self._history = history
+        self._leads = [_Lead(history.days_earlier(lead), settings) for lead in range(history.span)]
+        self.sources = self._leads[0].sources
+
+    def forecast(self, start: int) -> Array:
+        """[step, column] of the period from that hour, as far as the history reaches."""
+        return np.concatenate([lead.forecast[hours] for lead, hours in self._days(start)])
+
+    def is_whole(self, start: int) -> bool:
+        forecast = self.forecast(start)
+        return bool(forecast.size and np.isfinite(forecast).all())
 
     def study_start(self, day: datetime.date | None) -> int:
         """That day's first hour. By default the held-out day of median forecast output."""
         history = self._history
-        starts = np.arange(0, len(self.forecast) - history.steps + 1, history.stride)
+        starts = np.arange(0, len(history.times) - history.steps + 1, history.stride)
         is_renewable = np.isfinite(history.upper) | np.isinf(history.upper).all()
-        periods = history.periods(self.forecast, starts)
+        periods = np.array([self.forecast(int(start)) for start in starts])
         whole = np.isfinite(periods).all(axis=(1, 2))
         starts, energy = starts[whole], periods[whole][:, :, is_renewable].sum(axis=(1, 2))
         if not starts.size:
@@ -51,27 +58,68 @@ class AroundForecast:
         return int(starts[dates == day][0])
 
     def model(self, start: int) -> ScenarioModel:
-        history, hours = self._history, slice(start, start + self._history.steps)
-        day, is_lit = self.forecast[hours], self._is_lit[hours, :, None]
-        tables = np.stack([around(day[:, i]) for i, around in enumerate(self._errors)], axis=1)
+        history = self._history
         date = history.times[start].date()
-        return ScenarioModel(history.columns, day, tables * is_lit, self.correlation, day=date)
+        return ScenarioModel(
+            history.columns, self.forecast(start), self.tables(start), self.correlation, day=date
+        )
 
-    def scores(self, is_wanted: np.ndarray, ties: Array) -> Array:
-        """[time, column]: each actual's normal score under its own forecast."""
-        scores, actual = np.full(self.forecast.shape, np.nan), self._history.actual
-        for i, around in enumerate(self._errors):
-            known = self._is_known[:, i] & is_wanted
-            scores[known, i] = 0.0
-            for rows in np.array_split(np.flatnonzero(known & self._is_lit[:, i]), 16):
-                tables = around(self.forecast[rows, i])
-                scores[rows, i] = scores_of(tables, actual[rows, i], ties[rows, i])
-        return scores
+    def tables(self, start: int) -> Array:
+        """[step, column, score] of the period from that hour."""
+        return np.concatenate([lead.tables(hours) for lead, hours in self._days(start)])
+
+    def errors_table(self) -> pd.DataFrame:
+        """What each column is forecast from, and how well in the earlier history."""
+        history = self._history
+        errors = pd.DataFrame((self._leads[0].forecast - history.actual)[: history.fit_count])
+        return pd.DataFrame(
+            {
+                "series": [str(column) for column in history.columns],
+                "forecast from": self.sources,
+                "fitted RMSE": np.sqrt((errors**2).mean()),
+            }
+        )
 
     @cached_property
     def correlation(self) -> Array:
-        scores = self.scores(self._is_early, np.full(self.forecast.shape, 0.5))
-        return lagged_correlation(scores[self._is_early], self._history.steps)
+        return lagged_correlation(self._leads[0].earlier_scores(), self._history.steps)
+
+    def _days(self, start: int) -> Iterator[tuple["_Lead", np.ndarray]]:
+        end = min(start + self._history.steps, len(self._history.times))
+        for days, lead in enumerate(self._leads):
+            yield lead, np.arange(start + 24 * days, end)[:24]
+
+
+class _Lead:
+    """The forecasts that look so many days ahead, and their own errors."""
+
+    def __init__(self, history: History, settings: DaySettings) -> None:
+        self._history = history
+        self._settings = settings
+        self.forecast, self.sources = forecast_history(history)
+        self._is_early = np.arange(len(self.forecast)) < history.fit_count
+        self._is_known = np.isfinite(self.forecast + history.actual)
+        self._is_lit = ~np.column_stack([*map(history.is_dark, range(len(history.columns)))])
+
+    def tables(self, hours: np.ndarray) -> Array:
+        """[hour, column, score]."""
+        return np.stack([self._table(hours, i) for i in range(len(self._errors))], axis=1)
+
+    def earlier_scores(self) -> Array:
+        """[time, column]: each actual's normal score under its own forecast."""
+        scores = np.full(self.forecast.shape, np.nan)
+        for i, actual in enumerate(self._history.actual.T):
+            known = self._is_known[:, i] & self._is_early
+            scores[known, i] = 0.0
+            for hours in np.array_split(np.flatnonzero(known & self._is_lit[:, i]), 16):
+                scores[hours, i] = scores_of(self._table(hours, i), actual[hours])
+        return scores[self._is_early]
+
+    def _table(self, hours: np.ndarray, i: int) -> Array:
+        history = self._history
+        floor = history.floor[hours // history.stride, i, None]
+        table = self._errors[i](self.forecast[hours, i]).clip(floor, history.upper[i])
+        return table * self._is_lit[hours, i, None]
 
     @cached_property
     def _errors(self) -> list[Callable[[Array], Array]]:
@@ -84,10 +132,12 @@ class AroundForecast:
                     "history. Give more, or set `scenarios.model: history`"
                 )
             rows = known & (is_lit | ~(known & is_lit).any())
-            past = (self.forecast[rows, i], history.actual[rows, i], history.upper[i])
-            spread = self._settings.spread if column.variable != LOAD else None
-            is_normal = self._settings.model == "normal"
-            fitted.append(normal_errors(*past, spread) if is_normal else empirical_errors(*past))
+            past = (self.forecast[rows, i], history.actual[rows, i])
+            is_load = column.variable == LOAD
+            if self._settings.model == "normal":
+                fitted.append(normal_errors(*past, None if is_load else self._settings.spread))
+            else:
+                fitted.append(empirical_errors(*past, -np.inf if is_load else 0, history.upper[i]))
         return fitted
 
 

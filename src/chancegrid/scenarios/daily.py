@@ -36,8 +36,9 @@ class DailyScenarios:
         self.history = history = arrange_unscaled(series, wanted, settings.screen, day)
         check_size(settings.samples, 24 * len(history.columns), "day's")
         load_sites = wanted[LOAD].sites if LOAD in wanted else ()
+        base = history.base[np.clip(history.fit_count, 1, len(history.base)) - 1]
         exposures = [
-            Exposure(i, history.base[0, i], column.site if column.site in load_sites else None)
+            Exposure(i, base[i], column.site if column.site in load_sites else None)
             for i, column in enumerate(history.columns)
         ]
         is_in_mw = all(series.units[variable] == MEGAWATTS for variable in wanted)
@@ -46,7 +47,7 @@ class DailyScenarios:
         exposures = [e if e.area in shared else e._replace(area=None) for e in exposures]
         self.totals = totals_of(history.columns, exposures, is_in_mw)
         self.roll = Roll(history, self.totals, _days(history, settings.first, settings.last))
-        self.notes = (*series.notes, *history.notes, *self.roll.notes)
+        self.notes = (*series.notes, *history.notes, *self.roll.notes(self.roll.days.tolist()))
 
     @property
     def summary(self) -> str:

@@ -1,4 +1,7 @@
-"""Distributions around a forecast. Each maps forecasts [...] to tables [..., score]."""
+"""Distributions around a forecast. Each maps forecasts [...] to tables [..., score].
+
+The caller cuts them off at the site's limits.
+"""
 
 from collections.abc import Callable
 
@@ -14,7 +17,7 @@ NEIGHBOUR_SHARE = 0.1
 MIN_NEIGHBOURS = 200
 
 
-def empirical_errors(forecast: Array, actual: Array, upper: float) -> Around:
+def empirical_errors(forecast: Array, actual: Array, lower: float, upper: float) -> Around:
     """The errors that followed similar forecasts, so that spread and skew depend on the level."""
     order = np.argsort(forecast, kind="stable")
     forecast, actual = forecast[order], actual[order]
@@ -25,9 +28,9 @@ def empirical_errors(forecast: Array, actual: Array, upper: float) -> Around:
     for level, centre in zip(levels, centres[first], strict=True):
         start = min(max(centre - count // 2, 0), len(order) - count)
         near = slice(start, start + count)
-        moved = (actual[near] - forecast[near] + level).clip(0, upper)
+        moved = (actual[near] - forecast[near] + level).clip(lower, upper)
         # A calm or a full farm is a state of its own, not an error to be moved.
-        at_limit = (actual[near] <= 0) | (actual[near] >= upper)
+        at_limit = (actual[near] <= lower) | (actual[near] >= upper)
         tables.append(tabulate(np.where(at_limit, actual[near], moved)))
     stacked = np.array(tables)
 
@@ -38,17 +41,17 @@ def empirical_errors(forecast: Array, actual: Array, upper: float) -> Around:
         share = (position - below)[..., None]
         beyond = (wanted - wanted.clip(levels[0], levels[-1]))[..., None]
         mixed = stacked[below] + share * (stacked[above] - stacked[below])
-        return np.where((mixed <= 0) | (mixed >= upper), mixed, mixed + beyond).clip(0, upper)
+        return np.where((mixed <= lower) | (mixed >= upper), mixed, mixed + beyond)
 
     return around
 
 
-def normal_errors(forecast: Array, actual: Array, upper: float, spread: float | None) -> Around:
-    """Normal errors, cut off at zero and at capacity. `spread` is a share of the forecast."""
+def normal_errors(forecast: Array, actual: Array, spread: float | None) -> Around:
+    """`spread` is a share of the forecast."""
     fitted = float(np.sqrt(np.mean((actual - forecast) ** 2)))
 
     def around(wanted: Array) -> Array:
         centre = wanted[..., None]
-        return (centre + (fitted if spread is None else spread * centre) * SCORES).clip(0, upper)
+        return centre + (fitted if spread is None else spread * centre) * SCORES
 
     return around

@@ -76,18 +76,18 @@ def generate(
         fitted, starts, note = split_days(history, spec.settings.held_out_share)
         history = only_days(history, fitted)
         parts, season_notes = by_season(history)
-        notes += [*history.notes[:-1], note, *season_notes, _clock_note(history.offset)]
+        notes += [*history.notes, note, *season_notes, _clock_note(history.offset)]
     else:
         parts, starts = [], history.held_out_starts
         notes += history.notes
     fit = fit_history(history, spec.settings, seed, None)
     fits = [fit_history(part, spec.settings, seed, None) for part in parts] or [fit]
     seasons = tuple(each.model for each in fits)
-    held_out = Sample.of(hours.periods(hours.actual, starts))
+    held_out = Sample.of(hours.periods(hours.evidence, starts))
     test = draw_seasons(seasons, sizes.test_samples, seed, "test")
     if is_hourly:
         times = hours.periods(hours.times.to_numpy(), starts)
-        real = _real_hours(hours.actual, held_out.values, times, hours.offset)
+        real = _real_hours(hours.evidence, held_out.values, times, hours.offset)
         real = replace(real, fitted=hours.periods(hours.actual, fitted))
     else:
         real = _hours_of_weeks(history, series, spec)

@@ -4,17 +4,18 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 from scipy.linalg import block_diag
 
 from chancegrid.config.scenarios import DaySettings, ScenarioSettings
-from chancegrid.errors import InputError
 from chancegrid.scenarios.around_forecast import AroundForecast, lagged_correlation
 from chancegrid.scenarios.calibrated.fit import fit_calibrated
 from chancegrid.scenarios.calibrated.roll import Roll, first_day
-from chancegrid.scenarios.forecast import FROM_THE_PAST
+from chancegrid.scenarios.forecast import source_notes
+from chancegrid.scenarios.held_out import carried, surprise_of, uncounted_notes
 from chancegrid.scenarios.history import History
 from chancegrid.scenarios.lognormal import match_moments
-from chancegrid.scenarios.marginals import SCORES, Array, scores_of, tabulate, values_at
+from chancegrid.scenarios.marginals import SCORES, Array, scores_of, tabulate
 from chancegrid.scenarios.model import Column, Fit, Sample, ScenarioModel
 from chancegrid.scenarios.totals import Totals
 from chancegrid.series.model import LOAD
@@ -34,7 +35,7 @@ def fit_model(
     if day is None:
         day = AroundForecast(history, settings).study_start(None) // 24
     history.check_reach(day, "scenarios.day")
-    if day >= first_day(history, [day]):
+    if day >= first_day(history, day):
         return fit_calibrated(history, settings, day, totals, rng)
     fit = _around_forecast(history, settings, day, rng)
     note = "Too few days come before the study day for `calibrated`, so `forecast-error` is used."
@@ -44,37 +45,47 @@ def fit_model(
 def daily_models(
     history: History, settings: DaySettings, totals: Totals, days: Sequence[int], needs_errors: bool
 ) -> Iterator[ScenarioModel]:
-    """For each of these days, in order. All but `calibrated` are fitted once.
+    """For each of these days, in order. None depends on which others are asked for.
 
-    Without `needs_errors`, nothing is fitted if the file's own forecasts are whole.
+    Without `needs_errors`, nothing is fitted for a day whose own forecast is whole.
     """
-    own = [history.own_forecast[24 * day :][: history.steps] for day in days]
-    if (
-        not needs_errors
-        and settings.model not in WITHOUT_FORECAST
-        and all(np.isfinite(f).all() for f in own)
-    ):
-        for day, forecast in zip(days, own, strict=True):
-            forecast = forecast.clip(0, history.upper)
+    if settings.model in WITHOUT_FORECAST:
+        model = _without_forecast(history, settings).model
+        yield from (replace(model, day=history.date_of(day)) for day in days)
+        return
+    forecasts = {day: history.forecast_on(day) for day in days}
+    modelled = [day for day in days if needs_errors or not _is_whole(forecasts[day])]
+    models = _models_with_errors(history, settings, totals, modelled)
+    for day, forecast in forecasts.items():
+        if day in modelled:
+            model = next(models)
+            # Every method must see the same forecast, whatever the errors are fitted around.
+            issued = model.forecast.copy()
+            np.copyto(issued[: len(forecast)], forecast, where=np.isfinite(forecast))
+            yield replace(model, forecast=issued)
+        else:
             tables = np.broadcast_to(forecast[..., None], (*forecast.shape, len(SCORES)))
             yield ScenarioModel(history.columns, forecast, tables, None, day=history.date_of(day))
-        return
+
+
+def _is_whole(forecast: Array) -> bool:
+    return bool(forecast.size and np.isfinite(forecast).all())
+
+
+def _models_with_errors(
+    history: History, settings: DaySettings, totals: Totals, days: Sequence[int]
+) -> Iterator[ScenarioModel]:
     if settings.model == "calibrated":
         yield from (day.model for day in Roll(history, totals, days).run())
         return
-    plain = _without_forecast(history, settings) if settings.model in WITHOUT_FORECAST else None
-    around = None if plain else AroundForecast(history, settings)
-    if around and history.steps > 24 and any(FROM_THE_PAST in note for note in around.notes):
-        raise InputError(
-            f"`{settings.model}` forecasts a series that has no forecast from the day before, so "
-            "it cannot look past midnight. Set `look_ahead_h: 0`, or `scenarios.model: calibrated`"
-        )
+    around = AroundForecast(history, settings)
+    plain = None
     for day in days:
-        if around and np.isfinite(around.forecast[24 * day :][: history.steps]).all():
+        if around.is_whole(24 * day):
             yield around.model(24 * day)
         else:
             plain = plain or _without_forecast(history, settings)
-            yield replace(plain.model, day=history.times[24 * day].date())
+            yield replace(plain.model, day=history.date_of(day))
 
 
 def without_correlation(model: ScenarioModel) -> ScenarioModel:
@@ -108,6 +119,7 @@ def add_load_spread(
         quantiles=np.concatenate([model.quantiles, table], axis=1),
         correlation=correlation,
         periods=None if model.periods is None else extend(model.periods),
+        base=None if model.base is None else np.r_[model.base, np.ones(len(areas))],
     )
     note = "Load has no history here: on held-out days it is drawn from its normal model."
     return Fit(wider, Sample.of(extend(fit.held_out.values)), (*fit.notes, note), fit.diagnostics)
@@ -115,15 +127,20 @@ def add_load_spread(
 
 def _without_forecast(history: History, settings: ScenarioSettings) -> Fit:
     periods = history.periods(history.actual, history.fit_starts)
-    mean, notes = periods.mean(axis=0), []
+    mean = periods.mean(axis=0)
+    notes = uncounted_notes(history, history.held_out_starts)
+    diagnostics = {}
     if settings.model == "lognormal":
         covariance = np.atleast_2d(np.cov(periods.reshape(len(periods), -1), rowvar=False))
-        fitted = match_moments(mean.ravel(), covariance, np.tile(history.upper, history.steps))
+        upper = np.tile(history.upper, history.steps)
+        is_signed = np.tile((periods < 0).any(axis=(0, 1)), history.steps)
+        fitted = match_moments(mean.ravel(), covariance, upper, is_signed)
         quantiles, correlation = fitted.quantiles.reshape(*mean.shape, -1), fitted.correlation
-        notes.append(
-            f"The log-normal clips at most {fitted.clipped_share:.2%} of any value at "
-            f"capacity. Making its correlations valid changed one by at most {fitted.repair:.3f}."
-        )
+        figures = {
+            "largest share clipped at capacity": [fitted.clipped_share],
+            "largest repair of a correlation": [fitted.repair],
+        }
+        diagnostics["lognormal"] = pd.DataFrame(figures)
     else:
         quantiles = tabulate(periods)
         early = history.actual[: history.fit_count]
@@ -139,8 +156,9 @@ def _without_forecast(history: History, settings: ScenarioSettings) -> Fit:
     real = periods if settings.model == "resampled" else None
     return Fit(
         ScenarioModel(history.columns, mean, quantiles, correlation, real, day),
-        Sample.of(history.periods(history.actual, history.held_out_starts)),
+        Sample.of(history.periods(history.evidence, history.held_out_starts)),
         tuple(notes),
+        diagnostics,
     )
 
 
@@ -150,11 +168,17 @@ def _around_forecast(
     around = AroundForecast(history, settings)
     start = around.study_start(None if day is None else history.date_of(day))
     model = around.model(start)
+    starts = history.held_out_starts
+    starts = starts[np.array([around.is_whole(first) for first in starts], dtype=bool)]
+    surprises = [
+        surprise_of(around.tables(first), real, history.upper, rng)
+        for first, real in zip(starts, history.periods(history.evidence, starts), strict=True)
+    ]
     seen = " It is among the days that the model is fitted to." * (start < history.fit_count)
-    # Ties are split at random in held-out days, where each one counts.
-    is_later = np.arange(len(history.times)) >= history.fit_count
-    scores = around.scores(is_later, rng.random(history.actual.shape))
-    later = history.periods(scores, history.held_out_starts)
-    later = later[np.isfinite(later).all(axis=(1, 2))]
-    notes = (*around.notes, f"The study day is {model.day}.{seen}")
-    return Fit(model, Sample.of(values_at(model.quantiles, later)), notes)
+    notes = (
+        *source_notes(history.columns, around.sources),
+        *uncounted_notes(history, starts),
+        f"The study day is {model.day}.{seen}",
+    )
+    held_out = carried(surprises, model.quantiles, history)
+    return Fit(model, held_out, notes, {"forecasts": around.errors_table()})

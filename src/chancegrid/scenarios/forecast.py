@@ -1,6 +1,7 @@
 """Day-ahead forecasts for the whole history, fitted to its earlier part."""
 
 import warnings
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -9,35 +10,53 @@ from statsmodels.tools.sm_exceptions import ModelWarning
 
 from chancegrid.scenarios.history import MIN_PERIODS, History
 from chancegrid.scenarios.marginals import Array
-from chancegrid.series.model import LOAD, WIND, forecast_of
+from chancegrid.scenarios.model import Column
+from chancegrid.series.model import LOAD, WIND, forecast_of, name_some
 
 SPEED_KNOTS = 9
 SMOOTHING_H = (3, 7)
-FROM_THE_PAST = "a regression on the days before, for lack of a forecast or of weather"
+OWN = "the file's own forecast"
+WEATHER = "the file's forecast weather"
+PAST = "the days before"
 
 
 def forecast_history(history: History) -> tuple[Array, list[str]]:
     """[time, column], and for each column what its forecast rests on."""
-    forecasts, notes = [], []
+    forecasts = []
+    sources = []
     for i, column in enumerate(history.columns):
         hints = history.hints[i]
-        own = forecast_of(column.variable)
-        if own in hints and _covers_enough(history, i, hints[own]):
-            forecast, source = hints[own], "the file's own"
+        name = forecast_of(column.variable)
+        if name in hints and _covers_enough(history, i, hints[name]):
+            forecast = hints[name]
+            sources.append(OWN)
         elif (terms := _weather_terms(history, hints)) is not None and column.variable == WIND:
             forecast = _regress(history, i, terms, sm.families.Binomial())
-            source = "a logit regression on the file's forecast wind speed"
+            sources.append(WEATHER)
         else:
             forecast = _regress(history, i, _past_terms(history, i), sm.families.Gaussian())
-            source = FROM_THE_PAST
-        if own in hints and forecast is not hints[own]:
-            notes.append(f"The file's own forecast of {column} covers too few hours to be used.")
-        forecast = np.where(history.is_dark(i), 0.0, forecast.clip(0, history.upper[i]))
-        error = (forecast - history.actual[:, i])[: history.fit_count]
-        rmse = np.sqrt(np.nanmean(error**2)) if np.isfinite(error).any() else np.nan
-        forecasts.append(forecast)
-        notes.append(f"The forecast of {column} is {source} (fitted RMSE {rmse:.3f} pu).")
-    return np.column_stack(forecasts), notes
+            sources.append(PAST)
+        forecast = forecast.clip(history.floor[:, i].repeat(history.stride), history.upper[i])
+        forecasts.append(np.where(history.is_dark(i), 0.0, forecast))
+    return np.column_stack(forecasts), sources
+
+
+def source_notes(columns: Sequence[Column], sources: Sequence[str]) -> list[str]:
+    """Recent days give far wider errors than the forecast that an operator would have."""
+    blind = [str(column) for column, source in zip(columns, sources, strict=True) if source == PAST]
+    if not blind:
+        return []
+    return [
+        f"For lack of {MIN_PERIODS} days of forecasts, {name_some(blind)} "
+        f"{'is' if len(blind) == 1 else 'are'} forecast from {PAST}. A real forecast would need "
+        "less reserve."
+    ]
+
+
+def wind_components(hints: dict[str, Array]) -> dict[int, tuple[Array, Array]]:
+    """By height in metres, from the highest: the forecast wind to the east and to the north."""
+    names = {height: (forecast_of(f"u{height}"), forecast_of(f"v{height}")) for height in (100, 10)}
+    return {h: (hints[u], hints[v]) for h, (u, v) in names.items() if u in hints and v in hints}
 
 
 def _covers_enough(history: History, i: int, forecast: Array) -> bool:
@@ -60,9 +79,8 @@ def _regress(history: History, i: int, terms: Array, family: sm.families.Family)
 
 
 def _weather_terms(history: History, hints: dict[str, Array]) -> Array | None:
-    height = next((h for h in ("100", "10") if f"u{h}" in hints and f"v{h}" in hints), None)
-    if height:
-        directions = [hints[f"u{height}"], hints[f"v{height}"]]
+    if components := wind_components(hints):
+        directions = list(next(iter(components.values())))
         speed = np.hypot(*directions)
         directions += [directions[0] * directions[1], directions[0] ** 2 - directions[1] ** 2]
         directions[2:] = [term / np.maximum(speed, 1e-9) for term in directions[2:]]
@@ -84,12 +102,14 @@ def _weather_terms(history: History, hints: dict[str, Array]) -> Array | None:
 
 
 def _past_terms(history: History, i: int) -> Array:
-    """What is known at midnight before each hour's day."""
+    """What is known at midnight before each hour's day, or `lead_days` before that."""
     actual = pd.Series(history.actual[:, i])
     mean = actual[: history.fit_count].mean()
     hour = history.times.hour.to_numpy()
-    last = actual.shift(1).where(hour == 0).fillna(mean).to_numpy()[::24].repeat(24)
-    past = [actual.shift(lag_h).fillna(mean).to_numpy() for lag_h in (24, 168)]
+    lead_h = 24 * history.lead_days
+    last = actual.shift(1 + lead_h).where(hour == 0).fillna(mean).to_numpy()[::24].repeat(24)
+    lags_h = (24 + lead_h, 168 * (1 + history.lead_days // 7))
+    past = [actual.shift(lag_h).fillna(mean).to_numpy() for lag_h in lags_h]
     fading = [last * np.exp(-hour / scale_h) for scale_h in (6, 24)]
     constants = [np.exp(-hour / scale_h) for scale_h in (6, 24, np.inf)]
     calendar = _daily_waves(history, 3)

@@ -13,16 +13,18 @@ from chancegrid.config.scenarios import (
     Uncertainty,
     ValidationSettings,
 )
+from chancegrid.config.series import find_zone
 from chancegrid.config.system import Placement
 from chancegrid.errors import InputError
 from chancegrid.grid.model import Grid
-from chancegrid.scenarios.arrange import arrange, standard_offset
+from chancegrid.scenarios.arrange import arrange
 from chancegrid.scenarios.diagnostics import diagnose
 from chancegrid.scenarios.fit import add_load_spread, daily_models, fit_model, without_correlation
 from chancegrid.scenarios.grid_series import USUAL_KINDS, series_of_grid, units_of_grid
 from chancegrid.scenarios.history import History
 from chancegrid.scenarios.model import Column, Fit, Sample, ScenarioModel
 from chancegrid.scenarios.own import OwnScenarios, fit_own
+from chancegrid.scenarios.readings import standard_offset
 from chancegrid.scenarios.sampling import draw, stream
 from chancegrid.scenarios.totals import study_totals
 from chancegrid.series.model import LOAD, Series, name_some
@@ -75,7 +77,11 @@ def _adjusted(
     grid: Grid | None,
     rng: np.random.Generator,
 ) -> Fit:
-    fit = replace(fit, model=replace(fit.model, offset_h=history.offset // pd.Timedelta(hours=1)))
+    day = fit.model.day
+    step = history.times.searchsorted(pd.Timestamp(day)) if day else history.fit_count - 1
+    base = history.base[min(step, len(history.times) - 1)]
+    offset_h = history.offset // pd.Timedelta(hours=1)
+    fit = replace(fit, model=replace(fit.model, offset_h=offset_h, base=base))
     if settings.independent:
         fit = replace(fit, model=without_correlation(fit.model))
     if isinstance(settings, DaySettings) and settings.load_spread and grid:
@@ -150,8 +156,11 @@ def _fit_to_file(
         for kind, wanted in spec.prepared.items()
         for site in wanted.sites
     }
+    zones = [wanted.timezone for wanted in spec.prepared.values() if wanted.timezone]
+    offset = standard_offset(find_zone(zones[-1] if zones else "UTC"), own.table["time"].min().year)
     if series:
         history = arrange(series, spec)
+        offset = history.offset if history.has_clock and not zones else offset
         units |= dict(zip(history.columns, history.base[-1].tolist(), strict=True))
     if grid is not None and spec.of_grid != ():
         for column, unit in units_of_grid(grid, spec.of_grid or USUAL_KINDS).items():
@@ -162,7 +171,6 @@ def _fit_to_file(
             f"{own.name}: the grid has no renewable or area for {name_some(unused)}. Give `wind`, "
             "`solar` or `load`, to say where its sites stand"
         )
-    offset = standard_offset(spec.prepared.values(), own.table["time"].min().year)
     start = pd.Timestamp(spec.settings.day, tz="UTC") - offset if spec.settings.day else None
     fit, note = (
         fit_own(own, units, start, spec.steps, offset),

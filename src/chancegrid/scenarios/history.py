@@ -2,16 +2,16 @@
 
 import datetime
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from chancegrid.errors import InputError
 from chancegrid.scenarios.marginals import Array
 from chancegrid.scenarios.model import Column
-from chancegrid.series.model import SOLAR, forecast_of
+from chancegrid.series.model import LOAD, SOLAR, forecast_of
 
 MIN_PERIODS = 10
 DARK_DAYS = 7
@@ -25,7 +25,7 @@ class History:
     times: pd.DatetimeIndex
     """The start of each step, in standard time, without gaps."""
     actual: Array
-    """[time, column], NaN where unknown."""
+    """[time, column]: what models are fitted to. It is screened, filled, and NaN where unknown."""
     hints: tuple[dict[str, Array], ...]
     """For each column, by variable: its own forecast and its forecast weather."""
     steps: int
@@ -39,7 +39,80 @@ class History:
     """[time, column]: one of its units, in those of the series."""
     offset: pd.Timedelta
     """Of `times` from UTC."""
+    measured: Array
+    """[time, column]: as read, less only what is impossible. Times `base`, the file's own value."""
+    is_shape: NDArray[np.bool_]
+    """[column]: whether it is output of unknown capacity, for which its earlier peak stands."""
+    wall_offsets: pd.TimedeltaIndex | None = None
+    """[time]: of the local clock from UTC, if a zone or the stamps state it."""
+    earlier_hints: tuple[tuple[dict[str, Array], ...], ...] = ()
+    """`hints` as they were known one day earlier, two days, and so on, where the files have issue
+    times. A forecast that is absent here has none."""
+    lead_days: int = 0
+    """Each hour is forecast so many days before its own midnight."""
     notes: tuple[str, ...] = ()
+
+    @cached_property
+    def evidence(self) -> Array:
+        """[time, column]: `measured`, with output within what a farm that follows it can give."""
+        is_load = [column.variable == LOAD for column in self.columns]
+        return self.measured.clip(np.where(is_load, -np.inf, 0), np.where(self.is_shape, 1, np.inf))
+
+    @property
+    def is_doubtful(self) -> NDArray[np.bool_]:
+        """[time]: whether some reading is evidence, but is not fitted to."""
+        differs = ~np.isclose(self.actual, np.minimum(self.evidence, self.upper))
+        return np.asarray((np.isfinite(self.measured) & differs).any(axis=1))
+
+    @cached_property
+    def floor(self) -> Array:
+        """[day, column]: zero, until a load has exported or is forecast to."""
+
+        def so_far(values: Array) -> NDArray[np.bool_]:
+            exports = (values < 0).reshape(-1, self.stride, len(self.columns)).any(axis=1)
+            return np.logical_or.accumulate(exports)
+
+        forecast = so_far(self.own_forecast)
+        seen = np.pad(so_far(self.actual), [(1 + self.lead_days, 0), (0, 0)])
+        exports = seen[: len(forecast)] | forecast
+        return np.where(exports & [c.variable == LOAD for c in self.columns], -np.inf, 0.0)
+
+    @property
+    def has_clock(self) -> bool:
+        """Whether anything states the local clock. It is UTC otherwise."""
+        return self.wall_offsets is not None
+
+    @property
+    def local_times(self) -> pd.DatetimeIndex:
+        """The start of each step on the wall clock, which may keep daylight saving."""
+        if self.wall_offsets is None:
+            return self.times
+        return self.times - self.offset + self.wall_offsets
+
+    def indices_of(self, variable: str) -> list[int]:
+        return [i for i, column in enumerate(self.columns) if column.variable == variable]
+
+    def days_earlier(self, lead: int) -> "History":
+        """As it is seen so many days before each hour's own midnight."""
+        hints = self.hints
+        if lead and self.earlier_hints:
+            pairs = zip(hints, self.earlier_hints[lead - 1], strict=True)
+            hints = tuple(latest | earlier for latest, earlier in pairs)
+        return replace(self, hints=hints, lead_days=lead) if lead else self
+
+    @property
+    def span(self) -> int:
+        """The days that a period of hours reaches into."""
+        return -(-self.steps // 24)
+
+    def forecast_on(self, day: int) -> Array:
+        """[step, column]: the file's, as known at that day's midnight. NaN where it has none."""
+        days = [
+            self.days_earlier(lead).own_forecast[24 * (day + lead) :][:24]
+            for lead in range(self.span)
+        ]
+        floor = self.floor[min(day, len(self.floor) - 1)]
+        return np.concatenate(days)[: self.steps].clip(floor, self.upper)
 
     def day_of(self, date: datetime.date) -> int:
         return (date - self.times[0].date()).days
@@ -96,17 +169,24 @@ class History:
         """Cut short before that day, or made up to it with unknown values."""
         count = 24 * day
 
-        def fitted(values: Array, mode: Any = "constant", **fill: Any) -> Array:
+        def unknown(values: Array) -> Array:
             widths = [(0, max(count - len(values), 0)), *[(0, 0)] * (values.ndim - 1)]
-            return np.pad(values[:count], widths, mode, **fill)
+            return np.pad(values[:count], widths, constant_values=np.nan)
 
-        unknown = partial(fitted, constant_values=np.nan)
+        hints, *earlier_hints = (
+            tuple({name: unknown(values) for name, values in site.items()} for site in lead)
+            for lead in (self.hints, *self.earlier_hints)
+        )
+        hours = np.arange(count).clip(max=len(self.times) - 1)
         return replace(
             self,
             times=pd.date_range(self.times[0], periods=count, freq="h"),
             actual=unknown(self.actual),
-            hints=tuple({name: unknown(v) for name, v in own.items()} for own in self.hints),
-            base=fitted(self.base, "edge"),
+            measured=unknown(self.measured),
+            hints=hints,
+            earlier_hints=tuple(earlier_hints),
+            base=self.base[hours],
+            wall_offsets=None if self.wall_offsets is None else self.wall_offsets[hours],
         )
 
     @property
@@ -115,21 +195,30 @@ class History:
 
     @property
     def held_out_starts(self) -> np.ndarray:
-        """Periods that do not overlap, so that they can be counted."""
+        """Periods that are wholly measured and do not overlap, so that they can be counted."""
         apart = -(-self.steps // self.stride) * self.stride
-        return self.complete(np.arange(self.fit_count, len(self.times) - self.steps + 1, apart))
+        starts = np.arange(self.fit_count, len(self.times) - self.steps + 1, apart)
+        return self.wholly_measured(starts)
 
     def is_dark(self, i: int) -> np.ndarray:
         """[time]: solar whose own forecast, if any, is zero, as was that hour on recent days."""
         if self.columns[i].variable != SOLAR or self.stride == 1:
             return np.zeros(len(self.times), dtype=bool)
         days = pd.DataFrame(self.actual[:, i].reshape(-1, self.stride))
-        recent = days.rolling(DARK_DAYS, min_periods=1).max().shift(1).to_numpy().ravel()
+        highest = days.rolling(DARK_DAYS, min_periods=1).max()
+        recent = highest.shift(1 + self.lead_days).to_numpy().ravel()
         return (recent <= 0) & ~(self.hints[i].get(forecast_of(SOLAR), recent) > 0)
 
-    def periods(self, values: Array, starts: np.ndarray) -> Array:
+    def periods(self, values: NDArray, starts: np.ndarray) -> NDArray:
         """[time, ...] to [period, step, ...]."""
         return values[starts[:, None] + np.arange(self.steps)]
 
     def complete(self, starts: np.ndarray) -> np.ndarray:
         return starts[np.isfinite(self.periods(self.actual, starts)).all(axis=(1, 2))]
+
+    def wholly_measured(self, starts: np.ndarray) -> np.ndarray:
+        return starts[np.isfinite(self.periods(self.measured, starts)).all(axis=(1, 2))]
+
+
+def span_of(times: pd.DatetimeIndex) -> str:
+    return f"{times[0]:%Y-%m-%d} to {times[-1]:%Y-%m-%d}"

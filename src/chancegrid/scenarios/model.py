@@ -14,7 +14,7 @@ from chancegrid.scenarios.marginals import Array
 
 @dataclass(frozen=True)
 class Column:
-    """One uncertain quantity: output in per unit of capacity, or load in per unit of its peak."""
+    """One uncertain quantity: output in per unit of capacity, or net load of its usual peak."""
 
     variable: str
     site: str
@@ -46,6 +46,8 @@ class ScenarioModel:
     """[period]: the probabilities of `periods`, if they are the user's own."""
     offset_h: int = 0
     """Of the clock whose midnight begins `day`, from UTC."""
+    base: Array | None = None
+    """[column]: one of its units on `day`, in those of the series."""
 
     def first_steps(self, count: int) -> Self:
         copula, size = self.copula, count * len(self.columns)

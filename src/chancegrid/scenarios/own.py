@@ -57,9 +57,13 @@ def read_scenarios(path: Path, timezone: str | None, encoding: str | None = None
     table[WEIGHT] = 1.0
     for name, column in zip(("value", WEIGHT), numbers, strict=False):
         values = column.numbers(decimal)
-        if (wrong := np.flatnonzero(~(values >= 0))).size:
-            raise column.error(column.texts[wrong[0]], "is not a number of zero or more")
+        if (wrong := np.flatnonzero(~np.isfinite(values))).size:
+            raise column.error(column.texts[wrong[0]], "is not a number")
         table[name] = column.spread(values)
+        may_be_negative = (table["variable"] == LOAD) & (name != WEIGHT)
+        if (wrong := np.flatnonzero((table[name] < 0) & ~may_be_negative)).size:
+            text = column.texts[column.codes[wrong[0]]]
+            raise column.error(text, "is not a number of zero or more")
     if (is_again := table.duplicated(list(LAYOUT[:-1]))).any():
         raise InputError(
             f"{path}, line {table['line'][is_again].iloc[0]}: this scenario, time, site and "
@@ -181,7 +185,7 @@ def _values(
 
 def _per_unit(own: OwnScenarios, column: Column, unit: float | None, values: Array) -> Array:
     if column.variable == LOAD:
-        return values / (unit or values.max() or 1.0)
+        return values / (unit or max(values.max(), 0) or -values.min() or 1.0)
     if (highest := values.max() / (unit or 1.0)) > MAX_OUTPUT_PU:
         raise InputError(
             f"{own.name}: {column} reaches {highest:.3g} times its capacity. If it is in MW, "

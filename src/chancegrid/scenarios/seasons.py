@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from chancegrid.errors import InputError
-from chancegrid.scenarios.history import MIN_PERIODS, History
+from chancegrid.scenarios.history import MIN_PERIODS, History, span_of
 
 # Days are held out in runs, as one heat wave on both sides would flatter the model.
 RUN_DAYS = 7
@@ -14,23 +14,30 @@ SEASONS = ("December to February", "March to May", "June to August", "September 
 
 def split_days(history: History, held_out_share: float) -> tuple[np.ndarray, np.ndarray, str]:
     """The first hours of the days to fit and of those to hold out, and a note."""
-    starts = history.fit_starts
+    fittable = history.fit_starts
+    countable = history.wholly_measured(np.arange(0, history.fit_count, history.stride))
+    starts = np.union1d(fittable, countable)
     run = np.arange(len(starts)) // RUN_DAYS
     is_held = np.floor((run + 0.5) * held_out_share + 0.5) > np.floor(
         (run - 0.5) * held_out_share + 0.5
     )
     is_held &= run < len(starts) // RUN_DAYS
-    if (count := int((~is_held).sum())) < MIN_PERIODS:
+    if held_out_share:
+        # A doubtful reading is not fitted, so among the fitted days it would count for nothing.
+        is_held |= history.periods(history.is_doubtful, starts).any(axis=1)
+    held_out = np.intersect1d(starts[is_held], countable)
+    fitted = np.setdiff1d(fittable, held_out)
+    if len(fitted) < MIN_PERIODS:
         raise InputError(
-            f"the history leaves {count} complete days to fit, and a model needs {MIN_PERIODS}. "
-            "Give a longer series, or raise `max_gap_h`, or lower `scenarios.held_out_share`"
+            f"the history leaves {len(fitted)} complete days to fit, and a model needs "
+            f"{MIN_PERIODS}. Give a longer series, or raise `max_gap_h`, or lower "
+            "`scenarios.held_out_share`"
         )
-    first, last = history.times[starts[[0, -1]]]
     note = (
-        f"Of the complete days from {first:%Y-%m-%d} to {last:%Y-%m-%d}, {count:,} are fitted and "
-        f"{is_held.sum():,} are held out, in evenly spread runs of {RUN_DAYS}."
+        f"Of the complete days from {span_of(history.times[starts])}, {len(fitted):,} are fitted "
+        f"and {len(held_out):,} are held out, in evenly spread runs of {RUN_DAYS}."
     )
-    return starts[~is_held], starts[is_held], note
+    return fitted, held_out, note
 
 
 def only_days(history: History, starts: np.ndarray) -> History:
@@ -53,4 +60,4 @@ def by_season(history: History) -> tuple[list[History], list[str]]:
             "model stands for all seasons, so the year's cost and risk are those of its days."
         ]
     parts = [only_days(history, starts[season == i]) for i in range(len(SEASONS))]
-    return parts, ["Each of the four seasons has its own model, and a quarter of the scenarios."]
+    return parts, []

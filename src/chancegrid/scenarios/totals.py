@@ -75,7 +75,7 @@ def study_totals(history: History, grid: Grid | None, placement: Placement | Non
     for i, column in enumerate(columns if not placement.load_sites else ()):
         if column.variable == LOAD:
             place = None if column.site == WHOLE_SYSTEM else f"area {column.site}"
-            placed.append((column, load_scale * history.base[0, i], place))
+            placed.append((column, load_scale * history.base[history.fit_count - 1, i], place))
     return totals_of(columns, (Exposure(columns.index(c), mw, area) for c, mw, area in placed))
 
 

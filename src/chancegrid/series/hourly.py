@@ -49,7 +49,7 @@ def hourly_frame(
             f" {MAX_FRAME_CELLS:,} values"
         )
     raw = rows.pivot(index="time", columns="site", values="value").reindex(hours)
-    filled = raw.apply(_fill_short_gaps, max_gap_h=max_gap_h)
+    filled = raw.apply(fill_short_gaps, max_gap_h=max_gap_h)
     actions = {
         f"filled by a straight line, in gaps of up to {max_gap_h} h": raw.isna() & filled.notna(),
         f"left empty, at the ends or in gaps of over {max_gap_h} h": filled.isna(),
@@ -119,7 +119,7 @@ def _rows_of(series: Series, variable: str) -> pd.DataFrame:
     return rows
 
 
-def _fill_short_gaps(values: pd.Series, max_gap_h: int) -> pd.Series:
+def fill_short_gaps(values: pd.Series, max_gap_h: int) -> pd.Series:
     is_gap = values.isna()
     gap_h = is_gap.groupby((~is_gap).cumsum()).transform("sum")
     return values.interpolate(limit_area="inside").mask(is_gap & (gap_h > max_gap_h))

@@ -56,14 +56,16 @@ def days_of(
 ) -> Iterator[Day]:
     models = models_of_days(history, settings, indices, grid, placement, needs_errors)
     for index, model in zip(indices, models, strict=True):
-        known = history.actual[HOURS_PER_DAY * index :][: history.steps]
+        known = history.evidence[HOURS_PER_DAY * index :][: history.steps]
         actual = model.forecast[: len(known)].copy()
         np.copyto(actual[:, : known.shape[1]], known, where=np.isfinite(known))
         own, ratios = (
             history.own_forecast[HOURS_PER_DAY * index :][: len(known)],
             np.ones(actual.shape),
         )
-        np.divide(known, own, out=ratios[:, : known.shape[1]], where=(own > 0) & np.isfinite(known))
+        np.divide(
+            known, own, out=ratios[:, : known.shape[1]], where=(own != 0) & np.isfinite(known + own)
+        )
         start = pd.Timestamp(history.date_of(index), tz="UTC") - history.offset
         times = pd.date_range(start, periods=HOURS_PER_DAY, freq="h")
         count = len(known)

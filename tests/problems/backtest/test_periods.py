@@ -290,7 +290,9 @@ def operation(folder, **keys):
 def test_a_grids_own_actuals_are_what_comes_but_for_a_faulty_reading(tmp_path, model):
     actual = dated_grid(tmp_path, sentinel=True)
     ran = operation(tmp_path, wind=None, scenarios={"model": model})
-    assert ran["load_mw"].tolist() == approx(actual["demand_mw"].tolist(), abs=1)
+    # Nothing was measured in the hour of the mark.
+    assert ran["load_mw"].drop(8).tolist() == approx(np.delete(actual["demand_mw"], 8), abs=1e-4)
+    assert ran["load_mw"][8] == approx(actual["demand_mw"].iloc[8] / 1.02)
     assert (ran["load_mw"] - ran["net_load_mw"]).tolist() == approx(
         actual["max_mw:hill"].tolist(), abs=1e-4
     )
@@ -324,8 +326,3 @@ def test_a_slow_unit_comes_down_for_a_derating_just_after_midnight(tmp_path):
     tables = run(tmp_path, units=units, methods="fixed-reserve").tables["fixed-reserve"]
     assert set(tables["days"]["rule"]) == {"fixed-reserve"}
     assert tables["schedule"].query("unit == 'coal'")["output_mw"].iloc[23] <= 60 + 1e-6
-
-
-def test_a_forecast_from_the_day_before_cannot_look_past_midnight(tmp_path):
-    with pytest.raises(InputError, match="cannot look past midnight"):
-        operation(tmp_path, series=wind().iloc[:, :1], scenarios={"model": "forecast-error"})

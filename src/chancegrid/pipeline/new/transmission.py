@@ -42,6 +42,8 @@ def add_commitment(text: StudyText, grid: Grid, sources: dict[str, Source]) -> N
             continue
         own = [r for r in grid.renewables if r.kind == kind and capacity_mw(grid, r) > 0]
         farms = _own_farms(text, grid, own, source) if own else _added_farms(text, grid, source)
+        if source.is_in_mw and not _are_measured(farms, source, bool(own)):
+            text.add("series_capacity_mw", "peak", 1, "the series gives only the farms' shape")
         must_take = {each.name for each in own if each.must_take}
         text.add("farms", depth=1)
         for name, (site, bus, size_mw) in farms.items():
@@ -55,6 +57,15 @@ def add_commitment(text: StudyText, grid: Grid, sources: dict[str, Source]) -> N
     _add_reserve(text, grid)
     text.add("validation", {"tune_samples": 20_000, "test_samples": 20_000})
     text.add("solver", {"gap": 0.01, "time_limit": 120}, remark="seconds for each solve")
+
+
+def _are_measured(farms: Farms, source: Source, are_the_grids: bool) -> bool:
+    """Whether each farm has a site to itself, whose MW are its own."""
+    sites = [site for site, _, _ in farms.values()]
+    if are_the_grids:
+        is_only = len(farms) == len(source.sites) == 1
+        return is_only or list(map(match_names(farms, source.sites).get, farms)) == sites
+    return all(mw == rounded(source.actual[site].max()) for site, _, mw in farms.values())
 
 
 def _add_reserve(text: StudyText, grid: Grid) -> None:

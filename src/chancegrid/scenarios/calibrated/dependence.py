@@ -1,7 +1,6 @@
 """Choose the real days whose ranks join a day's sites and hours."""
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter1d
 
@@ -16,11 +15,6 @@ BLUR = 0.3
 MAX_SCORE = 3.2
 SMOOTHING_H = 2.0
 _ONE_DEVIATION = np.searchsorted(SCORES, [-1, 1])
-
-
-def filled(scores: Array) -> Array:
-    """Scores [step, column], where a dark or unknown hour takes those of the hours around it."""
-    return pd.DataFrame(scores).interpolate(limit_direction="both").fillna(0.0).to_numpy()
 
 
 def like_days(known: NDArray[np.intp], day: int) -> NDArray[np.intp]:

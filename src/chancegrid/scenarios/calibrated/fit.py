@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 from chancegrid.config.scenarios import DaySettings
 from chancegrid.errors import InputError
 from chancegrid.scenarios.around_forecast import AroundForecast
-from chancegrid.scenarios.calibrated.dependence import filled
 from chancegrid.scenarios.calibrated.roll import PILOT_COUNT, Day, Roll, first_day
+from chancegrid.scenarios.held_out import carried, surprise_of, uncounted_notes
 from chancegrid.scenarios.history import MIN_PERIODS, History
-from chancegrid.scenarios.marginals import Array, scores_of, values_at
-from chancegrid.scenarios.model import Fit, Sample
+from chancegrid.scenarios.marginals import values_at
+from chancegrid.scenarios.model import Fit
 from chancegrid.scenarios.sampling import normal_scores, principal_factor
 from chancegrid.scenarios.totals import Totals
 from chancegrid.scenarios.verification import Verification
@@ -25,25 +25,25 @@ MIN_VERIFIED_DAYS = 3
 def fit_calibrated(
     history: History, settings: DaySettings, day: int, totals: Totals, rng: np.random.Generator
 ) -> Fit:
-    held_out = _held_out_days(history, settings.held_out_share, first_day(history, [day]))
+    held_out = _held_out_days(history, settings.held_out_share, first_day(history, day))
     roll = Roll(history, totals, sorted({day, *held_out}))
     evidence = Evidence(history, totals, held_out, rng)
-    scores = np.empty((len(held_out), history.steps, len(history.columns)))
-    for each in roll.run():
-        if each.index == day:
-            model = each.model
-        if each.index in held_out:
-            evidence.add(each)
-            scores[held_out.index(each.index)] = _scores(each, rng)
-    note = f"The study day is {model.day}, and its model has learnt from the days before it."
-    if held_out:
-        first, last = (history.times[24 * d].date() for d in (held_out[0], held_out[-1]))
-        note += (
-            f" {len(held_out):,} days are held out ({first} to {last}): each was forecast from "
-            "the days before it."
-        )
-    carried = Sample.of(values_at(model.quantiles, scores))
-    return Fit(model, carried, (*roll.notes, note), evidence.tables())
+    surprises = []
+    for rolled in roll.run():
+        if rolled.index == day:
+            model = rolled.model
+        if rolled.index in held_out:
+            evidence.add(rolled)
+            surprises.append(surprise_of(rolled.model.quantiles, rolled.actual, history.upper, rng))
+    notes = (
+        *roll.notes([day]),
+        *uncounted_notes(history, 24 * np.array(held_out, dtype=int)),
+        f"The study day is {model.day}.",
+    )
+    names = [str(column) for column in history.columns]
+    sources = pd.DataFrame({"series": names, "forecast from": roll.sources[day]})
+    sample = carried(surprises, model.quantiles, history)
+    return Fit(model, sample, notes, evidence.tables() | {"forecasts": sources})
 
 
 class Evidence:
@@ -73,10 +73,10 @@ class Evidence:
         samples = {"calibrated": day.pilot if sample is None else sample}
         if (around := self._around) is not None:
             # Where it has no forecast, it could only fall back on climatology.
-            is_whole = np.isfinite(around.forecast[start : start + len(day.actual)]).all()
+            is_whole = around.is_whole(start)
             samples["climatology"] = samples["forecast-error"] = self._climate
             if is_whole:
-                samples["forecast-error"] = values_at(around.model(start).quantiles, self._normals)
+                samples["forecast-error"] = values_at(around.tables(start), self._normals)
         for name, values in samples.items():
             self.of[name].add(date, values, day.actual)
         self._count += 1
@@ -95,16 +95,10 @@ class Evidence:
 
 def _held_out_days(history: History, share: float, first: int) -> list[int]:
     """From the end of the earlier history on, or the last ones if too few follow it."""
-    span, whole = -(-history.steps // 24), np.arange(0, len(history.times) - history.steps + 1, 24)
-    complete = history.complete(whole) // 24
+    span = history.span
+    whole = np.arange(0, len(history.times) - history.steps + 1, 24)
+    complete = history.wholly_measured(whole) // 24
     count, anchor = round(share * len(complete) / span), history.fit_count // 24
     days = complete[(complete >= first) & ((complete - anchor) % span == 0)]
     start = max(min(int(np.searchsorted(days, anchor)), len(days) - count), 0)
     return days[start : start + count].tolist()
-
-
-def _scores(day: Day, rng: np.random.Generator) -> Array:
-    """A value with a probability of its own, such as no wind, falls anywhere within it."""
-    tables = day.model.quantiles
-    scores = scores_of(tables, day.actual, rng.random(day.actual.shape))
-    return filled(np.where(tables[..., 0] < tables[..., -1], scores, np.nan))

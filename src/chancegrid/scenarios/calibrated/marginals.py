@@ -59,7 +59,7 @@ class Marginals:
         point += self._correction.predict(known, coming, point, 0.0)
         is_gap = np.isfinite(known.gap_spread[coming])
         self.point[coming] = np.where(is_gap, known.guess[coming], point).clip(
-            0, known.ceiling[coming]
+            known.floor[coming], known.ceiling[coming]
         )
         self._size[coming] = self._relative.predict(known, coming, self.point[coming], 1.0)
         self._fit_shapes(past)
@@ -86,7 +86,8 @@ class Marginals:
         table = self._shapes[below] + (position - below)[..., None] * rise[below]
         table *= spread[..., None]
         table += point[..., None]
-        return table.clip(0, known.ceiling[day][..., None]) * known.scale[day][..., None]
+        table = table.clip(known.floor[day][..., None], known.ceiling[day][..., None])
+        return table * known.scale[day][..., None]
 
     def _ended(self, day: int) -> Days:
         return np.arange(max(day - self._span + 1 - MAX_FIT_DAYS, 0), day - self._span + 1)
@@ -106,7 +107,8 @@ class Marginals:
         """Skew depends on the level: a calm farm can only give more."""
         errors, known = self._errors(days) / self._spread[days], self.known
         # A calm or a full farm is a state of its own, which a forecast a little off must reach too.
-        is_at_limit = (known.actual[days] <= 0) | (known.actual[days] >= known.ceiling[days])
+        actual = known.actual[days]
+        is_at_limit = (actual <= known.floor[days]) | (actual >= known.ceiling[days])
         errors = np.where(is_at_limit, 1.25 * errors, errors)
         usable = np.isfinite(errors) & (self._spread[days] > 10 * LEAST_SPREAD)
         if not usable.any():

@@ -1,5 +1,6 @@
 """What is known at midnight about the hours ahead, for every day of a history at once."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,18 +9,19 @@ from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 from scipy.special import expit
 
+from chancegrid.scenarios.forecast import OWN, PAST, WEATHER, wind_components
 from chancegrid.scenarios.history import DAYS_PER_YEAR, MIN_PERIODS, History
 from chancegrid.scenarios.marginals import Array
 from chancegrid.series.model import LOAD, SOLAR, WIND, forecast_of
 
-OWN, WEATHER, PAST = "the file's own forecast", "the file's forecast weather", "the days before"
 NEIGHBOURS = 9
+MAX_GAP_DAYS = 7
 # Meters read a little in the dark.
 DARK_SHARE = 0.003
 CLEAR_SKY_DAYS = 14
 # Solar may pass the best of recent days by this much, and a fleet of unknown size its own peak.
 SOLAR_MARGIN, PEAK_MARGIN = 1.3, 1.15
-SOLAR_WEATHER = ("tsr", "strd", "tcc", "tclw", "tciw", "r", "t2m", "tp")
+SOLAR_WEATHER = tuple(map(forecast_of, ("tsr", "strd", "tcc", "tclw", "tciw", "r", "t2m", "tp")))
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,8 @@ class Predictors:
     """A first forecast. Where its source has a gap, it is the mean of recent days."""
     gap_spread: Array
     """In those gaps, how far recent days were from that mean. NaN elsewhere."""
+    floor: Array
+    """[day, 1, member]: zero, but for load that exports."""
     ceiling: Array
     """Zero in the dark."""
     typical: Array
@@ -56,26 +60,49 @@ class Predictors:
 def driver_of(history: History, i: int, source: str) -> Array | None:
     """[time]: output as the file's forecast, or its weather, suggests it."""
     hints, variable = history.hints[i], history.columns[i].variable
-    if source == OWN:
-        return hints.get(forecast_of(variable))
+    if source != WEATHER:
+        return hints.get(forecast_of(variable)) if source == OWN else None
     if variable == WIND and (speed := _speed(hints)) is not None:
         return _power_curve(speed)
-    radiation = hints.get("ssrd", hints.get("irradiance_forecast"))
+    radiation = hints.get(forecast_of("ssrd"), hints.get(forecast_of("irradiance")))
     return radiation / 1000 if variable == SOLAR and radiation is not None else None
 
 
-def source_of(history: History, i: int, first_day: int, days: NDArray[np.intp]) -> str:
-    """The best that covers enough hours before the first day, and some hour of these days."""
-    for source in (OWN, WEATHER):
-        if (driver := driver_of(history, i, source)) is not None:
-            covered = np.isfinite(driver + history.actual[:, i])[: 24 * first_day].sum()
-            if covered >= 24 * MIN_PERIODS and np.isfinite(driver.reshape(-1, 24)[days]).any():
-                return source
-    return PAST
+def first_ready_day(history: History, i: int, source: str) -> int:
+    """The first with enough hours before it to learn the errors of that source."""
+    driver = 0.0 if source == PAST else driver_of(history, i, source)
+    is_known = np.isfinite(history.actual[:, i] + (np.nan if driver is None else driver))
+    hour = np.searchsorted(is_known.cumsum(), 24 * MIN_PERIODS)
+    return int(hour) // 24 + history.span
 
 
-def predictors_of(history: History, members: list[int], source: str, span: int) -> Predictors:
-    """`span` is the number of days ahead."""
+def sources_of(history: History, days: Sequence[int]) -> list[tuple[str, ...]]:
+    """For each day, the best source of each column that is ready and has some hour of that day.
+
+    A site keeps its source through a short gap if others of its kind have theirs, as each mix of
+    sources takes a pass through the history.
+    """
+    wanted = np.array(days)
+    history = history.until(max(wanted.max() + 1, 1))
+    sources = np.full((len(wanted), len(history.columns)), PAST, dtype=object)
+    variables = [column.variable for column in history.columns]
+    for source in (WEATHER, OWN):
+        drivers = [driver_of(history, i, source) for i in range(len(variables))]
+        none = np.zeros(len(history.times) // 24, dtype=bool)
+        has_day = pd.DataFrame(
+            [none if d is None else np.isfinite(d).reshape(-1, 24).any(axis=1) for d in drivers]
+        )
+        has_lately = has_day.T.rolling(MAX_GAP_DAYS + 1, min_periods=1).max().to_numpy() > 0
+        is_there = has_lately & has_day.groupby(variables).transform("any").to_numpy().T
+        ready = [first_ready_day(history, i, source) for i in range(len(variables))]
+        sources[is_there[wanted.clip(0)] & (wanted[:, None] >= ready)] = source
+    return [tuple(row) for row in sources]
+
+
+def predictors_of(
+    history: History, members: list[int], source: str, span: int, first_day: int
+) -> Predictors:
+    """`span` is the number of days ahead, and `first_day` the first that is forecast."""
     variable = history.columns[members[0]].variable
 
     def by_day(each: list[Array | None]) -> Array:
@@ -83,12 +110,13 @@ def predictors_of(history: History, members: list[int], source: str, span: int) 
         return np.column_stack([none if v is None else v for v in each]).reshape(-1, 24, len(each))
 
     actual = by_day([history.actual[:, i] for i in members])
-    driver = by_day([None if source == PAST else driver_of(history, i, source) for i in members])
-    own = driver if source == OWN else np.full(driver.shape, np.nan)
+    leads = [history.days_earlier(lead) for lead in range(span)]
+    drivers = [by_day([driver_of(known, i, source) for i in members]) for known in leads]
+    own = drivers[0] if source == OWN else np.full(actual.shape, np.nan)
     upper = history.upper[members]
     scale, top = _scale(variable, actual, own, upper)
     past = _Past(actual, scale, span)
-    driver = _ahead(driver, span) / (scale if source == OWN else 1)
+    driver = _ahead(drivers) / (scale if source == OWN else 1)
     usual = past.mean(7 if variable in (LOAD, SOLAR) else 28)
     is_gap = np.isnan(driver) & (source != PAST)
     guess = np.where(np.isnan(driver), usual, driver)
@@ -104,13 +132,17 @@ def predictors_of(history: History, members: list[int], source: str, span: int) 
         terms = _driver_terms(guess, variable)
         if source == OWN:
             terms += _error_terms(_Past(actual - own, scale, span), variable)
-        linear += _neighbours(guess, np.flatnonzero(np.isfinite(driver).all(axis=(1, 2))))
+        is_whole = np.isfinite(driver[: first_day + 1, :24]).all(axis=(1, 2))
+        linear += _neighbours(guess, np.flatnonzero(is_whole))
     if variable == SOLAR:
         linear = [*linear[4:], *(size * wave for size in (guess, typical) for wave in linear[:4])]
         terms += [typical, guess / typical.clip(DARK_SHARE) - 1]
     if source == WEATHER:
         names = sorted({name for i in members for name in history.hints[i]})
-        hints = {n: _ahead(by_day([history.hints[i].get(n) for i in members]), span) for n in names}
+        hints = {
+            name: _ahead([by_day([known.hints[i].get(name) for i in members]) for known in leads])
+            for name in names
+        }
         for known, more in zip(
             (linear, trees), _weather_terms(hints, guess, variable), strict=True
         ):
@@ -122,9 +154,10 @@ def predictors_of(history: History, members: list[int], source: str, span: int) 
         source,
         members,
         scale,
-        actual=np.where(ceiling > 0, _ahead(actual, span) / scale, np.nan),
+        actual=np.where(ceiling > 0, _ahead([actual] * span) / scale, np.nan),
         guess=guess,
         gap_spread=np.where(is_gap, past.deviation(28), np.nan),
+        floor=history.floor[:, None, members],
         ceiling=ceiling,
         typical=typical,
         linear=np.nan_to_num(_stack([guess, *terms, *linear], guess.shape)),
@@ -163,7 +196,7 @@ class _Past:
 def _scale(variable: str, actual: Array, own: Array, upper: Array) -> tuple[Array, Array]:
     """[day, 1, member]: each site's size as it is known that day, and its ceiling in that unit."""
     if variable == LOAD:
-        means = pd.DataFrame(actual.reshape(-1, actual.shape[2])).rolling(24 * 28, 1).mean()
+        means = pd.DataFrame(abs(actual).reshape(-1, actual.shape[2])).rolling(24 * 28, 1).mean()
         size, top = means.iloc[23::24].shift(), np.full(len(upper), np.inf)
     else:
         peaks = [pd.DataFrame(np.fmax.reduce(each, axis=1)).cummax() for each in (actual, own)]
@@ -225,14 +258,13 @@ def _weather_terms(
     assert speed is not None
     linear = [_smoothed(_power_curve(factor * speed), 3) for factor in (0.6, 0.8, 1.3, 1.8)]
     trees = [speed, _smoothed(speed, 5)]
-    for height in ("100", "10"):
-        if f"u{height}" in hints and f"v{height}" in hints:
-            east, north = hints[f"u{height}"], hints[f"v{height}"]
-            angle, size = np.arctan2(north, east), np.hypot(east, north)
-            slope = guess * (1 - guess)
-            linear += [slope * f(k * angle) for k in (1, 2, 3) for f in (np.sin, np.cos)]
-            trees += [east, north, angle] + [size / speed.clip(0.1)] * (height == "10")
-            linear += [_power_curve(1.4 * size)] * (height == "10")
+    for height, (east, north) in wind_components(hints).items():
+        angle = np.arctan2(north, east)
+        size = np.hypot(east, north)
+        slope = guess * (1 - guess)
+        linear += [slope * f(k * angle) for k in (1, 2, 3) for f in (np.sin, np.cos)]
+        trees += [east, north, angle] + [size / speed.clip(0.1)] * (height == 10)
+        linear += [_power_curve(1.4 * size)] * (height == 10)
     return linear, trees
 
 
@@ -252,9 +284,8 @@ def _calendar(
 
 
 def _speed(hints: dict[str, Array]) -> Array | None:
-    for height, shear in (("100", 1.0), ("10", 1.4)):
-        if f"u{height}" in hints and f"v{height}" in hints:
-            return shear * np.hypot(hints[f"u{height}"], hints[f"v{height}"])
+    for height, components in wind_components(hints).items():
+        return (1.4 if height == 10 else 1.0) * np.hypot(*components)
     return hints.get("wind_speed_forecast")
 
 
@@ -263,9 +294,13 @@ def _power_curve(speed: Array) -> Array:
     return expit((speed - 7.5) / 1.7)
 
 
-def _ahead(days: Array, span: int) -> Array:
-    padded = np.concatenate([days, np.full((span - 1, *days.shape[1:]), np.nan)])
-    return np.concatenate([padded[lead:][: len(days)] for lead in range(span)], axis=1)
+def _ahead(leads: list[Array]) -> Array:
+    """[day, step, member], from the days [day, hour, member] as they are known at each lead."""
+    padded = [
+        np.pad(days, [(0, lead), (0, 0), (0, 0)], constant_values=np.nan)[lead:]
+        for lead, days in enumerate(leads)
+    ]
+    return np.concatenate(padded, axis=1)
 
 
 def _shifted(values: Array, hours: int) -> Array:

@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter1d
 from sklearn.ensemble import HistGradientBoostingRegressor as Trees
 
-from chancegrid.scenarios.calibrated.predictors import PAST, Predictors
+from chancegrid.scenarios.calibrated.predictors import Predictors
+from chancegrid.scenarios.forecast import PAST
 from chancegrid.scenarios.marginals import Array
 from chancegrid.series.model import LOAD
 
@@ -42,7 +43,7 @@ def fit_linear(known: Predictors, days: Days) -> Array:
 
 def linear_forecast(known: Predictors, days: Days, weights: Array) -> Array:
     correction = weights[:, 0] + np.einsum("dsmt,mt->dsm", known.linear[days], weights[:, 1:])
-    return (known.guess[days] + correction).clip(0, known.ceiling[days])
+    return (known.guess[days] + correction).clip(known.floor[days], known.ceiling[days])
 
 
 @dataclass(frozen=True)

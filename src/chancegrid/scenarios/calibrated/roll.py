@@ -3,22 +3,19 @@
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from heapq import merge
 
 import numpy as np
 from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
 from chancegrid.errors import InputError
-from chancegrid.scenarios.calibrated.dependence import filled, join, like_days
+from chancegrid.scenarios.calibrated.dependence import join, like_days
 from chancegrid.scenarios.calibrated.feedback import Ramps, Tails
 from chancegrid.scenarios.calibrated.marginals import Marginals
-from chancegrid.scenarios.calibrated.predictors import (
-    OWN,
-    PAST,
-    driver_of,
-    predictors_of,
-    source_of,
-)
+from chancegrid.scenarios.calibrated.predictors import first_ready_day, predictors_of, sources_of
+from chancegrid.scenarios.forecast import OWN, PAST, source_notes
+from chancegrid.scenarios.held_out import filled
 from chancegrid.scenarios.history import MIN_PERIODS, History
 from chancegrid.scenarios.marginals import Array, scores_of, values_at
 from chancegrid.scenarios.model import ScenarioModel
@@ -43,15 +40,55 @@ class Day:
     pilot: NDArray[np.float32]
     """[scenario, step, column]: a sample of the model."""
     actual: Array
-    """[step, column]: what came true, which the model has not seen. NaN where unknown."""
+    """[step, column]: what was measured, which the model has not seen. NaN where nothing was."""
 
 
 class Roll:
-    """The models of some days of a history."""
+    """The models of some days of a history. None depends on which others are asked for."""
 
     def __init__(self, history: History, totals: Totals, days: Sequence[int]) -> None:
-        self.days, self._span = np.array(sorted(days)), -(-history.steps // 24)
-        sources, self.first_day = _sources(history, days), first_day(history, days)
+        self.days = np.array(sorted(days))
+        self._history = history
+        self.sources = dict(zip(self.days.tolist(), sources_of(history, sorted(days)), strict=True))
+        """By day: what each column is forecast from."""
+        self._passes = [
+            _Pass(
+                history, totals, [d for d, mix in self.sources.items() if mix == sources], sources
+            )
+            for sources in dict.fromkeys(self.sources.values())
+        ]
+
+    @property
+    def day_count(self) -> int:
+        """Those before the first wanted one too, which are learnt from."""
+        return sum(int(one.days[-1]) + 1 - one.first_day for one in self._passes)
+
+    def notes(self, days: Sequence[int]) -> list[str]:
+        """On what these days lack of a forecast."""
+        columns = self._history.columns
+        is_blind = np.array([self.sources[day] for day in days]) == PAST
+        notes = source_notes(columns, [PAST if blind else OWN for blind in is_blind.all(axis=0)])
+        gaps = {day for one in self._passes for day in one.gap_days}
+        gaps |= {*np.array(days)[(is_blind & ~is_blind.all(axis=0)).any(axis=1)].tolist()}
+        if dates := [str(self._history.date_of(day)) for day in days if day in gaps]:
+            notes.append(f"Recent days stand in for a missing forecast on {name_some(dates)}.")
+        return notes
+
+    def run(self, on_day: Callable[[], object] = lambda: None) -> Iterator[Day]:
+        """`on_day` is called `day_count` times."""
+        with threadpool_limits(1):
+            yield from merge(*(one.run(on_day) for one in self._passes), key=lambda day: day.index)
+
+
+class _Pass:
+    """One way through the history, for the days that are forecast from the same sources."""
+
+    def __init__(
+        self, history: History, totals: Totals, days: Sequence[int], sources: Sequence[str]
+    ) -> None:
+        self.days = np.array(days)
+        self.first_day = _first_day(history, sources)
+        self._span = history.span
         self._history = history = history.until(max(self.days[-1], 0) + self._span)
         if (cells := history.actual.size * self._span) > MAX_CELLS:
             raise InputError(
@@ -70,33 +107,25 @@ class Roll:
         for i, column in enumerate(history.columns):
             members.setdefault((column.variable, sources[i]), []).append(i)
         self._known = [
-            predictors_of(history, own, key[1], self._span) for key, own in members.items()
+            predictors_of(history, indices, source, self._span, self.first_day)
+            for (_, source), indices in members.items()
         ]
         self._order = np.argsort(np.concatenate(list(members.values())))
 
     @property
-    def day_count(self) -> int:
-        """Those before the first wanted one too, which are learnt from."""
-        return int(self.days[-1]) + 1 - self.first_day
+    def gap_days(self) -> list[int]:
+        """The wanted days on which some source lacks an hour."""
+        return [
+            int(day)
+            for day in self.days
+            if any(np.isfinite(known.gap_spread[day, :24]).any() for known in self._known)
+        ]
 
-    @property
-    def notes(self) -> list[str]:
-        notes = []
-        for known in self._known:
-            sites = name_some([repr(self._history.columns[i].site) for i in known.members])
-            notes.append(f"{known.variable} at {sites} is forecast from {known.source}.")
-            if gaps := [d for d in self.days if np.isfinite(known.gap_spread[d]).any()]:
-                dates = name_some([str(self._history.date_of(day)) for day in gaps])
-                notes[-1] += f" In its gaps, on {dates}, recent days stand in."
-        return notes
-
-    def run(self, on_day: Callable[[], object] = lambda: None) -> Iterator[Day]:
-        """`on_day` is called once for every day from `first_day`, wanted or not."""
-        with threadpool_limits(1):
-            for day in self._each_day():
-                on_day()
-                if day.index in self.days:
-                    yield day
+    def run(self, on_day: Callable[[], object]) -> Iterator[Day]:
+        for day in self._each_day():
+            on_day()
+            if day.index in self.days:
+                yield day
 
     def _each_day(self) -> Iterator[Day]:
         history, span, last = self._history, self._span, int(self.days[-1])
@@ -149,7 +178,8 @@ class Roll:
                 copula=copula,
             )
             steps = history.steps
-            yield Day(day, model.first_steps(steps), pilot[:, :steps], self._actual(day)[:steps])
+            real = history.evidence[24 * day :][:steps]
+            yield Day(day, model.first_steps(steps), pilot[:, :steps], real)
 
     def _refit_days(self) -> dict[int, int]:
         """Each with the next: weekly at first, and then on the first of each month."""
@@ -166,19 +196,13 @@ class Roll:
         return self._history.actual[24 * day : 24 * (day + self._span)]
 
 
-def _sources(history: History, days: Sequence[int]) -> list[str]:
-    within = np.array([day for day in days if 0 <= 24 * day < len(history.times)], dtype=np.intp)
-    return [source_of(history, i, max(min(days), 0), within) for i in range(len(history.columns))]
+def first_day(history: History, day: int) -> int:
+    """The first with enough hours before it at every site, of what this day is forecast from."""
+    return _first_day(history, sources_of(history, [day])[0])
 
 
-def first_day(history: History, days: Sequence[int]) -> int:
-    """The first with enough hours before it at every site, of what these days are forecast from."""
-    hours = []
-    for i, source in enumerate(_sources(history, days)):
-        driver = None if source == PAST else driver_of(history, i, source)
-        is_known = np.isfinite(history.actual[:, i] + (0 if driver is None else driver))
-        hours.append(np.searchsorted(is_known.cumsum(), 24 * MIN_PERIODS))
-    return int(max(hours)) // 24 + -(-history.steps // 24)
+def _first_day(history: History, sources: Sequence[str]) -> int:
+    return max(first_ready_day(history, i, source) for i, source in enumerate(sources))
 
 
 def _issued(group: Marginals, day: int) -> Array:
