@@ -144,6 +144,20 @@ def test_the_equivalent_knows_what_it_lacks(script, ending, lacks):
     assert read_grid(script(ending)).beyond_equivalent == lacks
 
 
+@pytest.mark.parametrize(
+    "data",
+    [
+        FEEDER.replace("kvar=700", "kvar=700\0").encode() + b"\0\0",
+        FEEDER.replace("\n", " \0\r\n").encode(),
+        FEEDER.encode("utf-16"),
+    ],
+)
+def test_a_nul_at_a_lines_end_is_passed_over(script, data):
+    plain = read_grid(path := script())
+    path.write_bytes(data)
+    assert (read_grid(path).buses, read_grid(path).lines) == (plain.buses, plain.lines)
+
+
 def test_includes_are_found_in_any_case_and_decide_what_is_read(script, tmp_path):
     (tmp_path / "Parts").mkdir()
     (included := tmp_path / "Parts" / "Side.DSS").write_text(LATERAL)

@@ -68,4 +68,4 @@ def test_a_gap_in_one_meter_does_not_move_its_groups_level():
     series = make_series({("small", LOAD): np.ones(48), ("large", LOAD): large}, unit=MEGAWATTS)
     combined, sites, _ = combine_meters(series, FeederLoad(files=("a",)))
     assert sites == ("group 1",)
-    assert combined.table["value"].tolist() == approx([1.0] * 48)
+    assert combined.table["value"].tolist() == approx([4.0] * 48)

@@ -39,18 +39,15 @@ class FeederLoad(LoadSource):
     """Average `sites`, in order, into this many shapes. Each serves one run of neighbouring buses,
     in depth-first order from the substation. By default each listed site is a shape, and without a
     list all sites make one."""
-    grid_load: Literal["mean", "peak"] = "mean"
-    """What the grid's `load_mw` is: each bus's mean, or together the highest hour of their sum."""
-    peak_mw: PositiveFloat | None = None
-    """With `grid_load: peak`: that highest hour. The grid's `load_mw` then gives only shares."""
+    grid_load: Literal["mean", "peak", "share"] = "mean"
+    """What the grid's `load_mw` is: each bus's mean, together the highest hour of their sum, or
+    only its share of what the sites measure."""
 
     @model_validator(mode="after")
     def _uses_each_meter_once(self) -> Self:
         sites = [site for own in self.meters.values() for site in own]
         if not all(self.meters.values()) or len(set(sites)) < len(sites):
             raise ValueError("meters: give each bus at least one site, and each site one bus")
-        if self.peak_mw and self.grid_load != "peak":
-            raise ValueError("peak_mw: needs `grid_load: peak`")
         return self
 
 

@@ -22,6 +22,10 @@ from chancegrid.scenarios.seasons import by_season, only_days, split_days
 from chancegrid.series.hourly import HOURS_PER_WEEK, sites_of
 from chancegrid.series.model import LOAD, Series
 
+NO_CLOCK = (
+    "Nothing states the local clock, so days and the tariff's hours are in UTC. Set `timezone`."
+)
+
 
 @dataclass(frozen=True)
 class RealHours:
@@ -73,10 +77,13 @@ def generate(
     daily = {"steps": HOURS_PER_DAY, "step_h": 1, "settings": whole}
     history = hours = _arrange(series, spec, daily if is_hourly else {})
     if is_hourly:
+        history, real_times = _on_wall_clock(history)
+        hours = history
         fitted, starts, note = split_days(history, spec.settings.held_out_share)
         history = only_days(history, fitted)
         parts, season_notes = by_season(history)
-        notes += [*history.notes, note, *season_notes, _clock_note(history.offset)]
+        notes += [*history.notes, note, *season_notes]
+        notes += [] if history.has_clock else [NO_CLOCK]
     else:
         parts, starts = [], history.held_out_starts
         notes += history.notes
@@ -86,9 +93,9 @@ def generate(
     held_out = Sample.of(hours.periods(hours.evidence, starts))
     test = draw_seasons(seasons, sizes.test_samples, seed, "test")
     if is_hourly:
-        times = hours.periods(hours.times.to_numpy(), starts)
+        times = hours.periods(real_times, starts)
         real = _real_hours(hours.evidence, held_out.values, times, hours.offset)
-        real = replace(real, fitted=hours.periods(hours.actual, fitted))
+        real = replace(real, fitted=hours.periods(hours.evidence, hours.wholly_measured(fitted)))
     else:
         real = _hours_of_weeks(history, series, spec)
     return FeederScenarios(
@@ -128,6 +135,26 @@ def _arrange(series: Mapping[str, Series], spec: Uncertainty, changes: dict[str,
     return arrange(series, spec.model_copy(update=changes), rescales_load=False)
 
 
+def _on_wall_clock(history: History) -> tuple[History, np.ndarray]:
+    """Tariffs and habits keep daylight saving, so the days do. Also gives each row's real time.
+
+    The hour that spring skips repeats the one before, and autumn's first one is left out.
+    """
+    rows = np.searchsorted(history.local_times, history.times, side="right") - 1
+    is_known = (rows >= 0)[:, None]
+
+    def moved(values: Array) -> Array:
+        return np.where(is_known, values[rows].reshape(len(rows), -1), np.nan).reshape(values.shape)
+
+    moved_history = replace(
+        history,
+        actual=moved(history.actual),
+        measured=moved(history.measured),
+        hints=tuple({name: moved(v) for name, v in hints.items()} for hints in history.hints),
+    )
+    return moved_history, history.times.to_numpy()[rows]
+
+
 def _meters(fitted: History, load: FeederLoad | None, real: RealHours) -> Meters:
     extremes = np.array([real.all.min(axis=0), real.all.max(axis=0)])
     if load is None:
@@ -135,7 +162,7 @@ def _meters(fitted: History, load: FeederLoad | None, real: RealHours) -> Meters
     columns = {bus: fitted.columns.index(Column(LOAD, metered(bus))) for bus in load.meters}
     by_bus = {bus: (column, float(fitted.base[-1, column])) for bus, column in columns.items()}
     peak_of = _complete(fitted.actual) if load.grid_load == "peak" else None
-    return Meters(by_bus, peak_of, load.peak_mw, extremes)
+    return Meters(by_bus, peak_of, fitted.base[-1] if load.grid_load == "share" else None, extremes)
 
 
 def _hours_of_weeks(weeks: History, series: Mapping[str, Series], spec: Uncertainty) -> RealHours:
@@ -143,10 +170,12 @@ def _hours_of_weeks(weeks: History, series: Mapping[str, Series], spec: Uncertai
     whole = spec.settings.model_copy(update={"held_out_share": 0.0})
     hours = _arrange(series, spec, {"steps": 1, "step_h": 1, "settings": whole})
     times = weeks.times.to_numpy()[:, None] + np.arange(HOURS_PER_WEEK).astype("timedelta64[h]")
-    values = pd.DataFrame(hours.actual, hours.times).reindex(times.ravel()).to_numpy()
-    values = values.reshape(*times.shape, -1)
-    means = np.nansum(values, axis=1) / np.isfinite(values).sum(axis=1).clip(min=1)
-    scale = weeks.actual / np.where(means > 0, means, np.inf)
+    fitted, values = (
+        pd.DataFrame(own, hours.times).reindex(times.ravel()).to_numpy().reshape(*times.shape, -1)
+        for own in (hours.actual, hours.evidence)
+    )
+    means = np.nansum(fitted, axis=1) / np.isfinite(fitted).sum(axis=1).clip(min=1)
+    scale = weeks.actual / np.where(means != 0, means, np.inf)
     values = np.minimum(values * scale[:, None], weeks.upper)
     held_out = weeks.periods(values, weeks.held_out_starts)
     shape = len(held_out), weeks.steps * HOURS_PER_WEEK, len(weeks.columns)
@@ -165,10 +194,3 @@ def _real_hours(
 
 def _complete(values: Array) -> Array:
     return values[np.isfinite(values).all(axis=1)]
-
-
-def _clock_note(offset: pd.Timedelta) -> str:
-    return (
-        f"Days and the tariff's hours are in standard time, here {timezone(offset)}, which a "
-        "series' `timezone` sets."
-    )

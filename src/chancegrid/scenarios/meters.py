@@ -21,8 +21,8 @@ class Meters:
     peak_of: Array | None = None
     """[hour, column]: real values at whose peak the other buses draw the grid's load. Without
     them, the grid's load is their mean."""
-    peak_mw: float | None = None
-    """What they draw together at that peak, in place of the grid's load."""
+    shared_mw: Array | None = None
+    """[column]: the MW for each unit of its value, if the other buses share what it measures."""
     extremes: Array | None = None
     """[2, column]: the lowest and the highest real value."""
 
@@ -41,12 +41,14 @@ def combine_meters(series: Series, load: FeederLoad) -> tuple[Series, tuple[str,
     variable = variable if variable in series.units else LOAD
     sites = list(dict.fromkeys(load.sites)) or sites_of(series, variable)
     groups = load.groups or (None if load.sites else 1)
+    is_measured = load.meters or load.grid_load == "share"
+    if is_measured and series.units.get(variable, MEGAWATTS) != MEGAWATTS:
+        key = "meters" if load.meters else "grid_load"
+        raise InputError(f"load.{key}: the series is in per unit, so it gives no bus's load in MW")
     if groups is None and not load.meters:
         return series, tuple(sites), []
     if groups and groups > len(sites):
         raise InputError(f"load.groups: {groups} are more than the {len(sites)} sites")
-    if load.meters and series.units.get(variable, MEGAWATTS) != MEGAWATTS:
-        raise InputError("load.meters: the series is in per unit, so it gives no bus's load in MW")
     wanted = [*sites, *(site for own in load.meters.values() for site in own)]
     # Gaps are filled later, and only for the fit: a filled hour is no evidence.
     frame, _ = hourly_frame(series, variable, list(dict.fromkeys(wanted)), 0)
@@ -54,11 +56,10 @@ def combine_meters(series: Series, load: FeederLoad) -> tuple[Series, tuple[str,
     notes = []
     for number, group in enumerate(np.array_split(sites, groups or len(sites)), start=1):
         name = f"group {number}" if groups else str(group[0])
-        # In per unit of the sites that have a value, so that a gap does not move the level.
+        # Scaled up from the sites that have a value, so that a gap does not move the level.
         means = frame[group].abs().mean()
-        columns[name] = frame[group].sum(axis=1, min_count=1) / (frame[group].notna() * means).sum(
-            axis=1
-        )
+        known_share = (frame[group].notna() * means).sum(axis=1) / means.sum()
+        columns[name] = frame[group].sum(axis=1, min_count=1) / known_share
         if groups and groups > 1:
             notes.append(f"Load {name} is the mean of {name_some(group.tolist())}.")
     for bus, own in load.meters.items():

@@ -157,10 +157,12 @@ def _add_meters(text: StudyText, grid: Grid, source: Source) -> None:
         text.add("sites", others, 1)
         text.add("groups", 1, 1)
     rest = "Each other bus" if meters else "Each bus"
-    peak_mw = float(source.actual[others].sum(axis=1).max()) if source.is_in_mw else 0.0
-    if rest_mw < peak_mw <= MAX_MEASURED_SHARE * rest_mw:
+    total_mw = source.actual[others].sum(axis=1)
+    # Not the highest hour, which may be a faulty reading.
+    peak_mw = total_mw.groupby(total_mw.index.date).max().quantile(0.95)
+    if source.is_in_mw and rest_mw < peak_mw <= MAX_MEASURED_SHARE * rest_mw:
         text.assume(f"{rest} takes its share of the sites, which peak above the grid's load.", 1)
-        text.add("peak_mw", rounded(peak_mw, 6), 1)
+        text.add("grid_load", "share", 1)
     else:
         text.assume(f"{rest} follows the sum of the sites, and peaks at the grid's load.", 1)
-    text.add("grid_load", "peak", 1)
+        text.add("grid_load", "peak", 1)

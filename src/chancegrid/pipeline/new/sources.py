@@ -207,7 +207,8 @@ def _join(kind: str, files: list[_File]) -> tuple[Source, tuple[str, ...]]:
     series = files[0].series if len(files) == 1 else read_series(paths, options)
     rows = series.table[series.table["variable"] == kind]
     actual = rows.pivot(index="time", columns="site", values="value")[rows["site"].unique()]
-    if (actual := actual.loc[:, actual.max() > 0]).empty:
+    # A meter may only export.
+    if (actual := actual.loc[:, (actual.abs() if kind == LOAD else actual).max() > 0]).empty:
         raise InputError(f"{paths[0]}: {kind} is never above zero")
     # A study's days run from midnight in its `timezone`, and without one in UTC.
     zones = {zone for note in series.notes for zone in ZONE_NOTE.findall(note)} - {"UTC"}

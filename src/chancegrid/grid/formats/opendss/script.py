@@ -13,7 +13,7 @@ from typing import NamedTuple
 from chancegrid.errors import InputError
 from chancegrid.grid import limits
 from chancegrid.grid.paths import find_in_any_case
-from chancegrid.tables.text import peek_text, read_head, read_text
+from chancegrid.tables.text import MAX_TEXT_BYTES, decode, encoding_of, peek_text, read_head
 
 # In OpenDSS's order, as an abbreviation means the first command that it begins.
 COMMANDS = (
@@ -33,6 +33,7 @@ _SIGN = re.compile(
 )
 _WORD = r"""\([^)]*\)?|\[[^\]]*\]?|\{[^}]*\}?|"[^"]*"?|'[^']*'?|(?:[^\s,=!/]|/(?!/))+"""
 _PARAMETER = re.compile(rf"[\s,]*(?:(!|//|$)|({_WORD})(?:\s*(=)\s*({_WORD})?)?)")
+_STRAY_NULS = re.compile(rb"(?<!\0)\0+(?=[ \t]*(?:[\r\n]|\Z))")
 _CLOSERS = {"(": ")", "[": "]", "{": "}", '"': '"', "'": "'"}
 
 
@@ -64,6 +65,15 @@ def is_script(path: Path) -> bool:
     return bool(_SIGN.search(peek_text(path).replace("\r", "\n")))
 
 
+def read_lines(path: Path) -> list[str]:
+    limits.check_file_size(path)
+    data = read_head(path, MAX_TEXT_BYTES)
+    # OpenDSS passes over NULs at a line's end. Wide text has far more of them, and needs them.
+    if data.count(b"\0") < len(data) / 4:
+        data = _STRAY_NULS.sub(b"", data)
+    return decode(path, data, encoding_of(path, data)).split("\n") if data.strip() else []
+
+
 class Script:
     def __init__(self, path: Path) -> None:
         self.files: list[Path] = []
@@ -74,8 +84,7 @@ class Script:
     def _read(self, path: Path, depth: int) -> Iterator[Statement]:
         self.files.append(path)
         limits.check_count(self._path, len(self.files), MAX_INCLUDES, "included files")
-        limits.check_file_size(path)
-        lines = read_text(path).split("\n") if read_head(path).strip() else []
+        lines = read_lines(path)
         self._line_count += len(lines)
         self._size += sum(map(len, lines))
         limits.check_count(self._path, self._line_count, limits.MAX_FILE_LINES, "lines of text")

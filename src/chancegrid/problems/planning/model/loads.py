@@ -62,7 +62,13 @@ def place_loads(
     taken = [column for column, _ in metered.values()]
     shapes = [i for i, c in enumerate(model.columns) if c.variable == LOAD and i not in taken]
     loaded = np.setdiff1d(np.flatnonzero(grid_mva.real > 0), list(metered)).astype(int)
+    adjust = design.adjust
+    scale = adjust.size_scale * adjust.active_scale
     for column, run in zip(shapes, np.array_split(loaded, len(shapes) or 1), strict=False):
+        if meters.shared_mw is not None:
+            shares = grid_mva[run] / grid_mva[run].real.sum()
+            per_value[column, run] = scale * meters.shared_mw[column] * shares
+            continue
         mean = model.forecast[:, column].mean()
         if meters.peak_of is not None and meters.peak_of[:, column].min() < 0:
             mean = abs(meters.peak_of[:, column]).mean()
@@ -75,16 +81,11 @@ def place_loads(
     if meters.peak_of is not None and per_value.any():
         if (peak := (meters.peak_of @ per_value.real.sum(axis=1)).max()) <= 0:
             raise InputError("load: the sites only export. Give each a bus in `load.meters`")
-        scale = design.adjust.size_scale * design.adjust.active_scale
-        peak_mw = scale * meters.peak_mw if meters.peak_mw else grid_mva[loaded].real.sum()
-        per_value *= peak_mw / peak
-    adjust = design.adjust
+        per_value *= grid_mva[loaded].real.sum() / peak
     for bus, (column, mw) in metered.items():
         # The grid gives only the power factor, and its load is adjusted already.
         mvar_per_mw = grid_mva[bus].imag / grid_mva[bus].real if grid_mva[bus].real > 0 else 0.0
-        per_value[column, bus] = (
-            mw * adjust.size_scale * adjust.active_scale * (1 + 1j * mvar_per_mw)
-        )
+        per_value[column, bus] = mw * scale * (1 + 1j * mvar_per_mw)
     fixed = np.where(per_value.any(axis=0), 0, grid_mva)
 
     must_take = np.zeros(per_value.shape, dtype=complex)
