@@ -1,14 +1,6 @@
-# Snakemake owns the one graph of jobs, and DVC owns the versions. Each stage always asks Snakemake,
+# Snakemake owns the one graph of jobs, and DVC owns the versions. The stage always asks Snakemake,
 # which knows every file that a study reads, and which runs nothing when nothing changed.
 stages:
-  retrieve:
-    cmd:
-      - mkdir -p data/raw/retrieved
-      - snakemake datasets --cores 1 --quiet all
-    always_changed: true
-    outs:
-      - data/raw/retrieved:
-          persist: true
   studies:
     cmd: chancegrid run
     always_changed: true

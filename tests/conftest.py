@@ -10,6 +10,12 @@ settings.load_profile("seeded")
 os.environ["DVC_NO_ANALYTICS"] = "1"
 
 
+@pytest.fixture(scope="session", autouse=True)
+def own_dvc_config(tmp_path_factory):
+    """`chancegrid init` must not change the settings of whoever runs the tests."""
+    os.environ["DVC_GLOBAL_CONFIG_DIR"] = str(tmp_path_factory.mktemp("dvc"))
+
+
 @pytest.fixture(scope="session")
 def mirror():
     """The folder of real data sets. Tests that need it are skipped without it."""

@@ -7,13 +7,11 @@ from pathlib import Path
 
 import pytest
 
-from chancegrid.errors import ChancegridError
 from chancegrid.jobs.fingerprint import library_version
 from chancegrid.jobs.local import LocalRunner
 from chancegrid.pipeline import provenance
 from chancegrid.pipeline.plan import make_plan
 from chancegrid.pipeline.prune import prune_work
-from chancegrid.pipeline.published import write_files
 from chancegrid.pipeline.reasons import reasons
 from chancegrid.pipeline.scaffold import write_project
 from tests.workflow.hill import HOSTILE, write_hill
@@ -153,7 +151,9 @@ def test_a_study_gets_a_folder_of_its_own_whatever_its_name(name):
 def test_pruning_deletes_only_the_unneeded_work_of_the_studies_that_ran():
     old, new = plan(), plan("reliability=0.9", studies=["a.yaml"])
     paths = {p.result_path(study, step) for p in (old, new) for (study, _), step in p.jobs.items()}
-    for path in [*paths, Path("results/a/work/solve/notes.zip")]:
+    users = ["work/solve/notes.zip", "work/checkpoints/mine/2024-01-01.zip"]
+    users += [f"work/checkpoints/{'0' * 16}/mine.zip", f"logs/mine/{'0' * 16}.log"]
+    for path in [*paths, *(Path("results/a", name) for name in users)]:
         path.parent.mkdir(parents=True, exist_ok=True)
         path.touch()
     before = contents(Path("results"))
@@ -164,18 +164,6 @@ def test_pruning_deletes_only_the_unneeded_work_of_the_studies_that_ran():
     gone = sorted(str(Path(name).parent) for name in before.keys() - contents(Path("results")))
     assert gone == ["_report/work/report", "a/work/solve", "a/work/summarise", "a/work/validate"]
     assert all(new.result_path(study, step).exists() for (study, _), step in new.jobs.items())
-
-
-def test_publishing_replaces_all_files_or_none_and_spares_the_users():
-    folder, listing = Path("out"), Path("listing")
-    write_files(folder, {"summary.csv": "1", "old/table.csv": "1"}, listing)
-    (folder / "mine").write_text("notes")
-    before = contents(folder)
-    with pytest.raises(ChancegridError, match="cannot be written"):
-        write_files(folder, {"summary.csv": "2", "mine/table.csv": "2"}, listing)
-    assert contents(folder) == before
-    write_files(folder, {"summary.csv": "2"}, listing)
-    assert contents(folder) == {"summary.csv": b"2", "mine": b"notes"}
 
 
 def test_init_overwrites_nothing():

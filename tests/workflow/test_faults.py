@@ -15,7 +15,7 @@ from threading import Thread
 import psutil
 import pytest
 
-from tests.workflow.lab import FROM_SOLVE, TIMEOUT_S, contents, has_ended, jobs, wait_until
+from tests.workflow.lab import FROM_SOLVE, TIMEOUT_S, contents, has_ended, jobs, tables, wait_until
 
 
 def kept(lab):
@@ -84,6 +84,31 @@ def test_a_killed_run_holds_the_folder_until_its_job_ends_and_leaves_no_process(
         assert "another run is writing to results" in lab.run("chancegrid run", fails=True)
         os.kill(int((lab / "../held.pid").read_text()), signal.SIGKILL)
         wait_until(lambda: all(map(has_ended, family)))
+
+
+@pytest.mark.parametrize(
+    ("command", "folder"),
+    [("chancegrid run", "results"), ("snakemake --cores 1", "results/hill/work/solve")],
+)
+def test_a_read_only_folder_is_named_in_one_line(lab, command, folder):
+    # Root may write anywhere, except from a namespace in which it is nobody.
+    as_user = "unshare --user" * (os.geteuid() == 0)
+    if subprocess.run(f"{as_user} true", shell=True, check=False).returncode:
+        pytest.skip("this system cannot take root's rights from one process")
+    lab.edit("config/studies/hill.yaml", "reliability: 0.8", "reliability: 0.9")
+    output = lab.run(f"chmod -R a-w {folder}; {as_user} {command}", fails=True)
+    lab.run("chmod -R u+w results")
+    assert output.endswith(f"error: {folder}: cannot be written: the folder is read-only\n")
+    assert len(output.splitlines()) == 1 or command.startswith("snakemake")
+
+
+def test_a_limit_on_address_space_leaves_out_only_the_charts(lab):
+    earlier = tables(lab / "results")
+    output = lab.run("rm -r results; ulimit -v 4000000; chancegrid run --cores 2")
+    assert tables(lab / "results") == earlier
+    assert not contents(lab / "results", "*.svg")
+    for text in (output, (lab / "results/report.html").read_text()):
+        assert "No chart was drawn" in text
 
 
 def test_a_full_disk_keeps_the_earlier_results(lab):
@@ -168,7 +193,8 @@ def test_a_bad_download_leaves_no_file_and_the_good_one_is_not_repeated(lab, ser
 
     server.spoil = bytes
     run("snakemake datasets --cores 1")
-    assert contents(lab / "data/raw/retrieved") == originals
+    assert contents(lab / "data/raw/retrieved", "[!.]*") == originals
+    assert not contents(lab / "data/raw/retrieved", "*.part")
     # The dropped download is tried three times, and the one with a wrong checksum once.
     assert server.asked == ["/wind.csv", *["/load.csv"] * (3 + 1 + 1)]
 

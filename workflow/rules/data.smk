@@ -1,7 +1,7 @@
 rule datasets:
     """Every file that the studies take from the manifest."""
     input:
-        [file.path for file in orders.plan.retrieved],
+        orders.datasets,
     localrule: True
 
 

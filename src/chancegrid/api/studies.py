@@ -18,9 +18,9 @@ from chancegrid.errors import InputError
 from chancegrid.jobs.job import Job, RawFile, RawFolder
 from chancegrid.jobs.local import LocalRunner
 from chancegrid.jobs.raw import manifest, retrieved_file, verify
-from chancegrid.jobs.store import replacing
+from chancegrid.pipeline.outputs import check_replaceable, writing
 from chancegrid.pipeline.plan import make_plan
-from chancegrid.pipeline.published import JOINT
+from chancegrid.pipeline.published import JOINT, REPORT, is_report
 from chancegrid.pipeline.studies import locate_study
 from chancegrid.report.tables import summary_row, summary_table
 
@@ -50,6 +50,8 @@ def run(
     """
     if report is not None and Path(report).is_dir():
         raise InputError(f"report: {report} is a folder; name a file, such as report.html")
+    if report is not None:
+        check_replaceable(Path(report), is_report)
     with scratch_folder() as folder:
         data = _series(wind, "wind", folder) | _series(solar, "solar", folder)
         data |= _series(load, "load", folder)
@@ -65,8 +67,8 @@ def _run(study: Path, folder: Path, report: PathLike | None) -> Results:
     variants = runner.arguments(summarise)["variants"]
     if report is not None:
         runner.run(plan.publishers[JOINT])
-        with replacing(Path(report)) as stream:
-            stream.write((plan.out / "report.html").read_bytes())
+        with writing(Path(report), is_report) as stream:
+            stream.write((plan.out / REPORT).read_bytes())
     rows = [
         summary_row(v["name"], v["method"], v["target"], v["swept"], v["result"]) for v in variants
     ]

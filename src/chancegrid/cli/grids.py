@@ -76,20 +76,21 @@ def commit(
     """
     from chancegrid.operation.commit import commit as commit_units
     from chancegrid.operation.commit import prepare_grid
+    from chancegrid.pipeline.saved import schedule_folder
     from chancegrid.report.tables import csv_text
 
     given = {"gap": gap, "time_limit": time_limit, "threads": threads}
     settings = check(SolverSettings, given, "options")
+    folder = schedule_folder(out) if out else None
     logging.getLogger("chancegrid.progress").setLevel(logging.INFO)
     logging.getLogger("chancegrid.progress").addHandler(logging.StreamHandler())
     read = _read_grid(path, encoding)
     grid = prepare_grid(read, day and day.date(), hours, lost_load, all_on)
     result = commit_units(grid, settings, security == Security.N_MINUS_1)
     print_notes((*grid.notes[len(read.notes) :], *result.notes))
-    for name, table in result.tables.items():
-        if out is not None:
-            out.mkdir(parents=True, exist_ok=True)
-            (out / f"{name}.csv").write_text(csv_text(table), encoding="utf-8")
+    if folder:
+        files = {f"{name}.csv": csv_text(table) for name, table in result.tables.items()}
+        print_notes(folder.write(files).notes)
     outcome = result.outcome
     figures = {key: getattr(outcome, key) for key in ("status", "objective", "bound", "gap")}
     figures |= {"seconds": round(outcome.seconds, 2), "checked": result.schedule is not None}

@@ -37,21 +37,22 @@ def scenarios(
     from rich.console import Console
     from rich.progress import Progress
 
-    from chancegrid.jobs.store import replacing
+    from chancegrid.pipeline.outputs import check_replaceable, writing
     from chancegrid.scenarios.daily import DailyScenarios
-    from chancegrid.scenarios.export import writer_for
+    from chancegrid.scenarios.export import is_export, writer_for
     from chancegrid.series.read import read_series
 
     given = {"from": first, "to": last, "samples": samples, "seed": seed, "screen": screen}
     settings, write = check(DailySettings, given, "options"), writer_for(out)
     if out.resolve() in [file.resolve() for file in files]:
         raise InputError(f"--out: {out} is one of the files to read")
+    check_replaceable(out, is_export)
     options = read_options(timezone, assignments)
     daily = DailyScenarios(read_series(files, options), options.timezone, settings)
     print_notes(daily.notes)
     console = Console(stderr=True)
     progress = Progress(console=console, transient=True, disable=not console.is_terminal)
-    with progress, replacing(out) as stream:
+    with progress, writing(out, is_export) as stream:
         task = progress.add_task("Days", total=daily.roll.day_count)
         write(daily, stream, lambda: progress.advance(task))
     print(f"{out}: {daily.summary}")

@@ -8,6 +8,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from chancegrid.cli.output import print_notes
 from chancegrid.config.document import read_document
 from chancegrid.errors import InputError
 
@@ -51,7 +52,8 @@ def run(
     from chancegrid.pipeline.launch import launch
     from chancegrid.pipeline.plan import make_plan
     from chancegrid.pipeline.prune import prune_work
-    from chancegrid.pipeline.terminal import show_pending, show_verdicts
+    from chancegrid.pipeline.sharing import hold_back
+    from chancegrid.pipeline.terminal import printable, show_pending, show_verdicts
 
     config = read_document(CONFIG) if CONFIG.is_file() else {}
     if not studies and not config.get("studies"):
@@ -68,6 +70,8 @@ def run(
         show_verdicts(plan)
     if prune:
         print(prune_work(plan, dry_run))
+    if not dry_run:
+        print_notes(tuple(map(printable, hold_back(plan))))
 
 
 def _usable_cores() -> int:
@@ -80,12 +84,17 @@ def init(
 ) -> None:
     """Write a project for Snakemake and DVC, with an example study. No file is overwritten.
 
+    It also turns off DVC's analytics in your own DVC config, unless you have set them there.
+
     \b
     Example:
       chancegrid init my-lab && cd my-lab && chancegrid run
     """
+    from chancegrid.pipeline.dvc import turn_off_analytics
     from chancegrid.pipeline.scaffold import write_project
 
     for path, is_new in write_project(folder).items():
         print(f"{'wrote' if is_new else 'kept '} {path}")
+    if note := turn_off_analytics():
+        print_notes((note,))
     print(f"Next: cd {shlex.quote(str(folder))} && chancegrid run")

@@ -23,10 +23,12 @@ class Project(Section):
     """The folder for results."""
     set: tuple[str, ...] = ()
     """`KEY=VALUE` changes to every study, as `--set` makes them."""
+    shared_datasets: tuple[str, ...] = ()
+    """The data sets whose terms let DVC push the results that hold their readings."""
     report: ReportSettings = ReportSettings()
     """What the report shows."""
 
-    @field_validator("studies", "set", mode="before")
+    @field_validator("studies", "set", "shared_datasets", mode="before")
     @classmethod
     def _takes_one_or_many(cls, value: Any) -> Any:
         return [value] if isinstance(value, str) else value

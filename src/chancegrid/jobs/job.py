@@ -89,6 +89,11 @@ class Job:
         call = encode([self.function, self.arguments], _identity)
         return text_sha256(json.dumps([call, code_sha256(STORE)]))[:KEY_LENGTH]
 
+    @property
+    def keys(self) -> list[str]:
+        """Its own, and those of its checkpoints."""
+        return [self.key, *(v.key for v in self.arguments.values() if isinstance(v, Checkpoints))]
+
     @cached_property
     def references(self) -> list[Any]:
         """The jobs, raw files and functions among the arguments, at any depth."""

@@ -6,6 +6,7 @@ from typing import Any
 
 from chancegrid.jobs.fetch import fetch
 from chancegrid.jobs.job import Checkpoints, Destination, Function, Job, Part, RawFile, RawFolder
+from chancegrid.jobs.paths import portable
 from chancegrid.jobs.raw import verify
 
 
@@ -17,7 +18,8 @@ class LocalRunner:
 
     def run(self, job: Job) -> Any:
         if job.key not in self._results:
-            self._results[job.key] = self.resolve(job.function)(**self.arguments(job))
+            arguments = self.arguments(job)
+            self._results[job.key] = portable(self.resolve(job.function)(**arguments), arguments)
         return self._results[job.key]
 
     def arguments(self, job: Job) -> dict[str, Any]:

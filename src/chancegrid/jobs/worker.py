@@ -10,6 +10,7 @@ import time
 from importlib import import_module
 from operator import attrgetter
 from pathlib import Path
+from tempfile import gettempdir
 from typing import Any
 
 from chancegrid.config.solver import SolverSettings
@@ -17,7 +18,9 @@ from chancegrid.errors import ChancegridError
 from chancegrid.jobs import store
 from chancegrid.jobs.codec import decode
 from chancegrid.jobs.fingerprint import code_sha256
+from chancegrid.jobs.paths import portable, without_folders
 from chancegrid.jobs.raw import verify
+from chancegrid.shipped import ROOT
 
 logger = logging.getLogger("chancegrid")
 
@@ -47,7 +50,7 @@ def run(order: dict[str, Any], output: Path, threads: int) -> None:
         # Checked last, so that a file which changed while it was read is caught too.
         for file in decode(order["raw_files"], _resolve):
             verify(file)
-    store.save(result, output)
+    store.save(portable(result, arguments), output)
 
 
 def _resolve(reference: dict[str, Any]) -> Any:
@@ -81,9 +84,20 @@ class _Teller(logging.Handler):
         _tell(self._output, record.getMessage(), left_s=getattr(record, "left_s", None))
 
 
-def _start_logging(path: Path, output: str) -> None:
+class _LogFormatter(logging.Formatter):
+    """Logs are shared with the results. Errors, warnings and tracebacks name files."""
+
+    def __init__(self, folders: list[Path]) -> None:
+        super().__init__("%(asctime)s %(message)s", "%H:%M:%S")
+        self._folders = [*folders, *map(Path, sys.path), ROOT, Path(gettempdir()), Path(sys.prefix)]
+
+    def format(self, record: logging.LogRecord) -> str:
+        return without_folders(super().format(record), self._folders)
+
+
+def _start_logging(path: Path, output: str, folders: list[Path]) -> None:
     to_file = logging.FileHandler(path, "w", encoding="utf-8")
-    to_file.setFormatter(logging.Formatter("%(asctime)s %(message)s", "%H:%M:%S"))
+    to_file.setFormatter(_LogFormatter(folders))
     logging.basicConfig(handlers=[to_file, _Teller(output)])
     logging.captureWarnings(True)
     logging.raiseExceptions = False  # On a full disk, each line would print a traceback.
@@ -95,7 +109,9 @@ def main(order_path: str, output: str, log: str, threads: str) -> int:
     started, title = time.monotonic(), order["title"]
     try:
         _tell(output)
-        _start_logging(Path(log), output)
+        folders = [file.path.parent for file in decode(order["raw_files"], _resolve)]
+        # The log is in RESULTS/STUDY/logs/RULE.
+        _start_logging(Path(log), output, [*folders, *Path(log).parents[3:4]])
         logger.info("%s", title)
         run(order, Path(output), int(threads))
     except Exception as error:

@@ -20,9 +20,11 @@ from chancegrid.jobs import fetch
 from chancegrid.jobs.worker import ERROR_MARK, WATCHED_VARIABLE
 from chancegrid.pipeline.display import display
 from chancegrid.pipeline.lock import HELD_VARIABLE, lock
-from chancegrid.pipeline.pending import pending, to_retrieve
+from chancegrid.pipeline.outputs import check_writable
+from chancegrid.pipeline.pending import check_folders, pending, to_retrieve
 from chancegrid.pipeline.plan import Plan
 from chancegrid.pipeline.progress import Progress
+from chancegrid.pipeline.sharing import hold_back
 
 LAST_LINES_SHOWN = 30
 GRACE_S = 3
@@ -33,6 +35,9 @@ def launch(plan: Plan, config: Mapping[str, Any], cores: int, is_verbose: bool =
     if not (steps := pending(plan)):
         print("Nothing to be done: every result is up to date.")
         return
+    check_folders(plan)
+    hold_back(plan)
+    check_writable(Path(".snakemake"))
     # Not at the top, so that a run with nothing to do does not load it.
     from chancegrid.pipeline.forks import SOCKET_VARIABLE, fork_server
 

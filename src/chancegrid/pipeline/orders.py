@@ -25,11 +25,12 @@ from chancegrid.jobs.job import (
 )
 from chancegrid.jobs.store import replacing
 from chancegrid.jobs.worker import ERROR_MARK
-from chancegrid.pipeline.lock import lock
-from chancegrid.pipeline.pending import missing_files, outdated
+from chancegrid.pipeline.lock import HELD_VARIABLE, lock
+from chancegrid.pipeline.pending import check_folders, missing_files, outdated
 from chancegrid.pipeline.plan import make_plan, title
 from chancegrid.pipeline.published import JOINT
 from chancegrid.pipeline.reasons import reasons
+from chancegrid.pipeline.sharing import hold_back, hold_back_datasets
 from chancegrid.pipeline.walltime import walltime_min
 
 ORDERS = Path(".snakemake/chancegrid")
@@ -50,6 +51,7 @@ class Orders:
         self.missing_files = missing_files(self.plan)
         self.retrieve_log = self.plan.out / JOINT / "logs" / "retrieve.log"
         self._workflow = workflow
+        self._has_held_back = False
 
     def result(self, rule: str) -> Path:
         return self.plan.out / "{study}" / "work" / rule / "{key}.zip"
@@ -63,6 +65,8 @@ class Orders:
         Until then they are not, as Snakemake would not follow one from a job that is forced.
         """
         study, step = wildcards.study, self._job(wildcards)
+        if not self._has_held_back:
+            self.hold_back()
         results = [self.plan.result_path(study, before) for before in step.upstream]
         retrieved = [file.path for file in step.raw_files if file.is_retrieved]
         paths = [str(path) for path in dict.fromkeys([*results, *retrieved])]
@@ -71,6 +75,23 @@ class Orders:
             self._workflow.dag.forcefiles.add(str(result))  # as `--forcerun` does
             return paths
         return ancient(paths) if result.exists() else paths
+
+    def datasets(self, wildcards: Any) -> list[Path]:
+        """DVC may record their folder next, even if Snakemake has nothing to do."""
+        if not self._workflow.dryrun:
+            hold_back_datasets()
+        return [file.path for file in self.plan.retrieved]
+
+    def hold_back(self) -> None:
+        """Not only `onstart`, which neither a module nor a run with nothing to do reaches."""
+        self._has_held_back = True
+        is_launched = HELD_VARIABLE in os.environ
+        if self._workflow.is_main_process and not (self._workflow.dryrun or is_launched):
+            try:
+                check_folders(self.plan)
+                hold_back(self.plan)
+            except ChancegridError as error:
+                stop(error)
 
     def threads(self, wildcards: Any) -> int:
         return self._job(wildcards).solver.threads

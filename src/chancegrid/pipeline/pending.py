@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from chancegrid.jobs.job import Job
+from chancegrid.pipeline.outputs import check_writable
 from chancegrid.pipeline.plan import Plan
 from chancegrid.pipeline.published import JOINT, is_current
 
@@ -29,6 +30,18 @@ def pending(plan: Plan) -> list[tuple[str, Job]]:
             found.append((study, step))
             needed |= {(plan.owner(study, before), before.key) for before in step.upstream}
     return found[::-1]
+
+
+def check_folders(plan: Plan) -> None:
+    """Snakemake would meet a read-only folder with a traceback."""
+    folders = [
+        plan.out / study / kind / step.rule
+        for study, step in pending(plan)
+        for kind in ("work", "logs")
+    ]
+    published = [plan.publishers[study].arguments["folder"].path for study in outdated(plan)]
+    for folder in dict.fromkeys([*sorted(published), *folders]):
+        check_writable(folder)
 
 
 def missing_files(plan: Plan) -> list[Path]:

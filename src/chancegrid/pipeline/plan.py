@@ -12,7 +12,7 @@ from chancegrid.errors import InputError
 from chancegrid.jobs.budget import with_time_warning
 from chancegrid.jobs.inputs import Inputs
 from chancegrid.jobs.job import Destination, Job, RawFile, job
-from chancegrid.jobs.raw import verify
+from chancegrid.jobs.raw import find_dataset, verify
 from chancegrid.pipeline import provenance
 from chancegrid.pipeline.published import JOINT
 from chancegrid.pipeline.studies import StudyFile, load_study
@@ -24,6 +24,7 @@ PUBLISH = "chancegrid.pipeline.publish"
 @dataclass
 class Plan:
     out: Path
+    shared_datasets: tuple[str, ...] = ()
     jobs: dict[tuple[str, str], Job] = field(default_factory=dict)
     """By study and key, each after those that it needs."""
     publishers: dict[str, Job] = field(default_factory=dict)
@@ -58,7 +59,9 @@ class Plan:
 def make_plan(config: Mapping[str, Any], origin: str = "config/config.yaml") -> Plan:
     """Check every study, and plan its jobs. Nothing is computed or written."""
     project = check(Project, config, origin)
-    plan = Plan(Path(project.out))
+    for name in project.shared_datasets:
+        find_dataset(name, f"{origin}: shared_datasets")
+    plan = Plan(Path(project.out), project.shared_datasets)
     paths: dict[str, Path] = {}
     for name in project.studies:
         study = load_study(name, project.set)

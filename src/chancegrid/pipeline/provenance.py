@@ -10,12 +10,13 @@ from chancegrid.config.project import ReportSettings
 from chancegrid.datasets.manifest import Dataset
 from chancegrid.jobs.fingerprint import LIBRARIES, code_parts, library_version
 from chancegrid.jobs.job import KEY_LENGTH, Job
+from chancegrid.jobs.paths import portable_settings
 from chancegrid.pipeline.studies import StudyFile, Variant, flatten
 
 
 def of_variant(variant: Variant, jobs: Iterable[Job]) -> str:
     """As JSON text, which is much quicker to hash than a sweep's thousands of small values."""
-    config = variant.study.model_dump(mode="json")
+    config = _config(variant)
     return json.dumps({"method": variant.method, "config": config, "inputs": _inputs(jobs)})
 
 
@@ -27,7 +28,7 @@ def of_study(
     report: ReportSettings,
 ) -> Document:
     """`config` holds what all variants share, and `variants` the rest of each one's settings."""
-    configs = {variant.name: variant.study.model_dump(mode="json") for variant in study.variants}
+    configs = {variant.name: _config(variant) for variant in study.variants}
     shared = _shared(list(configs.values()))
     shared_keys = dict(flatten(shared))
     swept: dict[str, dict[str, None]] = {}
@@ -53,6 +54,10 @@ def of_study(
 
 def of_report(studies: list[str], title: str, modules: Iterable[str]) -> Document:
     return {"config": {"studies": studies}, "report": {"title": title}} | _software(modules)
+
+
+def _config(variant: Variant) -> Document:
+    return portable_settings(variant.study.model_dump(mode="json"))
 
 
 def _shared(configs: list[Document]) -> Document:

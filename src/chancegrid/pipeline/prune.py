@@ -1,13 +1,9 @@
 """Delete the stored results that a plan's studies no longer need."""
 
-import re
 from pathlib import Path
 
-from chancegrid.jobs.job import KEY_LENGTH, Checkpoints
+from chancegrid.jobs.stored import stored_files
 from chancegrid.pipeline.plan import Plan
-
-# A result, its logs, or the draft that a killed job left. No other file is touched.
-_OF_A_JOB = re.compile(rf"\.?([0-9a-f]{{{KEY_LENGTH}}})\.(zip|log|tsv|zip\.\d+\.part)")
 
 
 def prune_work(plan: Plan, dry_run: bool) -> str:
@@ -21,15 +17,6 @@ def prune_work(plan: Plan, dry_run: bool) -> str:
 
 
 def _unneeded(plan: Plan, study: str) -> list[Path]:
-    folder = plan.out / study
-    arguments = (
-        v for (own, _), job in plan.jobs.items() if own == study for v in job.arguments.values()
-    )
-    kept = {value.key for value in arguments if isinstance(value, Checkpoints)}
-    steps = [p for p in plan.checkpoints(study).glob("*/*.zip") if p.parent.name not in kept]
-    return steps + [
-        path
-        for path in [*folder.glob("work/*/*"), *folder.glob("logs/*/*")]
-        if (name := _OF_A_JOB.fullmatch(path.name))
-        and ((study, name[1]) not in plan.jobs or path.suffix == ".part")
-    ]
+    needed = {key for (owner, _), job in plan.jobs.items() if owner == study for key in job.keys}
+    files = stored_files(plan.out / study)
+    return [path for key, path in files if key not in needed or path.suffix == ".part"]

@@ -8,16 +8,21 @@ from typing import Any
 import pandas as pd
 
 from chancegrid.pipeline.closing import closing_lines
-from chancegrid.pipeline.published import JOINT, LISTING, PROVENANCE, write_files
+from chancegrid.pipeline.published import JOINT, PROVENANCE, REPORT, publish
 from chancegrid.report.comparison import comparison_charts
 from chancegrid.report.content import StudyPage, VariantPage
 from chancegrid.report.fit import CHARTED, fit_charts
 from chancegrid.report.page import render
+from chancegrid.report.render import ADDRESS_SPACE_GB, can_draw
 from chancegrid.report.tables import csv_text, summary_row, summary_table
 
 FORMAT_VERSION = 1
 # Too long for a spreadsheet, with a row for every bus and hour.
 PARQUET_TABLES = ("replay",)
+NO_CHARTS = (
+    "No chart was drawn, because `ulimit -v` was below {} GB. To add them, delete {}/summary.csv "
+    "from the results and run again without that limit; nothing is solved again."
+)
 
 
 @dataclass(frozen=True)
@@ -49,11 +54,14 @@ def summarise(
         "metrics.json": _json({"variants": _metrics(summary)}),
         PROVENANCE: _json(provenance),
     }
+    draws = can_draw()
+    no_charts = [] if draws else [NO_CHARTS.format(ADDRESS_SPACE_GB, name)]
     pages = []
     for position, variant in enumerate(variants):
         result = variant["result"]
         is_detailed = position < detailed_variants
-        charts = variant["charts"](result) if is_detailed and result.outcome.has_decision else []
+        is_charted = draws and is_detailed and result.outcome.has_decision
+        charts = variant["charts"](result) if is_charted else []
         files |= dict(_table_file(f"{variant['name']}/", *each) for each in result.tables.items())
         files |= {f"{variant['name']}/{chart.name}.svg": chart.svg for chart in charts}
         files[f"{variant['name']}/{PROVENANCE}"] = _json(
@@ -64,15 +72,18 @@ def summarise(
         name=name,
         summary=summary,
         variants=pages,
-        comparison=comparison_charts(summary, list(provenance["sweep"])),
-        data_notes=list(dict.fromkeys(note for notes in data_notes for note in notes)),
+        comparison=comparison_charts(summary, list(provenance["sweep"])) if draws else [],
+        data_notes=list(
+            dict.fromkeys(note for notes in [no_charts, *data_notes] for note in notes)
+        ),
         scenario_notes=list(scenario_notes),
-        fit=fit_charts(diagnostics),
+        fit=fit_charts(diagnostics) if draws else [],
         diagnostics={key: table for key, table in diagnostics.items() if key not in CHARTED},
         provenance={key: part for key, part in provenance.items() if key != "code"},
     )
     files |= {f"figures/{chart.name}.svg": chart.svg for chart in [*page.comparison, *page.fit]}
-    return Publication(write_files(folder, files, folder / LISTING), page, closing_lines(page))
+    written = publish(folder, files, folder)
+    return Publication(written.checksums, page, (*closing_lines(page), *no_charts, *written.notes))
 
 
 def report(
@@ -81,12 +92,13 @@ def report(
     """The report, and all the studies' summaries together for `dvc metrics` and `dvc plots`."""
     joint = pd.concat([page.summary.assign(study=page.name) for page in studies])
     files = {
-        "report.html": render(title, studies),
+        REPORT: render(title, studies),
         "summary.csv": csv_text(joint[["study", *joint.columns.drop("study")]]),
         "metrics.json": _json({"studies": {page.name: _metrics(page.summary) for page in studies}}),
         f"{JOINT}/{PROVENANCE}": _json(provenance),
     }
-    return Publication(write_files(folder, files, folder / JOINT / LISTING))
+    written = publish(folder, files, folder / JOINT)
+    return Publication(written.checksums, closing_lines=written.notes)
 
 
 def _table_file(folder: str, name: str, table: pd.DataFrame) -> tuple[str, str | bytes]:

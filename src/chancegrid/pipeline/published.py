@@ -1,55 +1,61 @@
 """The readable files that a job wrote, so that a missing or changed one is written again."""
 
 from collections.abc import Mapping
+from functools import cache
 from pathlib import Path
 
 from chancegrid.errors import ChancegridError
 from chancegrid.jobs import store
 from chancegrid.jobs.fingerprint import file_sha256
+from chancegrid.pipeline.outputs import OutputFolder, Written, read_record, starts_with
 
-LISTING = Path("work/published.txt")
 # The joint report's own folder. No study's can start with an underscore.
 JOINT = "_report"
-JOINT_FILES = ("report.html", "summary.csv", "metrics.json")
+REPORT = "report.html"
+JOINT_FILES = (REPORT, "summary.csv", "metrics.json")
 PROVENANCE = "provenance.json"
 
+is_report = starts_with(
+    rb'\s*<!doctype html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n<meta name="viewport"'
+    rb"""[^\n]*\n<meta http-equiv="Content-Security-Policy" content="default-src data: 'unsafe-"""
+)
+_is_provenance = starts_with(rb'\{\n  "format_version": \d+,\n  "config": \{')
 
-def write_files(folder: Path, files: Mapping[str, str | bytes], listing: Path) -> dict[str, str]:
-    """Write the files, remove those that only an earlier run had, and return the checksums."""
-    earlier = listing.read_text(encoding="utf-8").splitlines() if listing.is_file() else []
-    _write(listing, "\n".join(dict.fromkeys([*earlier, *files])))
-    # No file is replaced until all are written, so that a full disk cannot mix two runs.
-    drafts = {name: (folder / name).with_name(f".{Path(name).name}.part") for name in files}
-    try:
-        for name, draft in drafts.items():
-            draft.parent.mkdir(parents=True, exist_ok=True)
-            text = files[name]
-            draft.write_bytes(text if isinstance(text, bytes) else text.encode(errors="replace"))
-        for name, draft in drafts.items():
-            draft.replace(folder / name)
-    except OSError as error:
-        for draft in filter(Path.is_file, drafts.values()):
-            draft.unlink()
-        raise ChancegridError(f"{folder / name}: cannot be written: {error.strerror}") from None
-    for name in set(earlier) - set(files):
-        path = folder / name
-        if path.is_file() and path.resolve().is_relative_to(folder.resolve()):
-            path.unlink()
-            if not any(path.parent.iterdir()):
-                path.parent.rmdir()
-    _write(listing, "\n".join(files))
-    return {name: file_sha256(folder / name) for name in files}
+
+def publish(folder: Path, files: Mapping[str, str | bytes], home: Path) -> Written:
+    """`home` has the job's `work/`. A result that was edited is set aside and written again."""
+    names = {name for name, _ in read_record(folder)}
+    if not names and (home / PROVENANCE).is_file() and _is_provenance(home / PROVENANCE):
+        # Results from before there was a record list their names, unless `work/` was deleted.
+        listing = home / "work" / "published.txt"
+        names = set(listing.read_text("utf-8").splitlines() if listing.is_file() else files)
+
+    # `dvc checkout` can bring another run's record, and leave the files that it does not track.
+    @cache
+    def stored() -> set[tuple[Path, str]]:
+        runs = map(_checksums, publications(home))
+        return {(folder / name, sha256) for run in runs for name, sha256 in run.items()}
+
+    output = OutputFolder(folder, names, lambda path: (path, file_sha256(path)) in stored())
+    return output.write(files)
+
+
+def publications(home: Path) -> list[Path]:
+    """The stored results of the jobs that have published from there."""
+    return [*home.glob("work/summarise/*.zip"), *home.glob("work/report/*.zip")]
 
 
 def is_current(result: Path, folder: Path) -> bool:
     """Whether `folder` still holds the files of the job that stored `result`."""
+    files = _checksums(result).items()
     try:
-        checksums = store.load(result, "checksums")
-        return all(file_sha256(folder / name) == sha256 for name, sha256 in checksums.items())
-    except (ChancegridError, OSError, KeyError):
+        return bool(files) and all(file_sha256(folder / name) == sha256 for name, sha256 in files)
+    except (ChancegridError, OSError):
         return False
 
 
-def _write(path: Path, text: str) -> None:
-    with store.replacing(path) as stream:
-        stream.write(text.encode(errors="replace"))
+def _checksums(result: Path) -> dict[str, str]:
+    try:
+        return store.load(result, "checksums")
+    except (ChancegridError, OSError, KeyError):
+        return {}

@@ -15,6 +15,7 @@ from chancegrid.config.document import Document, assign, merge, parse_assignment
 from chancegrid.config.study import Study
 from chancegrid.errors import InputError, suggest
 from chancegrid.jobs.fingerprint import text_sha256
+from chancegrid.jobs.paths import portable_settings
 from chancegrid.jobs.raw import shorten
 from chancegrid.pipeline.published import JOINT_FILES
 from chancegrid.problems.registry import PROBLEMS
@@ -165,6 +166,9 @@ def _as_text(value: Any) -> str:
         return "+".join(f"{key}={_as_text(item)}" for key, item in value.items())
     if isinstance(value, list):
         return "+".join(map(_as_text, value))
+    if (shown := portable_settings(value)) != value:
+        # Files of one name in two folders must still give two variants.
+        return f"{shown}-{text_sha256(value)[:6]}"
     return value if isinstance(value, str) else json.dumps(value)
 
 

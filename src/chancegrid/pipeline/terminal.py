@@ -32,6 +32,8 @@ def show_verdicts(plan: Plan) -> None:
             for line in lines:
                 print_wrapped(line, "  ")
             print(f"  Tables and logs: {plan.out / study}", end="\n\n")
+    for line in store.load(plan.report_path, "closing_lines"):
+        print_wrapped(line)
     print(f"Report: {plan.out / 'report.html'}")
 
 

@@ -13,7 +13,7 @@ from chancegrid.report.comparison import backtest_table, comparison_table
 from chancegrid.report.content import StudyPage
 from chancegrid.report.labels import format_cell, label
 from chancegrid.report.opening import headline, opening
-from chancegrid.report.render import library_script
+from chancegrid.report.render import can_draw, library_script
 from chancegrid.report.tables import csv_text
 from chancegrid.report.verdict import badge, verdict, warnings_of
 
@@ -44,7 +44,8 @@ def render(title: str, studies: Sequence[StudyPage]) -> str:
         "indented": lambda content: json.dumps(content, indent=2, ensure_ascii=False),
     }
     page = templates.get_template("page.html")
-    return page.render(title=title, studies=studies, library=Markup(library_script()))
+    library = library_script() if can_draw() else ""
+    return page.render(title=title, studies=studies, library=Markup(library))
 
 
 def _with_code(text: str) -> Markup:

@@ -3,6 +3,7 @@
 import contextlib
 import json
 import re
+import resource
 from functools import cache
 
 import pooch
@@ -16,6 +17,8 @@ from chancegrid.report.looks import fills, set_apart
 from chancegrid.report.marks import Spec, layers_of, legend_symbol, number_label, printable
 from chancegrid.report.plot import Axis, Band, Items, Layer, Level, Line, Plot, shorten
 
+# 64 for the engine, which uses little of it, and room for the rest of the job.
+ADDRESS_SPACE_GB = 80
 WIDTH = 520
 MAX_TICKS = 40
 MAX_LEGEND_LENGTH = 56
@@ -42,6 +45,12 @@ CONFIG = {
         "gradientThickness": 10,
     },
 }
+
+
+def can_draw() -> bool:
+    """Without the address space that it reserves, Vega's JavaScript engine ends the process."""
+    limit, _ = resource.getrlimit(resource.RLIMIT_AS)
+    return limit == resource.RLIM_INFINITY or limit >= ADDRESS_SPACE_GB * 2**30
 
 
 def draw(plot: Plot, name: str, caption: str) -> Chart:

@@ -1,5 +1,6 @@
 """Write day-ahead scenarios as one long table, a day at a time."""
 
+import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import IO
@@ -21,6 +22,7 @@ SCHEMA = pa.schema(
 )
 MAX_ROWS = 2_000_000_000
 _ROWS_PER_WRITE = 1_000_000
+_CSV_START = re.compile(",".join(LAYOUT).encode() + rb'\n1,"[\d-]{10}T[\d:]{8}Z","')
 
 Writer = Callable[[DailyScenarios, IO[bytes], Callable[[], object]], None]
 
@@ -30,6 +32,15 @@ def writer_for(path: Path) -> Writer:
     if path.suffix.lower() not in writers or path.is_dir():
         raise InputError(f"--out: expected a file that ends in .parquet or .csv, not {str(path)!r}")
     return writers[path.suffix.lower()]
+
+
+def is_export(path: Path) -> bool:
+    """Whether a writer here made the file. A user's own scenarios have the same columns."""
+    try:
+        return SCHEMA.metadata.keys() <= (parquet.read_schema(path).metadata or {}).keys()
+    except pa.ArrowInvalid:
+        with path.open("rb") as stream:
+            return _CSV_START.match(stream.read(200)) is not None
 
 
 def scenario_tables(

@@ -42,10 +42,10 @@ class StudyText:
         self.lines.append("")
 
     def path(self, path: Path) -> str:
-        """From the study's folder if it is in the project, so that both can move together."""
+        """From the study's folder, unless it is outside the project and was given in full."""
         whole, folder = path.resolve(), self.folder.resolve()
         is_near = whole.is_relative_to(folder) or whole.is_relative_to(Path.cwd().resolve())
-        return os.path.relpath(whole, folder) if is_near else str(whole)
+        return os.path.relpath(whole, folder) if is_near or not path.is_absolute() else str(whole)
 
     def paths(self, paths: Sequence[Path]) -> list[str]:
         """Many files as one pattern, where that matches just them."""

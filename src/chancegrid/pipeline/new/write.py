@@ -8,11 +8,11 @@ from chancegrid.config.series import ReadOptions
 from chancegrid.errors import InputError
 from chancegrid.grid.read import read_grid
 from chancegrid.jobs.grids import find_grid
-from chancegrid.jobs.store import replacing
 from chancegrid.pipeline.new.feeder import add_plan, is_feeder
 from chancegrid.pipeline.new.sources import read_sources
 from chancegrid.pipeline.new.text import StudyText
 from chancegrid.pipeline.new.transmission import add_commitment
+from chancegrid.pipeline.outputs import writing
 
 
 @dataclass(frozen=True)
@@ -52,6 +52,6 @@ def write_study(
     (add_plan if plans else add_commitment)(text, grid, sources)
     text.skip_line()
     text.add("description", "Written by `chancegrid new`. Its file lists what was assumed.")
-    with replacing(path) as stream:
+    with writing(path, is_own=lambda _: False) as stream:
         stream.write("\n".join([*text.lines, ""]).encode(errors="replace"))
     return NewStudy(purpose, [*grid.notes, *notes], list(dict.fromkeys(text.assumptions)))
