@@ -109,3 +109,10 @@ def test_a_record_is_read_only_and_holds_current_classes_as_they_are(tmp_path):
 def test_a_newer_format_is_refused(tmp_path):
     with pytest.raises(ChancegridError, match=r"format_version 99, but .* Upgrade chancegrid"):
         store.load(stored(tmp_path, 1, version=99))
+
+
+@pytest.mark.parametrize("hours", [0, 1, 3])
+def test_a_pandas_series_comes_back_as_one(tmp_path, hours):
+    offsets = pd.Series(1.5, pd.date_range("2024-01-01", periods=hours, freq="h", tz="UTC"))
+    store.save(offsets, tmp_path / "a.zip")
+    pd.testing.assert_series_equal(store.load(tmp_path / "a.zip"), offsets, check_freq=False)

@@ -14,6 +14,8 @@ from chancegrid.jobs.codec import decode, encode
 
 FORMAT_VERSION = 1
 INDEX = "value.json"
+# A pandas Series, without its name.
+COLUMN = ".column.parquet"
 
 
 @contextmanager
@@ -47,6 +49,8 @@ def save(value: Any, path: Path) -> None:
                     np.save(member, part, allow_pickle=False)
             elif hasattr(part, "to_parquet"):
                 archive.writestr(ZipInfo(f"{number}.parquet"), part.to_parquet())
+            elif hasattr(part, "to_frame"):
+                archive.writestr(ZipInfo(f"{number}{COLUMN}"), part.to_frame("").to_parquet())
             else:
                 return None
             return archive.filelist[-1].filename
@@ -79,4 +83,5 @@ def _read_member(archive: ZipFile, name: str) -> Any:
             return np.lib.format.read_array(member, allow_pickle=False)
     import pandas as pd
 
-    return pd.read_parquet(io.BytesIO(archive.read(name)))
+    table = pd.read_parquet(io.BytesIO(archive.read(name)))
+    return table[""].rename(None) if name.endswith(COLUMN) else table
