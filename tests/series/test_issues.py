@@ -114,6 +114,14 @@ def test_unclear_issues_are_refused(read, text, cause):
         read(text)
 
 
+def test_pgscen_keeps_its_issue_times(read):
+    zones = "Coast,East,Far_West,North,North_Central,South,South_Central,West"
+    row = "2018-05-12 18:00:00+00:00,2018-05-13 06:00:00+00:00" + ",5" * 8
+    series = read(f"Issue_time,Forecast_time,{zones}\n{row}\n")
+    assert known(series, "2018-05-12 17:00Z") == []
+    assert known(series, "2018-05-12 18:00Z") == [5] * 8
+
+
 def test_issues_survive_export(read):
     series = read(TWO_ISSUES.format("issued"), ACTUAL)
     write_csv(series, stream := io.StringIO())

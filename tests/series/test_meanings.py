@@ -132,6 +132,25 @@ def test_hours_down_and_days_across(read, top, hour, options, days):
     assert set(table["variable"]) == {"load_forecast"}
 
 
+@pytest.mark.parametrize(
+    ("title", "remark", "variable"),
+    [
+        ("Day-ahead wind forecast", "", "wind_forecast"),
+        ("History for the forecast team", "", "wind"),
+        ("Hill farm", "above forecast", "wind"),
+    ],
+)
+def test_a_title_can_name_a_forecast_but_a_passing_remark_cannot(rows, title, remark, variable):
+    text = f"{title}\n\ntime,Hill wind (MW),comment\n2024-05-13 07:00Z,1,{remark}\n"
+    assert rows(text) == [("05-13 07", "Hill", variable, 1)]
+
+
+def test_totals_beside_the_days_are_not_read(read):
+    lines = [f"{hour},1,2,3" for hour in range(24)]
+    text = "\n".join(["hour,2024-05-13,2024-05-14,Total", *lines, "Total,24,48,72"])
+    assert read(text, timezone="UTC", unit="MW").table["value"].tolist() == [1] * 24 + [2] * 24
+
+
 def test_a_short_day_across_lacks_its_last_hour(read):
     lines = [f"{h + 1},{h},{h + 24 if h < 23 else ''}" for h in range(24)]
     text = "\n".join(["hour,2024-03-30,2024-03-31", *lines])

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from chancegrid.series.layouts.generic.issue_times import read_issue_times
 from chancegrid.series.model import CAPACITY, LOAD, MEGAWATTS, WIND, forecast_of
 from chancegrid.series.readings import Channel, Readings
 from chancegrid.series.stamps import DAY_S, HOUR_S, parse_clock
@@ -64,12 +65,17 @@ def read_pgscen(table: Table) -> list[Readings]:
     """Hourly MW by weather zone, actual or forecast on the day before."""
     time_key = table.first_of(["forecasttime", "time"])
     variable = LOAD if time_key == "time" else forecast_of(LOAD)
-    stamps, *columns = table.load([time_key, *_PGSCEN_ZONES]).values()
+    issue_keys = [key for key in table.keys if key == "issuetime"]
+    loaded = table.load([time_key, *_PGSCEN_ZONES, *issue_keys])
+    issues = [loaded.pop(key) for key in issue_keys]
+    stamps, *columns = loaded.values()
     pairs = zip(_PGSCEN_ZONES.values(), table.numbers(columns), strict=True)
     channels = [Channel(variable, MEGAWATTS, values, zone) for zone, values in pairs]
     times = read_times(stamps, table.options, is_known=True)
     table.notes.say(table.source, "stamps are moved an hour later, to agree with ERCOT's own files")
     times = replace(times, clock_s=times.clock_s + HOUR_S)
+    if issues:
+        times = replace(times, issued_s=read_issue_times(table, issues, "UTC"))
     return [Readings(table.source, times, channels, False, HOUR_S, "UTC")]
 
 

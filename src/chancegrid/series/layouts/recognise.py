@@ -125,9 +125,7 @@ def _ordinary(source: Source, options: ReadOptions, notes: Notes) -> tuple[str, 
     if options.header:
         return options.layout or GENERIC, Table(source, list(options.header), 0, options, notes)
     rows = source.sheet.rows[:MAX_HEAD_ROWS]
-    if days := find_days_header(rows):
-        return options.layout or GENERIC, Table(source, days[1], days[0], options, notes)
-    if found := find_header(rows):
+    if found := find_days_header(rows) or find_header(rows):
         if found.skipped:
             place = f"{source.sheet.source}, line {found.skipped[0]}"
             notes.count(len(found.skipped), "row", "skipped as a title or metadata", place)

@@ -6,9 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from chancegrid.series.layouts.generic.forecasts import says_forecast
+from chancegrid.series.layouts.generic.header import Header
 from chancegrid.series.layouts.generic.names import parse_header, split_unit
 from chancegrid.series.layouts.generic.time_names import calendar_part, is_written_stamp
 from chancegrid.series.table import Table
+from chancegrid.tables.asides import TOTAL
 from chancegrid.tables.columns import Column
 from chancegrid.tables.numbers import fitting_marks, is_missing
 from chancegrid.tables.sheets import NumberedRow, column_key
@@ -35,10 +37,10 @@ def day_names(header: list[str]) -> list[str]:
     return [name for name in header if is_written_stamp(name)]
 
 
-def find_days_header(rows: list[NumberedRow]) -> NumberedRow | None:
+def find_days_header(rows: list[NumberedRow]) -> Header | None:
     """Find a row that ends in dates, above numbers and no further dates."""
     for position, (line, cells) in enumerate(rows[:-1]):
-        filled = [i for i, cell in enumerate(cells) if cell]
+        filled = [i for i, cell in enumerate(cells) if cell and not TOTAL.fullmatch(cell)]
         if not filled or not is_written_stamp(cells[filled[-1]]) or is_written_stamp(cells[0]):
             continue
         days = [i for i in filled if is_written_stamp(cells[i])]
@@ -47,7 +49,7 @@ def find_days_header(rows: list[NumberedRow]) -> NumberedRow | None:
         is_numeric = all(fitting_marks(cell) or is_missing(cell) for cell in values)
         is_headed = len(days) > 1 or calendar_part(cells[0]) in ("hour", "period")
         if is_headed and is_numeric and any(values) and not any(map(day_names, below)):
-            return line, cells
+            return Header(cells, line, [above for above, _ in rows[:position]])
     return None
 
 

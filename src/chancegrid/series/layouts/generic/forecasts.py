@@ -1,5 +1,6 @@
 """Cells that say of their rows what the header does not: that the values are forecasts."""
 
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
@@ -9,9 +10,11 @@ from chancegrid.series.layouts.generic import words as known
 from chancegrid.series.layouts.generic.names import Meaning, is_day_ahead, parse_header
 from chancegrid.series.layouts.generic.words import words_in
 from chancegrid.series.model import CAPACITY, forecast_of
+from chancegrid.series.table import Table
 from chancegrid.tables.columns import Column
 
 _MAX_LABELS = 50
+_FREE_TEXT = re.compile("note|comment|remark|reason|bemerk|observaci", re.IGNORECASE)
 
 
 def says_forecast(text: str) -> bool:
@@ -28,7 +31,9 @@ def pop_forecast_labels(rest: dict[str, Column]) -> Column | None:
     found = {
         key: sum(len(words_in(text)) for text in column.texts if says_forecast(text))
         for key, column in rest.items()
-        if len(column.texts) <= _MAX_LABELS and any(map(says_forecast, column.texts))
+        if len(column.texts) <= _MAX_LABELS
+        and not _FREE_TEXT.search(column.name)
+        and any(map(says_forecast, column.texts))
     }
     others = (column for key, column in rest.items() if key not in found and not _is_text(column))
     if not found or any(says_forecast(column.name) for column in others):
@@ -36,10 +41,25 @@ def pop_forecast_labels(rest: dict[str, Column]) -> Column | None:
     return rest.pop(max(found, key=found.__getitem__))
 
 
-def by_label(labels: Column | None, rows: np.ndarray) -> Iterator[tuple[np.ndarray, str]]:
-    """Split rows by their labels."""
+def title_label(table: Table, titles: list[str]) -> str:
+    """Give a title such as `Day-ahead wind forecast`, above headers that leave this open."""
+    if any(set(words_in(name)) & (known.FORECAST | known.ACTUAL) for name in table.header):
+        return ""
+    for title in filter(says_forecast, titles):
+        meaning = parse_header(title.lstrip("# "))
+        if meaning.is_forecast and not meaning.site:
+            return title
+        sentence = "a remark speaks of a forecast. If the values are one, list them in `forecasts`"
+        table.notes.say(table.source, sentence)
+    return ""
+
+
+def by_label(
+    labels: Column | None, rows: np.ndarray, title: str
+) -> Iterator[tuple[np.ndarray, str]]:
+    """Split rows by their labels. Without any, the title is that of all."""
     if labels is None:
-        yield rows, ""
+        yield rows, title
         return
     for code in np.unique(labels.codes[rows]):
         yield rows[labels.codes[rows] == code], labels.texts[code]

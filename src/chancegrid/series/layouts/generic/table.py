@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from chancegrid.series.layouts.generic import across
-from chancegrid.series.layouts.generic.forecasts import by_label, labelled
+from chancegrid.series.layouts.generic.forecasts import by_label, labelled, title_label
 from chancegrid.series.layouts.generic.issue_times import issue_columns, read_issue_times
 from chancegrid.series.layouts.generic.labels import is_label, pop_labels
 from chancegrid.series.layouts.generic.meanings import find_meanings
@@ -41,8 +41,12 @@ def read_table(table: Table) -> list[Readings]:
     numbers, names = table.numbers(chosen), [column.name for column in chosen]
     parts = []
     horizons = labels.forecasts.texts if labels.forecasts else []
+    title = "" if across.VALUE_KEY in rest else title_label(table, remarks.lines)
+    if labels.forecasts:
+        sentence = f"{labels.forecasts.name!r} tells which rows are forecasts"
+        table.notes.say(table.source, sentence)
     for group, variable, unit in labels.groups(len(numbers[0])):
-        for rows, label in by_label(labels.forecasts, group):
+        for rows, label in by_label(labels.forecasts, group, title):
             sites = labels.sites and labels.sites.take(rows)
             meanings = find_meanings(
                 table, names, remarks, (variable, unit), label, has_sites=bool(sites)

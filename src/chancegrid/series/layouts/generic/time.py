@@ -110,6 +110,7 @@ def _one_of(
     best = [column for column, rank in zip(columns, ranks, strict=True) if rank == max(ranks)]
     if len(best) > 1:
         cause = f"columns {[c.name for c in best]} all hold times; choose with `time_columns`"
+        cause += ". If one tells when a forecast was issued, set it as `issue_column`"
         example = tuple(column.name for column in (*before, best[0], *after))
         raise table.ask(cause, "time_columns", example)
     return best[0]
