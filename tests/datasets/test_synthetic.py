@@ -2,7 +2,7 @@ import numpy as np
 
 from chancegrid.datasets.manifest import load_manifest
 from chancegrid.datasets.retrieve import retrieve
-from chancegrid.series.hourly import hourly_frame, normalise, sites_of
+from chancegrid.series.hourly import hourly_frame, sites_of
 from chancegrid.series.read import read_series
 
 
@@ -33,7 +33,8 @@ def test_wind_errors_resemble_real_ones(tmp_path):
 
 def test_homes_and_fleet_cover_the_same_four_years(tmp_path):
     homes = whole(generate("example-homes", tmp_path / "homes.csv"), "load")
-    wind = whole(normalise(generate("example-ercot-wind", tmp_path / "w.csv"), "wind"), "wind")
+    series = generate("example-ercot-wind", tmp_path / "w.csv")
+    wind = whole(series, "wind") / whole(series, "capacity")
     assert homes.shape == (35_064, 8)
     assert homes.index.equals(wind.index)
     assert homes.min().min() > 0

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from chancegrid.errors import InputError
-from chancegrid.series.hourly import hourly_frame, normalise, weekly_means
+from chancegrid.series.hourly import hourly_frame, weekly_means
 
 
 def hours(header, *cells):
@@ -30,27 +30,3 @@ def test_weeks_start_on_monday_and_need_half_their_hours():
     weeks = weekly_means(pd.DataFrame({"a": np.arange(len(index))}, index))
     assert weeks.index.day.tolist() == [1, 8, 15]
     np.testing.assert_array_equal(weeks["a"], [np.nan, 107.5, 233.5])
-
-
-@pytest.mark.parametrize(
-    ("variable", "capacity_mw", "expected"),
-    [
-        ("wind", None, [0.1, 0.2, 0.2]),
-        ("wind", 80, [0.125, 0.25, 0.5]),
-        ("wind", "peak", [0.25, 0.5, 1]),
-        ("load", None, [0.5, 0.5, 1]),
-    ],
-)
-def test_normalisation(read, variable, capacity_mw, expected):
-    header = "wind_mw,wind_forecast_mw,capacity_mw,load_mw"
-    series = read(hours(header, "10,10,100,5", "20,20,,5", "40,40,200,10"))
-    scaled = normalise(series, variable, capacity_mw)
-    for name in (name for name in series.units if name.startswith(variable)):
-        assert hourly_frame(scaled, name, ["total"], 0)[0]["total"].tolist() == expected
-        assert scaled.units[name] == "pu"
-    assert normalise(scaled, variable, capacity_mw) is scaled
-
-
-def test_nothing_is_divided_by_zero(read):
-    with pytest.raises(InputError, match="peak of 0 MW is not above 0"):
-        normalise(read(hours("wind_mw", 0, 0)), "wind")

@@ -6,7 +6,6 @@ from pytest import approx
 
 from chancegrid.config.series import ReadOptions
 from chancegrid.datasets.manifest import load_manifest
-from chancegrid.series.hourly import normalise
 from chancegrid.series.read import read_series
 
 
@@ -82,7 +81,8 @@ def test_ercot_fuel_mix(real):
 
 
 def test_ercot_wind(real):
-    wind = pick(normalise(real("ercot-wind-2018"), "wind"), "ERCOT", "wind")
+    series = real("ercot-wind-2018")
+    wind = pick(series, "ERCOT", "wind") / pick(series, "ERCOT", "capacity")
     assert (len(wind), wind.mean(), is_gapless(wind)) == (8760, approx(0.36676, abs=5e-6), True)
 
 

@@ -1,19 +1,13 @@
-"""From the tidy table to gapless frames: gap filling, weekly means and normalisation."""
+"""From the tidy table to gapless frames: gap filling and weekly means."""
 
 from collections.abc import Sequence
-from typing import Literal
 
-import numpy as np
 import pandas as pd
 
 from chancegrid.errors import InputError, suggest
 from chancegrid.series.model import (
-    CAPACITY,
-    LOAD,
-    PER_UNIT,
     Series,
     count_of,
-    forecast_of,
     name_some,
 )
 
@@ -64,49 +58,6 @@ def weekly_means(frame: pd.DataFrame, min_hours: int = HOURS_PER_WEEK // 2) -> p
     """Average an hourly frame over weeks from Monday 00:00. Too few known hours give NaN."""
     weeks = frame.resample("W-MON", closed="left", label="left")
     return weeks.mean().where(weeks.count().to_numpy() >= min_hours)
-
-
-def normalise(
-    series: Series, variable: str, capacity_mw: float | Literal["peak"] | None = None
-) -> Series:
-    """Put a variable and its forecast in per unit of each site's capacity.
-
-    The capacity is a number, the observed `peak`, or by default the series' own `capacity`
-    variable, and the peak at sites without one. A variable in per unit is left as it is.
-    """
-    sites = sites_of(series, variable)
-    if series.units[variable] == PER_UNIT:
-        return series
-    table, values = series.table, series.table["value"].to_numpy(copy=True)
-    rows = table.groupby(["site", "variable"]).indices
-    scaled = [name for name in (variable, forecast_of(variable)) if name in series.units]
-    if strays := sorted({site for site, name in rows if name in scaled} - set(sites)):
-        raise InputError(f"{scaled[-1]} at {strays[0]!r} has no {variable} to be normalised with")
-    rules: dict[str, list[str]] = {}
-    for site in sites:
-        own = np.concatenate([rows[site, name] for name in scaled if (site, name) in rows])
-        # Installed capacity is that of generators, also in a file that has load beside it.
-        if capacity_mw is None and (site, CAPACITY) in rows and not variable.startswith(LOAD):
-            base_mw = _installed_mw(table.iloc[rows[site, CAPACITY]], table["time"].iloc[own])
-            rule = "the installed capacity"
-        elif capacity_mw is None or capacity_mw == "peak":
-            base_mw = values[rows[site, variable]].max()
-            rule = f"the observed peak of {base_mw:g} MW"
-        else:
-            base_mw, rule = np.array(capacity_mw), f"the given capacity of {capacity_mw:g} MW"
-        if not np.all(base_mw > 0):
-            raise InputError(f"{variable} at {site!r} cannot be normalised: {rule} is not above 0")
-        values[own] /= base_mw
-        rules.setdefault(rule, []).append(repr(site))
-    notes = [f"{variable} at {name_some(at)} is divided by {rule}." for rule, at in rules.items()]
-    units = series.units | dict.fromkeys(scaled, PER_UNIT)
-    return Series(table.assign(value=values), units, (*series.notes, *notes))
-
-
-def _installed_mw(capacity: pd.DataFrame, times: pd.Series) -> np.ndarray:
-    """Capacity changes in steps, so an hour without one takes the last that is known."""
-    latest = (capacity["time"].searchsorted(times, side="right") - 1).clip(0)
-    return capacity["value"].to_numpy()[latest]
 
 
 def _rows_of(series: Series, variable: str) -> pd.DataFrame:
