@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from chancegrid.errors import InputError
+from chancegrid.jobs.store import load, save
 from chancegrid.series.export import write_csv
 from chancegrid.series.issues import as_known
 
@@ -120,6 +121,13 @@ def test_pgscen_keeps_its_issue_times(read):
     series = read(f"Issue_time,Forecast_time,{zones}\n{row}\n")
     assert known(series, "2018-05-12 17:00Z") == []
     assert known(series, "2018-05-12 18:00Z") == [5] * 8
+
+
+def test_issues_and_the_clock_survive_between_jobs(read, tmp_path):
+    save(read(TWO_ISSUES.format("issued"), ACTUAL), tmp_path / "series.zip")
+    series = load(tmp_path / "series.zip")
+    assert known(series, "2024-05-13 00:00Z") == [130, 100]
+    assert series.utc_offset_h.to_dict() == {pd.Timestamp("2024-05-13 15:00Z"): -5}
 
 
 def test_issues_survive_export(read):
