@@ -51,12 +51,13 @@ benchmark: $(INSTALLED)
 # which borrows the other packages.
 benchmark-peers: $(INSTALLED)
 	$(call install,--editable '.[benchmark]')
-	set -e; for peer in pypsa==1.4.0 pandapower==3.5.6; do env=.venv/$${peer%%=*}; \
+	set -e; for peer in pypsa==1.4.0 pandapower==3.5.6 gridx-egret==0.6.2; do env=.venv/$${peer%%=*}; \
 		$(BIN)/python -m venv $$env; $$env/bin/python -m pip install --quiet $$peer; \
 		echo "import site; site.addsitedir('$$($(BIN)/python $(PACKAGES))')" \
 			> "$$($$env/bin/python $(PACKAGES))/borrowed.pth"; done
 	$(BIN)/python benchmarks/peers.py egret feeders
-	.venv/pypsa/bin/python benchmarks/peers.py scigrid networks
+	.venv/gridx-egret/bin/python benchmarks/peers.py services
+	.venv/pypsa/bin/python benchmarks/peers.py scigrid networks features
 	.venv/pypsa/bin/python benchmarks/commitment.py pypsa
 	.venv/pandapower/bin/python benchmarks/peers.py pandapower
 

@@ -1,13 +1,14 @@
 """Other tools' own answers against `commit`, and against the grids that are read from their files.
 
-Usage: python benchmarks/peers.py [egret] [feeders] [scigrid] [networks] [pandapower], with
-CHANCEGRID_MIRROR set. PyPSA and pandapower each need an environment of their own: see
-`make benchmark-peers`.
+Usage: python benchmarks/peers.py [egret] [services] [feeders] [scigrid] [networks] [features]
+[pandapower], with CHANCEGRID_MIRROR set. Egret, PyPSA and pandapower each need an environment of
+their own, and Egret needs `cbc`: see `make benchmark-peers`.
 """
 
 import json
 import logging
 import os
+import sys
 import tempfile
 import time
 import warnings
@@ -30,7 +31,6 @@ EGRET_OPTIMA = {
     "test_case_1": 4_201_915.0173,
     "test_case_2": 5_454_367.7671,
     "test_case_3": 5_999_272.3611,
-    "test_scuc_masked": 661_510.53,
 }
 OPENDSS_FEEDERS = (
     *("13Bus/IEEE13Nodeckt.dss", "34Bus/ieee34Mod1.dss"),
@@ -65,6 +65,24 @@ def egret() -> None:
         ]
     for name, usd in optima.items():
         compare(name, GRIDS / "egret" / f"{name}.json", usd, gap=1e-4)
+
+
+def services() -> None:
+    """Egret itself solves the tests' small cases, and its own case with listed outages."""
+    from egret.data.model_data import ModelData
+    from egret.models.unit_commitment import solve_unit_commitment
+
+    sys.path.append(str(Path(__file__).parents[1]))
+    from tests.grid.egret_cases import RESERVE_CASES, outage_case
+
+    cases = {name: case for name, (case, _) in RESERVE_CASES.items()}
+    cases["listed outage"] = outage_case()[0]
+    cases["test_scuc_masked"] = json.loads((GRIDS / "egret" / "test_scuc_masked.json").read_text())
+    for name, case in cases.items():
+        with tempfile.TemporaryDirectory() as folder:
+            (path := Path(folder, "case.json")).write_text(json.dumps(case))
+            solved = solve_unit_commitment(ModelData(case), "cbc", mipgap=1e-5, solver_tee=False)
+            compare(name, path, solved.data["system"]["total_cost"], gap=1e-5)
 
 
 def feeders() -> None:
@@ -103,6 +121,44 @@ def networks() -> None:
         if result.tables:
             chancegrid.to_pypsa(result.tables, network)
             assert imbalance_mw(network) < 1e-3
+
+
+def features() -> None:
+    """Hourly ratings, a double circuit, and the days of a solved reservoir."""
+    with tempfile.TemporaryDirectory() as folder:
+        network = two_buses(3)
+        shares = pd.Series([1, 0.7, 0.1], network.snapshots)
+        network.add("Line", "x", bus0="a", bus1="b", x=5, s_nom=100, s_max_pu=shares)
+        network.export_to_csv_folder(path := Path(folder, "rated"))
+        compare("hourly rating", path, pypsa_optimum(network), gap=0)
+
+        ends = {"bus0": "a", "bus1": "b", "type": "Al/St 240/40 2-bundle 220.0", "length": 50}
+        merged, split = two_buses(3), two_buses(3)
+        merged.add("Line", "x", **ends, s_nom=110, num_parallel=2)
+        merged.export_to_csv_folder(path := Path(folder, "merged"))
+        split.add("Line", ["x", "y"], **ends, s_nom=55)
+        split.optimize.optimize_security_constrained(solver_name="highs", output_flag=False)
+        ours = chancegrid.commit(path, security="n-1", gap=0).objective
+        print(f"| one of two circuits fails | {ours:,.2f} | {split.objective:,.2f} |")
+
+        network = two_buses(8 * 24)
+        network.generators_t.marginal_cost["gas"] = np.random.default_rng(0).uniform(30, 90, 192)
+        water = {"max_hours": 40, "state_of_charge_initial": 2000, "standing_loss": 0.001}
+        network.add("StorageUnit", "dam", bus="b", p_nom=50, p_min_pu=0, **water)
+        theirs = pypsa_optimum(network)
+        network.export_to_netcdf(path := Path(folder, "dam.nc"))
+        days = np.unique(network.snapshots.date)
+        ours = sum(chancegrid.commit(path, day=day, gap=0).objective for day in days)
+        print(f"| a reservoir, day by day | {ours:,.2f} | {theirs:,.2f} |")
+
+
+def two_buses(hour_count: int):
+    network = pypsa_network()
+    network.set_snapshots(pd.date_range("2030-01-01", periods=hour_count, freq="h"))
+    network.add("Bus", ["a", "b"], v_nom=220)
+    network.add("Load", "town", bus="b", p_set=90)
+    network.add("Generator", ["coal", "gas"], bus=["a", "b"], p_nom=200, marginal_cost=[10, 40])
+    return network
 
 
 def imbalance_mw(network) -> float:
@@ -145,7 +201,7 @@ def random_network(seed: int):
         length=60,
         num_parallel=pick(1, 2),
         s_nom=80,
-        s_max_pu=0.7,
+        s_max_pu=either(0.3, 1),
     )
     network.add(
         "Transformer",
@@ -279,4 +335,4 @@ def mismatch_mva(net, grid) -> float:
 
 
 if __name__ == "__main__":
-    run_parts(egret, feeders, scigrid, networks, pandapower)
+    run_parts(egret, services, feeders, scigrid, networks, features, pandapower)

@@ -25,7 +25,8 @@ def reserve_case(system, coal=(), jet=(), **elements):
     off = {"p_min": 20, "initial_status": -5, "initial_p_output": 0}
     return {
         "system": {"baseMVA": 100, "time_keys": ["1"], "load_mismatch_cost": 1000}
-        | {"reference_bus": "a", "reference_bus_angle": 0, **system},
+        | {"reference_bus": "a", "reference_bus_angle": 0, "time_period_length_minutes": 60}
+        | system,
         "elements": {
             "bus": {"a": {"base_kv": 220}},
             "load": {"town": {"bus": "a", "p_load": 80}},

@@ -5,6 +5,7 @@ import pytest
 from pytest import approx
 
 from chancegrid.grid import limits
+from chancegrid.grid.read import read_grid
 from tests.grid.damage import DAMAGED, assert_read_or_refused, damaged_trees
 
 
@@ -83,6 +84,11 @@ def test_a_published_case_costs_what_egret_found(mirror, optimum, name):
 )
 def test_what_cannot_be_read_is_refused_by_name(as_json, refusal, case, expected):
     assert expected in refusal(as_json(case))
+
+
+def test_only_an_attribute_that_nothing_reads_is_called_unread(as_json):
+    case = changed("generator", "gas", fuel="G", fast_start=True, pg=hourly(0, 30), min_uptime=3)
+    assert read_grid(as_json(case)).notes == ("These attributes are not read: min_uptime.",)
 
 
 def test_a_comment_above_the_json_is_named(as_json, refusal):

@@ -57,17 +57,13 @@ def test_what_is_left_out_is_noted(case):
     mpc.caps = [7 0.6];"""
     grid = read_grid(case(ending))
     assert [(unit.name, unit.cost_curve[0]) for unit in grid.units] == [("G3", (10, 300))]
-    notes = " ".join(grid.notes)
-    for expected in (
-        "them: '9'",
-        "service are left out: 'G1'",
-        "'G2'",
-        "'mpc.caps'",
-        "'mpc.bus_name'",
-        "ramp columns of gen are not read: 'G3'",
-        "prices reactive power",
-    ):
-        assert expected in notes
+    assert "them: '9'" in grid.notes[0]
+    assert "Fields that are not read: 'mpc.caps'." in grid.notes
+
+
+def test_ramp_30_is_half_of_an_hours_ramp(case):
+    [unit] = read_grid(case("mpc.gen = [mpc.gen zeros(1, 8) 12];")).units
+    assert (unit.ramp_up_mw_per_h, unit.ramp_down_mw_per_h) == (24, 24)
 
 
 def test_a_piecewise_cost(case):

@@ -26,12 +26,11 @@ def test_a_phase_shift(case):
 
 @pytest.mark.parametrize(
     ("ratings", "expected"),
-    [("50 60 70", 70), ("50 60 0", 60), ("50 0 0", None), ("50 60 40", 50), ("0 0 70", 70)],
+    [("50 60 70", 70), ("50 60 0", 60), ("50 0 0", None), ("50 60 40", 40), ("0 0 70", 70)],
 )
 def test_the_emergency_limit(case, ratings, expected):
     grid = read_grid(case(f"mpc.branch(1, 6:8) = [{ratings}];"))
     assert grid.lines[0].emergency_limit_mw == expected
-    assert any("is raised" in note for note in grid.notes) == (expected == 50)
 
 
 @pytest.mark.parametrize(
@@ -82,7 +81,6 @@ def test_a_dc_line(case, cost):
 def test_a_dc_line_out_of_service(case):
     grid = read_grid(case(dcline(min_mw=-5, loss_share=0.1, status=0)))
     assert (grid.links, len(grid.units)) == ((), 1)
-    assert "DC lines out of service are left out: 'DC1'." in grid.notes
 
 
 def test_reserve_zones_become_products(case):

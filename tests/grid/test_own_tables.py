@@ -208,7 +208,7 @@ def test_bad_curves(tables, refusal, points, expected):
             "lost_load_usd_per_mwh 0 must be positive",
         ),
         ("lines", LINE.format("emergency_limit_mw", 0), "emergency_limit_mw 0 is ambiguous"),
-        ("lines", LINE.format("limit_mw,emergency_limit_mw", "9,8"), "8 is below limit_mw 9"),
+        ("lines", LINE.format("circuits", "0.5"), "circuits 0.5 must be at least 1"),
         ("lines", LINE.format("min_angle_deg,max_angle_deg", "0,0"), "limits of 0 are ambiguous"),
         ("lines", LINE.format("min_angle_deg,max_angle_deg", "5,4"), "5 is above max_angle_deg 4"),
         ("settings", "key,value\nbasemva,2\n", "did you mean 'base_mva'?"),

@@ -28,6 +28,7 @@ NET = {
     "poly_cost": [{"et": "ext_grid", "element": 0, "cp1_eur_per_mw": 50}],
 }
 GEN = {"gen": [{"bus": 2, "p_mw": 1, "min_p_mw": 0, "max_p_mw": 3}]}
+BATTERY = {"bus": 1, "p_mw": 0, "controllable": True, "min_p_mw": -3, "max_p_mw": 3, "max_e_mwh": 4}
 STEPS = {"pwl_cost": [{"et": "gen", "element": 0, "points": [[0, 2, 10], [2, 3, 60]]}]}
 
 
@@ -57,6 +58,9 @@ def test_units_are_converted(as_json):
         ({"poly_cost": []}, 5),
         ({"sgen": [{"bus": 2, "p_mw": 4, "scaling": 2}]}, -150),
         ({"storage": [{"bus": 1, "p_mw": 1}]}, 300),
+        # It has 1 MWh above its least, though its power would give 3.
+        ({"storage": [BATTERY | {"soc_percent": 50, "min_e_mwh": 1}]}, 200),
+        ({"storage": [BATTERY]}, 250),
         (GEN | STEPS, 20 + 150),
         ({"gen": [GEN["gen"][0] | {"controllable": False}]}, 200),
         ({"shunt": [{"bus": 1, "p_mw": 1, "vn_kv": 10, "step": 2}]}, 650),

@@ -16,6 +16,7 @@ from chancegrid.operation.deliverability import UP, Deliverability
 from chancegrid.operation.system import System
 from chancegrid.validation.flows import DcPowerFlow
 from tests.builders import EXACT, make_grid, make_unit
+from tests.grid.egret_cases import outage_case
 from tests.grid.test_egret import hourly, thermal
 from tests.grid.test_pandapower import stored
 
@@ -145,6 +146,11 @@ def test_egret_holds_only_the_outages_that_it_lists(as_json, refusal):
     assert cost_usd(as_json(case)) == importing(70, 55)
     case["elements"]["contingency"]["c"]["branch_contingency"] = "z"
     assert "contingency 'c': 'z' is not a branch" in refusal(as_json(case))
+
+
+def test_a_whole_egret_case_with_an_outage_costs_what_was_worked_out_by_hand(as_json):
+    case, expected_usd = outage_case()
+    assert cost_usd(as_json(case)) == approx(expected_usd)
 
 
 def test_egret_keeps_each_hours_rating(as_json):

@@ -140,7 +140,7 @@ def test_every_resource_is_read_on_the_first_day(rts):
     )
     assert grid.demand_mw[0].tolist() == [1, 3]
     notes = " ".join(grid.notes)
-    for expected in ("not used: 'dam'", "left out: 'spinner'", "minimum output (3 MW)", "'DC1'"):
+    for expected in ("minimum output (3 MW)", "'DC1'"):
         assert expected in notes
     assert on_day(grid, datetime.date(2020, 1, 2)).renewables[0].max_mw[0] == 101
 

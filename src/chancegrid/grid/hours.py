@@ -19,6 +19,7 @@ DEMAND = "demand_mw"
 AVAILABILITY = "max_mw"
 FLOOR = "min_mw"
 INFLOW = "inflow_mw"
+START_LEVEL = "start_level_mwh"
 BID = "bid_mw"
 RESERVE = "reserve_mw"
 BUS_LOAD = "load_mw"
@@ -38,13 +39,15 @@ PROFILES = {
         "max_flow_mw": "max_flow_mw",
         "extra_toll_usd_per_mwh": _EXTRA,
     },
-    "stores": {INFLOW: "inflow_mw"},
+    "stores": {INFLOW: "inflow_mw", START_LEVEL: "start_level_mwh"},
     "responsive_loads": {BID: "max_mw", "extra_bid_usd_per_mwh": _EXTRA},
     "reserve_products": {RESERVE: "requirement_mw"},
 }
 # A constant value of these has a column in the part's own table.
 _ALSO_CONSTANT = (AVAILABILITY, FLOOR, INFLOW, BID, RESERVE)
 HOURS_PER_DAY = 24
+LONGEST_HORIZON_H = 168
+"""Longer profiles that have times are dated series, from which a day is chosen."""
 
 
 def with_hours(grid: Grid, table: pd.DataFrame) -> Grid:

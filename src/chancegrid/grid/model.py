@@ -209,6 +209,10 @@ class Store:
     """The two prices do not sum to below 0."""
     is_cyclic: bool = False
     """`commit` chooses the initial level, and ends at it. A study keeps to the levels above."""
+    start_level_mwh: Profile = (-math.inf,)
+    """In dated series, the level at the start of each hour where it is known: see `grid.levels`."""
+    is_carried: bool = False
+    """`initial_mwh` is what a run's last day left, so it holds on any date."""
 
 
 @dataclass(frozen=True)

@@ -25,13 +25,18 @@ from chancegrid.grid.formats.pypsa.files import find_network
 from chancegrid.grid.formats.pypsa.read import read_pypsa
 from chancegrid.grid.formats.rts_gmlc import read_rts_gmlc
 from chancegrid.grid.formats.unit_commitment_jl import read_unit_commitment_jl
-from chancegrid.grid.hours import HOURS_PER_DAY, PROFILES, hours_table, on_day, with_hours
+from chancegrid.grid.hours import (
+    HOURS_PER_DAY,
+    LONGEST_HORIZON_H,
+    PROFILES,
+    hours_table,
+    on_day,
+    with_hours,
+)
 from chancegrid.grid.locate import ENCODING_OPTION, find_tables
 from chancegrid.grid.model import Grid, GridSeries
 from chancegrid.tables.text import decoding, read_head, read_text
 
-LONGEST_HORIZON_H = 168
-"""Longer profiles that have times are dated series, from which a day is chosen."""
 _MATPOWER_FIELD = re.compile(r"\b(baseMVA|bus|branch)[ \t]*=|\bmpc\b")
 _JSON_KEY = re.compile(r'"(thermal_generators|elements|Parameters|_object)"\s*:')
 _JSON_FORMATS = (

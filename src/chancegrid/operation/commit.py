@@ -14,6 +14,7 @@ from chancegrid.config.solver import SolverSettings
 from chancegrid.errors import InputError
 from chancegrid.grid.checks import require_units
 from chancegrid.grid.hours import HOURS_PER_DAY, first_hours, on_day
+from chancegrid.grid.levels import with_day_levels
 from chancegrid.grid.model import Grid, ReserveProduct
 from chancegrid.grid.schedule import LOST_LOAD, UNITS, Array, Schedule
 from chancegrid.operation.cyclic import at_chosen_levels, free_initial_levels
@@ -58,7 +59,7 @@ def prepare_grid(
         day = grid.series.forecast.index[0].ceil("D").date()
         grid = replace(grid, notes=(*grid.notes, f"No day is given, so {day} is committed."))
     if day is not None:
-        grid = on_day(grid, day, hour_count or HOURS_PER_DAY)
+        grid = with_day_levels(on_day(grid, day, hour_count or HOURS_PER_DAY), day)
     elif hour_count:
         grid = first_hours(grid, hour_count)
     if lost_load_usd_per_mwh is not None:

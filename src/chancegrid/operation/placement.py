@@ -10,6 +10,7 @@ from chancegrid.errors import InputError
 from chancegrid.grid.checks import require_units
 from chancegrid.grid.draft import list_names
 from chancegrid.grid.hours import HOURS_PER_DAY, PROFILES, first_hours, on_day, with_hours
+from chancegrid.grid.levels import with_day_levels
 from chancegrid.grid.model import Grid, Renewable
 from chancegrid.grid.schedule import Array
 from chancegrid.operation.system import System
@@ -78,7 +79,9 @@ def _on_study_day(grid: Grid, model: ScenarioModel, hours: int, notes: list[str]
     if day not in days and (alike := [d for d in days if (d.month, d.day) == (day.month, day.day)]):
         notes.append(f"The grid has no series for {day}, so its own are those of {alike[-1]}.")
         day = alike[-1]
-    return on_day(grid, day, hours, offset_h)
+    dated = with_day_levels(on_day(grid, day, hours, offset_h), day, offset_h)
+    notes += dated.notes[len(grid.notes) :]
+    return dated
 
 
 def _adjusted(grid: Grid, adjust: Adjustments) -> Grid:

@@ -99,7 +99,9 @@ class Operator:
     ) -> None:
         """From a day as it was run, [hour, ...]."""
         levels = zip(self.grid.stores, level_mwh[-1].tolist(), self._end_mwh, strict=True)
-        stores = tuple(replace(s, initial_mwh=now, end_mwh=end) for s, now, end in levels)
+        stores = tuple(
+            replace(s, initial_mwh=now, end_mwh=end, is_carried=True) for s, now, end in levels
+        )
         units = units_after(self.grid.units, is_on, output_mw)
         self.grid = replace(self.grid, units=units, stores=stores)
         self._was_out = self._was_out if is_out is None else is_out[-1]

@@ -54,7 +54,7 @@ def read_matpower(path: Path, text: str) -> Draft:
         )
     elif units:
         draft.entries += units + products
-        note_units(generators, draft)
+        note_units(draft)
     return draft
 
 
@@ -139,7 +139,7 @@ def _keep_one_slack_per_island(draft: Draft) -> None:
 
 
 def _read_branches(rows: list[CaseRow], isolated: set[str], draft: Draft) -> None:
-    raised, one_way = [], []
+    one_way = []
     for number, (cells, place, faults) in enumerate(rows, 1):
         rating = next((cells[name] for name in ("RATE_C", "RATE_B") if cells[name] > 0), None)
         min_angle_deg, max_angle_deg = _angle_limits_deg(cells)
@@ -154,17 +154,14 @@ def _read_branches(rows: list[CaseRow], isolated: set[str], draft: Draft) -> Non
             tap_ratio=cells["TAP"] or 1.0,
             in_service=cells["BR_STATUS"] > 0,
             shift_deg=cells["SHIFT"],
-            emergency_limit_mw=None if rating is None else max(rating, cells["RATE_A"]),
+            emergency_limit_mw=rating,
             min_angle_deg=min_angle_deg,
             max_angle_deg=max_angle_deg,
         )
         if isolated.isdisjoint((line.from_bus, line.to_bus)):
             draft.add(line, place, not faults)
-            if line.emergency_limit_mw != rating:
-                raised.append(line.name)
             if 0 in (min_angle_deg, max_angle_deg):
                 one_way.append(line.name)
-    draft.note("An emergency rating below RATE_A is raised to it", raised)
     draft.note("A 0 in only one of ANGMIN and ANGMAX is a limit of 0 degrees", one_way)
 
 

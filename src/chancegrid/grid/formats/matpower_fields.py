@@ -6,6 +6,7 @@ from chancegrid.grid.matlab.script import DATA_FIELDS, Script
 _DC_LINES = ("dcline", "dclinecost")
 _RESERVES = ("reserves", "reserves.zones", "reserves.req", "reserves.cost", "reserves.qty")
 _READ = ("version", *DATA_FIELDS, *_DC_LINES, *_RESERVES)
+_LABELS = ("areas", "bus_name", "gen_name", "gentype", "genfuel")
 # MATPOWER's extensions, and those of PowerModels and MatACDC, that change a DC optimum.
 _NOT_MODELLED = {
     **dict.fromkeys(("A", "l", "u", "user_constraints"), "user constraints"),
@@ -29,6 +30,6 @@ def account_for_fields(script: Script, draft: Draft) -> None:
             draft.unit_problems.append(f"{where}: {what} are not modelled")
         elif name in _DC_LINES and script.field(name) is None:
             draft.unit_problems.append(f"{where} is set in a way that is not read")
-        elif name not in _READ:
+        elif name not in _READ + _LABELS:
             unread.append(script.prefix + name)
     draft.note("Fields that are not read", unread)

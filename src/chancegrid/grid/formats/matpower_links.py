@@ -19,11 +19,9 @@ def read_dc_lines(path: Path, script: Script, isolated: set[str], draft: Draft) 
     cost_rows = costs.tolist() if costs is not None and costs.size else []
     rows = _rows(path, script, len(cost_rows), draft)
     buses = {bus.name for bus in draft.parts(Bus)}
-    stopped = []
     for number, (cells, place, cell_faults) in enumerate(rows, 1):
         name, ends = f"DC{number}", [number_name(cells[end]) for end in ("F_BUS", "T_BUS")]
         if cells["BR_STATUS"] <= 0 or not isolated.isdisjoint(ends):
-            stopped.append(name)
             continue
         if draft.supplied_buses:
             # Even if the link is refused, so that the network still reads.
@@ -40,7 +38,6 @@ def read_dc_lines(path: Path, script: Script, isolated: set[str], draft: Draft) 
         draft.unit_problems += [f"{place}: dcline {name!r}: {fault}" for fault in faults]
         if not faults:
             draft.add(link, place)
-    draft.note("DC lines out of service are left out", stopped)
 
 
 def _rows(path: Path, script: Script, cost_count: int, draft: Draft) -> list[CaseRow]:

@@ -1,5 +1,7 @@
 """MATPOWER cases: generators, dispatchable loads and their costs."""
 
+import math
+
 from chancegrid.grid.costs import CostError, Curve, fit_curve, quadratic_curve
 from chancegrid.grid.draft import Draft, Entry
 from chancegrid.grid.formats.matpower_rows import CaseRow, number_name
@@ -8,8 +10,6 @@ from chancegrid.grid.matlab.arithmetic import Matrix
 from chancegrid.grid.matlab.columns import COST, COST_MODELS
 from chancegrid.grid.model import Bus, Unit
 from chancegrid.grid.rules.units import unit_faults
-
-_RAMPS = ("RAMP_AGC", "RAMP_10", "RAMP_30")
 
 
 def read_generators(
@@ -26,39 +26,27 @@ def read_generators(
         found = "is not set" if costs is None else f"has {len(costs)} rows"
         draft.unit_problems.append(f"gencost {found}, but gen has {len(rows)} rows")
         return []
-    if len(costs) > len(rows):
-        draft.notes.append("The second half of gencost prices reactive power, and is not read.")
     return _units(running, costs, draft)
 
 
-def note_units(rows: list[CaseRow], draft: Draft) -> None:
-    units = {unit.name: unit for unit in draft.parts(Unit)}
-    ramped = [f"G{n}" for n, row in enumerate(rows, 1) if any(map(row.cells.get, _RAMPS))]
+def note_units(draft: Draft) -> None:
     draft.notes.append(
-        "Units from MATPOWER start on, and have no ramp limits or minimum times. "
-        "Their stored dispatch and reactive limits are not read."
+        "Units from MATPOWER start on, and have no minimum times, nor ramps without RAMP_30."
     )
-    draft.note("The ramp columns of gen are not read", [name for name in ramped if name in units])
-    loads = [name for name, unit in units.items() if unit.must_run]
-    draft.note("Dispatchable loads are units that stay on, with negative output and cost", loads)
 
 
 def _running(rows: list[CaseRow], isolated: set[str], draft: Draft) -> dict[int, CaseRow]:
     """The generators that can produce or draw power, by row number."""
     buses = {bus.name for bus in draft.parts(Bus)} | isolated
-    running, stopped, empty = {}, [], []
+    running = {}
     for number, row in enumerate(rows, 1):
         bus = number_name(row.cells["GEN_BUS"])
         if bus not in buses:
             draft.problems.append(f"{row.place}: unit 'G{number}': bus {bus!r} is not a bus")
-        elif row.cells["GEN_STATUS"] <= 0 or bus in isolated:
-            stopped.append(f"G{number}")
-        elif row.cells["PMAX"] == row.cells["PMIN"] == 0:
-            empty.append(f"G{number}")
-        elif not row.faults:
+            continue
+        is_running = row.cells["GEN_STATUS"] > 0 and bus not in isolated
+        if is_running and (row.cells["PMAX"] or row.cells["PMIN"]) and not row.faults:
             running[number] = row
-    draft.note("Generators out of service are left out", stopped)
-    draft.note("Generators without active power are left out", empty)
     return running
 
 
@@ -80,6 +68,8 @@ def _unit(name: str, cells: dict[str, float], cost_row: list[float]) -> Unit:
     min_mw, max_mw = power_range_mw(cells)
     curve, error_usd_per_h = cost_curve(cost_row, min_mw, max_mw)
     _, startup_usd, shutdown_usd, *_ = cost_row
+    # As in MOST, where 0 means no limit.
+    ramp_mw_per_h = 2 * cells["RAMP_30"] if cells.get("RAMP_30", 0.0) > 0 else math.inf
     return Unit(
         name=name,
         bus=number_name(cells["GEN_BUS"]),
@@ -89,6 +79,9 @@ def _unit(name: str, cells: dict[str, float], cost_row: list[float]) -> Unit:
         cost_error_usd_per_h=error_usd_per_h,
         startup_costs=((1, startup_usd),) if startup_usd else (),
         shutdown_cost_usd=shutdown_usd,
+        ramp_up_mw_per_h=ramp_mw_per_h,
+        ramp_down_mw_per_h=ramp_mw_per_h,
+        starts_beyond_ramp=ramp_mw_per_h < math.inf,
         initial_h=1,
         must_run=max_mw <= 0,
     )

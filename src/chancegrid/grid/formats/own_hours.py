@@ -9,18 +9,28 @@ from chancegrid.grid import limits
 from chancegrid.grid.draft import FIELDS, Draft, hint, list_names
 from chancegrid.grid.formats.cells import Cells, rows_of
 from chancegrid.grid.formats.own_times import by_hour, by_time
-from chancegrid.grid.hours import AVAILABILITY, BID, BUS_LOAD, DEMAND, INFLOW, PROFILES, RESERVE
+from chancegrid.grid.hours import (
+    AVAILABILITY,
+    BID,
+    BUS_LOAD,
+    DEMAND,
+    INFLOW,
+    PROFILES,
+    RESERVE,
+    START_LEVEL,
+)
 from chancegrid.grid.model import Bus
 from chancegrid.tables.numbers import is_missing
 from chancegrid.tables.records import Records
 from chancegrid.tables.sheets import column_key
 
 _NEVER_NEGATIVE = (DEMAND, RESERVE, AVAILABILITY, INFLOW, BID)
-# What an empty cell means in the columns that narrow a limit.
+# What an empty cell means in the columns that narrow a limit, or give a level.
 _NO_LIMIT = {
     **dict.fromkeys(("available_mw", "startup_available_mw", "max_flow_mw"), math.inf),
     **dict.fromkeys(PROFILES["lines"], math.inf),
     "min_flow_mw": -math.inf,
+    START_LEVEL: -math.inf,
 }
 
 
@@ -33,6 +43,8 @@ def read_hours(table: Records, draft: Draft) -> None:
     rows, index = by_hour(rows) if order == "hour" else by_time(rows, may_have_gaps=False)
     values = {column: _amounts(rows, column, may_be_unknown=False) for column in columns}
     faults = list(_demand_faults(by_area, columns)) + ([] if len(table) else ["it has no hours"])
+    if order == "hour" and any(column.startswith(f"{START_LEVEL}:") for column in columns):
+        faults.append(f"{START_LEVEL} is for a table with times; give initial_mwh in stores.csv")
     draft.problems += [f"{table.path.name}: {fault}" for fault in faults]
     if not any(column.startswith((DEMAND, BUS_LOAD)) for column in columns):
         draft.notes.append(f"{table.path.name} has no demand, so it is load_mw in every hour.")

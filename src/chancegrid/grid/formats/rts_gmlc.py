@@ -89,7 +89,7 @@ def _line(cells: Cells) -> Line:
         charging_pu=cells.number("B"),
         limit_mw=rating_mw or math.inf,
         tap_ratio=cells.number("Tr Ratio") or 1.0,
-        emergency_limit_mw=max(short_term_mw, rating_mw) if short_term_mw else None,
+        emergency_limit_mw=short_term_mw or None,
     )
 
 

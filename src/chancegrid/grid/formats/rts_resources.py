@@ -1,7 +1,6 @@
 """RTS-GMLC: the rows of `gen.csv` by their type, and the renewables and stores among them."""
 
 import math
-from collections import defaultdict
 
 from chancegrid.grid.draft import Draft
 from chancegrid.grid.formats.cells import Cells
@@ -24,7 +23,7 @@ def read_generators(
 ) -> None:
     heads = _heads(storage, {cells.row.text("GEN UID") for cells in rows})
     day_ahead = {(p.name, p.parameter): p for p in pointers if p.simulation == DAY_AHEAD}
-    noted = defaultdict(list)
+    without_volume = []
     for cells in rows:
         name, kind = cells.row.text("GEN UID"), cells.row.text("Unit Type").upper()
         if kind in THERMAL_TYPES:
@@ -32,19 +31,14 @@ def read_generators(
         elif kind in RENEWABLE_KINDS:
             pair = day_ahead.get((name, MINIMUM)), day_ahead.get((name, MAXIMUM))
             cells.add(_renewable(cells, kind, *pair))
-            if name in heads:
-                noted["Output follows its series, so these reservoirs are not used"].append(name)
         elif kind in STORE_TYPES and name in heads:
             cells.add(_store(cells, kind, heads[name]))
         elif kind in STORE_TYPES:
-            noted["Stores without a volume in storage.csv are left out"].append(name)
-        elif kind == CONDENSER:
-            noted["Synchronous condensers have no active power, and are left out"].append(name)
-        else:
+            without_volume.append(name)
+        elif kind != CONDENSER:
             known = ", ".join((*THERMAL_TYPES, *RENEWABLE_KINDS, *STORE_TYPES, CONDENSER))
             cells.refuse(f"Unit Type {kind!r} is none of {known}")
-    for what, names in noted.items():
-        draft.note(what, names)
+    draft.note("Stores without a volume in storage.csv are left out", without_volume)
 
 
 def _heads(storage: list[Cells], generators: set[str]) -> dict[str, Cells]:

@@ -1,6 +1,5 @@
 """The rules for buses, lines and DC links."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -30,9 +29,6 @@ def line_faults(line: Line) -> Iterator[str]:
             "give a switch a small one, such as 1e-6"
         )
     yield from negative_fields(line, "limit_mw", "emergency_limit_mw")
-    emergency_mw = line.emergency_limit_mw
-    if emergency_mw is not None and 0 <= emergency_mw < line.limit_mw < math.inf:
-        yield f"emergency_limit_mw {emergency_mw:g} is below limit_mw {line.limit_mw:g}"
     if line.min_angle_deg > line.max_angle_deg:
         yield f"min_angle_deg {line.min_angle_deg:g} is above max_angle_deg {line.max_angle_deg:g}"
     if line.tap_ratio <= 0:

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from chancegrid.grid.costs import ROUNDING
 from chancegrid.grid.model import Renewable, Store
 from chancegrid.grid.rules.values import Hours, negative_fields
@@ -35,6 +37,11 @@ def store_faults(store: Store, hours: Hours) -> Iterator[str]:
         yield f"loss_share_per_h {store.loss_share_per_h:g} must be at least 0 and below 1"
     if store.energy_mwh >= 0:
         yield from _level_faults(store)
+        known_mwh = np.nan_to_num(store.start_level_mwh, neginf=store.min_level_mwh)
+        for when, low, level in hours.first_above(store.min_level_mwh, known_mwh):
+            yield f"{when}start_level_mwh {level:g} is below min_level_mwh {low:g}"
+        for when, level, high in hours.first_above(store.start_level_mwh, store.energy_mwh):
+            yield f"{when}start_level_mwh {level:g} is above energy_mwh {high:g}"
 
 
 def _level_faults(store: Store) -> Iterator[str]:

@@ -25,10 +25,11 @@ Corridors = dict[frozenset[str], list[str]]
 def read_branches(case: Case) -> None:
     lines = {branch.name: _line(branch) for branch in case["branch"]}
     for outage in case["contingency"]:
-        outage.get("monitored_branches")
         name = outage.text("branch_contingency")
         if name in lines:
             lines[name] = replace(lines[name], is_contingency=True)
+            is_priced = case.system.has("contingency_flow_violation_cost")
+            case.notes.add("Limits are firm, with no penalty, after these outages", name, is_priced)
         elif outage.is_readable and name not in case.out_of_service["branch"]:
             outage.refuse(f"{name!r} is not a branch{hint(name, lines, len(case.draft.problems))}")
     corridors: Corridors = defaultdict(list)
@@ -139,9 +140,6 @@ def _add_overload(
         case.notes.add("These limits are firm, without their violation_penalty", limited.name)
         return
     price = limited.positive("violation_penalty")
-    case.notes.add(
-        "The flow beyond these limits is that of links priced at the penalty", limited.name
-    )
     for start, end in ((line.from_bus, line.to_bus), (line.to_bus, line.from_bus)):
         name = f"{limited.name} overload to {end}"
         limited.add(Link(name, start, end, 0.0, min(most_mw, MOST_OVERLOAD_MW), usd_per_mwh=price))

@@ -1,16 +1,27 @@
 """An Egret case's elements, whose hourly values are objects of the type `time_series`."""
 
+import re
 from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
 from chancegrid.errors import InputError, list_problems
 from chancegrid.grid.draft import Draft
-from chancegrid.grid.formats.elements import NOT_MODELLED, Element, Notes, members
+from chancegrid.grid.formats.elements import NOT_MODELLED, Element, Notes, members, unread_keys
 
 KINDS = (
     *("bus", "load", "shunt", "branch", "dc_branch", "interface", "contingency"),
     *("generator", "storage", "fuel_supply", "area", "zone"),
+)
+# Results, labels, AC data, and the terms of services that the case does not require.
+_IDLE = re.compile(
+    r"p[fglt]|q[fglt]|v[am]|lmp|commitment|headroom|lazy|monitored_branches|state_of_charge"
+    r"|\w+_(supplied|shortfall|price|violation|consumed|shed|provider|revenue)"
+    r"|(total|commitment|production|operational|reserve_shortfall|q_load_mismatch)_cost"
+    r"|p_(dis)?charge|fuel|area|zone|unit_type|failure_rate|future_status|reference_bus_angle"
+    r"|q_m(in|ax)|angle_diff_m(in|ax)|rating_short_term|matpower_bustype|vg|mbase|power_factor"
+    r"|\w*agc\w*|fixed_regulation|fast_start|((non_)?spinning|supplemental)_\w*(capacity|cost|start)"
+    r"|reserve_ramping_constraints"
 )
 
 
@@ -53,8 +64,9 @@ class Case:
 
     def write_notes(self) -> None:
         """Egret's attributes are an open set, so one that is unknown is no fault."""
-        elements = (self.system, *(each for kind in KINDS for each in self[kind]))
-        unread = sorted({key for each in elements for key in each.unread()})
+        groups: list[list[Element]] = [[self.system], *(self[kind] for kind in KINDS)]
+        keys = {key for group in groups for key in unread_keys(group)}
+        unread = sorted(key for key in keys if not _IDLE.fullmatch(key))
         self.notes.write()
         if unread:
             self.draft.notes.append(f"These attributes are not read: {', '.join(unread)}.")

@@ -160,9 +160,6 @@ def _curve(
         if shape != "polynomial" or not isinstance(values, dict) or set(values) - {"0", "1", "2"}:
             raise CostError(f"{key} must be piecewise, or a polynomial of at most degree 2")
         constant, linear, quadratic = (source.to_number(key, values.get(n), 0.0) for n in "012")
-        case.notes.add(
-            "As in Egret, quadratic costs have two equal segments", source.name, quadratic
-        )
         return quadratic_curve(min_mw, max_mw, constant, linear, quadratic, SEGMENTS)
     except CostError as error:
         source.refuse(str(error))

@@ -86,8 +86,6 @@ def _branch(element: Element, net: Net, ends: list[str], closed: list[bool], pi:
         circuits=max(pi.circuits, 1.0),
     )
     shunts = {ends[0]: start / pi.tap_ratio**2, ends[1]: end}
-    is_lossy = any(closed) and any(y.real for y in pi.shunts)
-    net.notes.add("These branches' conductance is a load", line.name, is_lossy)
     return Branch(element, at_least_a_switch(line, net.notes), shunts)
 
 

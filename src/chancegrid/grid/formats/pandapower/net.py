@@ -41,7 +41,10 @@ class Net:
         for table in REFUSED:
             for element in self[table]:
                 element.refuse(f"an element of this type {NOT_MODELLED}")
-        self.draft.note("Controllers are not run", [each.place for each in self["controller"]])
+        self.draft.note(
+            "Set points and taps stay as they are, without these controllers",
+            [each.place for each in self["controller"]],
+        )
 
     def __getitem__(self, table: str) -> list[Element]:
         """Its elements that are in service."""

@@ -79,8 +79,12 @@ def _add_source(net: Net, supply: Supply, table: str, element: Element) -> compl
         injected = SIGNS[table] * element.number("scaling", 1.0) * _power(element, "p_mw", "q_mvar")
     shares = (element.number(key, 0.0) for key in element.values if key.startswith("const_"))
     net.notes.add("These loads draw constant power at any voltage", element.place, any(shares))
-    net.notes.add("These generators' voltage control is not read", element.place, table == "gen")
-    if not is_fixed:
+    net.notes.add(
+        "These generators keep their Mvar, and not their voltage", element.place, table == "gen"
+    )
+    if not is_fixed and table == "storage":
+        element.add(supply.store(element))
+    elif not is_fixed:
         element.add(supply.unit(table, element))
     elif SIGNS[table] > 0 and injected.real > 0:
         kind = KINDS.get(element.text("type", "").lower(), Renewable.kind)

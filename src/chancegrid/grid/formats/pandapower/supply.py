@@ -3,7 +3,7 @@
 from chancegrid.grid.costs import CostError, Curve, extended, fit_curve, quadratic_curve
 from chancegrid.grid.formats.elements import NOT_MODELLED, Element
 from chancegrid.grid.formats.pandapower.net import Net
-from chancegrid.grid.model import Link, Unit
+from chancegrid.grid.model import Link, Store, Unit
 
 # The sign of the power that each table's elements inject.
 SIGNS = {"ext_grid": 1, "gen": 1, "sgen": 1, "load": -1, "storage": -1}
@@ -35,7 +35,6 @@ class Supply:
         low, high = sorted(sign * self._limit_mw(element, end) for end in (-1, 1))
         if element.number("min_p_mw", -1e9, is_limit=True) > element.limit("max_p_mw"):
             element.refuse("min_p_mw is above max_p_mw")
-        self._net.notes.add("The stored energy of these is not read", name, table == "storage")
         curve: Curve = ((low, 0.0),)
         error_usd_per_h = 0.0
         try:
@@ -45,13 +44,35 @@ class Supply:
         bus = element.text("bus")
         return Unit(name, bus, low, high, curve, error_usd_per_h, initial_h=1, must_run=True)
 
+    def store(self, element: Element) -> Store:
+        """Its power is positive while it charges, and its price applies to that signed power."""
+        low_mw, high_mw = (self._limit_mw(element, end) for end in (-1, 1))
+        if not low_mw <= 0 <= high_mw:
+            element.refuse(f"a store that may never be idle {NOT_MODELLED}")
+        lowest_mwh = element.number("min_e_mwh", 0.0)
+        energy_mwh = element.number("max_e_mwh")
+        if element.has("soc_percent"):
+            initial_mwh = energy_mwh * element.number("soc_percent") / 100
+            end_mwh = lowest_mwh
+        else:
+            self._net.notes.add("Without soc_percent, these start and end half full", element.place)
+            initial_mwh = end_mwh = (lowest_mwh + energy_mwh) / 2
+        price = self._linear_price(element, "on a store")
+        return Store(
+            element.place,
+            element.text("bus"),
+            discharge_mw=0.0 - low_mw,
+            charge_mw=high_mw,
+            energy_mwh=energy_mwh,
+            initial_mwh=initial_mwh,
+            end_mwh=end_mwh,
+            min_level_mwh=lowest_mwh,
+            usd_per_mwh=0.0 - price,
+            charge_usd_per_mwh=price,
+        )
+
     def link(self, element: Element) -> Link:
-        price = 0.0
-        if cost := self._costs.get(element.place):
-            price = cost.number("cp1_eur_per_mw", 0.0)
-            cost.require_defaults(
-                {"cp0_eur": 0.0, "cp2_eur_per_mw2": 0.0, "points": None}, "on a DC line"
-            )
+        price = self._linear_price(element, "on a DC line")
         set_mw, most_mw = element.number("p_mw"), element.optional("max_p_mw")
         if set_mw < 0:
             element.refuse(f"a negative p_mw {NOT_MODELLED}; swap its ends")
@@ -64,6 +85,12 @@ class Supply:
             loss_share=element.number("loss_percent", 0.0) / 100,
             usd_per_mwh=price,
         )
+
+    def _linear_price(self, element: Element, what: str) -> float:
+        if (cost := self._costs.get(element.place)) is None:
+            return 0.0
+        cost.require_defaults({"cp0_eur": 0.0, "cp2_eur_per_mw2": 0.0, "points": None}, what)
+        return cost.number("cp1_eur_per_mw", 0.0)
 
     def _limit_mw(self, element: Element, end: int) -> float:
         key = "max_p_mw" if end > 0 else "min_p_mw"

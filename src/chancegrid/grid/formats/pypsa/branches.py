@@ -34,7 +34,7 @@ def read_branches(network: Network, buses: Mapping[str, Bus]) -> None:
     for element in network["lines"]:
         line = _line(element, network, buses, line_types)
         if line.from_bus in direct:
-            network.notes.add("Flows on these DC lines divide by resistance", line.name)
+            # Flows on DC lines divide by resistance.
             line = replace(
                 line,
                 reactance_pu=line.resistance_pu,

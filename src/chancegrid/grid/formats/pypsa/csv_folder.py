@@ -9,7 +9,7 @@ from chancegrid.errors import InputError
 from chancegrid.grid import limits
 from chancegrid.grid.formats.elements import NOT_MODELLED
 from chancegrid.grid.formats.pypsa.files import COMPONENTS
-from chancegrid.grid.formats.pypsa.network import WEIGHTINGS, Stored, is_result
+from chancegrid.grid.formats.pypsa.network import WEIGHTINGS, Stored
 from chancegrid.tables.numbers import find_decimal_mark, parse_number
 from chancegrid.tables.records import MAX_TITLE_ROWS
 from chancegrid.tables.sheets import column_key, filled_width, split_text
@@ -102,7 +102,7 @@ def load_csv_folder(files: dict[str, Path]) -> Stored:
     cell_count = 0
     for name, path in files.items():
         kind, _, attribute = name.partition("-")
-        if attribute and not is_result(attribute):
+        if attribute and stored.needs(attribute):
             table = _Table(path)
             cell_count += len(table.rows) * len(table.header)
             limits.check_count(path.parent, cell_count, limits.MAX_SERIES_CELLS, "cells of series")

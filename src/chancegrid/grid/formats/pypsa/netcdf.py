@@ -11,7 +11,7 @@ from chancegrid.grid import limits
 from chancegrid.grid.formats.elements import NOT_MODELLED
 from chancegrid.grid.formats.extras import import_extra
 from chancegrid.grid.formats.pypsa.files import COMPONENTS
-from chancegrid.grid.formats.pypsa.network import WEIGHTINGS, Stored, is_result
+from chancegrid.grid.formats.pypsa.network import WEIGHTINGS, Stored
 from chancegrid.tables.text import read_head
 
 MARKS = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
@@ -79,7 +79,7 @@ def _load(path: Path, variables: _Variables, stored: Stored) -> None:
             ):
                 values[key] = value
         for key in (key[2:] for key in own if key.startswith("t_") and f"{key}_i" in own):
-            if not is_result(key):
+            if stored.needs(key):
                 name = f"{kind}_t_{key}"
                 columns = zip(variables.names(f"{name}_i"), variables.read(name, 2), strict=True)
                 stored.add_series(f"{path}: {name}", kind, key, dict(columns))

@@ -15,8 +15,10 @@ from chancegrid.grid import limits
 from chancegrid.grid.draft import Draft
 from chancegrid.grid.formats.elements import NOT_MODELLED, Element, Notes, is_absent, unread_keys
 from chancegrid.grid.formats.pypsa.files import COMPONENTS
+from chancegrid.grid.hours import LONGEST_HORIZON_H
 
 WEIGHTINGS = ("objective", "stores", "generators", "weightings")
+LEVELS = {"storage_units": "state_of_charge", "stores": "e"}
 _RESULT = re.compile(
     r"[pq]\d*|e|p_dispatch|p_store|state_of_charge|spill|status|start_up|shut_down|loss|mu_\w+"
     r"|marginal_price|v_ang|v_mag_pu|maintenance|maintenance_start|phase_shift_opt"
@@ -29,14 +31,9 @@ _IDLE = re.compile(
     r"|color|nice_name|max_(relative_)?growth|co2_emissions"
     # PyPSA too ignores these unless a component is committable or has ramps.
     r"|(start_up|shut_down|stand_by)_cost|(min_)?(up|down)_time(_before)?|p_init"
-    r"|ramp_limit_(start_up|shut_down)|[pse]_nom_mod"
+    r"|ramp_limit_(start_up|shut_down)|[pse]_nom_mod|state_of_charge|e"
 )
 _HOUR = pd.Timedelta(hours=1)
-
-
-def is_result(attribute: str) -> bool:
-    """The series of a solved network need not be loaded."""
-    return bool(_RESULT.fullmatch(attribute))
 
 
 @dataclass
@@ -46,6 +43,11 @@ class Stored:
     snapshots: list[str] = field(default_factory=lambda: ["now"])
     weightings: dict[str, list[Any]] = field(default_factory=dict)
     version: str = ""
+
+    def needs(self, attribute: str) -> bool:
+        """Of a solved network's series, only the levels from which a later day starts."""
+        is_level = attribute in LEVELS.values() and len(self.snapshots) > LONGEST_HORIZON_H
+        return is_level or not _RESULT.fullmatch(attribute)
 
     def add_series(self, place: str, kind: str, attribute: str, columns: dict[str, list]) -> None:
         for name, values in columns.items():

@@ -45,7 +45,6 @@ def _check_carriers(network: Network) -> None:
     for element in (*network["loads"], *network["generators"]):
         if carrier := others.get(element.text("bus", "")):
             element.refuse(f"its bus has the carrier {carrier!r}; other carriers {NOT_MODELLED}")
-    network.draft.note("Buses of other carriers are balanced like electric ones", list(others))
 
 
 def _buses(path: Path, network: Network) -> dict[str, Bus]:

@@ -1,10 +1,13 @@
 """Storage units and stores."""
 
+import math
 from dataclasses import replace
+
+import numpy as np
 
 from chancegrid.grid.formats.elements import NOT_MODELLED, Element
 from chancegrid.grid.formats.pypsa.names import grid_names
-from chancegrid.grid.formats.pypsa.network import Network
+from chancegrid.grid.formats.pypsa.network import LEVELS, Network
 from chancegrid.grid.model import Store
 
 NO_OTHER_COSTS = {"marginal_cost_quadratic": 0.0, "marginal_cost_storage": 0.0, "sign": 1.0}
@@ -24,13 +27,15 @@ def read_storage(network: Network) -> None:
             "These may spill more than an hour's inflow", store.name, any(store.inflow_mw)
         )
         keys = ("state_of_charge_initial", "cyclic_state_of_charge")
-        element.add(_with_start(store, element, network, *keys))
+        store = _with_start(store, element, network, *keys)
+        element.add(_with_solved_levels(store, element, network, LEVELS["storage_units"]))
     names = grid_names(
         "stores", *([e.name for e in network[k]] for k in ("stores", "storage_units"))
     )
     for element, name in zip(network["stores"], names, strict=True):
         store = _store(name, element, network)
-        element.add(_with_start(store, element, network, "e_initial", "e_cyclic"))
+        store = _with_start(store, element, network, "e_initial", "e_cyclic")
+        element.add(_with_solved_levels(store, element, network, LEVELS["stores"]))
 
 
 def _storage_unit(element: Element, network: Network) -> Store:
@@ -67,6 +72,18 @@ def _store(name: str, element: Element, network: Network) -> Store:
     )
 
 
+def _with_solved_levels(store: Store, element: Element, network: Network, key: str) -> Store:
+    """PyPSA gives the level at each hour's end, which is that at the next one's start."""
+    if network.draft.times is None or not isinstance(element.get(key), list):
+        return store
+    ends_mwh = np.array([element.to_number(key, mwh, math.nan) for mwh in element.series(key)])
+    starts_mwh = np.roll(ends_mwh, 1).clip(store.min_level_mwh, store.energy_mwh)
+    if not store.is_cyclic:
+        starts_mwh[0] = math.nan
+    starts_mwh[np.isnan(starts_mwh)] = -math.inf
+    return replace(store, start_level_mwh=tuple(starts_mwh.tolist()))
+
+
 def _with_start(
     store: Store, element: Element, network: Network, initial_key: str, cyclic_key: str
 ) -> Store:
@@ -75,7 +92,9 @@ def _with_start(
         element.refuse(f"p_set {NOT_MODELLED}")
     loss, initial_mwh = element.number("standing_loss", 0.0), element.number(initial_key, 0.0)
     if element.flag(cyclic_key):
-        network.notes.add("In a study, these cyclic stores start and end half full", store.name)
+        network.notes.add(
+            "In a study, these cyclic stores are half full where no level is solved", store.name
+        )
         middle_mwh = (store.min_level_mwh + store.energy_mwh) / 2
         return replace(store, initial_mwh=middle_mwh, loss_share_per_h=loss, is_cyclic=True)
     # PyPSA's first hour has no standing loss.
