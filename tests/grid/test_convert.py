@@ -82,6 +82,18 @@ def test_what_an_equivalent_lacks_is_kept(tmp_path):
     assert converted(grid, tmp_path).beyond_equivalent == grid.beyond_equivalent
 
 
+def test_tables_remember_where_generators_could_not_be_read(tmp_path):
+    case = tmp_path / "no_costs.m"
+    case.write_text(
+        "mpc.baseMVA = 100;\n"
+        "mpc.bus = [1 3 0 0 0 0 1 1 0 11 1 1.1 0.9; 2 1 1 0 0 0 1 1 0 11 1 1.1 0.9];\n"
+        "mpc.gen = [2 4 0 0 0 1 100 1 4 4];\n"
+        "mpc.branch = [1 2 0.1 0.1 0 2 0 0 0 0 1 -360 360];\n"
+    )
+    tables = converted(read_grid(case), tmp_path / "tables")
+    assert (tables.units, tables.supplied_buses) == ((), ("2",))
+
+
 def test_co2_rates_and_inverter_vars_are_kept(tmp_path):
     roof = Renewable("roof", "1", (0.0,), (2.0,), mvar_per_mw=-0.3)
     grid = make_grid([make_unit("coal", co2_t_per_mwh=0.9)], [1], renewables=(roof,))

@@ -11,8 +11,14 @@ from zipfile import ZipFile
 import numpy as np
 import pandas as pd
 import pytest
+from dvc.fs import localfs
+from dvc.ignore import DvcIgnoreFilter
 
 from chancegrid.pipeline.dvc import is_added
+from chancegrid.pipeline.plan import make_plan
+from chancegrid.pipeline.sharing import hold_back
+from tests.pipeline.test_plan import STUDY
+from tests.workflow.hill import write_hill
 from tests.workflow.lab import contents
 
 RELEASED = Path(__file__).parents[1] / "released/ddc2c77/frozen/interface.json"
@@ -86,6 +92,47 @@ def test_only_what_the_user_added_is_pushed_even_from_a_released_project(lab, tm
     assert not {"report.html", "homes/individual/schedule.csv"} & sent
     for folder in (tmp_path.parent, sys.prefix):
         assert str(folder).encode() not in local + pushed
+
+
+def test_earlier_private_work_stays_back_when_a_study_turns_to_shared_data(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for seed, name in enumerate(("private", "added")):
+        write_hill(Path(name), seed)
+    Path(".dvc").mkdir()
+    Path("added.dvc").write_text(POINTER.format("added"))
+
+    def plan(folder, *assignments):
+        Path("a.yaml").write_text(STUDY.format(folder))
+        planned = make_plan({"studies": ["a.yaml"], "set": assignments})
+        hold_back(planned)
+        for (study, _), step in planned.jobs.items():
+            planned.result_path(study, step).parent.mkdir(parents=True, exist_ok=True)
+            planned.result_path(study, step).touch()
+        return {planned.result_path(study, step) for (study, _), step in planned.jobs.items()}
+
+    private = plan("private")
+    Path("results/a/summary.csv").write_text("of the private data")
+    shared = plan("added") | plan("added", "reliability=0.9")
+    ignored = DvcIgnoreFilter(localfs, str(tmp_path)).is_ignored_file
+    assert private - shared
+    assert {path for path in private | shared if ignored(str(tmp_path / path))} >= private - shared
+    # The private study's tables are still there, so all but its summary waits for the new run.
+    assert ignored(str(tmp_path / "results/a/individual/schedule.csv"))
+    assert not ignored(str(tmp_path / "results/a/summary.csv"))
+
+    Path("results/a/summary.csv").unlink()
+    plan("added")
+    ignored = DvcIgnoreFilter(localfs, str(tmp_path)).is_ignored_file
+    assert {path for path in private | shared if ignored(str(tmp_path / path))} == private - shared
+
+
+def test_a_data_set_is_shared_only_by_name(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path(".dvc").mkdir()
+    config = {"studies": ["stochastic-rts"]}
+    (note,) = hold_back(make_plan(config))
+    assert "the data set rts-gmlc" in note
+    assert hold_back(make_plan(config | {"shared_datasets": ["rts-gmlc"]})) == []
 
 
 POINTER = "outs:\n- md5: a\n  path: {}\n"

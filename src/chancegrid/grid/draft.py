@@ -67,6 +67,8 @@ class Draft:
     """Faults that leave the network usable."""
     supplied_buses: set[str] = field(default_factory=set)
     """Those of the generators and links that `unit_problems` may keep out of the grid."""
+    unread_buses: list[str] = field(default_factory=list)
+    """The same, of the case that these tables were converted from."""
     beyond_equivalent: list[str] = field(default_factory=list)
 
     @property

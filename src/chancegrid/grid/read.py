@@ -92,7 +92,9 @@ def _assemble(draft: Draft, name: str) -> Grid:
         reserve_mw=draft.reserve_mw,
         lost_load_usd_per_mwh=draft.lost_load_usd_per_mwh,
         unit_problems=tuple(draft.unit_problems),
-        supplied_buses=tuple(sorted(draft.supplied_buses)) if draft.unit_problems else (),
+        supplied_buses=tuple(
+            sorted(draft.supplied_buses if draft.unit_problems else draft.unread_buses)
+        ),
         beyond_equivalent=tuple(draft.beyond_equivalent),
         **parts,
     )

@@ -47,6 +47,7 @@ def table_rows(grid: Grid) -> Iterator[tuple[str, list[Row]]]:
         "base_mva": grid.base_mva,
         "lost_load_usd_per_mwh": grid.lost_load_usd_per_mwh,
         "beyond_equivalent": "; ".join(grid.beyond_equivalent),
+        "unread_generators_at": "; ".join(grid.supplied_buses),
     }
     yield "settings", [{"key": key, "value": value} for key, value in settings.items() if value]
     has_areas = grid.areas != ("1",)

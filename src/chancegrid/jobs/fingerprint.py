@@ -11,6 +11,7 @@ from chancegrid.errors import InputError
 PACKAGE = Path(__file__).parents[1]
 # The libraries that can change a result, by import name, with their names on the package index.
 LIBRARIES = {
+    "chardet": "chardet",
     "clarabel": "clarabel",
     "highspy": "highspy",
     "numpy": "numpy",

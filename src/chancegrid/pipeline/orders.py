@@ -78,8 +78,11 @@ class Orders:
 
     def datasets(self, wildcards: Any) -> list[Path]:
         """DVC may record their folder next, even if Snakemake has nothing to do."""
-        if not self._workflow.dryrun:
-            hold_back_datasets()
+        try:
+            if not self._workflow.dryrun:
+                hold_back_datasets()
+        except ChancegridError as error:
+            stop(error)
         return [file.path for file in self.plan.retrieved]
 
     def hold_back(self) -> None:

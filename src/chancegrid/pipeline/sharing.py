@@ -60,7 +60,7 @@ def hold_back(plan: Plan) -> list[str]:
 
 def hold_back_datasets() -> None:
     """Each colleague retrieves them from their publishers, on those publishers' terms."""
-    if RETRIEVED.is_dir():
+    if RETRIEVED.is_dir() and dvc.project_of(Path()):
         _write_rules(RETRIEVED / dvc.IGNORE_FILE, ["*"])
 
 

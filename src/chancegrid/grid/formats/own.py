@@ -16,7 +16,13 @@ from chancegrid.grid.model import Bus
 from chancegrid.tables.records import Records
 
 FORMAT_VERSIONS = (1, 2, 3)
-SETTINGS = ("format_version", "base_mva", "lost_load_usd_per_mwh", "beyond_equivalent")
+SETTINGS = (
+    "format_version",
+    "base_mva",
+    "lost_load_usd_per_mwh",
+    "beyond_equivalent",
+    "unread_generators_at",
+)
 
 
 def read_own_tables(paths: dict[str, Path], with_actuals: bool) -> Draft:
@@ -71,6 +77,8 @@ def _read_settings(rows: list[Cells], draft: Draft) -> float:
             cells.refuse(f"{key} is set twice")
         elif key not in SETTINGS:
             cells.refuse(f"unknown setting {key!r}; {suggest(key, SETTINGS)}")
+        elif key == "unread_generators_at":
+            draft.unread_buses += cells.name("value").split("; ")
         elif key == "beyond_equivalent":
             draft.beyond_equivalent += cells.name("value").split("; ")
         else:
