@@ -64,6 +64,18 @@ def test_ramps_are_as_large_as_real_ones(verified):
     assert verified.scores()["ramps over real"].tolist() == approx([1, 1, 1], abs=0.15)
 
 
+def test_bad_days_in_a_short_history_do_not_widen_the_tail_twice():
+    hours = np.arange(24 * 71)
+    forecast = 900 + 150 * np.sin(2 * np.pi * hours / 24)
+    rng = np.random.default_rng(1)
+    errors = 15 * persistent_scores(rng, len(hours), 0.9) * rng.lognormal(0, 0.4, 71).repeat(24)
+    errors[np.isin(hours // 24, (58, 61))] += 50
+    load = np.where(hours < 24 * 70, forecast + errors, np.nan)
+    own = daily({("a", "load"): load, ("a", "load_forecast"): forecast}, samples=4000)
+    above_mw = np.quantile(values_of(own)[0, :, :, 0], 0.98, axis=0) - forecast[-24:]
+    assert np.quantile(errors, 0.9) < above_mw.min() < above_mw.max() < 1.25 * errors.max()
+
+
 def test_later_actuals_change_no_earlier_scenario():
     columns, cut = columns_of(70), 24 * 62
     changed = {

@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 
+import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given
@@ -12,7 +13,9 @@ from pyarrow import parquet
 from pytest import approx
 
 import chancegrid
+from chancegrid.config.scenarios import DaySettings, Preparation, Uncertainty, ValidationSettings
 from chancegrid.errors import InputError
+from chancegrid.scenarios.generate import generate
 from chancegrid.scenarios.own import read_scenarios
 from tests.scenarios.test_calibrated import columns_of
 
@@ -83,6 +86,16 @@ def test_a_study_takes_weighted_scenarios_and_says_what_they_show(tmp_path):
         "utf-8"
     )
     assert study_of(path, reliability=0.99)["objective"] == approx(row["objective"] + 2400)
+
+
+def test_a_files_day_follows_its_stamps_and_its_load_may_export(tmp_path):
+    times = pd.date_range("2024-03-01", periods=72, freq="h", tz="-08:00")
+    table = pd.DataFrame({"scenario": 1, "time": times, "site": "town", "variable": "load"})
+    table.assign(value=np.arange(72) - 31).to_csv(path := tmp_path / "mine.csv", index=False)
+    spec = Uncertainty(settings=DaySettings(day="2024-03-02"), load=Preparation(sites=("town",)))
+    sizes = ValidationSettings(tune_samples=20, test_samples=20)
+    model = generate({}, spec, sizes, 1, own=read_scenarios(path, None)).model
+    assert model.forecast[:, 0] == approx(np.arange(-7, 17) / 16)
 
 
 def test_a_site_that_the_grid_lacks_is_refused(tmp_path):

@@ -89,6 +89,7 @@ def test_a_day_and_its_look_ahead_use_the_latest_issue_before_its_midnight(model
 @pytest.mark.parametrize("model", DAY_AHEAD)
 def test_a_forecast_that_is_issued_tomorrow_does_not_reach_the_look_ahead(model):
     forecast = LOAD + ERROR
+    forecast[24 * 21 - 1] = np.nan
     changed = np.r_[forecast[: 24 * 21], 1.1 * forecast[24 * 21 :]]
     first, second = (models_of(with_issues({15: f}), model, [20])[0] for f in (forecast, changed))
     assert np.array_equal(first.forecast, second.forecast)

@@ -80,19 +80,21 @@ def _hourly(
     """In the files' own units, with short gaps filled in all but the evidence."""
     columns = tuple(site.column for site in readings.sites)
 
-    def filled(values: Array, i: int) -> Array:
-        max_gap_h = wanted[columns[i].variable].max_gap_h
-        return fill_short_gaps(pd.Series(values), max_gap_h).to_numpy(copy=True)
+    def filled(values: Array, i: int, is_forecast: bool = False) -> Array:
+        known = pd.Series(values)
+        whole = fill_short_gaps(known, wanted[columns[i].variable].max_gap_h)
+        if is_day_ahead:
+            # A gap that reaches midnight would be filled from what is only known the next day.
+            is_gap = np.isnan(values).reshape(-1, 24)
+            is_open = np.logical_and.accumulate(is_gap[:, ::-1], axis=1)[:, ::-1].ravel()
+            held = known.ffill().where(whole.notna()) if is_forecast else np.nan
+            whole = whole.mask(is_open, held)
+        return whole.to_numpy(copy=True)
 
     actual = np.column_stack([filled(values, i) for i, values in enumerate(screened.clean.T)])
-    if is_day_ahead:
-        # A gap that reaches midnight would be filled from the next day's actuals.
-        is_gap = np.isnan(screened.clean).reshape(-1, 24, len(columns))
-        is_open = np.logical_and.accumulate(is_gap[:, ::-1], axis=1)[:, ::-1]
-        actual[is_open.reshape(actual.shape)] = np.nan
     hints, *earlier_hints = (
         tuple(
-            {name: filled(values, i) for name, values in leads[lead].items()}
+            {name: filled(values, i, is_forecast=True) for name, values in leads[lead].items()}
             if lead < len(leads)
             else {}
             for i, leads in enumerate(screened.hints)

@@ -157,10 +157,12 @@ def _fit_to_file(
         for site in wanted.sites
     }
     zones = [wanted.timezone for wanted in spec.prepared.values() if wanted.timezone]
-    offset = standard_offset(find_zone(zones[-1] if zones else "UTC"), own.table["time"].min().year)
+    offset = pd.Timedelta(hours=own.offset_h)
+    if zones:
+        offset = standard_offset(find_zone(zones[-1]), own.table["time"].min().year)
     if series:
         history = arrange(series, spec)
-        offset = history.offset if history.has_clock and not zones else offset
+        offset = offset if zones else history.offset or offset
         units |= dict(zip(history.columns, history.base[-1].tolist(), strict=True))
     if grid is not None and spec.of_grid != ():
         for column, unit in units_of_grid(grid, spec.of_grid or USUAL_KINDS).items():

@@ -12,7 +12,7 @@ from chancegrid.errors import InputError, suggest
 from chancegrid.scenarios.marginals import PROBABILITIES, Array
 from chancegrid.scenarios.model import Column, Fit, Sample, ScenarioModel
 from chancegrid.scenarios.sampling import check_size
-from chancegrid.series.model import LOAD, count_of, name_some
+from chancegrid.series.model import LOAD, name_some
 from chancegrid.series.times import NO_OFFSET, read_times
 from chancegrid.tables import columns as cells
 from chancegrid.tables.export import plain_cell
@@ -32,6 +32,8 @@ class OwnScenarios:
     table: pd.DataFrame
     """`LAYOUT` and `WEIGHT`, with `time` in UTC, and each row's `line`."""
     notes: tuple[str, ...] = ()
+    offset_h: int = 0
+    """Of the stamps' own standard time from UTC, if they state it."""
 
     @property
     def columns(self) -> list[Column]:
@@ -69,15 +71,9 @@ def read_scenarios(path: Path, timezone: str | None, encoding: str | None = None
             f"{path}, line {table['line'][is_again].iloc[0]}: this scenario, time, site and "
             "variable have a value already"
         )
-    count = table["scenario"].nunique()
-    return OwnScenarios(
-        path.name,
-        table,
-        (
-            *code_pages,
-            f"{path.name} holds {count_of(count, 'scenario')}.",
-        ),
-    )
+    offsets_s = read_times(found["time"], ReadOptions(timezone=timezone)).offset_s
+    offset_s = min(np.unique(offsets_s[offsets_s < NO_OFFSET]), default=0)
+    return OwnScenarios(path.name, table, tuple(code_pages), int(offset_s // 3600))
 
 
 def fit_own(

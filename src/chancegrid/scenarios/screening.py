@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from chancegrid.config.scenarios import Preparation
 from chancegrid.scenarios.marginals import Array
 from chancegrid.scenarios.readings import Site
-from chancegrid.series.model import LOAD, count_of, forecast_of, name_some
+from chancegrid.series.model import LOAD, SOLAR, WIND, count_of, forecast_of, name_some
 
 Mask = NDArray[np.bool_]
 
@@ -25,6 +25,7 @@ ZEROS = "a run of zero load"
 SPIKE = "a spike"
 STUCK = "a stuck value"
 RECURRING = "a spike that recurs"
+OUTPUT = (WIND, SOLAR)
 
 FIRST_DAYS = 10
 RECENT_DAYS = 28
@@ -262,6 +263,6 @@ def _note(variable: str, fault: str, rows: pd.DataFrame) -> str:
     where = f"on {days}; the first reads {first['value']:g} at {first['time']:%H:%M} UTC"
     if fault == RECURRING:
         return f"{found} of spikes recur and are kept as real, {where}."
-    is_evidence = fault != MARK and variable == LOAD
+    is_evidence = (variable == LOAD and fault != MARK) or (variable in OUTPUT and fault == STUCK)
     effect = "They are not fitted, but count as evidence." if is_evidence else ""
     return f"{found} set aside as {fault}, {where}. {effect or '`screen: false` keeps them.'}"

@@ -14,6 +14,12 @@ KEPT_SHARE = 0.998
 MAX_STRETCH = 1.5
 # The room between two levels may shrink by this share.
 MAX_SQUEEZE = 0.7
+# In a history of fewer days, one bad day moves the fitted spread and shape by itself. A stretch
+# for the same day would count it twice, so it fades: within about a week after 70 days.
+SHORT_DAYS = 180
+FADING_DAYS = 14
+# Few days also understate how far the tails reach. This is added to the scores at first.
+CAUTION = np.array([-0.4, -0.1, 0, 0, 0, 0.1, 0.4])
 RAMP_GAIN = 0.15
 _MIDDLE = len(LEVELS) // 2
 
@@ -35,22 +41,28 @@ class Tails:
         below = self._steps[:, _MIDDLE::-1].cumsum(axis=1)[:, :0:-1]
         return np.hstack([below, self._steps[:, _MIDDLE:].cumsum(axis=1)])
 
-    def learn(self, ordered: NDArray, real: Array) -> None:
+    def learn(self, ordered: NDArray, real: Array, known_days: int) -> None:
         """From a sorted sample [step, quantity, scenario], and what came true [step, quantity]."""
         misses, counts = misses_of(ordered, real.astype(ordered.dtype), LEVELS)
         surprise = np.where(LEVELS < 0.5, LEVELS * counts - misses, misses - (1 - LEVELS) * counts)
-        moved = KEPT_SHARE * self._steps + self._gains * surprise.mean(axis=0)
+        fading = min(FADING_DAYS / known_days * _shortness(known_days), 0.5)
+        moved = (KEPT_SHARE - fading) * self._steps + self._gains * surprise.mean(axis=0)
         self._steps = moved.clip(self._lowest, self._highest)
 
-    def stretched(self, tables: Array) -> Array:
+    def stretched(self, tables: Array, known_days: int) -> Array:
         """Tables [step, quantity, score] that are read at the moved scores."""
-        moved = np.array([SCORES + np.interp(SCORES, KNOTS, own) for own in self.stretch])
+        stretch = self.stretch + CAUTION * _shortness(known_days)
+        moved = np.array([SCORES + np.interp(SCORES, KNOTS, own) for own in stretch])
         position = np.interp(moved, SCORES, np.arange(len(SCORES)))
         below = position.astype(int).clip(max=len(SCORES) - 2)
         cells = (below + len(SCORES) * np.arange(len(below))[:, None]).ravel()
         flat = tables.reshape(len(tables), -1)
         low, high = flat.take(cells, axis=1), flat.take(cells + 1, axis=1)
         return (low + (position - below).ravel() * (high - low)).reshape(tables.shape)
+
+
+def _shortness(known_days: int) -> float:
+    return max(1 - known_days / SHORT_DAYS, 0.0)
 
 
 class Ramps:

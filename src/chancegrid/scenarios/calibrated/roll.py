@@ -146,14 +146,16 @@ class _Pass:
 
         refits = self._refit_days()
         for day in range(self.first_day, last + 1):
+            known_days = day - self.first_day + MIN_PERIODS
             if len(waiting) == span:
                 ended, tables, pilot = waiting.popleft()
                 actual = self._actual(ended)
                 score(ended, tables)
                 for group in groups:
                     group.learn(ended)
-                sites.learn(ordered(pilot), actual)
-                totals.learn(ordered(pilot @ self._totals.T), sums_of(actual, self._totals))
+                sites.learn(ordered(pilot), actual, known_days)
+                sums = sums_of(actual, self._totals)
+                totals.learn(ordered(pilot @ self._totals.T), sums, known_days)
                 ramps.learn(
                     pilot[:50], actual, self._joined([k.scale[ended] for k in self._known])[0]
                 )
@@ -163,7 +165,7 @@ class _Pass:
             for early in range(day - span + 1) if day == self.first_day else ():
                 score(early, self._joined([group.tables(early) for group in groups]))
             tables = self._joined([group.forecast(day) for group in groups])
-            quantiles = sites.stretched(tables)
+            quantiles = sites.stretched(tables, known_days)
             like = like_days(np.flatnonzero(is_scored) if is_scored.any() else np.arange(day), day)
             copula = join(scores[like], quantiles, self._totals, totals.stretch, ramps.smoothing)
             normals = stream(day, "pilot").standard_normal((PILOT_COUNT, 1 + len(copula.scores)))
