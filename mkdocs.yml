@@ -28,6 +28,7 @@ nav:
       - Start from your files: new.md
       - Write a study by hand: own-data.md
       - Plan a feeder: feeder.md
+      - Plan an OpenDSS circuit: circuits.md
       - Backtest a method: backtest.md
       - Export or bring scenarios: own-scenarios.md
       - Read the report: report.md

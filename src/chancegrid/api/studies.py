@@ -3,7 +3,7 @@
 import json
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -31,6 +31,8 @@ class Results:
     """A row for each variant, with the columns of `summary.csv`."""
     tables: dict[str, dict[str, pd.DataFrame]]
     """The decision and its evidence, by variant and then by name."""
+    files: dict[str, dict[str, str]] = field(default_factory=dict)
+    """The same for text that other tools read, such as `plan.dss`."""
 
 
 def run(
@@ -72,7 +74,8 @@ def _run(study: Path, folder: Path, report: PathLike | None) -> Results:
     rows = [
         summary_row(v["name"], v["method"], v["target"], v["swept"], v["result"]) for v in variants
     ]
-    return Results(summary_table(rows), {v["name"]: v["result"].tables for v in variants})
+    tables = {v["name"]: v["result"].tables for v in variants}
+    return Results(summary_table(rows), tables, {v["name"]: v["result"].files for v in variants})
 
 
 def _write_study(study: PathLike | Mapping[str, Any], data: Document, folder: Path) -> Path:

@@ -25,7 +25,12 @@ class Candidate(Investment):
     """Other set-up costs, by bus."""
 
 
-class RenewableCandidate(Candidate):
+class InverterCandidate(Candidate):
+    volt_var: bool = False
+    """On an OpenDSS circuit, its inverter may run with volt-var control."""
+
+
+class RenewableCandidate(InverterCandidate):
     kind: Literal["wind", "solar"] = "wind"
     """The series that `site` is in."""
     site: str
@@ -38,7 +43,7 @@ class RenewableCandidate(Candidate):
     """The cost of its size in each year, or in each period of a weekly study."""
 
 
-class StorageCandidate(Candidate):
+class StorageCandidate(InverterCandidate):
     min_mwh: NonNegativeFloat = 0
     """The smallest size, if it is built."""
     max_mwh: PositiveFloat
@@ -65,6 +70,22 @@ class StorageCandidate(Candidate):
         if self.max_mw and self.power_mw_per_mwh:
             raise ValueError("give either `max_mw` or `power_mw_per_mwh`")
         return self
+
+
+class CapacitorCandidate(Candidate):
+    sizes_mvar: tuple[PositiveFloat, ...] = Field(min_length=1)
+    """The standard sizes of a bank, on three phases or on one."""
+    investment_usd_per_mvar: NonNegativeFloat
+    """The capital cost of its size."""
+
+
+class Controls(Investment):
+    """The cost of changing how an OpenDSS circuit is controlled. Without one, that is not done."""
+
+    regulator_usd: NonNegativeFloat | None = None
+    """To give one regulator another set point, or less line-drop compensation."""
+    capacitor_usd: NonNegativeFloat | None = None
+    """To switch one capacitor that stands by voltage or by vars, or to take it out."""
 
 
 class Reinforcement(Investment):

@@ -12,6 +12,8 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from chancegrid.config.candidates import (
     MAX_REINFORCEMENTS,
+    CapacitorCandidate,
+    Controls,
     Investment,
     Reinforcement,
     Renewables,
@@ -92,6 +94,8 @@ class Hosting(Section):
     """The share of real hours, night included, in which it must keep voltages and ratings."""
     curtailed_share: float = Field(0.05, gt=0, lt=1)
     """The share of its energy that may be lost, for the capacity with curtailment."""
+    buses: tuple[str, ...] = ()
+    """By default all of them, or on an OpenDSS circuit all at medium voltage."""
 
 
 class Dispatchable(Section):
@@ -186,6 +190,9 @@ class Design(Section):
     """The stores that may be built."""
     reinforcements: dict[str, Reinforcement] = Field({}, max_length=MAX_REINFORCEMENTS)
     """The lines that may be rebuilt, by the name of the project."""
+    capacitors: dict[str, CapacitorCandidate] = {}
+    """The banks that may be built on an OpenDSS circuit, by name."""
+    controls: Controls | None = None
     existing: GridResources = GridResources()
     rooftop: Rooftop | None = None
     growth: Growth = Growth()
@@ -219,7 +226,10 @@ class Design(Section):
             "renewables.candidates": self.renewables.candidates,
             "storage.candidates": self.storage.candidates,
             "reinforcements": self.reinforcements,
+            "capacitors": self.capacitors,
         }
+        if self.controls and self.controls.lifetime_years is None:
+            raise ValueError("controls.lifetime_years: is required")
         for key, group in groups.items():
             for name, candidate in group.items():
                 if (candidate.lifetime_years is None) == self.is_hourly:

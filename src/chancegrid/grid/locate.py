@@ -59,9 +59,18 @@ def _files_of(path: Path) -> list[Path]:
         return sorted(network.values())
     tables = find_tables(path)
     if not tables and is_script(path):
-        return sorted(set(Script(path).files))
+        script = Script(path)
+        return sorted({*script.files, *(file for file, _ in script.coordinate_files)})
     others = misnamed_files(tables) if "buses" in tables else pointed_files(tables)
     return [*sorted(tables.values()), *sorted(others)] or [path]
+
+
+def is_circuit(path: Path, encoding: str | None = None) -> bool:
+    """Whether it is an OpenDSS script. A data set's file may not have been retrieved yet."""
+    if not path.is_file():
+        return path.suffix.lower() == ".dss"
+    with decoding(encoding):
+        return not find_network(path) and not find_tables(path) and is_script(path)
 
 
 def find_tables(path: Path) -> dict[str, Path]:

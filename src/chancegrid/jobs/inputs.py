@@ -17,8 +17,8 @@ from chancegrid.config.study import DayStudy, Study
 from chancegrid.config.system import FarmSeries
 from chancegrid.datasets.manifest import Dataset
 from chancegrid.errors import InputError
-from chancegrid.grid.locate import grid_files, locate_grid, shipped_grids
-from chancegrid.jobs.job import Job, RawFolder, job
+from chancegrid.grid.locate import grid_files, is_circuit, locate_grid, shipped_grids
+from chancegrid.jobs.job import Job, RawFile, RawFolder, job
 from chancegrid.jobs.raw import (
     find_dataset,
     grid_datasets,
@@ -43,6 +43,16 @@ class Inputs:
 
     def grid(self, study: Study) -> Job:
         return self._grid(study.grid, study.grid_encoding)
+
+    def script(self, study: Study) -> RawFolder | None:
+        """The grid's files, if they are an OpenDSS script."""
+        source: RawFolder = self.grid(study).arguments["path"]
+        return source if is_circuit(source.path, study.grid_encoding) else None
+
+    def file(self, pattern: str, key: str) -> RawFile:
+        if len(paths := match_files(pattern, self._folders, key)) != 1:
+            raise InputError(f"{key}: {pattern!r} matches {len(paths)} files; name one")
+        return self._own_file(paths[0])
 
     def _plan_grid(self, name: str, encoding: str | None) -> Job:
         found = match_files(name, self._folders, "grid") if name.strip() else []
@@ -130,10 +140,8 @@ class Inputs:
         self, pattern: str, key: str, reader: str, spec: Uncertainty, encoding: str | None
     ) -> Job:
         """One file, whose stamps are in the zone of the series unless they name one."""
-        if len(paths := match_files(pattern, self._folders, key)) != 1:
-            raise InputError(f"{key}: {pattern!r} matches {len(paths)} files; name one")
         zones = [None, *(each.timezone for each in spec.prepared.values() if each.timezone)]
-        path = self._own_file(paths[0])
+        path = self.file(pattern, key)
         return job("ingest", key, reader, path=path, timezone=zones[-1], encoding=encoding)
 
     def simulated(self, study: DayStudy, result: Job, scenarios: Job) -> Job:

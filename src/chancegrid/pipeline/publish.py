@@ -63,6 +63,7 @@ def summarise(
         is_charted = draws and is_detailed and result.outcome.has_decision
         charts = variant["charts"](result) if is_charted else []
         files |= dict(_table_file(f"{variant['name']}/", *each) for each in result.tables.items())
+        files |= {f"{variant['name']}/{file}": text for file, text in result.files.items()}
         files |= {f"{variant['name']}/{chart.name}.svg": chart.svg for chart in charts}
         files[f"{variant['name']}/{PROVENANCE}"] = _json(
             json.loads(variant["provenance"]) | {"versions": provenance["versions"]}

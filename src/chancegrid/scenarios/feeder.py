@@ -38,6 +38,12 @@ class RealHours:
     fitted: Array | None = None
     """[day, hour, column]: an hourly study's other real days."""
 
+    @property
+    def dates(self) -> np.ndarray:
+        """Of the held-out periods, each taken at its middle, which daylight saving cannot move."""
+        steps = self.held_out.shape[1]
+        return self.times["time"].dt.strftime("%Y-%m-%d").to_numpy()[steps // 2 :: steps]
+
 
 @dataclass(frozen=True)
 class FeederScenarios:
@@ -60,8 +66,12 @@ def generate(
     load: FeederLoad | None,
     sizes: ValidationSettings,
     seed: int,
+    has_tariff: bool = False,
 ) -> FeederScenarios:
-    """`series` is by kind. The sites of `spec.load` are left to `load`."""
+    """`series` is by kind. The sites of `spec.load` are left to `load`.
+
+    With prices that change by the hour, days are those of the wall clock.
+    """
     notes: list[str] = []
     if load and spec.load:
         combined, sites, notes = combine_meters(series[LOAD], load)
@@ -77,13 +87,15 @@ def generate(
     daily = {"steps": HOURS_PER_DAY, "step_h": 1, "settings": whole}
     history = hours = _arrange(series, spec, daily if is_hourly else {})
     if is_hourly:
-        history, real_times = _on_wall_clock(history)
+        real_times = history.times.to_numpy()
+        if has_tariff:
+            history, real_times = _on_wall_clock(history)
         hours = history
         fitted, starts, note = split_days(history, spec.settings.held_out_share)
         history = only_days(history, fitted)
         parts, season_notes = by_season(history)
         notes += [*history.notes, note, *season_notes]
-        notes += [] if history.has_clock else [NO_CLOCK]
+        notes += [NO_CLOCK] * (has_tariff and not history.has_clock)
     else:
         parts, starts = [], history.held_out_starts
         notes += history.notes
@@ -136,7 +148,7 @@ def _arrange(series: Mapping[str, Series], spec: Uncertainty, changes: dict[str,
 
 
 def _on_wall_clock(history: History) -> tuple[History, np.ndarray]:
-    """Tariffs and habits keep daylight saving, so the days do. Also gives each row's real time.
+    """Tariffs keep daylight saving, so the days do. Also gives each row's real time.
 
     The hour that spring skips repeats the one before, and autumn's first one is left out.
     """

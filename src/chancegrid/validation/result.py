@@ -25,6 +25,8 @@ class Result:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     """Among them, why an infeasible case is so."""
+    files: dict[str, str] = field(default_factory=dict)
+    """The decision in other tools' formats: the text of each file, by its name."""
 
 
 def tightening_evidence(

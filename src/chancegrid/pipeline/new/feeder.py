@@ -1,6 +1,8 @@
 """An hourly plan for a radial feeder."""
 
+import re
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -8,6 +10,8 @@ import numpy as np
 from chancegrid.errors import InputError
 from chancegrid.grid.circuits import merge_parallel
 from chancegrid.grid.draft import list_names
+from chancegrid.grid.formats.opendss.coordinates import read_coordinates
+from chancegrid.grid.formats.opendss.script import Script
 from chancegrid.grid.model import Grid
 from chancegrid.grid.network import feeder_order, is_radial, slack_bus
 from chancegrid.grid.rules.islands import find_islands
@@ -20,6 +24,15 @@ from chancegrid.validation.feeder import power_flow
 MAX_FEEDER_KV = 50
 USD_PER_MW = {SOLAR: 1_300_000, WIND: 1_800_000}
 SIZE_SHARES = (0.25, 0.5)
+GROWTH = {"share_per_year": 0.02, "years": 10}
+PRICES: dict[str, Any] = {"import_usd_per_mwh": 120, "export_usd_per_mwh": 30}
+# Without it, a plan may hold a unit of a few kW, as that costs less than the gap.
+SETUP_USD = 50_000
+BATTERY_COSTS = {"investment_usd_per_mwh": 350_000, "setup_usd": SETUP_USD}
+BANK_MVAR = (0.05, 0.15, 0.3, 0.6, 1.2)
+BANK_COSTS = {"investment_usd_per_mvar": 30_000, "setup_usd": 15_000}
+CONTROL_COSTS = {"regulator_usd": 2_000, "capacitor_usd": 8_000}
+LARGE_CIRCUIT_BUSES = 1_000
 # A load series of more times the feeder's load is a region's, and gives only a shape.
 MAX_MEASURED_SHARE = 20
 
@@ -35,12 +48,14 @@ def is_feeder(grid: Grid) -> bool:
     return not has_plant and is_radial(merge_parallel(grid))
 
 
-def add_plan(text: StudyText, grid: Grid, sources: dict[str, Source]) -> None:
+def add_plan(text: StudyText, grid: Grid, sources: dict[str, Source], script: Path | None) -> None:
+    """`script` is the grid's file, if it is an OpenDSS circuit."""
     grid = merge_parallel(grid)
     if (load_mw := sum(bus.load_mw for bus in grid.buses)) <= 0:
         raise InputError(f"grid {grid.name!r} has no load to plan for")
     text.add("resolution", "hour", remark="whole days, and a year's cost")
-    buses = _candidate_buses(grid, _weakest_bus(grid))
+    if script:
+        _add_coordinates(text, grid, script)
     if LOAD not in sources:
         text.assume("Load is the grid's in every hour. A load series would give it a shape.")
     for kind, source in sources.items():
@@ -50,15 +65,47 @@ def add_plan(text: StudyText, grid: Grid, sources: dict[str, Source]) -> None:
             _add_meters(text, grid, source)
     _add_existing(text, grid, sources)
     text.skip_line()
-    text.assume(
-        "Growth, prices, costs and sizes are round figures, to be replaced by yours. Building is "
-        f"allowed at bus {list_names(buses)}, on the way to the lowest voltage."
-    )
-    text.add("growth", {"share_per_year": 0.02, "years": 10})
-    prices = {"import_usd_per_mwh": 120.0, "export_usd_per_mwh": 30.0}
-    if grid.lost_load_usd_per_mwh:
-        prices["shedding_usd_per_mwh"] = grid.lost_load_usd_per_mwh
-    text.add("prices", prices)
+    text.assume("Growth, prices, costs and sizes are round figures, to be replaced by yours.")
+    if script:
+        keys: dict[str, Any] = {"volt_var": True}
+    else:
+        keys = {"buses": _candidate_buses(grid, _weakest_bus(grid))}
+        places = list_names(keys["buses"])
+        text.assume(f"Building is allowed at bus {places}, on the way to the lowest voltage.")
+    text.add("growth", GROWTH)
+    stated = {"shedding_usd_per_mwh": grid.lost_load_usd_per_mwh}
+    text.add("prices", PRICES | (stated if grid.lost_load_usd_per_mwh else {}))
+    made_up = {"growth": {"share_per_year": GROWTH["share_per_year"]}, "prices": PRICES}
+    made_up |= _add_units(text, sources, load_mw, keys)
+    if script:
+        text.add("capacitors")
+        _add_candidate(text, "bank", {"sizes_mvar": BANK_MVAR, "count": 3} | BANK_COSTS, 20, 1)
+        text.add("controls", CONTROL_COSTS | {"lifetime_years": 10})
+        made_up |= {"capacitors.bank": BANK_COSTS, "controls": CONTROL_COSTS}
+    text.skip_line()
+    text.add("methods", ["saa"])
+    text.add("reliability", 0.9, remark="the share of days on which every hour is served")
+    if script and len(grid.buses) > LARGE_CIRCUIT_BUSES:
+        text.add("samples", 40, remark="OpenDSS takes about a second for each day of this circuit")
+        text.add("centres", 2)
+        text.add("validation", {"test_samples": 100})
+    else:
+        text.add("samples", 200)
+        text.add("validation", {"tune_samples": 2000, "test_samples": 1000})
+    seconds = 120 if not script else 1200 if len(grid.buses) > LARGE_CIRCUIT_BUSES else 420
+    text.add("solver", {"gap": 0.01, "time_limit": seconds}, remark="seconds for each solve")
+    text.skip_line()
+    text.comment("The verdict names each of these for as long as the study keeps it.")
+    text.add("made_up")
+    for section, figures in made_up.items():
+        text.add(section, figures, 1)
+
+
+def _add_units(
+    text: StudyText, sources: dict[str, Source], load_mw: float, keys: dict[str, Any]
+) -> dict[str, Any]:
+    """Offer solar, wind and a battery, each with `keys`. Returns their costs by section."""
+    costs = {}
     if kinds := [kind for kind in sources if kind != LOAD]:
         text.add("renewables")
         text.add("sizes_mw", [rounded(share * load_mw, 2) for share in SIZE_SHARES], 1)
@@ -68,27 +115,35 @@ def add_plan(text: StudyText, grid: Grid, sources: dict[str, Source]) -> None:
         site = sites[len(sites) // 2]
         if len(sites) > 1:
             text.assume(f"New {kind} follows {site!r}, the median of {len(sites)} sites.", 2)
-        keys = {"kind": kind, "site": site, "buses": buses, "lifetime_years": 25}
-        _add_candidate(text, kind, keys | {"investment_usd_per_mw": USD_PER_MW[kind]})
+        cost = {"investment_usd_per_mw": USD_PER_MW[kind], "setup_usd": SETUP_USD}
+        _add_candidate(text, kind, {"kind": kind, "site": site} | keys | cost, 25, 2)
+        costs[f"renewables.candidates.{kind}"] = cost
     text.add("storage")
     text.add("candidates", depth=1)
-    battery = {"buses": buses, "max_mwh": rounded(2 * load_mw, 2), "power_mw_per_mwh": 0.25}
-    costs = {"lifetime_years": 15, "investment_usd_per_mwh": 350_000}
-    _add_candidate(text, "battery", battery | costs)
-    text.skip_line()
-    text.add("methods", ["saa"])
-    text.add("reliability", 0.9, remark="the share of days on which every hour is served")
-    text.add("samples", 200)
-    text.add("validation", {"tune_samples": 2000, "test_samples": 1000})
-    text.add("solver", {"gap": 0.01, "time_limit": 120}, remark="seconds for each solve")
+    size = {"max_mwh": rounded(2 * load_mw, 2), "power_mw_per_mwh": 0.25}
+    _add_candidate(text, "battery", keys | size | BATTERY_COSTS, 15, 2)
+    return costs | {"storage.candidates.battery": BATTERY_COSTS}
 
 
-def _add_candidate(text: StudyText, name: str, keys: dict[str, Any]) -> None:
-    text.add(name, depth=2)
-    for key, value in keys.items():
-        text.add(key, value, 3)
-    # Without it, a plan may hold a unit of a few kW, as that costs less than the gap.
-    text.add("setup_usd", 50_000, 3)
+def _add_candidate(
+    text: StudyText, name: str, keys: dict[str, Any], years: int, depth: int
+) -> None:
+    text.add(name, depth=depth)
+    for key, value in (keys | {"lifetime_years": years}).items():
+        text.add(key, value, depth + 1)
+
+
+def _add_coordinates(text: StudyText, grid: Grid, script: Path) -> None:
+    """A master file often leaves its coordinates to the script that runs it."""
+    if Script(script).coordinate_files:
+        return
+    names = {bus.name for bus in grid.buses}
+    for file in sorted(script.parent.iterdir()):
+        is_named = re.search("xy|coord", file.stem, re.I) and file.is_file()
+        if is_named and 2 * len(names & set(read_coordinates([(file, False)], []))) > len(names):
+            text.assume(f"{file.name} gives the buses' places on the maps.")
+            text.add("coordinates", text.path(file))
+            return
 
 
 def _add_existing(text: StudyText, grid: Grid, sources: dict[str, Source]) -> None:

@@ -34,6 +34,7 @@ KINDS = (WIND, SOLAR, LOAD)
 # What a file's name may say of values whose headers say nothing.
 WORDS = {WIND: "wind", SOLAR: "solar|(?<![a-z])pv(?![a-z])", LOAD: "(?<!down|..up)load|demand"}
 UNNAMED = "power"
+CITYLEARN_EXTRAS = ("pricing", "weather", "carbon_intensity")
 SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xls", ".ods", ".parquet", ".gz", ".zip")
 IN_UTC = "The stamps name no zone, and are in UTC. Correct `timezone` if not."
 # What the reader says of the zone that a layout or a header gives.
@@ -152,7 +153,9 @@ def _check_one_clock(files: list[_File]) -> None:
 def _files_in(path: Path) -> list[Path]:
     """CityLearn's schema only turns per unit into MW, which a study would undo."""
     if path.is_dir():
-        return sorted(file for file in path.iterdir() if file.suffix.lower() in SUFFIXES)
+        files = sorted(file for file in path.iterdir() if file.suffix.lower() in SUFFIXES)
+        is_citylearn = (schema := path / "schema.json").is_file() and is_schema(schema)
+        return [file for file in files if not (is_citylearn and file.stem in CITYLEARN_EXTRAS)]
     return [] if path.is_file() and is_schema(path) else [path]
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from chancegrid.config.series import ReadOptions
 from chancegrid.errors import InputError
+from chancegrid.grid.locate import is_circuit
 from chancegrid.grid.read import read_grid
 from chancegrid.jobs.grids import find_grid
 from chancegrid.pipeline.new.feeder import add_plan, is_feeder
@@ -32,7 +33,8 @@ def write_study(
 ) -> NewStudy:
     if path.exists() or path.is_symlink():
         raise InputError(f"{path} exists, and is kept. Delete it, or give another name")
-    grid = read_grid(find_grid(grid_name), encoding=grid_encoding)
+    source = find_grid(grid_name)
+    grid = read_grid(source, encoding=grid_encoding)
     plans = is_feeder(grid)
     size = f"{len(grid.buses):,} buses"
     purpose = (
@@ -49,7 +51,10 @@ def write_study(
     sources, notes = read_sources(series, options, text)
     if not sources and (plans or grid.series is None or grid.series.actual.empty):
         raise InputError(f"grid {grid.name!r} has no history of its own, so give --series FILE")
-    (add_plan if plans else add_commitment)(text, grid, sources)
+    if plans:
+        add_plan(text, grid, sources, source if is_circuit(source, grid_encoding) else None)
+    else:
+        add_commitment(text, grid, sources)
     text.skip_line()
     text.add("description", "Written by `chancegrid new`. Its file lists what was assumed.")
     with writing(path, is_own=lambda _: False) as stream:

@@ -32,6 +32,9 @@ from chancegrid.validation.result import Result
 
 MAX_LIMITS = 10
 MAX_NAME_LENGTH = 16
+# Beyond so many, only the buses that have something to show get a dot.
+MAX_DOTS = 300
+MAP_HEIGHT_PX = 420
 # The share of its chart that the feeder takes. The labels have the rest.
 FEEDER_WIDTH = 0.6
 FEEDER_HEIGHT_PX = 270
@@ -45,11 +48,11 @@ def charts(result: Result) -> list[Chart]:
     costs, limits = tables["costs"], tables["limits"].head(MAX_LIMITS)
     drawn = [_feeder(tables["buses"], tables["plan"]), _voltages(tables["buses"])]
     if "options" in tables:
-        options, caption = tables["options"], "A year's cost of each option, with lost load."
+        options, caption = tables["options"], "A year's cost of each option."
         served = [f"{o} ({r:.0%})" for o, r in options[["option", "reliability"]].to_numpy()]
         caption += " In brackets, the share of days that it serves."
         drawn.append(draw(bars(served, options["total_usd"], "Cost ($)"), "options", caption))
-    if "replay" in tables:
+    if "hours" in tables:
         drawn += _replay(tables)
     if "hosting" in tables:
         drawn += _hosting(tables["buses"], tables["hosting"])
@@ -58,32 +61,54 @@ def charts(result: Result) -> list[Chart]:
     if len(limits):
         plot = bars(limits["limit"], limits["binding_share"], "Test scenarios at the limit (%)")
         drawn.append(draw(plot, "limits", "What binds."))
+    if len(before := tables.get("limits_before", limits[:0]).head(MAX_LIMITS)):
+        plot = bars(before["limit"], before["binding_share"], "Days beyond the limit (%)")
+        drawn.append(draw(plot, "limits-before", "What the feeder breaks without the plan."))
     return drawn
 
 
 class _Sketch:
-    """A bus's first branch runs on to the right, and each further one takes a new row."""
+    """The feeder on its own coordinates, or else as a tree.
+
+    There, a bus's first branch runs on to the right, and each further one takes a new row.
+    """
 
     def __init__(self, buses: pd.DataFrame) -> None:
         self.parents = dict(zip(buses["bus"], buses["parent"], strict=True))
-        self.places: dict[str, tuple[int, int]] = {}
-        previous, row = None, 0
-        for bus, parent in self.parents.items():
-            if pd.isna(parent):
-                self.places[bus] = (0, 0)
-            else:
-                row += parent != previous
-                self.places[bus] = (self.places[parent][0] + 1, row)
-            previous = bus
+        self.is_map = "x" in buses and buses["x"].notna().mean() > 0.5
+        self.places = self._on_map(buses) if self.is_map else self._as_tree()
         self.width, self.height = (
             max(each) + 1 for each in zip(*self.places.values(), strict=True)
         )
+        self.height_px = MAP_HEIGHT_PX if self.is_map else FEEDER_HEIGHT_PX
+
+    def _as_tree(self) -> dict[str, tuple[float, float]]:
+        places: dict[str, tuple[float, float]] = {}
+        previous, row = None, 0
+        for bus, parent in self.parents.items():
+            if pd.isna(parent):
+                places[bus] = (0, 0)
+            else:
+                row += parent != previous
+                places[bus] = (places[parent][0] + 1, row)
+            previous = bus
+        return places
+
+    def _on_map(self, buses: pd.DataFrame) -> dict[str, tuple[float, float]]:
+        """North is up. A bus without coordinates lies on the one that feeds it."""
+        points = buses[["x", "y"]] * [1, -1]
+        points = 20 * (points - points.min()) / (points.max() - points.min()).clip(lower=1e-12)
+        places: dict[str, tuple[float, float]] = {}
+        first = tuple(points.dropna().iloc[0])
+        for bus, (x, y) in zip(buses["bus"], points.to_numpy().tolist(), strict=True):
+            places[bus] = places.get(self.parents[bus], first) if np.isnan(x) else (x, y)
+        return places
 
     def lines_to(self, buses: Iterable[str]) -> Line:
         corners: list[tuple[float, float]] = []
         for bus in buses:
             (x, y), end = self.places[self.parents[bus]], self.places[bus]
-            corners += [(x, y), (x, end[1]), end, (np.nan, np.nan)]
+            corners += [(x, y), *[(x, end[1])] * (not self.is_map), end, (np.nan, np.nan)]
         x_corners, y_corners = np.reshape(corners, (-1, 2)).T
         return Line(x_corners, y_corners, colour=GREY, width=1, is_guide=True)
 
@@ -94,19 +119,20 @@ class _Sketch:
     def plot(self, under: list[Layer], over: list[Layer], share: float = 1.0) -> Plot:
         """The feeder takes `share` of the width. Its buses lie between `under` and `over`."""
         lines = self.lines_to(list(self.places)[1:])
-        buses = replace(self.dots(self.places), colour="#ffffff", marker_size=6)
+        buses = [replace(self.dots(self.places), colour="#ffffff", marker_size=6)]
+        buses *= len(self.places) <= MAX_DOTS
         margin = 0.04 * self.width
         x = Axis(kind="hidden", limits=(-margin, (self.width - 1 + margin) / share))
         y = Axis(kind="hidden", limits=(-0.5, self.height - 0.5), is_reversed=True)
-        return Plot(x, y, [lines, *under, buses, *over], FEEDER_HEIGHT_PX)
+        return Plot(x, y, [lines, *under, *buses, *over], self.height_px)
 
 
 def _feeder(buses: pd.DataFrame, plan: pd.DataFrame) -> Chart:
-    sketch, built = _Sketch(buses), plan[plan["kind"] != "reinforcement"]
+    sketch, built = _Sketch(buses), plan[plan["kind"].isin(["renewable", "storage", "capacitor"])]
     under: list[Layer] = []
     if len(rebuilt := buses["bus"][buses["is_reinforced"]]):
         under.append(replace(sketch.lines_to(rebuilt), label="reinforced", colour=PINK, width=9))
-    height_px = max(FEEDER_HEIGHT_PX, round(2.2 * TEXT_HEIGHT_PX * built["bus"].nunique()))
+    height_px = max(sketch.height_px, round(2.2 * TEXT_HEIGHT_PX * built["bus"].nunique()))
     if len(built):
         under += _site_labels(sketch, built, height_px)
     # The larger marks come first, so that all of one bus's can be seen.
@@ -114,6 +140,8 @@ def _feeder(buses: pd.DataFrame, plan: pd.DataFrame) -> Chart:
         "storage": (built["bus"][built["kind"] == "storage"], RED, "s", 14),
         "substation": (buses["bus"][:1], GREEN, "D", 12),
         "dispatchable": (buses["bus"][buses["has_dispatchable"]], ORANGE, "^", 12),
+        "new setting": (plan["bus"][plan["kind"].isin(["regulator", "switching"])], PINK, "P", 12),
+        "capacitor": (built["bus"][built["kind"] == "capacitor"], BLACK, "v", 10),
         "renewable": (built["bus"][built["kind"] == "renewable"], BLUE, "o", 8),
     }
     over: list[Layer] = [
@@ -122,7 +150,9 @@ def _feeder(buses: pd.DataFrame, plan: pd.DataFrame) -> Chart:
         if len(at)
     ]
     plot = replace(sketch.plot(under, over, FEEDER_WIDTH if len(built) else 1), height=height_px)
-    return draw(plot, "feeder", "What is built where. Lengths are not to scale.")
+    return draw(
+        plot, "feeder", "What is built where." + " Lengths are not to scale." * (not sketch.is_map)
+    )
 
 
 def _site_labels(sketch: _Sketch, built: pd.DataFrame, height_px: int) -> list[Layer]:
@@ -135,8 +165,8 @@ def _site_labels(sketch: _Sketch, built: pd.DataFrame, height_px: int) -> list[L
         rows = built[built["bus"] == bus]
         sizes = [
             f"{rows[column].sum():.3g} {unit}"
-            for column, unit in (("size_mw", "MW"), ("size_mwh", "MWh"))
-            if rows[column].notna().any()
+            for column, unit in (("size_mw", "MW"), ("size_mwh", "MWh"), ("size_mvar", "Mvar"))
+            if column in rows and rows[column].notna().any()
         ]
         labels.append(", ".join(sizes))
     # A label takes two lines, to fit a phone.
@@ -168,16 +198,18 @@ def _voltages(buses: pd.DataFrame) -> Chart:
 
 
 def _replay(tables: dict[str, pd.DataFrame]) -> list[Chart]:
-    """The worst day sheds the most, or else has the highest peak."""
+    """The worst day fails and sheds the most, or else has the highest peak."""
     days, hours = tables["days"], tables["hours"]
-    worst = int(np.lexsort((days["peak_mw"], days["shed_mwh"].round(3)))[-1])
+    worst = int(np.lexsort((days["peak_mw"], days["shed_mwh"].round(3), ~days["is_served"]))[-1])
     by_day = {k: hours[k].to_numpy().reshape(len(days), -1) for k in hours.columns.drop("time")}
     day, date = {k: values[worst] for k, values in by_day.items()}, days["date"][worst]
-    names = list(tables["buses"]["bus"])
-    voltage_pu = tables["replay"]["voltage_pu"].to_numpy().reshape(len(days), -1, len(names))
-    plot = replace(hourly_map(names, voltage_pu[worst].T, VOLTAGE), y=Axis.of_names(names, "Bus"))
-    caption = f"Voltages on {date}, after any shedding."
-    drawn = [_worst_day(day, date), draw(plot, "voltage-by-hour", caption)]
+    drawn = [_worst_day(day, date)]
+    if "replay" in tables:
+        names = list(tables["buses"]["bus"])
+        voltage_pu = tables["replay"]["voltage_pu"].to_numpy().reshape(len(days), -1, len(names))
+        plot = hourly_map(names, voltage_pu[worst].T, VOLTAGE)
+        plot = replace(plot, y=Axis.of_names(names, "Bus"))
+        drawn.append(draw(plot, "voltage-by-hour", f"Voltages on {date}, after any shedding."))
     if (tables["plan"]["kind"] == "storage").any():
         drawn.append(_storage_use(by_day["stored_mwh"], worst))
     return drawn
@@ -213,7 +245,26 @@ def _storage_use(stored_mwh: np.ndarray, worst: int) -> Chart:
     return draw(plot, "storage-use", "What all stores hold on the held-out days.")
 
 
+def _hosting_by_phase(buses: pd.DataFrame, hosting: pd.DataFrame) -> list[Chart]:
+    sketch = _Sketch(buses)
+    is_over = "no_worse_mw" in hosting
+    drawn = []
+    for phases, rows in hosting.groupby("phases"):
+        readings = {HOSTING: rows["no_worse_mw" if is_over else "capacity_mw"]}
+        size = 10 if len(rows) <= MAX_DOTS else 4
+        dots = replace(sketch.dots(rows["bus"]), readings=readings, marker_size=size)
+        where = "all three phases" if len(phases) == 3 else f"phase {phases}"
+        caption = f"The most solar that each bus alone can take on {where}, before the plan."
+        if is_over:
+            caption += " The feeder is over its limits already, so this makes none of them worse."
+        name = "hosting" if len(phases) == 3 else f"hosting-{phases}"
+        drawn.append(draw(sketch.plot([], [dots]), name, caption))
+    return drawn
+
+
 def _hosting(buses: pd.DataFrame, hosting: pd.DataFrame) -> list[Chart]:
+    if "phases" in hosting:
+        return _hosting_by_phase(buses, hosting)
     sketch, x = _Sketch(buses), np.arange(len(hosting))
     readings = {HOSTING: hosting["capacity_mw"]}
     dots = replace(sketch.dots(hosting["bus"]), readings=readings, marker_size=10)

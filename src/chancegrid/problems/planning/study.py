@@ -1,5 +1,6 @@
 """The study file of the planning problem, and its jobs."""
 
+from functools import reduce
 from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -13,9 +14,10 @@ from chancegrid.config.scenarios import (
     WindSource,
 )
 from chancegrid.config.study import ChanceStudy
+from chancegrid.errors import InputError
 from chancegrid.jobs.budget import with_share
 from chancegrid.jobs.inputs import Inputs, prepare
-from chancegrid.jobs.job import Function, Job, Part, job
+from chancegrid.jobs.job import Function, Job, Part, RawFolder, job
 
 HERE = "problems.planning"
 HOURLY_CENTRES = 12
@@ -55,6 +57,11 @@ class PlanningStudy(Design, ChanceStudy):
     solar: WindSource | None = None
     load: FeederLoad | None = None
     hosting: Hosting | None = None
+    coordinates: str | None = None
+    """A file of `bus, x, y` for the maps of an OpenDSS circuit whose script names none."""
+    made_up: dict[str, dict[str, float]] = {}
+    """The figures that `chancegrid new` made up, by section and key. The verdict names those that
+    the study still has."""
     scenarios: ScenarioSettings = ScenarioSettings()
     validation: FeederValidation = FeederValidation()
 
@@ -93,12 +100,30 @@ class PlanningStudy(Design, ChanceStudy):
             *(("existing.wind", "wind", site) for site in self.existing.wind.values()),
         ]
 
+    @property
+    def still_made_up(self) -> tuple[str, ...]:
+        """The sections that keep a made-up figure."""
+        stated = self.model_dump()
+
+        def is_kept(path: str, figures: dict[str, float]) -> bool:
+            section = reduce(lambda outer, key: outer.get(key) or {}, path.split("."), stated)
+            return any(section.get(key) == value for key, value in figures.items())
+
+        return tuple(path for path, figures in self.made_up.items() if is_kept(path, figures))
+
     def charts(self) -> Function:
         return Function(f"{HERE}.charts:charts")
 
     def plan(self, method: str, inputs: Inputs) -> Job:
         grid, scenarios = inputs.grid(self), self._scenarios(inputs)
         design = Design(**{name: getattr(self, name) for name in Design.model_fields})
+        if self.is_hourly and (script := inputs.script(self)):
+            return self._plan_circuit(script, inputs, grid, scenarios, design)
+        inverters = [*self.renewables.candidates.values(), *self.storage.candidates.values()]
+        if self.capacitors or self.controls or any(unit.volt_var for unit in inverters):
+            raise InputError(
+                "capacitors, controls and volt_var need an OpenDSS circuit, and `resolution: hour`"
+            )
 
         no_units = {"storage": Storage(), "renewables": Renewables()}
         has_wires = self.is_hourly and self.reinforcements
@@ -119,6 +144,7 @@ class PlanningStudy(Design, ChanceStudy):
             target=self.reliability,
             hours=scenarios["hours"],
             means_only=self.means_only,
+            made_up=self.still_made_up,
             without_storage=solve(", without storage", storage=Storage())["outcome"]
             if self.storage.candidates
             else None,
@@ -132,6 +158,59 @@ class PlanningStudy(Design, ChanceStudy):
                 model=scenarios["model"],
                 design=design.model_copy(update=no_units | {"reinforcements": {}}),
                 meters=scenarios["meters"],
+                hours=scenarios["hours"],
+                hosting=self.hosting,
+            ),
+        )
+
+    def _plan_circuit(
+        self, script: RawFolder, inputs: Inputs, grid: Job, scenarios: Job, design: Design
+    ) -> Job:
+        """One search serves every method: it counts the days that OpenDSS finds served."""
+        circuit = {
+            "path": script,
+            "encoding": self.grid_encoding,
+            "grid": grid,
+            "model": scenarios["model"],
+            "design": design,
+            "meters": scenarios["meters"],
+        }
+        train, cost_sample = self._samples(scenarios)
+        search = job(
+            "solve",
+            "in OpenDSS",
+            f"{HERE}.circuit.search:solve_circuit_plan",
+            circuit=circuit,
+            train=train,
+            real_days=scenarios["hours"]["fitted"],
+            cost_sample=cost_sample,
+            reliability=self.reliability,
+            solver=self.solver,
+            test_count=self.validation.test_samples if self.certify else None,
+        )
+        nothing: dict[str, Any] = {
+            "storage": Storage(),
+            "renewables": Renewables(),
+            "controls": None,
+        }
+        nothing |= {"capacitors": {}, "reinforcements": {}}
+        coordinates = self.coordinates and inputs.file(self.coordinates, "coordinates")
+        return job(
+            "validate",
+            "in OpenDSS",
+            f"{HERE}.circuit.evidence:validate_circuit",
+            circuit=circuit | {"coordinates": coordinates},
+            decision=with_share(search, self.variant_time_limit_s),
+            test=scenarios["test"],
+            hours=scenarios["hours"],
+            target=self.reliability,
+            made_up=self.still_made_up,
+            hosting=self.hosting
+            and job(
+                "validate",
+                "hosting capacity",
+                f"{HERE}.circuit.hosting:hosting_by_phase",
+                circuit=circuit | {"design": design.model_copy(update=nothing)},
                 hours=scenarios["hours"],
                 hosting=self.hosting,
             ),
@@ -156,11 +235,14 @@ class PlanningStudy(Design, ChanceStudy):
             spec=Uncertainty(settings=settings, steps=self.steps, step_h=step_h, **spec),
             load=self.load,
             sizes=self.validation,
+            has_tariff=len({*zip(self.import_usd_per_mwh, self.export_usd_per_mwh, strict=True)})
+            > 1,
             seed=self.seed,
         )
 
-    def _solve(self, method: str, label: str, grid: Job, scenarios: Job, design: Design) -> Job:
-        cost_sample = risk = train = job(
+    def _samples(self, scenarios: Job) -> tuple[Job, Job]:
+        """The train sample, and the one that gives the cost."""
+        cost_sample = train = job(
             "generate",
             f"train, {self.samples:,} samples",
             "scenarios.feeder:draw_seasons",
@@ -173,12 +255,16 @@ class PlanningStudy(Design, ChanceStudy):
         if count := self.centres or (HOURLY_CENTRES if self.is_hourly else None):
             function, name = "scenarios.reduce:reduce", f"{count} centres"
             cost_sample = job("reduce", name, function, sample=train, count=count, seed=self.seed)
+        return train, cost_sample
+
+    def _solve(self, method: str, label: str, grid: Job, scenarios: Job, design: Design) -> Job:
+        risk, cost_sample = self._samples(scenarios)
         if method == "psaa":
             risk = job(
                 "partition",
                 "first component",
                 "scenarios.partition:partition",
-                sample=train,
+                sample=risk,
                 model=scenarios["model"],
                 is_of_load=self.is_hourly,
             )

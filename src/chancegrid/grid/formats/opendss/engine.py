@@ -15,6 +15,7 @@ from chancegrid.grid.formats.extras import import_extra
 from chancegrid.grid.formats.opendss.script import Statement
 
 MAX_SOLVES = 50
+ITERATION_LIMITS = "set maxiterations=100 maxcontroliter=200"
 RATINGS = {
     "pvsystem": ("pmpp", "kva"),
     "storage": ("kwrated", "kwhrated", "kwhstored", "%reserve", "%effcharge", "%effdischarge"),
@@ -55,6 +56,8 @@ class Shunt:
     ratings: dict[str, float]
     """Those of `RATINGS` that its class has."""
     phase_count: int
+    phases: tuple[int, ...]
+    """The conductors of its bus that it is connected to."""
 
 
 @dataclass(frozen=True)
@@ -72,7 +75,7 @@ class Circuit:
 
 def solve_circuit(path: Path, statements: Sequence[Statement]) -> Circuit:
     dss = import_extra(path, "dss", "opendss")
-    engine = _context(dss)
+    engine = new_engine(dss)
     limits.check_count(path, sum(s.command == "solve" for s in statements), MAX_SOLVES, "solves")
     objects = sum(statement.command == "new" for statement in statements)
     limits.check_count(path, objects, limits.MAX_LINES, "objects")
@@ -84,7 +87,7 @@ def solve_circuit(path: Path, statements: Sequence[Statement]) -> Circuit:
                 with suppress(dss.DSSException):  # Only the last solution must converge.
                     _solve(engine)
             else:
-                engine.Text.Command = " ".join([statement.command, *map(str, statement.parameters)])
+                engine.Text.Command = str(statement)
         place = str(path)
         if not engine.NumCircuits:
             raise InputError(f"{path}: it defines no circuit; name the feeder's master file")
@@ -100,7 +103,7 @@ def solve_circuit(path: Path, statements: Sequence[Statement]) -> Circuit:
             engine.ClearAll()
 
 
-def _context(dss: Any) -> Any:
+def new_engine(dss: Any) -> Any:
     """An engine of its own, so that a user's circuit in the same process is left alone."""
     with chdir(Path.cwd()):  # A new engine moves to the folder in which the library was loaded.
         engine = dss.DSS.NewContext()
@@ -109,7 +112,7 @@ def _context(dss: Any) -> Any:
 
 
 def _solve(engine: Any) -> None:
-    engine.Text.Command = "set maxiterations=100 maxcontroliter=200"
+    engine.Text.Command = ITERATION_LIMITS
     engine.Text.Command = "solve"
 
 
@@ -117,16 +120,16 @@ def _take_out(engine: Any) -> Circuit:
     circuit = engine.ActiveCircuit
     solved_v = _voltages(circuit)
     base_kv = {bus.Name: bus.kVBase for bus in circuit.ActiveBus}
-    passives, shunts = list(_passives(circuit)), list(_shunts(circuit))
+    passives, shunts = list(passives_of(circuit)), list(_shunts(circuit))
     voltage_range_pu = (circuit.Settings.NormVminpu, circuit.Settings.NormVmaxpu)
     # This solves the circuit without its loads.
     engine.Text.Command = "calcvoltagebases"
     no_load_v = _voltages(circuit)
-    controls = sorted({CONTROLS[name.partition(".")[0]] for name in _enabled(circuit, CONTROLS)})
+    controls = sorted({CONTROLS[name.partition(".")[0]] for name in enabled(circuit, CONTROLS)})
     return Circuit(base_kv, solved_v, no_load_v, passives, shunts, voltage_range_pu, controls)
 
 
-def _enabled(circuit: Any, classes: Container[str]) -> Iterator[str]:
+def enabled(circuit: Any, classes: Container[str]) -> Iterator[str]:
     """Each of these elements is the active one while its name is yielded."""
     for name in map(str.lower, circuit.AllElementNames):
         if name.partition(".")[0] in classes:
@@ -149,7 +152,7 @@ def _buses(element: Any) -> list[str]:
     return [name.partition(".")[0].lower() for name in element.BusNames]
 
 
-def _passives(circuit: Any) -> Iterator[Passive]:
+def passives_of(circuit: Any) -> Iterator[Passive]:
     more = circuit.FirstPDElement()
     while more:
         element = circuit.ActiveCktElement
@@ -171,11 +174,12 @@ def _shunts(circuit: Any) -> Iterator[Shunt]:
         * (1 if load.Status else circuit.Solution.LoadMult)
         for load in circuit.Loads
     }
-    for name in _enabled(circuit, ("load", "generator", "pvsystem", "storage", "vsource")):
+    for name in enabled(circuit, ("load", "generator", "pvsystem", "storage", "vsource")):
         element = circuit.ActiveCktElement
         solved_kva = complex(_complex(element.Powers).sum())
         kva = nominal_kva.get(name, solved_kva)
         keys = RATINGS.get(name.partition(".")[0], ())
         ratings = {key: float(element.Properties(key).Val) for key in keys}
         bus = _buses(element)[0]
-        yield Shunt(name, bus, kva / 1000, solved_kva / 1000, ratings, element.NumPhases)
+        phases = tuple(node for node in element.NodeOrder.tolist() if node)
+        yield Shunt(name, bus, kva / 1000, solved_kva / 1000, ratings, element.NumPhases, phases)

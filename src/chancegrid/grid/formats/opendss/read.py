@@ -30,7 +30,7 @@ def read_opendss(path: Path) -> Draft:
     draft = Draft(base_mva=BASE_MVA)
     notes = Notes(draft)
     circuit = solve_circuit(path, list(circuit_statements(Script(path).statements, notes)))
-    phases = _phases(circuit)
+    phases = live_phases(circuit)
     source = _source(path, circuit, phases)
     base_kv = {bus: _base_kv(circuit, nodes, notes) for bus, nodes in phases.items()}
     solved_pu = {
@@ -75,7 +75,7 @@ def read_opendss(path: Path) -> Draft:
     return draft
 
 
-def _phases(circuit: Circuit) -> dict[str, list[Node]]:
+def live_phases(circuit: Circuit) -> dict[str, list[Node]]:
     """The live conductors of each bus that has any."""
     volts: dict[str, dict[Node, float]] = defaultdict(dict)
     for node, v in circuit.no_load_v.items():

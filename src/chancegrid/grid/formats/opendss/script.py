@@ -57,6 +57,9 @@ class Statement:
     command: str
     parameters: list[Parameter]
 
+    def __str__(self) -> str:
+        return " ".join([self.command, *map(str, self.parameters)])
+
     def error(self, cause: str) -> InputError:
         return InputError(f"{self.place}: {cause}")
 
@@ -77,6 +80,8 @@ def read_lines(path: Path) -> list[str]:
 class Script:
     def __init__(self, path: Path) -> None:
         self.files: list[Path] = []
+        self.coordinate_files: list[tuple[Path, bool]] = []
+        """Those that exist, each with whether it gives y before x."""
         self._line_count = self._size = 0
         self._path = path
         self.statements = list(self._read(path, 0))
@@ -91,6 +96,11 @@ class Script:
         limits.check_count(self._path, self._size, limits.MAX_FILE_MB * 10**6, "characters")
         folder = path.parent
         for statement in _statements(path, lines):
+            if statement.command in ("buscoords", "latlongcoords") and statement.parameters:
+                found = _find(statement, folder, statement.parameters[0].value)
+                self.coordinate_files += (
+                    [(found, statement.command != "buscoords")] if found else []
+                )
             if statement.command not in ("redirect", "compile"):
                 yield statement
                 continue
@@ -142,15 +152,18 @@ def _parameters(place: str, line: str) -> list[Parameter]:
 
 
 def _included(statement: Statement, folder: Path) -> Path:
-    """Scripts are written on Windows, which ignores case."""
     text = statement.parameters[0].value if statement.parameters else ""
     name = text if text.lower().endswith(INCLUDED_SUFFIXES) else f"{text}.dss"
+    if (found := _find(statement, folder, name)) is None:
+        raise statement.error(f"no file {name!r} to include; it must end in .dss or .txt")
+    return found
+
+
+def _find(statement: Statement, folder: Path, name: str) -> Path | None:
+    """Scripts are written on Windows, which ignores case."""
     target = Path(os.path.normpath(folder.absolute() / name.replace("\\", "/")))
     try:
         root = next(parent for parent in target.parents if parent.is_dir())
-        found = target if target.is_file() else find_in_any_case(root, target, text)
+        return target if target.is_file() else find_in_any_case(root, target, name)
     except (ValueError, OSError) as error:
         raise statement.error(str(error)) from None
-    if found is None:
-        raise statement.error(f"no file {name!r} to include; it must end in .dss or .txt")
-    return found

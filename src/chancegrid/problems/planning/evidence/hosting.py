@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from chancegrid.config.feeder import Design, Hosting
-from chancegrid.errors import InputError
+from chancegrid.errors import InputError, suggest
 from chancegrid.grid.model import Grid
 from chancegrid.problems.planning.methods.screen import least_supply_mva
 from chancegrid.problems.planning.model.feeder import Feeder, build_feeder
@@ -47,28 +47,37 @@ def hosting_capacity(
     grid = replace(grid, renewables=tuple(replace(r, must_take=True) for r in grid.renewables))
     feeder = build_feeder(grid, model, design, meters)
     output = hours.all[:, model.index_of(SOLAR, hosting.site)]
-    sunny, may_fail = output > 0, allowed_failures(hosting.reliability, len(output))
-    if may_fail >= sunny.sum():
-        raise InputError(
-            f"hosting.reliability: the sun shines in {sunny.mean():.0%} of the hours, so any "
-            f"capacity holds in {hosting.reliability:.0%} of them. Ask for more"
-        )
+    sunny, may_fail = output > 0, hours_that_may_fail(hosting, output)
     if (size := int(sunny.sum()) * len(feeder.parents)) > MAX_BUS_HOURS:
         raise InputError(
             f"hosting: {size:,} buses x hours of sun are above the limit of {MAX_BUS_HOURS:,}"
         )
     base, output = _Base.of(feeder, least_supply_mva(feeder, hours.all[sunny])), output[sunny]
     rows = []
-    for bus in range(1, len(feeder.parents)):
+    names = list(feeder.bus_index)[1:]
+    for name in hosting.buses or names:
+        if name not in names:
+            raise InputError(f"hosting.buses: no bus {name!r}; {suggest(name, names)}")
+        bus = feeder.bus_index[name]
         estimate_mw, causes = base.estimate_headroom(bus)
         ranked = np.argsort(estimate_mw / output, kind="stable")
         near = ranked[max(may_fail - DECIDING_HOURS // 2, 0) :][:DECIDING_HOURS]
         headroom_mw = base.correct(bus, estimate_mw, near)
         deciding = np.argsort(headroom_mw / output, kind="stable")[may_fail]
         firm_mw = headroom_mw[deciding] / output[deciding]
-        curtailed_mw = _with_curtailment(headroom_mw, output, may_fail, hosting.curtailed_share)
+        curtailed_mw = with_curtailment(headroom_mw, output, may_fail, hosting.curtailed_share)
         rows.append((feeder.grid.buses[bus].name, firm_mw, curtailed_mw, causes[deciding]))
     return pd.DataFrame(rows, columns=["bus", "capacity_mw", "with_curtailment_mw", "limit"])
+
+
+def hours_that_may_fail(hosting: Hosting, output: Array) -> int:
+    may_fail = allowed_failures(hosting.reliability, len(output))
+    if may_fail >= (output > 0).sum():
+        raise InputError(
+            f"hosting.reliability: the sun shines in {(output > 0).mean():.0%} of the hours, so "
+            f"any capacity holds in {hosting.reliability:.0%} of them. Ask for more"
+        )
+    return may_fail
 
 
 @dataclass(frozen=True)
@@ -142,7 +151,7 @@ class _Base:
         return ~np.asarray(holds.all(axis=1))
 
 
-def _with_curtailment(headroom_mw: Array, output: Array, may_fail: int, share: float) -> float:
+def with_curtailment(headroom_mw: Array, output: Array, may_fail: int, share: float) -> float:
     """The hours that would lose most may still fail. All others are curtailed to their headroom."""
 
     def is_allowed(capacity_mw: float) -> bool:

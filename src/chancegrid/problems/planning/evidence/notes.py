@@ -40,7 +40,16 @@ def describe(plan: pd.DataFrame) -> str:
     return ", ".join(words(row) for _, row in plan.iterrows()) or "nothing"
 
 
-def summarise(plan: pd.DataFrame, metrics: dict[str, float]) -> Iterator[str]:
+def made_up_words(keys: tuple[str, ...]) -> list[str]:
+    text = (
+        f"They rest on figures that `chancegrid new` made up, so replace these: {', '.join(keys)}."
+    )
+    return [text] if keys else []
+
+
+def summarise(
+    plan: pd.DataFrame, metrics: dict[str, float], made_up: tuple[str, ...]
+) -> Iterator[str]:
     """The verdict's first sentences."""
     if "hourly_periods_served_share" in metrics:
         yield (
@@ -51,6 +60,7 @@ def summarise(plan: pd.DataFrame, metrics: dict[str, float]) -> Iterator[str]:
         )
     if "capital_usd" in metrics:
         yield "Costs are a year's, with capital as annuities."
+    yield from made_up_words(made_up)
     for key, option in (("nothing", "Building nothing"), ("wires", "Reinforcing lines alone")):
         if f"{key}_cost_usd" in metrics:
             yield (

@@ -33,9 +33,8 @@ def replay_tables(recourse: Recourse, hours: RealHours, run: Simulation) -> dict
         "highest_pu": run.voltage_pu.max(axis=2),
         "loading_share": run.loading.max(axis=2),
     }
-    steps = hours.held_out.shape[1]
     days = {
-        "date": times.dt.strftime("%Y-%m-%d").to_numpy()[::steps],
+        "date": hours.dates,
         "is_served": run.holds,
         "peak_mw": by_hour["load_mw"].max(axis=1),
         "shed_mwh": by_hour["shed_mw"].sum(axis=1).round(DECIMALS) + 0.0,

@@ -39,6 +39,7 @@ def validate(
     wires: Decision | None = None,
     hosting: pd.DataFrame | None = None,
     means_only: bool = False,
+    made_up: tuple[str, ...] = (),
 ) -> Result:
     """With `means_only`, the hours of a weekly study's held-out weeks do not decide its verdict."""
     outcome, design = decision.outcome, decision.feeder.design
@@ -57,7 +58,8 @@ def validate(
     simulation = simulate(recourse, test.values[: COSTED_DAYS if design.is_hourly else None])
     holds = which_hold(recourse, test.values) if design.is_hourly else simulation.holds
     history = simulate(recourse, held_out.values) if len(held_out) else None
-    reliability = _measure(holds, target, history, design.is_hourly)
+    judge = measure_days if design.is_hourly else measure
+    reliability = judge(holds, target, history.holds if history else None)
     metrics, notes = tightening_evidence(outcome, decision.untightened)
     if decision.level > target:
         notes.append(f"The bound and the gap refer to an in-sample level of {decision.level:.1%}.")
@@ -84,7 +86,7 @@ def validate(
     operating_usd, costs = sum(costs.values()), {"building": building_usd} | costs
     return Result(
         outcome,
-        decision=" ".join(wording.summarise(plan, metrics)),
+        decision=" ".join(wording.summarise(plan, metrics, made_up)),
         promise=HOURLY_PROMISE if design.is_hourly else WEEKLY_PROMISE,
         checked=True,
         reliability=reliability,
@@ -111,13 +113,11 @@ def validate(
     )
 
 
-def _measure(
-    holds: Flags, target: float, history: Simulation | None, is_hourly: bool
-) -> Reliability:
-    reliability = measure(holds, target, history.holds if history else None)
-    if history and is_hourly and len(history.holds) % RUN_DAYS == 0:
+def measure_days(holds: Flags, target: float, history: Flags | None) -> Reliability:
+    reliability = measure(holds, target, history)
+    if history is not None and len(history) % RUN_DAYS == 0:
         # The days of one run share their weather, which widens the interval.
-        return replace(reliability, history=pooled_interval(history.holds.reshape(-1, RUN_DAYS)))
+        return replace(reliability, history=pooled_interval(history.reshape(-1, RUN_DAYS)))
     return reliability
 
 

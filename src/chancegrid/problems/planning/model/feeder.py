@@ -128,11 +128,15 @@ class Decision:
 
 
 def build_feeder(
-    grid: Grid, model: ScenarioModel, design: Design, meters: Meters = NO_METERS
+    grid: Grid,
+    model: ScenarioModel,
+    design: Design,
+    meters: Meters = NO_METERS,
+    max_buses: int = MAX_BUSES,
 ) -> Feeder:
-    if not 2 <= len(grid.buses) <= MAX_BUSES:
+    if not 2 <= len(grid.buses) <= max_buses:
         raise InputError(
-            f"grid {grid.name!r} has {len(grid.buses):,} buses; planning takes 2 to {MAX_BUSES:,}"
+            f"grid {grid.name!r} has {len(grid.buses):,} buses; planning takes 2 to {max_buses:,}"
         )
     has_hours = grid.series is not None or np.ptp(grid.hourly_demand_mw, axis=0).any()
     grid, parents = _adjusted_grid(grid, design)
@@ -196,6 +200,8 @@ def _check_names(grid: Grid, design: Design, meters: Meters) -> None:
         for name, candidate in group.candidates.items():
             buses = [*candidate.buses, *candidate.setup_usd_at]
             named += [(f"{key}.candidates.{name}", bus) for bus in buses]
+    for name, bank in design.capacitors.items():
+        named += [(f"capacitors.{name}", bus) for bus in (*bank.buses, *bank.setup_usd_at)]
     known, lines = [bus.name for bus in grid.buses], [line.name for line in grid.lines]
     problems = [
         f"{key}: no bus {bus!r}; {suggest(bus, known)}" for key, bus in named if bus not in known

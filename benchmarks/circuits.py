@@ -1,0 +1,92 @@
+"""Plans and hosting capacity on the IEEE feeders with the CityLearn homes, against OpenDSS alone.
+
+Usage: python benchmarks/circuits.py plan|hosting FEEDER..., of 13, 34, 123 and 8500.
+`CHANCEGRID_MIRROR` must hold the feeders and the homes. Times are CPU seconds.
+"""
+
+import logging
+import os
+import runpy
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from harness import last_job, runner
+from planning import NO_LIMIT, on_cpu
+
+import numpy as np  # isort: skip
+
+from chancegrid.config.feeder import Hosting
+from chancegrid.config.series import ReadOptions
+from chancegrid.pipeline.new.write import write_study
+from chancegrid.problems.planning.circuit.hosting import hosting_by_phase
+from chancegrid.problems.planning.circuit.model import load_circuit
+from chancegrid.problems.planning.circuit.script import study_commands
+from chancegrid.report.verdict import badge, verdict, warnings_of
+
+MASTERS = {
+    "13": "13Bus/IEEE13Nodeckt.dss",
+    "34": "34Bus/ieee34Mod1.dss",
+    "123": "123Bus/IEEE123Master.dss",
+    "8500": "8500-Node/Master.dss",
+}
+CHECKED_BUSES = 10
+ALONE = runpy.run_path(str(Path(__file__).parents[1] / "tests/problems/planning/opendss_alone.py"))
+
+
+def new_study(feeder: str, folder: Path) -> str:
+    mirror = Path(os.environ["CHANCEGRID_MIRROR"])
+    master = mirror / "grids/opendss/IEEETestCases" / MASTERS[feeder]
+    path = folder / f"ieee-{feeder}.yaml"
+    write_study(path, str(master), [mirror / "series/citylearn_2022"], ReadOptions())
+    return str(path)
+
+
+def plan(study: str) -> None:
+    timing = on_cpu(lambda: runner.run(last_job(study, NO_LIMIT)))
+    result = timing.value
+    print(badge(result), verdict(result, "planning"), *warnings_of(result))
+    days = result.tables["days"]["is_served"]
+    alone = ALONE["days_served"](result.files["replay.dss"], len(days))
+    print(
+        f"{timing.seconds:.0f} s, {timing.peak_mb:.0f} MB. OpenDSS alone serves "
+        f"{alone.mean():.1%} of the held-out days, and differs on {(alone != days).sum()}."
+    )
+
+
+def hosting(study: str) -> None:
+    """One random connection at each of ten random buses. A large feeder only times one run."""
+    arguments = last_job(study).arguments
+    circuit, hours = runner.resolve([arguments["circuit"], arguments["hours"]])
+    site = circuit["model"].columns[0].site
+    timing = on_cpu(lambda: hosting_by_phase(circuit, hours, Hosting(site=site)))
+    table, sun = timing.value, hours.all[:, 0]
+    print(f"{len(table):,} sites in {timing.seconds:.0f} s and {timing.peak_mb:.0f} MB")
+    print(table["limit"].value_counts().head(3).to_string(), flush=True)
+    script = "\n".join(study_commands(load_circuit(**circuit), (), hours.all))
+    if not table["is_confirmed"].all():
+        started = time.process_time()
+        ALONE["solve_hours"](script, 240)
+        print(f"One year's run takes {(time.process_time() - started) * len(sun) / 240:.0f} s")
+        return
+    reference = ALONE["Hosting"](script, sun, len(sun) // 100)
+    column = "no_worse_mw" if reference.is_over else "capacity_mw"
+    rng = np.random.default_rng(21)
+    for bus in rng.choice(table["bus"].unique(), CHECKED_BUSES, replace=False):
+        row = table[table["bus"] == bus].sample(random_state=rng).iloc[0]
+        started = time.process_time()
+        bisected_mw = reference.capacity_mw(bus, row["phases"])
+        print(
+            f"| {bus} | {row['phases']} | {column} {row[column]:.3f} | {bisected_mw:.3f} "
+            f"| {row[column] / bisected_mw - 1:+.1%} | {time.process_time() - started:.0f} s |",
+            flush=True,
+        )
+
+
+if __name__ == "__main__":
+    logging.basicConfig(format="%(message)s")
+    logging.getLogger("chancegrid.progress").setLevel(logging.INFO)
+    with tempfile.TemporaryDirectory() as scratch:
+        for name in sys.argv[2:]:
+            {"plan": plan, "hosting": hosting}[sys.argv[1]](new_study(name, Path(scratch)))
