@@ -62,7 +62,7 @@ class Limits:
             "no power flow",
         ]
 
-    def excess(self, reading: Reading) -> Array:
+    def excess(self, reading: Reading, margin: Array | float = 0.0) -> Array:
         """[..., limit]: by how much each is broken, in per unit of voltage, or else 0."""
         import_mw = np.asarray(reading.import_mva.real)[..., None]
         parts = [
@@ -72,7 +72,7 @@ class Limits:
             PU_PER_MW * (-import_mw - self.export_mw - TOLERANCE_MW),
             UNSOLVED_PU * np.isnan(import_mw),
         ]
-        return np.fmax(np.concatenate(parts, axis=-1), 0)
+        return np.fmax(np.concatenate(parts, axis=-1) + margin, 0)
 
     def widened_by(self, excess: Array) -> "Limits":
         """With each broken limit moved to the value that broke it."""

@@ -136,7 +136,8 @@ def test_a_plan_that_builds_nothing_has_its_charts_and_gives_storage_no_value():
 @pytest.mark.parametrize(
     ("field", "value", "named"),
     [
-        ("units", (make_unit("G7", bus="b", min_mw=0.1),), "though they could: 'G7'"),
+        ("units", (make_unit("G7", bus="b", min_mw=0.1, initial_h=1),), "they could: 'G7'"),
+        ("units", (make_unit("G7", bus="b", min_mw=0.1, initial_h=-1),), "not counted: 'G7'"),
         ("stores", (Store("tank", "b", 1, 1, 2),), "not counted: 'tank'"),
         ("links", (Link("tie", "b", "c", 0, 1),), "not counted: 'tie'"),
         ("responsive_loads", (ResponsiveLoad("pump", "b", (1,), 50),), "not counted: 'pump'"),

@@ -51,6 +51,8 @@ def mean_day(problem):
         ({"renewables": (Renewable("pv", "a", (0,), (6,), "solar", must_take=True),)}, False),
         ({"renewables": (Renewable("pv", "a", (0,), (6,), "solar"),)}, True),
         ({"units": (Unit("mill", "a", 4, 5, ((4, 0), (5, 9)), must_run=True),)}, False),
+        ({"units": (Unit("running", "a", 4, 5, ((4, 0), (5, 9)), initial_h=1),)}, False),
+        ({"units": (Unit("standby", "a", 4, 5, ((4, 0), (5, 9))),)}, True),
         ({"units": (Unit("upstream", "s", 4, 5, ((4, 0), (5, 9)), must_run=True),)}, True),
     ],
 )

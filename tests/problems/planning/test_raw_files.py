@@ -92,10 +92,13 @@ def share_served_in_the_raw_files():
 @pytest.mark.parametrize(("seed", "share_of_rating"), [(0, 1.8), (1, 2.5), (2, 0.1)])
 def test_a_certificate_holds_in_the_raw_files(cause, seed, share_of_rating):
     write_random_feeder(np.random.default_rng([seed, len(cause)]), cause, share_of_rating)
-    is_served = share_served_in_the_raw_files() >= 0.9
+    share = share_served_in_the_raw_files()
+    is_served = share >= 0.9
     assert is_served == (share_of_rating < 1), "the case is not as it was meant"
     summary = new_and_run(**AS_IT_STANDS).summary
     assert summary["certified"].fillna(False).tolist() == [is_served]
+    if summary.loc[0, "status"] == "infeasible":
+        assert summary.loc[0, "nothing_served_share"] == approx(share)
 
 
 def test_a_measured_load_is_not_scaled_down_to_the_grids():

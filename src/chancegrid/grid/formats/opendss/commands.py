@@ -33,6 +33,8 @@ OPTIONS = (
     *("controlmode", "allocationfactors", "cfactors", "basefrequency", "defaultbasefrequency"),
     *("earthmodel", "longlinecorrection"),
 )
+COORDINATES = ("buscoords", "latlongcoords", "setbusxy")
+"""These are read for the maps, and not by the engine."""
 REQUIRED_OPTIONS = {"year": "0", "cktmodel": "m"}
 """What the value must begin with."""
 
@@ -62,7 +64,7 @@ def circuit_statements(statements: Iterable[Statement], notes: Notes) -> Iterato
         elif command == "setkvbase":
             yield statement
         elif command in COMMANDS:
-            notes.add("These commands are not run", command)
+            notes.add("These commands are not run", command, command not in COORDINATES)
         else:
             raise statement.error(f"the command {command[:40]!r} is not known, or {NOT_MODELLED}")
 

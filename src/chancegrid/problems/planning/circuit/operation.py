@@ -16,6 +16,8 @@ STORE_PASSES = 4
 # to the end of their range. The first step that is enough is then halved.
 STEPS = (0.1, 0.25, 0.5, 0.75, 1.0)
 HALVINGS = 2
+# A broken limit is mended with this much room, as controls never come to rest in quite one place.
+MARGIN_PU = 0.0005
 # The mean evening's last hours bring the controls to the state from which a lone day starts.
 WARM_UP_HOURS = 4
 
@@ -147,12 +149,14 @@ class Operator:
         """The nearest outputs that keep all limits, or else those that break them least."""
         engine, limits = self.circuit.engine, self.circuit.limits
         tried: dict[bytes, Reading] = {}
+        margin = MARGIN_PU * (excess > 0)
+        margin[-2:] = 0  # An export limit of zero leaves no room, and a solution has none.
 
         def severity(outputs: Array) -> float:
             engine.restore(before)
             tried.clear()
             tried[outputs.tobytes()] = reading = engine.settle(np.concatenate([now, outputs]))
-            return float(np.linalg.norm(limits.excess(reading)))
+            return float(np.linalg.norm(limits.excess(reading, margin)))
 
         def least_enough(start: Array, way: Array, low: float, high: float) -> float:
             for _ in range(HALVINGS):
@@ -160,7 +164,7 @@ class Operator:
                 low, high = (middle, high) if severity(start + middle * way) else (low, middle)
             return high
 
-        best, least = wanted, float(np.linalg.norm(excess))
+        best, least = wanted, float(np.linalg.norm(excess + margin))
         is_low = len(limits.nodes) <= excess.argmax() < 2 * len(limits.nodes)
         for end in ends[::-1] if is_low else ends:
             for moving in (~self._is_store, self._is_store):

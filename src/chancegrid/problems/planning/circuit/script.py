@@ -88,7 +88,7 @@ def plan_commands(circuit: CircuitModel, plan: Plan) -> list[str]:
         commands += [
             f"new xycurve.plan_volt_var {VOLT_VAR}",
             f"new invcontrol.plan_volt_var derlist=[{' '.join(inverters)}] mode=voltvar "
-            "vvc_curve1=plan_volt_var refreactivepower=varmax eventlog=no",
+            "vvc_curve1=plan_volt_var refreactivepower=varmax varchangetolerance=0.005 eventlog=no",
             ITERATION_LIMITS,
         ]
     return commands

@@ -17,7 +17,7 @@ from chancegrid.problems.planning.model.recourse import Recourse
 from chancegrid.scenarios.feeder import RealHours
 from chancegrid.scenarios.model import Sample
 from chancegrid.scenarios.seasons import RUN_DAYS
-from chancegrid.solver.outcome import Outcome
+from chancegrid.solver.outcome import Outcome, Status
 from chancegrid.validation.confidence import Reliability, mean_of, measure, pooled_interval
 from chancegrid.validation.findings import check_cost, raise_on
 from chancegrid.validation.plans import check_plan, plan_cost_usd
@@ -46,7 +46,14 @@ def validate(
     existing = decision.feeder.existing
     tables = {} if hosting is None else {"hosting": hosting}
     if decision.plan is None or outcome.objective is None:
-        return Result(outcome, tables=tables, notes=existing.notes, warnings=decision.warnings)
+        result = Result(outcome, tables=tables, notes=existing.notes, warnings=decision.warnings)
+        if outcome.status == Status.INFEASIBLE and hours and hours.fitted is not None:
+            days = np.concatenate([hours.fitted, hours.held_out])
+            share = float(which_hold(Recourse(decision.feeder, ()), days).mean())
+            warning = f"Building nothing serves {share:.1%} of the {len(days):,} real days."
+            metrics = {"nothing_served_share": share}
+            return replace(result, metrics=metrics, warnings=(warning, *result.warnings))
+        return result
     recourse = Recourse(decision.feeder, decision.plan)
     plan = plan_table(recourse.feeder.grid, design, decision.plan)
     raise_on(list(check_plan(design, recourse.feeder.grid, plan)))

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from chancegrid.problems.planning.evidence.service import which_hold
 from chancegrid.problems.planning.evidence.simulation import Simulation, simulate
 from chancegrid.problems.planning.methods.decomposition.search import BranchAndBound
 from chancegrid.problems.planning.methods.psaa import rejoin
@@ -35,17 +36,19 @@ def explain(search: BranchAndBound, risk: Sample | Partition, level: float) -> I
     recourse = search.recourse(plan)
     count = max(MAX_PERIODS // risk.values.shape[1], MIN_SCENARIOS)
     simulation = simulate(recourse, risk.values[:count])
-    share = np.average(simulation.holds, weights=risk.weights[:count])
+    share = np.average(which_hold(recourse, risk.values), weights=risk.weights)
     yield f"With shedding merely priced, the cheapest plan serves {share:.1%} of the scenarios."
     if is_smoothed and share >= level:
         yield "`psaa` smooths the sample, and by that estimate no plan is enough. Try `saa`."
     if (simulation.shed_mw + simulation.shed_mvar).max() > TOLERANCE_MW:
         yield _worst_shedding(recourse.feeder, simulation)
     elif simulation.has_surplus.any():
+        buses = recourse.feeder.grid.buses
         yield (
-            f"No load is shed, but up to {recourse.feeder.must_take_mw.sum():.3g} MW cannot be "
-            "curtailed, and the feeder cannot take or may not export all of it. Lower the units' "
-            "`min_mw`, or allow export with `prices.export_usd_per_mwh` and `export_limit_mw`."
+            "No load is shed, but output that cannot be curtailed, most of it at bus "
+            f"{buses[int(recourse.feeder.must_take_mw.argmax())].name!r}, is more than the feeder "
+            "can carry or may export. Offer a reinforcement or a store there, or allow export "
+            "with `prices.export_usd_per_mwh` and `export_limit_mw`."
         )
 
 

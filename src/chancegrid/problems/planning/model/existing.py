@@ -77,7 +77,7 @@ def take_existing(grid: Grid, model: ScenarioModel, design: Design) -> tuple[Des
     running = {store.name for store in stores}
 
     beside = listed_at | set(design.rooftop.capacity_mw_at if design.rooftop else ())
-    limited = [u.name for u in units if dispatchable[u.name].max_mw < u.max_mw]
+    limited = [u.name for u in units if 0 < dispatchable[u.name].max_mw < u.max_mw]
     notes = {
         "The study's `dispatchable` units replace the grid's at the same buses": replaced,
         "The study adds units at the buses of these, and both are counted. If they are the same, "
@@ -86,10 +86,14 @@ def take_existing(grid: Grid, model: ScenarioModel, design: Design) -> tuple[Des
             unit.name for unit in units if dispatchable[unit.name].min_mw and not unit.must_run
         ],
         "These keep to the output that their ramps and outages allow in every hour": limited,
+        "The price of these plants' output is in no cost": [
+            r.name for r in renewables if r.usd_per_mwh and r.name not in dispatchable
+        ],
         "The grid's wind and solar follow these sites": [
             f"{plant.name}: {model.columns[plant.column].site}" for plant in plants
         ],
         "These stay idle, so any help that they could give is not counted": [
+            *(unit.name for unit in units if not dispatchable[unit.name].max_mw),
             *(store.name for store in own_stores if _label(store) not in running),
             *(part.name for part in grid.links if part.name not in left_out),
             *(part.name for part in grid.responsive_loads if part.name not in left_out),
@@ -157,12 +161,14 @@ def _column(renewable: Renewable, model: ScenarioModel, design: Design) -> int |
 
 
 def _dispatchable(unit: Unit) -> Dispatchable:
-    """It runs in every hour, at its mean cost. One that cannot do so stays off if it may."""
+    """At its mean cost. Nothing starts or stops, so one with a minimum keeps its state."""
     min_mw = max(unit.min_mw, 0.0)
     ramp_mw = min(unit.ramp_up_mw_per_h, unit.ramp_down_mw_per_h)
     max_mw = min(unit.max_mw, *unit.available_mw, min_mw + ramp_mw)
-    if max_mw < min_mw or 0 in unit.fixed_state:
-        if unit.must_run or 1 in unit.fixed_state:
+    must_run = unit.must_run or 1 in unit.fixed_state
+    stays_off = min_mw > 0 and not (must_run or unit.is_initially_on)
+    if stays_off or max_mw < min_mw or 0 in unit.fixed_state:
+        if must_run:
             raise InputError(
                 f"the grid's unit {unit.name!r} must run in some hours and cannot in others, "
                 "which planning does not model. State its range under `dispatchable`"
