@@ -149,7 +149,7 @@ class Operator:
         """The nearest outputs that keep all limits, or else those that break them least."""
         engine, limits = self.circuit.engine, self.circuit.limits
         tried: dict[bytes, Reading] = {}
-        margin = MARGIN_PU * (excess > 0)
+        margin = np.where(excess > 0, MARGIN_PU, 0.0)
         margin[-2:] = 0  # An export limit of zero leaves no room, and a solution has none.
 
         def severity(outputs: Array) -> float:
