@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
@@ -53,7 +54,7 @@ class Moves:
         for breach in self._breaches(excess)[: NEAREST[is_wide]]:
             found += self._regulating(plan, breach, is_wide)
             if breach.is_high or is_wide:
-                found += self._switching(plan, breach, NEAREST[is_wide])
+                found += self._switching(plan, breach, 2 * NEAREST[is_wide])
             found += self._building(plan, breach, is_wide)
         for name in self.design.reinforcements:
             bus = self.circuit.fed_buses[self.design.reinforcements[name].lines[0].split("+")[0]]
@@ -164,13 +165,15 @@ class Moves:
         weights: Counter[str] = Counter()
         for bank in self.switchable:
             weights[bank.bus] += round(bank.kvar) * self._shared(breach.bus, bank.bus)
-        for bus, _ in weights.most_common(count):
-            old = tuple(m for m in plan if (m.kind, m.bus) == ("switching", bus))
-            for mode in (*self.switch_modes, "off"):
+        nearest = [bus for bus, _ in weights.most_common(count)]
+        # Where one bank's control makes up for another's, only all together help.
+        for buses in (*([bus] for bus in nearest), nearest):
+            old = tuple(m for m in plan if m.kind == "switching" and m.bus in buses)
+            for mode in ("off", *self.switch_modes):
                 new = (
-                    Measure("switching", bank.name, bus, bank.phases, mode=mode)
+                    Measure("switching", bank.name, bank.bus, bank.phases, mode=mode)
                     for bank in self.switchable
-                    if bank.bus == bus
+                    if bank.bus in buses
                 )
                 yield changed(plan, old, tuple(new))
 
@@ -179,19 +182,21 @@ class Moves:
             if kind == "capacitor" and breach.is_high:
                 continue
             sizes = self._sizes(kind, name)
-            for bus in self._near(offer, breach, is_wide):
-                for size in (
-                    sizes[:: max(len(sizes) // 3, 1)] if is_wide else [sizes[len(sizes) // 3]]
-                ):
-                    for phase in dict.fromkeys([None, breach.phase]):
-                        for unit in self._units(kind, name, bus, phase, size):
-                            yield changed(plan, added=(unit,))
-                            # Or move there one that stands elsewhere.
-                            for old in (
-                                m for m in plan if is_wide and (m.kind, m.name) == (kind, name)
-                            ):
-                                moved = replace(old, bus=bus, phases=unit.phases, mode=unit.mode)
-                                yield changed(plan, (old,), (moved,))
+            third = len(sizes) // 3
+            sizes = sizes[:: max(third, 1)] if is_wide else [sizes[third]]
+            phases = {None, breach.phase} if is_wide or kind == "capacitor" else {None}
+            built = [m for m in plan if is_wide and (m.kind, m.name) == (kind, name)]
+            for bus, size, phase in product(
+                self._near(offer, breach, is_wide), sizes, sorted(phases, key=str)
+            ):
+                for unit in self._units(kind, name, bus, phase, size):
+                    if kind == "renewable" and breach.is_high and not unit.mode:
+                        continue
+                    yield changed(plan, added=(unit,))
+                    # Or move there one that stands elsewhere.
+                    for old in built:
+                        moved = replace(old, bus=bus, phases=unit.phases, mode=unit.mode)
+                        yield changed(plan, (old,), (moved,))
 
     def _altered(
         self, plan: Plan, units: Sequence[Measure], steps: Sequence[int]

@@ -31,6 +31,8 @@ logger = logging.getLogger("chancegrid.progress")
 
 # A step must mend this share of what is broken. Less is mostly the luck of the taps.
 LEAST_GAIN = 0.03
+# A step that mends this share is taken without a look at the rest.
+AMPLE_GAIN = 0.8
 # What a step is taken to cost at least, so that free ones are compared by what they mend.
 LEAST_STEP_USD = 100.0
 # A unit is added for its earnings only if it saves this share of the allowed gap.
@@ -209,6 +211,8 @@ class Search:
                     gain := severity - self._severity(other, severity - least_gain, plan)
                 ) > least_gain:
                     best, best_rate = other, gain / step_usd
+                    if gain > AMPLE_GAIN * severity:
+                        break
             if best is None and (is_wide or most_usd < np.inf):
                 break
             is_wide = best is None
