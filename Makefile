@@ -24,7 +24,7 @@ all: $(RUNNABLE)
 install: $(INSTALLED)
 
 test: $(INSTALLED)
-	$(BIN)/python -m pytest -n 2
+	$(BIN)/python -m pytest -n 2 --dist loadgroup
 
 # Needs root and Debian's Slurm: see docs/architecture.md. The plugin gets an environment of its
 # own, which borrows the other packages, as it would call Slurm at the start of every local run.

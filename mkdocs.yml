@@ -29,7 +29,10 @@ nav:
       - Write a study by hand: own-data.md
       - Plan a feeder: feeder.md
       - Plan an OpenDSS circuit: circuits.md
+      - Schedule tomorrow: day-ahead.md
       - Backtest a method: backtest.md
+      - Your own rules and methods: methods.md
+      - Emissions and cases: cases.md
       - Export or bring scenarios: own-scenarios.md
       - Read the report: report.md
       - Run and rerun studies: workflow.md

@@ -39,10 +39,13 @@ class Timing:
 
 
 def last_job(study: str, *assignments: str) -> Job:
-    """The `validate` job of a study's first variant."""
+    """The `validate` job of a study's first variant, without any replay."""
     loaded = load_study(study, assignments)
     variant = loaded.variants[0]
-    return variant.study.plan(variant.method, Inputs(loaded.folders))
+    last = variant.study.plan(variant.method, Inputs(loaded.folders))
+    if "validate" not in last.arguments:
+        return last
+    return Job(last.rule, last.label, last.arguments["validate"], last.arguments["arguments"])
 
 
 def timed_job(job: Job) -> Timing:

@@ -22,7 +22,7 @@ from harness import (
 import pandas as pd
 
 from chancegrid import shipped
-from chancegrid.problems.multi_area.methods.frontier import Frontier, starting_shares
+from chancegrid.methods.joint_reserve.frontier import Frontier, starting_shares
 
 SPEED_UP = 10
 UNTUNED_LOADS = [f"adjust.load_scale={scale}" for scale in (1.01, 1.02, 1.06)]

@@ -8,9 +8,9 @@ import time
 
 from harness import iit_grid, last_job, run_parts, runner, solve_each, timed, timed_job
 
+from chancegrid.methods.robust.subproblem import Subproblem
+from chancegrid.methods.robust.worst_case import find_worst
 from chancegrid.operation.line_limits import LineWatch
-from chancegrid.problems.robust.methods.subproblem import Subproblem
-from chancegrid.problems.robust.methods.worst_case import find_worst
 
 TOLERANCE_USD = 1.0
 STEP_LIMIT_S = 60

@@ -21,7 +21,7 @@ from chancegrid.grid.read import read_grid
 from chancegrid.grid.schedule import UNITS, Dispatch
 from chancegrid.jobs.grids import find_grid
 from chancegrid.operation.commit import commit
-from chancegrid.operation.handover import units_after
+from chancegrid.operation.state import state_after, with_state
 from chancegrid.validation.operation import Checker
 
 SETTINGS = SolverSettings(gap=0.005, time_limit=300)
@@ -58,7 +58,7 @@ def plexos() -> None:
         power_mw = {kind: mw[:24] for kind, mw in result.schedule.dispatch.power_mw.items()}
         checker = Checker(replace(first_hours(grid, 24), reserve_products=()))
         total_usd += (cost_usd := float(checker.cost_usd(is_on, Dispatch(power_mw))))
-        whole = replace(whole, units=units_after(whole.units, is_on, power_mw[UNITS]))
+        whole = with_state(whole, state_after(whole, is_on, power_mw[UNITS], None, is_on < 0))
         print(f"{day}: ${cost_usd:,.0f}, at a gap of {result.outcome.gap:.2%}", flush=True)
     print(f"${total_usd:,.0f}, which is {total_usd / PLEXOS_USD - 1:+.2%} from PLEXOS's")
 
@@ -70,7 +70,7 @@ def backtest_usd(change_grid, *assignments: str) -> float:
     ]
     arguments = runner.arguments(job)
     grid = change_grid(replace(arguments["grid"], stores=()))
-    hours = runner.resolve(job.function)(**arguments | {"grid": grid}).run.hours
+    hours = runner.resolve(job.function)(**arguments | {"grid": grid}).tables["operation"]
     print(f"{hours['lost_load_mw'].sum():,.1f} MWh were lost.")
     return hours["running_cost_usd"].sum()
 

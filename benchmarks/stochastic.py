@@ -6,9 +6,9 @@ Usage: python benchmarks/stochastic.py. It needs CHANCEGRID_MIRROR.
 from harness import Timing, iit_grid, last_job, run_parts, runner, show, timed
 
 from chancegrid.config.solver import SolverSettings
-from chancegrid.problems.stochastic.methods.algorithms import solver_for
-from chancegrid.problems.stochastic.methods.subproblem import Subproblem
-from chancegrid.problems.stochastic.model import Task
+from chancegrid.methods.stochastic.algorithms import solver_for
+from chancegrid.methods.stochastic.model import Task
+from chancegrid.methods.stochastic.subproblem import Subproblem
 from chancegrid.scenarios.sampling import draw
 
 GAP = 0.001

@@ -29,16 +29,19 @@ OWN = [(module, name[1:]) for module, name in IMPORTS if name[0] == "chancegrid"
 
 def test_imports_point_down_the_documented_table():
     page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
-    rows = [re.findall(r"\w+", row) for row in re.findall(r"^\| (`.*?) \|", page, re.MULTILINE)]
+    rows = [
+        re.findall(r"\w+", row)
+        for row in re.findall(r"^\| (`.*?) \|", page.partition("tests/")[0], re.MULTILINE)
+    ]
     depth = {name: i for i, row in enumerate([["__init__", "__main__"], *rows]) for name in row}
     assert {module[0] for module, _ in IMPORTS} <= depth.keys()
     assert not [(m, n) for m, n in OWN if m[0] != n[0] and depth[n[0]] <= depth[m[0]]]
 
 
-def test_problems_do_not_import_each_other():
-    within = [(m, n) for m, n in OWN if m[0] == n[0] == "problems" and len(m) > 2]
+def test_the_papers_methods_do_not_import_each_other():
+    within = [(m, n) for m, n in OWN if m[0] == n[0] == "methods" and len(m) > 2]
     assert within
-    assert not [(m, n) for m, n in within if m[1] != n[1]]
+    assert not [(m, n) for m, n in within if n[1] not in (m[1], "situation")]
 
 
 def test_only_the_solver_package_knows_the_solvers():

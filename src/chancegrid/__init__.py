@@ -13,12 +13,20 @@ if TYPE_CHECKING:
     from .api.grids import Commitment, commit, read_grid, to_pypsa
     from .api.series import day_ahead_scenarios, read_series
     from .api.studies import Results, run
+    from .methods.situation import Situation
+    from .operation.commitment import CommitmentModel
+    from .operation.constraints import ConstraintModel
+    from .operation.decision import Decision
 
 __all__ = [
     "ChancegridError",
     "Commitment",
+    "CommitmentModel",
+    "ConstraintModel",
+    "Decision",
     "InputError",
     "Results",
+    "Situation",
     "commit",
     "day_ahead_scenarios",
     "read_grid",
@@ -27,9 +35,13 @@ __all__ = [
     "to_pypsa",
 ]
 _MODULES = {
-    "grids": ("Commitment", "commit", "read_grid", "to_pypsa"),
-    "series": ("day_ahead_scenarios", "read_series"),
-    "studies": ("Results", "run"),
+    "api.grids": ("Commitment", "commit", "read_grid", "to_pypsa"),
+    "api.series": ("day_ahead_scenarios", "read_series"),
+    "api.studies": ("Results", "run"),
+    "methods.situation": ("Situation",),
+    "operation.commitment": ("CommitmentModel",),
+    "operation.constraints": ("ConstraintModel",),
+    "operation.decision": ("Decision",),
 }
 
 
@@ -37,7 +49,7 @@ def __getattr__(name: str) -> Any:
     """Load the library when it is first used: every job imports this package."""
     for module, names in _MODULES.items():
         if name in names:
-            return getattr(import_module(f"chancegrid.api.{module}"), name)
+            return getattr(import_module(f"chancegrid.{module}"), name)
     raise AttributeError(f"module 'chancegrid' has no attribute {name!r}")
 
 

@@ -206,4 +206,4 @@ def test_a_key_that_would_do_nothing_is_refused(study, assignments, message):
 
 def test_a_study_without_a_chance_constraint_has_no_target():
     variants = load_study("example-stochastic", ["sweep.chance_constraint=[true, false]"]).variants
-    assert [variant.study.target for variant in variants] == [0.9, None]
+    assert [variant.study.promised(variant.method) for variant in variants] == [0.9, None]

@@ -7,7 +7,6 @@ from chancegrid.config.solver import SolverSettings
 from chancegrid.jobs import fingerprint
 from chancegrid.jobs.fingerprint import PACKAGE, code_parts, imports
 from chancegrid.jobs.job import Destination, RawFile, job
-from chancegrid.problems.registry import PROBLEMS
 
 
 def key(**arguments):
@@ -35,23 +34,21 @@ def test_no_import_of_the_package_is_missed():
             if isinstance(node, ast.Import):
                 expected |= {alias.name for alias in node.names}
             elif isinstance(node, ast.ImportFrom):
-                if path == PACKAGE / "__init__.py" and node.module.startswith("api."):
+                if path == PACKAGE / "__init__.py" and node.level:
                     continue  # only for type checkers: no job runs the library's code
                 assert not node.level, f"{path}: a relative import is not followed"
                 expected |= {node.module, *(f"{node.module}.{a.name}" for a in node.names)}
         assert expected <= set(imports(source)), path
 
 
-@pytest.mark.parametrize("study", PROBLEMS.values())
-def test_no_problems_code_is_in_the_keys_of_another(study):
-    package = study.__module__.rpartition(".")[0]
-    files = PACKAGE.joinpath(*package.split(".")[1:]).glob("*.py")
-    modules = [f"{package}.{file.stem}" for file in files] + ["chancegrid.pipeline.publish"]
-    reached = {name for module in modules for name in code_parts(module)}
-    assert all(name.startswith(package) for name in reached if ".problems." in name)
+@pytest.mark.parametrize("method", ["joint_reserve.solve", "stochastic.saa", "robust.solve"])
+def test_no_papers_code_is_in_the_keys_of_another(method):
+    package = f"chancegrid.methods.{method.partition('.')[0]}"
+    reached = code_parts(f"chancegrid.methods.{method}").keys() - {"chancegrid.methods.situation"}
+    assert all(name.startswith(package) for name in reached if ".methods." in name)
 
 
 def test_the_solvers_version_is_in_the_key_of_only_the_code_that_solves():
     version = fingerprint.library_version("highspy")
-    assert code_parts("chancegrid.problems.multi_area.methods.solve")["highspy"] == version
+    assert code_parts("chancegrid.methods.joint_reserve.solve")["highspy"] == version
     assert "highspy" not in code_parts("chancegrid.scenarios.generate")

@@ -28,10 +28,11 @@ ROOT = Path(__file__).parents[2]
 README = "../README.md"
 FEW_SAMPLES = "--set validation.tune_samples=1000 --set validation.test_samples=400"
 TWO_HOURS = f"{FEW_SAMPLES} --set adjust.hours=2 --set simulation.days=2"
+FEW_DAYS = "--set validation.test_samples=400 --set simulation.days=2"
 SHORTENED = {
     "example-multi-area": f"{TWO_HOURS} --set scenarios.model=history",
-    "day.yaml": TWO_HOURS,
-    "my-study.yaml": TWO_HOURS,
+    "day.yaml": FEW_DAYS,
+    "my-study.yaml": FEW_DAYS,
     "my-day.yaml": FEW_SAMPLES,
     "my-feeder.yaml": FEW_SAMPLES,
     "week.yaml": "--dry-run",
@@ -178,7 +179,7 @@ def test_tutorial(empty_project):
     assert summary("example-multi-area")["method"].tolist() == ["psaa", "deterministic"]
     assert "wind_forecast" in Path("hourly.csv").read_text()
     assert "# Assumed: The grid has no wind farm" in Path("day.yaml").read_text()
-    assert summary("day")["target"].tolist() == [0.9, 0.95]
+    assert summary("day")["target"].tolist() == [0.9, 0.98]
     assert summary("day")["checked"].all()
     assert "solve week: fixed-reserve 10% from 2020-07-13" in printed["chancegrid run week.yaml"]
 

@@ -63,8 +63,9 @@ def test_sites_find_the_farms_and_areas_of_their_names_and_the_study_runs():
     assert (name, farm.site.split()[0], farm.bus, farm.capacity_mw) == ("hill", "HILL", "n", 100)
     assert study.load.sites == {"north": "North", "south": "South"}
     assert "not needed: 'Coast'" in output
-    results = chancegrid.run({"extends": "s.yaml", "adjust": {"hours": 3}} | QUICK)
+    results = chancegrid.run({"extends": "s.yaml", "simulation": {"days": 2}})
     assert results.summary["checked"].tolist() == [True, True]
+    assert results.summary["method"].tolist() == ["chance", "reserve-rule"]
 
 
 def test_a_feeder_gets_an_hourly_plan_that_runs():
@@ -88,18 +89,29 @@ def test_limits_that_a_feeder_already_breaks_are_kept():
     assert "18" in study.renewables.candidates["solar"].buses
 
 
-@pytest.mark.parametrize(("peak_mw", "size_mw"), [(300, 300), (3, 0.2 * 1500), (9000, 0.2 * 1500)])
-def test_a_grid_without_farms_gets_them_at_a_size_that_fits(peak_mw, size_mw):
+@pytest.mark.parametrize(
+    ("unit", "peak", "size_mw"), [("MW", 3, 3), ("MW", 1200, 1200), ("pu", 0.9, 0.2 * 1500)]
+)
+def test_an_added_farm_keeps_the_size_that_its_file_states(unit, peak, size_mw):
     """The ten units' demand peaks at 1,500 MW."""
-    study, output = new("ten-unit", write_series("w.csv", {"Hill wind (MW)": peak_mw * 1.1}))
+    study, output = new("ten-unit", write_series("w.csv", {f"Hill wind ({unit})": peak}))
     [farm] = study.wind.farms.values()
-    assert farm.capacity_mw == approx(330 if peak_mw == size_mw else size_mw)
+    assert farm.capacity_mw == approx(size_mw)
     assert "The grid has no wind farm" in output
+
+
+def test_a_backtest_runs_the_latest_days_on_the_load_that_was_measured():
+    grid = write_tables(Path("grid"), {k: dated_tables()[k] for k in ("buses", "lines", "units")})
+    study, _ = new(grid, write_series("l.csv", {"load (MW)": 170}, days=24), "--backtest")
+    [period] = study.periods
+    assert (str(period.first), str(period.last)) == ("2024-03-23", "2024-03-23")
+    hours = chancegrid.run("s.yaml").tables["chance"]["hours"]
+    assert hours["load_mw"].tolist() == approx(pd.read_csv("l.csv")["load (MW)"][-48:-24].tolist())
 
 
 def test_a_grid_with_its_own_history_needs_no_series():
     study, _ = new(write_tables(Path("grid"), dated_tables(days=2)))
-    assert (study.problem, study.sources) == ("multi-area", {})
+    assert (study.problem, study.sources) == ("day-ahead", {})
 
 
 def test_each_guess_about_a_file_is_in_the_study_and_on_the_terminal():
@@ -157,7 +169,6 @@ def test_bad_input_is_named_and_nothing_is_written(grid, columns, study, message
     assert {path.name: path.read_text() for path in Path().glob("*.yaml")} == {"mine.yaml": "mine"}
 
 
-def test_a_large_grid_is_told_that_its_inner_lines_are_left_out(mirror):
-    study, output = new(mirror / "grids/pypsa/scigrid-de/scigrid-de", mirror / "series/entsoe")
-    assert (study.reserve_rule, study.load.sites) == ("tie-capacity", {"1": "BZN|FI"})
-    assert "understates its cost" in output
+def test_a_large_grid_keeps_all_its_lines(mirror):
+    study, _ = new(mirror / "grids/pypsa/scigrid-de/scigrid-de", mirror / "series/entsoe")
+    assert (study.problem, study.load.sites) == ("day-ahead", {"1": "BZN|FI"})

@@ -71,6 +71,7 @@ def test_one_studys_data_leaves_the_other_alone():
     after = plan()
     assert new_rules(before, after, "a") == [
         "ingest",
+        "generate",
         "partition",
         "solve",
         "validate",
@@ -85,7 +86,7 @@ def test_one_studys_data_leaves_the_other_alone():
     ("assignments", "config", "rules", "reason"),
     [
         (["solver.gap=0.02"], {}, "solve validate", "solver.gap was 0.01, is 0.02"),
-        (["seed=2"], {}, "generate partition solve validate", "seed was 1, is 2"),
+        (["seed=2"], {}, "generate generate partition solve validate", "seed was 1, is 2"),
         (
             ["sweep.reliability=[0.8, 0.9]"],
             {},

@@ -8,11 +8,11 @@ from packaging.requirements import Requirement
 from packaging.version import Version
 
 from chancegrid import shipped
+from chancegrid.methods.joint_reserve import saa as multi_area
+from chancegrid.methods.stochastic import saa as stochastic
 from chancegrid.pipeline.plan import make_plan
 from chancegrid.pipeline.walltime import walltime_min
-from chancegrid.problems.multi_area.methods import saa as multi_area
 from chancegrid.problems.planning.methods import solve as planning
-from chancegrid.problems.stochastic.methods import saa as stochastic
 
 LIMIT_MIN = 60
 

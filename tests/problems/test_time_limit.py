@@ -150,10 +150,6 @@ def test_the_workflow_carries_the_warning_to_the_report(folder):
     assert WARNING in Path("limited/report.html").read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize(
-    ("study", "keys"),
-    [("example-backtest", []), ("example-multi-area", ["backtest_days=2"])],
-)
-def test_a_backtest_refuses_the_limit(study, keys):
-    with pytest.raises(InputError, match="a backtest must commit every day"):
-        make_plan({"studies": [study], "set": [*keys, "variant_time_limit_s=60"]})
+def test_a_backtest_refuses_the_limit():
+    with pytest.raises(InputError, match="every day must be committed"):
+        make_plan({"studies": ["example-backtest"], "set": ["variant_time_limit_s=60"]})

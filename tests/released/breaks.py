@@ -21,6 +21,12 @@ class Break(NamedTuple):
 BREAKS: list[Break] = [
     # Its first forecast of load is 99 MW, which was dropped as a mark for a missing value.
     Break("result", "ddc2c77/backtest", "Screening drops only impossible readings"),
+    Break("result", "ddc2c77/new out/day.yaml *", "writes `problem: day-ahead`"),
+    Break("key", "backtest_days", "`backtest_days`"),
+    Break("study", "b2d9d83/backtest", "`backtest_days`"),
+    Break("study", "multi-area-backtest", "`backtest_days`"),
+    Break("key", 'algorithm="benders"', "`benders`"),
+    Break("column", "renewables.renewable", "`renewable`"),
 ]
 
 # ddc2c77 corrected these before there was a changelog. They gave tails that real days contradict,

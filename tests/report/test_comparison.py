@@ -2,15 +2,14 @@ from dataclasses import replace
 
 import pytest
 
-from chancegrid.report.comparison import backtest_table, comparison_charts, comparison_table
+from chancegrid.report.comparison import comparison_charts, comparison_table
 from chancegrid.report.labels import format_cell, label
-from chancegrid.report.page import render
 from chancegrid.report.tables import summary_row, summary_table
 from chancegrid.report.verdict import badge, verdict, warnings_of
 from chancegrid.solver.outcome import Outcome, Status
 from chancegrid.validation.confidence import Interval, Reliability
 from chancegrid.validation.result import Result
-from tests.report.test_report import INFEASIBLE, SOLVED, Page, study_page
+from tests.report.test_report import INFEASIBLE, SOLVED
 
 
 def test_a_target_of_zero_is_no_target():
@@ -50,19 +49,6 @@ def test_a_sweep_draws_cost_against_each_key_and_against_risk():
         "time",
     ]
     assert charts[1].caption.startswith("Cost against the required wind use. A cross")
-
-
-def test_backtest_totals_stand_side_by_side():
-    results = {
-        method: replace(SOLVED, metrics={"backtest_cost_usd": usd, "backtest_lost_load_mwh": mwh})
-        for method, usd, mwh in [("psaa", 5100.0, 0.0), ("deterministic", 5000.0, 12.5)]
-    }
-    study = study_page([(method, {}, result) for method, result in results.items()])
-    page = Page(render("", [study]))
-    assert "MethodCost($)Lostload(MWh)psaa5,1000deterministic5,00012.5" in "".join(
-        page.text.split()
-    )
-    assert backtest_table(study.summary[["variant", "method"]]) is None
 
 
 @pytest.mark.parametrize(

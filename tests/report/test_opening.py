@@ -88,8 +88,6 @@ def test_a_result_may_hold_its_own_comparison(problem, metrics, words):
 def test_only_a_certified_decision_is_advised():
     assert opened(("psaa", {}, costing(1.0)))["What to do"].startswith("Do not rely")
     assert list(opened(("psaa", {}, INFEASIBLE))) == ["What to do", "What was assumed"]
-    seldom = replace(SOLVED, reliability=Reliability(0.0, 0.149, 0.13, 1000))
-    assert "if it is enough that it holds in 14.9%" in opened(("big-m", {}, seldom))["What to do"]
 
 
 def test_starts_are_named_in_order():
@@ -110,13 +108,14 @@ def run(total_usd, **savings):
     metrics = {"total_cost_usd": total_usd, "running_cost_usd": total_usd, "days": 30.0}
     metrics |= {"short_hours": 2.0, "short_hours_lower_share": 0.0, "short_hours_upper_share": 0.1}
     metrics |= {f"{name}_usd": usd for name, usd in savings.items()}
-    return Result(Outcome(Status.OPTIMAL, total_usd), metrics=metrics)
+    labels = {"baseline": "fixed-reserve"} if savings else {}
+    return Result(Outcome(Status.OPTIMAL, total_usd), metrics=metrics, labels=labels)
 
 
 @pytest.mark.parametrize(
     ("chance", "advice"),
     [
-        (run(900.0, saving=100.0, saving_lower=40.0), "Move on from the fixed reserve. `chance`"),
+        (run(900.0, saving=100.0, saving_lower=40.0), "Move on from `fixed-reserve`. `chance`"),
         (run(900.0, saving=100.0, saving_lower=-40.0), "Run more days"),
         (run(995.0, saving=5.0, saving_lower=4.0), "Run more days"),
         (run(1100.0, saving=-100.0, saving_lower=-140.0), "Keep to the usual practice"),

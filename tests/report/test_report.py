@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from chancegrid.problems.multi_area.charts import charts
 from chancegrid.report.comparison import comparison_charts
 from chancegrid.report.content import StudyPage, VariantPage
 from chancegrid.report.page import render
+from chancegrid.report.problems.multi_area import charts
 from chancegrid.report.tables import csv_text, summary_row, summary_table
 from chancegrid.report.verdict import badge, verdict, warnings_of
 from chancegrid.solver.outcome import Outcome, Status

@@ -7,12 +7,12 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from chancegrid.config.simulation import SimulationSettings
+from chancegrid.evaluation.simulator.outages import draw_outages
+from chancegrid.evaluation.simulator.simulator import Simulator
 from chancegrid.grid.model import Bus, Line, Link, Renewable, Store
 from chancegrid.grid.schedule import STORES, UNITS, Dispatch, Scenario, Schedule
 from chancegrid.operation.commit import commit
 from chancegrid.operation.system import System
-from chancegrid.simulation.outages import draw_outages
-from chancegrid.simulation.simulator import Simulator
 from chancegrid.validation.operation import Checker
 from tests.builders import EXACT, make_grid, make_unit
 

@@ -6,7 +6,8 @@ from pytest import approx
 
 from chancegrid.config.solver import SolverSettings
 from chancegrid.grid.model import Bus, Line
-from chancegrid.operation.commit import build_model, commit
+from chancegrid.operation.commit import commit
+from chancegrid.operation.commitment import CommitmentModel
 from chancegrid.operation.system import System
 from chancegrid.solver import blocks, relaxation
 from chancegrid.solver.highs import Highs
@@ -54,9 +55,11 @@ def mixes(monkeypatch):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_a_mix_solves_the_relaxation(seed):
-    model, commitment, _ = build_model(System.known(fleet(seed), False))
-    program = compile_model(model)
-    parts = blocks.find_blocks(program, [program.find(group) for group in commitment.binaries])
+    model = CommitmentModel(System.known(fleet(seed), False), EXACT)
+    program = compile_model(model.pyomo)
+    parts = blocks.find_blocks(
+        program, [program.find(group) for group in model.commitment.binaries]
+    )
     prices, deadline = np.zeros(len(program.row_lower)), time.monotonic() + 600
     mix = blocks.relax_by_blocks(program, parts, EXACT, deadline, prices)
     optimum = Highs(program, 1, relax=True).solve().bound

@@ -7,7 +7,7 @@ import yaml
 import chancegrid
 from chancegrid.cli.grids import convert
 from chancegrid.cli.new import new
-from chancegrid.problems.backtest.methods.given import read_states
+from chancegrid.methods.given_states import read_states
 
 # Greek is not among the code pages that are detected.
 GREEK = "cp1253"

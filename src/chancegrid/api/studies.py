@@ -71,9 +71,7 @@ def _run(study: Path, folder: Path, report: PathLike | None) -> Results:
         runner.run(plan.publishers[JOINT])
         with writing(Path(report), is_report) as stream:
             stream.write((plan.out / REPORT).read_bytes())
-    rows = [
-        summary_row(v["name"], v["method"], v["target"], v["swept"], v["result"]) for v in variants
-    ]
+    rows = [summary_row(**variant) for variant in variants]
     tables = {v["name"]: v["result"].tables for v in variants}
     return Results(summary_table(rows), tables, {v["name"]: v["result"].files for v in variants})
 

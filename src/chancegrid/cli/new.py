@@ -31,6 +31,9 @@ def new(
     timezone: Timezone = None,
     assignments: Assignments = None,
     grid_encoding: GridEncoding = None,
+    backtest: Annotated[
+        bool, Option("--backtest", help="Replay the latest days, in place of planning the next.")
+    ] = False,
 ) -> None:
     """Write a short study for your grid and series, and say what it assumes.
 
@@ -39,8 +42,8 @@ def new(
       chancegrid new day.yaml --grid case39.m --series wind.csv demand.csv
       chancegrid new plan.yaml --grid Master.dss --series homes/*.csv
 
-    A transmission grid gets a day's commitment, and a radial feeder a plan of what to build. Sites
-    are matched to farms, buses and areas by name.
+    A transmission grid gets the coming day's commitment, and a radial feeder a plan of what to
+    build. Sites are matched to farms, buses and areas by name.
     """
     from chancegrid.pipeline.new.write import write_study
     from chancegrid.pipeline.studies import SUFFIXES
@@ -52,7 +55,9 @@ def new(
         raise InputError("name one study file to write, such as my-study.yaml")
     files = [*(series or []), *(path for path in paths if path not in studies)]
     encoding = check(GridOptions, {"encoding": grid_encoding}, "options").encoding
-    written = write_study(studies[0], grid, files, read_options(timezone, assignments), encoding)
+    written = write_study(
+        studies[0], grid, files, read_options(timezone, assignments), encoding, backtest
+    )
     print_notes(tuple(written.notes[:MAX_NOTES]))
     if more := written.notes[MAX_NOTES:]:
         print_notes((f"and {len(more)} more, which the report will list",))

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PositiveFloat, model_validator
 
-from chancegrid.config.section import Section
+from chancegrid.config.section import FunctionName, Section
 from chancegrid.config.series import Encoding, SeriesSource
 
 Sampling = Literal["monte-carlo", "latin-hypercube", "sobol"]
@@ -75,6 +75,9 @@ class DaySettings(ScenarioSettings):
     `value` and, if they differ, `weight`. `wind`, `solar` and `load` then need no history."""
     encoding: Encoding | None = None
     """The encoding of `file`, such as `cp1250`. Detected when not given."""
+    function: FunctionName | None = None
+    """Your own generator, in place of a model: `FILE.py:NAME`, which returns such a table for each
+    day. The study runs this code."""
     spread: float | None = Field(None, gt=0, le=1)
     """For `normal`: a farm's standard deviation as a share of its forecast. Fitted by default."""
     load_spread: float | None = Field(None, gt=0, le=0.2)

@@ -1,6 +1,9 @@
 """The base of every part of a study file."""
 
-from pydantic import BaseModel, ConfigDict
+import re
+from typing import Annotated
+
+from pydantic import AfterValidator, BaseModel, ConfigDict
 
 
 class Section(BaseModel):
@@ -9,3 +12,20 @@ class Section(BaseModel):
     model_config = ConfigDict(
         frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True
     )
+
+
+def _is_a_probability(value: float) -> float:
+    if not 0 < value < 1:
+        hint = f"; for {value:g}% write {value / 100:g}" if 1 < value < 100 else ""
+        raise ValueError(f"must be above 0 and below 1, not {value:g}{hint}")
+    return value
+
+
+def _names_a_function(text: str) -> str:
+    if not re.fullmatch(r"(.+\.py|[\w.]+):\w+", text):
+        raise ValueError(f"expected FILE.py:FUNCTION or MODULE:FUNCTION, not {text!r}")
+    return text
+
+
+Probability = Annotated[float, AfterValidator(_is_a_probability)]
+FunctionName = Annotated[str, AfterValidator(_names_a_function)]

@@ -1,4 +1,4 @@
-"""How schedules are replayed, and how a backtest's methods decide."""
+"""How schedules are replayed."""
 
 from pydantic import Field
 
@@ -26,13 +26,3 @@ class SimulatedDays(SimulationSettings):
 
     days: int = Field(100, ge=0, le=100_000)
     """How many test scenarios are replayed, and at most as many held-out days. 0 is off."""
-
-
-class Policy(Section):
-    """What a backtest's method needs beside the day itself. Each takes only its own fields."""
-
-    reserve_share: float = 0.0
-    reliability: float = 0.0
-    samples: int = 0
-    lost_units: int = 0
-    coverage: float = 0.0

@@ -5,17 +5,14 @@ from typing import Any, ClassVar, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from chancegrid.config.scenarios import MAX_SAMPLES, DaySettings, ValidationSettings
-from chancegrid.config.section import Section
+from chancegrid.config.section import FunctionName, Probability, Section
 from chancegrid.config.series import Encoding
 from chancegrid.config.simulation import SimulatedDays
 from chancegrid.config.solver import SolverSettings
-from chancegrid.config.system import Adjustments, AreaLoad, FarmSeries, Placement
+from chancegrid.config.system import Adjustments, AreaLoad, Emissions, FarmSeries, Placement
 
 
 class Study(Section):
-    day_ahead_methods: ClassVar[dict[str, str]] = {}
-    """What the problem offers to a backtest: `module:function` by the method's name."""
-
     problem: str
     """Which problem to solve."""
     description: str = ""
@@ -48,31 +45,29 @@ class Study(Section):
         return methods
 
     @property
-    def target(self) -> float | None:
-        """The reliability that is promised."""
+    def case_names(self) -> tuple[str, ...]:
+        return ()
+
+    def promised(self, method: str) -> float | None:
+        """The reliability that this method must reach."""
         return None
 
 
-class ChanceStudy(Study):
-    """A study that promises a probability."""
+class Certification(Section):
+    """The settings of a method that promises a probability."""
 
-    reliability: float = 0.95
+    reliability: Probability = 0.95
     """The probability with which the decision must hold."""
     samples: int = Field(400, ge=1, le=MAX_SAMPLES)
     """The size of the train sample."""
     certify: bool = True
     """Tighten the decision until the tune sample shows that it will pass the test."""
 
-    @field_validator("reliability")
-    @classmethod
-    def _is_a_probability(cls, value: float) -> float:
-        if not 0 < value < 1:
-            hint = f"; for {value:g}% write {value / 100:g}" if 1 < value < 100 else ""
-            raise ValueError(f"must be above 0 and below 1, not {value:g}{hint}")
-        return value
 
-    @property
-    def target(self) -> float | None:
+class ChanceStudy(Certification, Study):
+    """A study that promises a probability."""
+
+    def promised(self, method: str) -> float | None:
         return self.reliability
 
 
@@ -92,6 +87,10 @@ class DayStudy(Study):
     scenarios: DaySettings = DaySettings()
     adjust: Adjustments = Adjustments()
     simulation: SimulatedDays = SimulatedDays()
+    constraints: tuple[FunctionName, ...] = Field((), max_length=100)
+    """Your own functions that add constraints to every method's model, each as `FILE.py:NAME` or
+    `MODULE:NAME`. The study runs this code."""
+    emissions: Emissions = Emissions()
 
     @model_validator(mode="after")
     def _has_no_idle_key(self) -> Self:
@@ -99,14 +98,18 @@ class DayStudy(Study):
         for kind, source in self.sources.items():
             if not (source.has_history or settings.file):
                 raise ValueError(f"{kind}: give either `dataset` or `files`")
-        if settings.file and (
-            settings.model != "calibrated" or settings.load_spread or settings.independent
-        ):
-            raise ValueError("`scenarios.file` leaves no `model`, `load_spread` or `independent`")
+        if settings.file and settings.function:
+            raise ValueError("give either `scenarios.file` or `scenarios.function`")
+        has_model = settings.model != "calibrated" or settings.load_spread or settings.independent
+        if has_model and (settings.file or settings.function):
+            key = "file" if settings.file else "function"
+            raise ValueError(f"`scenarios.{key}` leaves no `model`, `load_spread` or `independent`")
         if self.load and settings.load_spread:
             raise ValueError("give either `load` or `scenarios.load_spread`")
         if settings.spread and settings.model != "normal":
             raise ValueError("`scenarios.spread` needs `scenarios.model: normal`")
+        if shape and self.load and self.load.in_mw:
+            raise ValueError("give either `adjust.load_shape` or `load.in_mw`")
         if shape and len(shape) != self.adjust.hours:
             raise ValueError(f"`adjust.load_shape` has {len(shape)} hours of {self.adjust.hours}")
         if both := [kind for kind in self.uncertain or () if kind in self.sources]:
@@ -117,10 +120,10 @@ class DayStudy(Study):
             raise ValueError(f"a wind farm and a solar farm are both called {min(twice)!r}")
         return self
 
-    @field_validator("uncertain", mode="before")
+    @field_validator("uncertain", "constraints", mode="before")
     @classmethod
-    def _takes_one_kind_or_many(cls, kinds: Any) -> Any:
-        return [kinds] if isinstance(kinds, str) else kinds
+    def _takes_one_name_or_many(cls, names: Any) -> Any:
+        return [names] if isinstance(names, str) else names
 
     @property
     def sources(self) -> dict[str, FarmSeries | AreaLoad]:
@@ -134,12 +137,15 @@ class DayStudy(Study):
 
     @property
     def placement(self) -> Placement:
+        """Without `constraints`, whose files `Inputs.placement` finds."""
         kinds = self.uncertain_of_grid
         return Placement(
             farms={kind: s.farms for kind, s in self.sources.items() if isinstance(s, FarmSeries)},
             curtails_farms=self.curtails_farms,
             uncertain=("wind", "solar", "load") if kinds is None else kinds,
             load_sites=self.load.sites if self.load else {},
+            is_load_in_mw=self.load.in_mw if self.load else not self.scenarios.load_spread,
             adjust=self.adjust,
+            emissions=self.emissions,
             is_secure=self.security == "n-1",
         )

@@ -4,6 +4,7 @@ from pydantic import Field, NonNegativeFloat
 
 from chancegrid.config.scenarios import LoadSource, WindSource
 from chancegrid.config.section import Section
+from chancegrid.own_code import OwnFunction
 
 
 class Farm(Section):
@@ -34,6 +35,9 @@ class AreaLoad(LoadSource):
 
     sites: dict[str, str] = Field(min_length=1)
     """For each uncertain area of the grid, the site in the series that it follows."""
+    in_mw: bool = False
+    """Each site is the load of its areas, in MW. Otherwise it gives a shape, whose usual peak is
+    their `load_mw`, or the relative errors around the grid's own hours."""
 
 
 class Adjustments(Section):
@@ -51,6 +55,15 @@ class Adjustments(Section):
     """Multiplies every line's limit."""
 
 
+class Emissions(Section):
+    """What CO2 costs, and how much is allowed. Units have their rates in `co2_t_per_mwh`."""
+
+    usd_per_t: float = Field(0, ge=0, le=1e5)
+    """Added to each unit's cost, in the schedule and in real time."""
+    cap_t_per_day: NonNegativeFloat | None = None
+    """The most that a day's schedule may emit."""
+
+
 class Placement(Section):
     """All that turns a grid and a scenario model into a system."""
 
@@ -60,8 +73,11 @@ class Placement(Section):
     uncertain: tuple[str, ...] = ()
     """The kinds for which the grid's own series are uncertain."""
     load_sites: dict[str, str] = {}
+    is_load_in_mw: bool = False
     adjust: Adjustments = Adjustments()
     is_secure: bool = False
+    emissions: Emissions = Emissions()
+    constraints: tuple[OwnFunction, ...] = ()
 
     @property
     def for_totals(self) -> "Placement":
@@ -74,4 +90,7 @@ class Placement(Section):
         }
         has_load = self.load_sites or "load" in self.uncertain
         adjust = Adjustments(load_scale=self.adjust.load_scale if has_load else 1)
-        return Placement(farms=farms, load_sites=self.load_sites, adjust=adjust)
+        in_mw = self.is_load_in_mw and bool(self.load_sites)
+        return Placement(
+            farms=farms, load_sites=self.load_sites, is_load_in_mw=in_mw, adjust=adjust
+        )

@@ -110,7 +110,8 @@ def on_day(
             f"grid {grid.name!r} has no {hour_count} hours from {day}: its series run from "
             f"{times[0]:%Y-%m-%d %H:%M} to {times[-1]:%Y-%m-%d %H:%M}"
         )
-    return with_hours(grid, grid.series.forecast.loc[start:].iloc[:hour_count])
+    day_ahead = with_hours(grid, grid.series.forecast.loc[start:].iloc[:hour_count])
+    return replace(day_ahead, start=start.isoformat())
 
 
 def first_hours(grid: Grid, hour_count: int) -> Grid:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -159,6 +159,10 @@ class Unit:
     @property
     def is_initially_on(self) -> bool:
         return self.initial_h > 0
+
+    def is_out(self, hour: int) -> bool:
+        """An outage overrides must-run and the minimum up time."""
+        return in_hour(self.available_mw, hour) < self.min_mw
 
 
 @dataclass(frozen=True)
@@ -322,6 +326,8 @@ class Grid:
     """Without a price, all demand must be served."""
     series: GridSeries | None = None
     """With these, the profiles above are one day's: see `grid.hours.on_day`."""
+    start: str | None = field(default=None, compare=False)
+    """When that day begins, in ISO 8601."""
     supplied_buses: tuple[str, ...] = ()
     """With `unit_problems`: the buses of the generators and links that are kept out."""
     beyond_equivalent: tuple[str, ...] = ()
@@ -353,4 +359,8 @@ class Grid:
     def by_hour(self, profiles: Sequence[Profile]) -> NDArray[np.float64]:
         """[hour, profile]."""
         hours = self.hour_count
-        return np.array([np.broadcast_to(each, hours) for each in profiles]).reshape(-1, hours).T
+        return (
+            np.array([np.broadcast_to(each, hours) for each in profiles])
+            .reshape(len(profiles), hours)
+            .T
+        )

@@ -47,3 +47,14 @@ class Schedule:
     """[floor or ceiling, hour, member]: the power that a redispatch may ask of these kinds."""
     level_mwh: Array | None = None
     """[hour, store]: the planned level at the end of each hour."""
+
+    def first_hours(self, count: int) -> "Schedule":
+        return Schedule(
+            self.is_on[:count],
+            Dispatch(
+                {kind: mw[:count] for kind, mw in self.dispatch.power_mw.items()},
+                {kind: mw[:count] for kind, mw in self.dispatch.reserve_mw.items()},
+            ),
+            {kind: mw[:, :count] for kind, mw in self.bands_mw.items()},
+            None if self.level_mwh is None else self.level_mwh[:count],
+        )

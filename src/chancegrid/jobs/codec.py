@@ -10,32 +10,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from chancegrid.errors import ChancegridError
-
 Hook = Callable[[Any], Any]
-
-
-class Record:
-    """A stored value whose class has since been removed or changed.
-
-    Its fields are read-only attributes, which `vars` lists. An enum's only field is `value`.
-    """
-
-    __slots__ = ("__dict__", "_class_name")
-    _class_name: str
-
-    def __init__(self, class_name: str, fields: dict[str, Any]) -> None:
-        object.__setattr__(self, "_class_name", class_name)
-        vars(self).update(fields)
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        raise AttributeError(f"a stored {self._class_name} is read-only")
-
-    def __delattr__(self, name: str) -> None:
-        raise AttributeError(f"a stored {self._class_name} is read-only")
-
-    def __repr__(self) -> str:
-        return f"Record({self._class_name!r}, {vars(self)!r})"
 
 
 def encode(value: Any, special: Hook) -> Any:
@@ -60,11 +35,9 @@ def encode(value: Any, special: Hook) -> Any:
     return {"class": _name(value), "fields": {n: encode(getattr(value, n), special) for n in names}}
 
 
-def decode(data: Any, special: Hook, *, allow_records: bool = False) -> Any:
-    """A value that no longer fits its class is an error, or a `Record` if those are allowed."""
-
+def decode(data: Any, special: Hook) -> Any:
     def inner(part: Any) -> Any:
-        return decode(part, special, allow_records=allow_records)
+        return decode(part, special)
 
     match data:
         case {"special": encoded}:
@@ -80,9 +53,9 @@ def decode(data: Any, special: Hook, *, allow_records: bool = False) -> Any:
         case {"path": text}:
             return Path(text)
         case {"enum": name, "value": value}:
-            return _rebuild(name, {"value": value}, allow_records)
+            return _rebuild(name, {"value": value})
         case {"class": name, "fields": fields}:
-            return _rebuild(name, {k: inner(v) for k, v in fields.items()}, allow_records)
+            return _rebuild(name, {k: inner(v) for k, v in fields.items()})
     return data
 
 
@@ -98,23 +71,14 @@ def _field_names(kind: Any) -> list[str]:
     return [field.name for field in dataclasses.fields(kind)]
 
 
-def _rebuild(name: str, fields: dict[str, Any], allow_records: bool) -> Any:
+def _rebuild(name: str, fields: dict[str, Any]) -> Any:
     module, _, attribute = name.partition(":")
     # Importing `__main__` would run the command.
-    if not module.startswith("chancegrid.") or "__main__" in module:
+    is_ours = module.startswith("chancegrid.") and "__main__" not in module
+    if not is_ours or not _is_value_type(kind := getattr(import_module(module), attribute, None)):
         raise ValueError(f"{name} is not one of chancegrid's value types")
-    try:
-        kind = getattr(import_module(module), attribute)
-        if not _is_value_type(kind):
-            raise ValueError(f"{name} is not one of chancegrid's value types")
-        # A new field's default would pass for a value that was stored.
-        if differing := set(_field_names(kind)) ^ set(fields):
-            raise ValueError(f"{name} differs from the stored value in {sorted(differing)}")
-        return kind(**fields)
-    except (ImportError, AttributeError, TypeError, ValueError, ChancegridError):
-        if allow_records:
-            return Record(name, fields)
-        raise
+    assert kind is not None
+    return kind(**fields)
 
 
 def _is_value_type(kind: Any) -> bool:

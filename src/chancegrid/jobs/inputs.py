@@ -1,7 +1,7 @@
 """The jobs that every problem starts from: its grid, its series and its scenarios."""
 
 from collections.abc import Mapping, Sequence
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,7 @@ from chancegrid.config.scenarios import (
 )
 from chancegrid.config.series import ReadOptions, SeriesSource
 from chancegrid.config.study import DayStudy, Study
-from chancegrid.config.system import FarmSeries
+from chancegrid.config.system import FarmSeries, Placement
 from chancegrid.datasets.manifest import Dataset
 from chancegrid.errors import InputError
 from chancegrid.grid.locate import grid_files, is_circuit, locate_grid, shipped_grids
@@ -29,6 +29,7 @@ from chancegrid.jobs.raw import (
     retrieved_grid,
     shorten,
 )
+from chancegrid.own_code import OwnFunction, find_function
 
 
 class Inputs:
@@ -40,6 +41,7 @@ class Inputs:
         # A sweep asks for the same files again and again.
         self._own_file = cache(own_file)
         self._grid = cache(self._plan_grid)
+        self.function = cache(partial(find_function, folders=folders))
 
     def grid(self, study: Study) -> Job:
         return self._grid(study.grid, study.grid_encoding)
@@ -122,49 +124,65 @@ class Inputs:
     def day_scenarios(self, study: DayStudy) -> Job:
         spec = self.day_uncertainty(study)
         more: dict[str, Any] = {}
-        if study.scenarios.file:
-            more["own"] = self.timed_table(
-                study.scenarios.file,
-                "scenarios.file",
-                "scenarios.own:read_scenarios",
-                spec,
-                study.scenarios.encoding,
-            )
+        if own := self.own_scenarios(study):
+            more["own"] = own
         elif study.scenarios.model == "calibrated":
             more["placement"] = study.placement.for_totals
         needs_grid = study.scenarios.load_spread or spec.of_grid != () or "placement" in more
         grid = self.grid(study) if needs_grid else None
         return self.scenarios(study, study.wind, study.load, spec, grid, study.solar, **more)
 
-    def timed_table(
-        self, pattern: str, key: str, reader: str, spec: Uncertainty, encoding: str | None
-    ) -> Job:
-        """One file, whose stamps are in the zone of the series unless they name one."""
-        zones = [None, *(each.timezone for each in spec.prepared.values() if each.timezone)]
-        path = self.file(pattern, key)
-        return job("ingest", key, reader, path=path, timezone=zones[-1], encoding=encoding)
+    def own_scenarios(self, study: DayStudy) -> Job | OwnFunction | None:
+        settings = study.scenarios
+        if settings.file:
+            reader = "scenarios.own:read_scenarios"
+            return self.timed_table(
+                settings.file, "scenarios.file", reader, study, settings.encoding
+            )
+        return self.function(settings.function) if settings.function else None
 
-    def simulated(self, study: DayStudy, result: Job, scenarios: Job) -> Job:
-        """The same job, whose result also has what the simulator finds of its schedule."""
-        if not study.simulation.days:
-            return result
+    def table(self, pattern: str, key: str, reader: str, **options: Any) -> Job:
+        return job("ingest", key, reader, path=self.file(pattern, key), **options)
+
+    def timed_table(
+        self, pattern: str, key: str, reader: str, study: DayStudy, encoding: str | None
+    ) -> Job:
+        """Its stamps are in the zone of the series, unless they name one."""
+        prepared = self.day_uncertainty(study).prepared.values()
+        zones = [None, *(series.timezone for series in prepared if series.timezone)]
+        return self.table(pattern, key, reader, timezone=zones[-1], encoding=encoding)
+
+    def placement(self, study: DayStudy) -> Placement:
+        constraints = tuple(map(self.function, study.constraints))
+        return study.placement.model_copy(update={"constraints": constraints})
+
+    def system(self, study: DayStudy, scenarios: Job) -> Job:
+        return job(
+            "generate",
+            "system",
+            "operation.placement:build_system",
+            grid=self.grid(study),
+            model=scenarios["model"],
+            placement=self.placement(study),
+        )
+
+    def replayed(
+        self, study: DayStudy, promise: Job, scenarios: Job, daily_tolerance_mw: float | None = None
+    ) -> Job:
+        """The same job, which also replays the schedule: see `evaluation.evidence`."""
         return job(
             "validate",
-            result.label,
-            "simulation.evidence:validate_and_simulate",
-            validate=result.function,
-            arguments=result.arguments,
-            **self.system(study, scenarios),
+            promise.label,
+            "evaluation.evidence:validate_and_replay",
+            validate=promise.function,
+            arguments=promise.arguments,
+            system=self.system(study, scenarios),
             test=scenarios["test"],
             held_out=scenarios["held_out"],
             settings=study.simulation,
             seed=study.seed,
+            daily_tolerance_mw=daily_tolerance_mw,
         )
-
-    def system(self, study: DayStudy, scenarios: Job) -> dict[str, Any]:
-        """The arguments of `operation.placement.build_system`."""
-        grid = self.grid(study)
-        return {"grid": grid, "model": scenarios["model"], "placement": study.placement}
 
 
 def train_sample(scenarios: Job, count: int, seed: int, sampling: Sampling) -> Job:

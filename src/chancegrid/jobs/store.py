@@ -1,4 +1,7 @@
-"""A job's result as one zip file of JSON, NumPy and Parquet, written whole or not at all."""
+"""A job's result as one zip file of JSON, NumPy and Parquet, written whole or not at all.
+
+It is a cache. Its key holds the code that wrote it, so no other release ever opens it.
+"""
 
 import io
 import json
@@ -12,7 +15,6 @@ from zipfile import BadZipFile, ZipFile, ZipInfo
 from chancegrid.errors import ChancegridError
 from chancegrid.jobs.codec import decode, encode
 
-FORMAT_VERSION = 1
 INDEX = "value.json"
 # A pandas Series, without its name.
 COLUMN = ".column.parquet"
@@ -55,22 +57,17 @@ def save(value: Any, path: Path) -> None:
                 return None
             return archive.filelist[-1].filename
 
-        index = {"format_version": FORMAT_VERSION, "value": encode(value, add_member)}
+        index = {"value": encode(value, add_member)}
         archive.writestr(ZipInfo(INDEX), json.dumps(index))
 
 
 def load(path: Path, field: str | None = None) -> Any:
-    """The stored value, or just one field of it. What an earlier release stored opens too."""
+    """The stored value, or just one field of it."""
     try:
         with ZipFile(path) as archive:
             index = json.loads(archive.read(INDEX))
-            if (version := index.get("format_version")) not in range(1, FORMAT_VERSION + 1):
-                raise ChancegridError(
-                    f"{path} has format_version {version}, but this release reads up to "
-                    f"{FORMAT_VERSION}. Upgrade chancegrid to open it"
-                )
             wanted = index["value"] if field is None else index["value"]["fields"][field]
-            return decode(wanted, lambda name: _read_member(archive, name), allow_records=True)
+            return decode(wanted, lambda name: _read_member(archive, name))
     except BadZipFile as error:
         raise ChancegridError(f"{path} is damaged ({error}). Delete it and run again") from None
 

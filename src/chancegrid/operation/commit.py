@@ -3,11 +3,9 @@
 import datetime
 import time
 from dataclasses import dataclass, field, replace
-from functools import partial
 
 import numpy as np
 import pandas as pd
-import pyomo.environ as pyo
 from pyomo.environ import Block, Expression
 
 from chancegrid.config.solver import SolverSettings
@@ -15,20 +13,18 @@ from chancegrid.errors import InputError
 from chancegrid.grid.checks import require_units
 from chancegrid.grid.hours import HOURS_PER_DAY, first_hours, on_day
 from chancegrid.grid.levels import with_day_levels
-from chancegrid.grid.model import Grid, ReserveProduct
+from chancegrid.grid.model import Grid
 from chancegrid.grid.schedule import LOST_LOAD, UNITS, Array, Schedule
+from chancegrid.operation.commitment import CommitmentModel
 from chancegrid.operation.cyclic import at_chosen_levels, free_initial_levels
-from chancegrid.operation.line_limits import LineWatch, add_broken_limits
-from chancegrid.operation.model import Commitment, Operation, add_commitment, add_operation
 from chancegrid.operation.prices import price_tables
 from chancegrid.operation.resources.units.dispatch import capacity_mw
+from chancegrid.operation.resources.units.states import with_trips
 from chancegrid.operation.results import schedule_tables
 from chancegrid.operation.shortfall import add_shortfall, explain_shortfall
 from chancegrid.operation.system import System
-from chancegrid.operation.tables import DECIMALS
-from chancegrid.solver.budget import limited
+from chancegrid.operation.tables import DECIMALS, with_times
 from chancegrid.solver.outcome import Outcome, Status
-from chancegrid.solver.solve import solve
 from chancegrid.validation.findings import raise_on
 from chancegrid.validation.operation import Checker
 
@@ -74,26 +70,30 @@ def prepare_grid(
 def commit(grid: Grid, settings: SolverSettings, is_secure: bool = False) -> Committed:
     """Find the cheapest schedule and check it, or say why there is none."""
     require_units(grid)
-    started, system = time.monotonic(), System.known(_with_reserve_as_product(grid), is_secure)
-    model, commitment, operation = build_model(system)
-    add_capacity(model, operation)
-    free_initial_levels(operation)
-    add_broken_rows = partial(add_broken_limits, [operation.limits])
-    binaries = commitment.binaries + operation.binaries
-    outcome = solve(model, limited(settings), binaries, add_broken_rows)
-    outcome = replace(outcome, seconds=time.monotonic() - started)
+    units = tuple(map(with_trips, grid.units))
+    system = System.known(replace(grid, units=units), is_secure)
+    return commit_system(replace(system, start=grid.start), settings)
+
+
+def commit_system(system: System, settings: SolverSettings) -> Committed:
+    started = time.monotonic()
+    system = system.with_reserve_as_product()
+    model = CommitmentModel(system, settings)
+    add_capacity(model)
+    free_initial_levels(model.operation)
+    outcome = replace(model.solve().outcome, seconds=time.monotonic() - started)
     if outcome.status == Status.INFEASIBLE:
-        causes = explain_shortfall(model, settings, add_broken_rows)
+        causes = explain_shortfall(model.pyomo, settings, model.add_lazy_constraints)
         return Committed(outcome, explanation=causes, notes=system.notes)
     if outcome.objective is None:
         return Committed(outcome, notes=system.notes)
-    system = at_chosen_levels(operation)
-    schedule = replace(operation, system=system).read_schedule(commitment)
-    raise_on(Checker(system.grid, is_secure).check_schedule(schedule, outcome.objective))
-    # Being implied, these rows could take a share of the balance's dual.
-    model.capacity.deactivate()
-    tables = _tables(system, schedule) | price_tables(model, operation)
-    return Committed(outcome, schedule, tables, notes=system.notes)
+    system = at_chosen_levels(model.operation)
+    schedule = replace(model.operation, system=system).read_schedule(model.commitment)
+    raise_on(Checker(system.grid, system.is_secure).check_schedule(schedule, outcome.objective))
+    # Being implied, these constraints could take a share of the balance's dual.
+    model.pyomo.capacity.deactivate()
+    tables = _tables(system, schedule) | price_tables(model.pyomo, model.operation)
+    return Committed(outcome, schedule, with_times(tables, system.times), notes=system.notes)
 
 
 def study_tables(
@@ -104,46 +104,36 @@ def study_tables(
     return {name: table for name, table in tables.items() if len(table)}
 
 
+def dispatch_states(system: System, is_on: Array) -> Schedule | None:
+    """The cheapest dispatch of these states at the forecast, if they can serve it."""
+    return _with_fixed_states(system, is_on).solve().schedule
+
+
 def _forecast_prices(system: System, is_on: Array) -> dict[str, pd.DataFrame]:
-    """Those of the cheapest dispatch of these states at the forecast, if they can serve it."""
-    model, commitment, operation = build_model(system)
+    model = _with_fixed_states(system, is_on)
+    return price_tables(model.pyomo, model.operation) if model.solve().schedule else {}
+
+
+def _with_fixed_states(system: System, is_on: Array) -> CommitmentModel:
+    model = CommitmentModel(system, PRICING)
     for at, state in system.resources[UNITS].by_name(is_on.round()).items():
-        commitment.states.is_on[at].bounds = (state, state)
-    add_broken_rows = partial(add_broken_limits, [operation.limits])
-    outcome = solve(model, PRICING, operation.binaries, add_broken_rows)
-    return price_tables(model, operation) if outcome.has_decision else {}
+        model.is_on[at].bounds = (state, state)
+    model.binaries = model.operation.binaries
+    return model
 
 
-def build_model(system: System) -> tuple[pyo.ConcreteModel, Commitment, Operation]:
-    model = pyo.ConcreteModel()
-    commitment = add_commitment(model, system, with_bands=False)
-    model.operation = Block()
-    operation = add_operation(model.operation, system, commitment, LineWatch(system.network))
-    model.cost = pyo.Objective(expr=model.commitment_cost + model.operation.cost)
-    return model, commitment, operation
-
-
-def add_capacity(model: Block, operation: Operation) -> None:
-    """Implied by the other rows, but in binaries alone, from which the solver derives cuts."""
-    system, grid = operation.system, operation.system.grid
+def add_capacity(model: CommitmentModel) -> None:
+    """Implied by the other constraints, but in binaries alone, from which cuts are derived."""
+    system = model.system
+    grid = system.grid
     firm = [product for product in grid.reserve_products if product.needs_own_headroom]
     needed_mw = grid.hourly_demand_mw.sum(axis=1) - system.most_supply_mw(UNITS, LOST_LOAD)
     needed_mw += grid.by_hour([product.requirement_mw for product in firm]).sum(axis=1)
 
-    @model.Constraint(model.hours)
+    @model.pyomo.Constraint(model.hours)
     def capacity(m: Block, hour: int) -> Expression:
-        short = add_shortfall(m, hour, None, "")
-        if LOST_LOAD in system.resources:
-            short += sum(operation.power_mw(LOST_LOAD)[:, hour])
+        short = add_shortfall(m, hour, None, "") + model.lost_load_mw(hour)
         return sum(capacity_mw(m, u, hour) for u in grid.units) + short >= float(needed_mw[hour])
-
-
-def _with_reserve_as_product(grid: Grid) -> Grid:
-    if grid.reserve_mw is None:
-        return grid
-    units = tuple(unit.name for unit in grid.units)
-    product = ReserveProduct("reserve", "up", (*grid.reserve_mw.tolist(),), providers=units)
-    return replace(grid, reserve_mw=None, reserve_products=(*grid.reserve_products, product))
 
 
 def _tables(system: System, schedule: Schedule) -> dict[str, pd.DataFrame]:
@@ -154,6 +144,4 @@ def _tables(system: System, schedule: Schedule) -> dict[str, pd.DataFrame]:
         if direction == "up" or any(is_this_way):
             total_mw = held_mw[:, :, is_this_way[: held_mw.shape[2]]].sum(axis=2)
             tables["schedule"][f"reserve_{direction}_mw"] = total_mw.T.ravel().round(DECIMALS)
-    # Programs that read format version 1 know the column by this name.
-    tables["renewables"]["renewable"] = tables["renewables"]["resource"]
     return tables

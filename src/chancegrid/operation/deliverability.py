@@ -192,7 +192,7 @@ class Deliverability:
         counted = np.ones((2, len(self._at_source[kind])))
         if kind == UNITS and direction == UP:
             counted[0] = [unit.min_mw < 0 for unit in self.system.grid.units]
-            counted[:, lost_unit] *= lost_unit == NO_LOSS
+            counted[:, np.arange(counted.shape[1]) == lost_unit] = 0
         return counted
 
     def _place_sources(self) -> None:

@@ -41,13 +41,10 @@ def _supply(system: System, schedule: Schedule) -> pd.DataFrame:
 
 def _net_load(system: System, schedule: Schedule, values: NDArray) -> pd.DataFrame:
     """Load less all that renewables can give."""
-    forecast = system.at_forecast
-    load_mw = forecast.demand_mw.sum(axis=1)
-    forecast_mw = load_mw - forecast.available_mw.sum(axis=1)
-    slopes = system.demand_per_value.sum(axis=2) - system.available_per_value.sum(axis=2)
-    sampled_mw = forecast_mw + np.einsum("nhc,hc->nh", values - system.forecast, slopes)
+    forecast_mw = system.totals_mw(system.forecast)
+    sampled_mw = system.totals_mw(values)["net_load_mw"]
     lowest_mw, highest_mw = _held_mw(system, schedule)
-    columns = {"load_mw": load_mw, "forecast_mw": forecast_mw}
+    columns = {"load_mw": forecast_mw["load_mw"], "forecast_mw": forecast_mw["net_load_mw"]}
     columns |= {f"p{p:02}_mw": np.percentile(sampled_mw, p, axis=0) for p in PERCENTILES}
     columns |= {"lowest_held_mw": lowest_mw, "highest_held_mw": highest_mw}
     return pd.DataFrame({"hour": range(1, system.hour_count + 1)} | columns).round(DECIMALS)

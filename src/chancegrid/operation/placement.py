@@ -4,24 +4,21 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
-from chancegrid.config.system import Adjustments, Placement
+from chancegrid.config.system import Adjustments, Emissions, Placement
 from chancegrid.errors import InputError
 from chancegrid.grid.checks import require_units
 from chancegrid.grid.draft import list_names
-from chancegrid.grid.hours import HOURS_PER_DAY, PROFILES, first_hours, on_day, with_hours
+from chancegrid.grid.hours import BUS_LOAD, HOURS_PER_DAY, PROFILES, first_hours, on_day, with_hours
 from chancegrid.grid.levels import with_day_levels
 from chancegrid.grid.model import Grid, Renewable
 from chancegrid.grid.schedule import Array
+from chancegrid.operation.resources.units.states import with_trips
 from chancegrid.operation.system import System
 from chancegrid.scenarios.grid_series import WHOLE_SYSTEM, capacity_mw, check_names
 from chancegrid.scenarios.model import Column, ScenarioModel
 from chancegrid.series.model import LOAD
-
-OWN_SCENARIOS = (
-    "Every probability here takes your {:,} scenarios as all that can happen. The decision was "
-    "made on the same ones and met no real day, so this says nothing of outcomes that they lack."
-)
 
 Placed = tuple[Renewable, int | None]
 """A renewable, and the column of a scenario that it follows."""
@@ -30,25 +27,45 @@ Placed = tuple[Renewable, int | None]
 def build_system(grid: Grid, model: ScenarioModel, placement: Placement) -> System:
     require_units(grid)
     check_names(grid, placement)
-    notes = [] if model.weights is None else [OWN_SCENARIOS.format(len(model.weights))]
+    notes: list[str] = []
     grid = _adjusted(_over_horizon(grid, model, placement.adjust, notes), placement.adjust)
+    grid = _with_co2_price(grid, placement.emissions)
     placed = [*_farms(model, placement), *_own_renewables(grid, model, placement, notes)]
     available_per_value = np.zeros((*model.forecast.shape, len(placed)))
     for i, (renewable, column) in enumerate(placed):
         if column is not None:
             available_per_value[:, column, i] = renewable.capacity_mw
     demand_mw, demand_per_value = _demand_mw(grid, model, placement)
-    if grid.reserve_mw is not None:
-        notes.append("The grid's `reserve_mw` is for `chancegrid commit`, and is not held here.")
     renewables = tuple(renewable for renewable, _ in placed)
+    units = tuple(map(with_trips, grid.units))
+    start = None
+    if model.day is not None:
+        start = (pd.Timestamp(model.day, tz="UTC") - pd.Timedelta(hours=model.offset_h)).isoformat()
+    grid = replace(grid, units=units, renewables=renewables, demand_mw=demand_mw, series=None)
     return System(
-        replace(grid, renewables=renewables, demand_mw=demand_mw, reserve_mw=None, series=None),
+        grid,
         model.forecast,
         available_per_value,
         demand_per_value,
         placement.is_secure,
         tuple(notes),
+        start,
+        tuple(placement.farms),
+        placement.constraints,
+        placement.emissions.cap_t_per_day,
     )
+
+
+def _with_co2_price(grid: Grid, emissions: Emissions) -> Grid:
+    if emissions == Emissions():
+        return grid
+    if not any(unit.co2_t_per_mwh for unit in grid.units):
+        raise InputError(f"emissions: no unit of grid {grid.name!r} has a `co2_t_per_mwh`")
+    units = []
+    for unit in grid.units:
+        prices = np.add(unit.extra_usd_per_mwh, emissions.usd_per_t * unit.co2_t_per_mwh)
+        units.append(replace(unit, extra_usd_per_mwh=tuple(prices.tolist())))
+    return replace(grid, units=tuple(units))
 
 
 def _over_horizon(grid: Grid, model: ScenarioModel, adjust: Adjustments, notes: list[str]) -> Grid:
@@ -69,8 +86,6 @@ def _over_horizon(grid: Grid, model: ScenarioModel, adjust: Adjustments, notes: 
 def _on_study_day(grid: Grid, model: ScenarioModel, hours: int, notes: list[str]) -> Grid:
     assert grid.series is not None
     forecast, day, offset_h = grid.series.forecast, model.day, model.offset_h
-    if offset_h:
-        notes.append(f"The day starts at {-offset_h % 24:02}:00 UTC in the grid's own series too.")
     if day is None:
         notes.append("No day is set, so the grid's own series are their means by hour of the day.")
         means = forecast.groupby((forecast.index.hour + offset_h) % HOURS_PER_DAY).mean()
@@ -138,15 +153,41 @@ def _following(renewable: Renewable, size_mw: float, model: ScenarioModel, colum
 def _demand_mw(grid: Grid, model: ScenarioModel, placement: Placement) -> tuple[Array, Array]:
     """The forecast [hour, bus], and its slopes [hour, column, bus].
 
-    Where the grid has a shape for the day, a series gives only the errors around it.
+    A series is the load in MW, or a shape for the buses' `load_mw`, or else gives the relative
+    errors around the grid's own hours.
     """
-    adjust, load_mw = placement.adjust, np.array([bus.load_mw for bus in grid.buses])
-    is_shaped = bool(adjust.load_shape) or grid.demand_mw is not None
+    adjust = placement.adjust
+    load_mw = np.array([bus.load_mw for bus in grid.buses])
+    has_hours = grid.demand_mw is not None and not adjust.load_shape
     demand_mw = np.outer(adjust.load_shape or np.ones(adjust.hours), load_mw)
-    if grid.demand_mw is not None and not adjust.load_shape:
-        demand_mw = grid.demand_mw.copy()
-        is_shaped = grid.series is None or not placement.load_sites
+    demand_mw = grid.hourly_demand_mw.copy() if has_hours else demand_mw
+    is_shaped = bool(adjust.load_shape) or (
+        has_hours and not (grid.series and placement.load_sites)
+    )
     per_value = np.zeros((*model.forecast.shape, len(grid.buses)))
+    for column, buses in _followers(grid, model, placement).items():
+        forecast = model.forecast[:, [column]]
+        if placement.is_load_in_mw and not adjust.load_shape:
+            base_mw = 1.0 if model.base is None else model.base[column]
+            slopes_mw = base_mw * _shares(load_mw[buses] if grid.series else demand_mw[:, buses])
+        elif is_shaped:
+            per_value[:, column, buses] = demand_mw[:, buses] / np.where(forecast, forecast, np.inf)
+            if placement.load_sites and model.exports(column):
+                # Net load passes through zero, so its errors are shares of its peak.
+                per_value[:, column, buses] = demand_mw[:, buses].max(axis=0)
+            continue
+        else:
+            slopes_mw = load_mw[buses]
+        follows = np.array(
+            [bool(placement.load_sites) or not _has_own_load(grid, i) for i in buses]
+        )
+        per_value[:, column, buses] = slopes_mw * follows
+        demand_mw[:, buses] = np.where(follows, slopes_mw * forecast, demand_mw[:, buses])
+    return adjust.load_scale * demand_mw, adjust.load_scale * per_value
+
+
+def _followers(grid: Grid, model: ScenarioModel, placement: Placement) -> dict[int, list[int]]:
+    """The buses that follow each column of load."""
     followers: dict[int, list[int]] = {}
     for i, bus in enumerate(grid.buses):
         # The grid's own series, and `load_spread`, go by the names of its areas.
@@ -157,22 +198,14 @@ def _demand_mw(grid: Grid, model: ScenarioModel, placement: Placement) -> tuple[
         )
         if site := next((s for s in sites if s and Column(LOAD, s) in model.columns), None):
             followers.setdefault(model.index_of(LOAD, site), []).append(i)
-    for column, buses in followers.items():
-        forecast = model.forecast[:, [column]]
-        bus_mw = demand_mw[:, buses]
-        total_mw = bus_mw.sum(axis=1, keepdims=True)
-        exports = (model.quantiles[:, column] < 0).any()
-        if model.weights is not None and not placement.load_sites:
-            # A user's own scenarios of an area are its load in MW.
-            slopes = bus_mw / np.where(total_mw != 0, total_mw, np.inf)
-            demand_mw[:, buses] = slopes * forecast
-        elif not is_shaped:
-            slopes = load_mw[buses]
-            demand_mw[:, buses] = slopes * forecast
-        elif exports and placement.load_sites:
-            # Net load passes through zero, so its errors are shares of its peak.
-            slopes = bus_mw.max(axis=0)
-        else:
-            slopes = bus_mw / np.where(forecast != 0, forecast, np.inf)
-        per_value[:, column, buses] = slopes
-    return adjust.load_scale * demand_mw, adjust.load_scale * per_value
+    return followers
+
+
+def _has_own_load(grid: Grid, bus: int) -> bool:
+    return grid.series is not None and f"{BUS_LOAD}:{grid.buses[bus].name}" in grid.series.forecast
+
+
+def _shares(load_mw: Array) -> Array:
+    """[..., bus]. Buses without load share alike."""
+    weights = np.where(load_mw.sum(axis=-1, keepdims=True) > 0, load_mw, 1.0)
+    return weights / weights.sum(axis=-1, keepdims=True)

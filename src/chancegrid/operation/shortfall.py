@@ -7,6 +7,7 @@ from pyomo.environ import Block, Var
 
 from chancegrid.config.solver import SolverSettings
 from chancegrid.solver.budget import limited
+from chancegrid.solver.outcome import Status
 from chancegrid.solver.solve import solve
 
 MAX_SHOWN = 8
@@ -54,7 +55,13 @@ def explain_shortfall(
 
     model.total_shortfall.expr = pyo.quicksum(slack for _, slack in named())
     quick = settings.model_copy(update={"gap": GAP, "time_limit": MAX_SECONDS})
-    if not solve(model, limited(quick), (), add_rows_and_their_slack).has_decision:
+    outcome = solve(model, limited(quick), (), add_rows_and_their_slack)
+    if outcome.status == Status.INFEASIBLE:
+        return (
+            "More supply would not help: check the units' initial states and ramps, the stores' "
+            "levels, and any `constraints` or CO2 cap.",
+        )
+    if not outcome.has_decision:
         return ("No cause was found in time: check the units' initial states and ramps.",)
     amounts: dict[str, float] = {}
     for label, slack in named():

@@ -31,8 +31,10 @@ class SingleHour:
     """The sources must include slack enough to balance any demand."""
 
     @paused_gc()
-    def __init__(self, network: Network, placement: sparse.csr_array) -> None:
-        """`placement` is [source, bus]."""
+    def __init__(
+        self, network: Network, placement: sparse.csr_array, side: Array | None = None
+    ) -> None:
+        """`placement` is [source, bus]. `side` [constraint, source] awaits `set_side_limits`."""
         (count, bus_count), at_bus = placement.shape, sparse.csr_array(placement.T)
         model = pyo.ConcreteModel()
         model.power_mw, model.injection_mw = pyo.Var(range(count)), pyo.Var(range(bus_count))
@@ -56,6 +58,16 @@ class SingleHour:
         self._room_mw = np.zeros((len(network.limit_mw), 0))
         # The rows of line limits come after all others.
         self._first_limit = len(program.row_lower)
+        if side is not None and len(side):
+            weights = np.zeros((len(side), self._width))
+            weights[:, self._sources] = side
+            free = np.full(len(side), np.inf)
+            self._highs.add_rows(sparse.csr_array(weights), -free, free)
+            self._side = self._first_limit + np.arange(len(side), dtype=np.int32)
+            self._first_limit += len(side)
+
+    def set_side_limits(self, lower: Array, upper: Array) -> None:
+        self._highs.set_row_bounds(self._side, lower, upper)
 
     def clear(
         self, lowest_mw: Array, highest_mw: Array, costs: Array, demand_mw: Array, hour: int

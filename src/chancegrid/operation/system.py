@@ -5,14 +5,18 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
-from chancegrid.grid.model import Grid
+from chancegrid.grid.hours import first_hours
+from chancegrid.grid.model import Grid, ReserveProduct
 from chancegrid.grid.schedule import UNITS, Array, Scenario
 from chancegrid.operation.network import Network
 from chancegrid.operation.resources.kinds import KINDS
 from chancegrid.operation.resources.resource import Resource
+from chancegrid.own_code import OwnFunction
+from chancegrid.series.model import SOLAR, WIND
 
 
 @dataclass(frozen=True)
@@ -30,6 +34,12 @@ class System:
     is_secure: bool = False
     """Whether line limits must hold after the outage of any one line."""
     placement_notes: tuple[str, ...] = ()
+    start: str | None = None
+    """Of the first hour, in ISO 8601, if the day has a date."""
+    farm_kinds: tuple[str, ...] = ()
+    """The kinds of renewable that are the study's own farms."""
+    constraints: tuple[OwnFunction, ...] = ()
+    co2_cap_t_per_day: float | None = None
 
     @classmethod
     def known(cls, grid: Grid, is_secure: bool = False) -> Self:
@@ -41,6 +51,20 @@ class System:
     @property
     def hour_count(self) -> int:
         return len(self.forecast)
+
+    @property
+    def times(self) -> pd.DatetimeIndex | None:
+        """The start of each hour, in UTC."""
+        if self.start is None:
+            return None
+        return pd.date_range(self.start, periods=self.hour_count, freq="h", name="time")
+
+    @cached_property
+    def capacity_mw(self) -> Array:
+        """[hour, unit], as derated."""
+        units = self.grid.units
+        available_mw = self.grid.by_hour([unit.available_mw for unit in units])
+        return np.minimum([unit.max_mw for unit in units], available_mw).clip(min=0)
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -94,6 +118,39 @@ class System:
             self.at_forecast.available_mw + hourly_product(change, self.available_per_value),
         )
 
+    def totals_mw(self, values: NDArray) -> dict[str, Array]:
+        """Load, wind, solar and net load [..., hour], for values of the first hours."""
+        count = values.shape[-2]
+        change = values - self.forecast[:count]
+        kinds = np.array([renewable.kind for renewable in self.grid.renewables], dtype=str)
+
+        def total_mw(at_forecast: Array, per_value: Array, members: NDArray | slice) -> Array:
+            slopes = per_value[:count, :, members].sum(axis=2)
+            moved_mw = np.einsum("...hc,hc->...h", change, slopes)
+            return at_forecast[:count, members].sum(axis=1) + moved_mw
+
+        load_mw = total_mw(self.at_forecast.demand_mw, self.demand_per_value, slice(None))
+        available = (self.at_forecast.available_mw, self.available_per_value)
+        return {
+            "load_mw": load_mw,
+            "wind_mw": total_mw(*available, kinds == WIND),
+            "solar_mw": total_mw(*available, kinds == SOLAR),
+            "net_load_mw": load_mw - total_mw(*available, slice(None)),
+        }
+
+    def first_hours(self, count: int) -> Self:
+        """No level is owed at the end of a part of the horizon."""
+        if count >= self.hour_count:
+            return self
+        stores = tuple(replace(store, end_mwh=0.0) for store in self.grid.stores)
+        return replace(
+            self,
+            grid=first_hours(replace(self.grid, stores=stores), count),
+            forecast=self.forecast[:count],
+            available_per_value=self.available_per_value[:count],
+            demand_per_value=self.demand_per_value[:count],
+        )
+
     def centred_on(self, values: Array) -> Self:
         """The same system, with these values for its forecast."""
         scenario = self.scenario(values)
@@ -115,6 +172,18 @@ class System:
         """By kind, from [..., member] in the order of `placement`. Further sources are left out."""
         ends = np.cumsum([len(each.members) for each in self.resources.values()])
         return dict(zip(self.resources, np.split(power_mw, ends, axis=-1), strict=False))
+
+    def with_reserve_as_product(self) -> Self:
+        """Only a product is held."""
+        grid = self.grid
+        if grid.reserve_mw is None:
+            return self
+        units = tuple(unit.name for unit in grid.units)
+        product = ReserveProduct("reserve", "up", (*grid.reserve_mw.tolist(),), providers=units)
+        return self.with_grid(reserve_mw=None, reserve_products=(*grid.reserve_products, product))
+
+    def without_constraints(self) -> Self:
+        return replace(self, constraints=(), co2_cap_t_per_day=None)
 
     def with_grid(self, **changes: object) -> Self:
         return replace(self, grid=replace(self.grid, **changes))  # type: ignore[arg-type]

@@ -6,6 +6,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 DECIMALS = 6
+STAMP = "%Y-%m-%dT%H:%M:%SZ"
 
 
 def frame_by_hour(key: str, names: Sequence[str], **columns: NDArray) -> pd.DataFrame:
@@ -18,7 +19,32 @@ def frame_by_hour(key: str, names: Sequence[str], **columns: NDArray) -> pd.Data
     ).reset_index()
 
 
+def frame_by_time(
+    key: str, names: Sequence[str], times: pd.DatetimeIndex, **columns: NDArray
+) -> pd.DataFrame:
+    """A row per time and name, from arrays of [hour, name]."""
+    index = pd.MultiIndex.from_product([times.strftime(STAMP), names], names=["time", key])
+    return pd.DataFrame(
+        {name: values.ravel().round(DECIMALS) + 0 for name, values in columns.items()}, index
+    ).reset_index()
+
+
+def with_times(
+    tables: dict[str, pd.DataFrame], times: pd.DatetimeIndex | None
+) -> dict[str, pd.DataFrame]:
+    """On a dated day, each table with an `hour` also has the `time` at which that hour starts."""
+    if times is None:
+        return tables
+    stamps = dict(enumerate(times.strftime(STAMP), start=1))
+    return {
+        name: table.assign(time=table["hour"].map(stamps)) if "hour" in table else table
+        for name, table in tables.items()
+    }
+
+
 def describe_schedule(schedule: pd.DataFrame) -> str:
+    if schedule.empty:
+        return "The system has no units to commit."
     running = schedule.groupby("hour")["is_on"].sum()
     span = " to ".join(map(str, sorted({running.min(), running.max()})))
     return (

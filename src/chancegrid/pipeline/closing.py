@@ -1,22 +1,27 @@
 """A study's result in the few lines that end a run."""
 
 from chancegrid.report.content import StudyPage, VariantPage
-from chancegrid.report.opening import headline
+from chancegrid.report.opening import assumptions, headline
 from chancegrid.report.verdict import badge, verdict, warnings_of
 
 MAX_OTHERS = 4
+MAX_ASSUMPTIONS = 8
 
 
 def closing_lines(study: StudyPage) -> tuple[str, ...]:
-    """A heading, the verdict that the report opens with, and a line for each other variant."""
+    """A heading, the headline verdict with what it assumes, and a line for each other variant."""
     first = headline(study)
     others = [variant for variant in study.variants if variant is not first]
+    assumed = assumptions(study)
     lines = [
         f"{study.name}: {badge(first.result)} ({first.name})",
         verdict(first.result, study.provenance["config"].get("problem", "")),
         *(f"warning: {warning}" for warning in warnings_of(first.result)),
-        *map(_in_brief, others[:MAX_OTHERS]),
+        *(f"note: {note}" for note in assumed[:MAX_ASSUMPTIONS]),
     ]
+    if rest_count := len(assumed[MAX_ASSUMPTIONS:]):
+        lines.append(f"note: and {rest_count} more, which the report lists with the verdict.")
+    lines += map(_in_brief, others[:MAX_OTHERS])
     if rest := others[MAX_OTHERS:]:
         warned = sum(bool(warnings_of(variant.result)) for variant in rest)
         lines.append(f"summary.csv has {len(rest):,} more, {warned:,} of them with warnings.")
@@ -30,4 +35,10 @@ def _in_brief(variant: VariantPage) -> str:
         facts.append(f"${result.outcome.objective:,.0f}")
     if result.reliability:
         facts.append(f"reliability {result.reliability.estimate:.1%}")
-    return " ".join([f"{variant.name}: {', '.join(facts)}.", *warnings_of(result)])
+    return " ".join(
+        [
+            f"{variant.name}: {', '.join(facts)}.",
+            *filter(None, [result.change]),
+            *warnings_of(result),
+        ]
+    )

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, cast
 
+from chancegrid.config.cases import UNCHANGED
 from chancegrid.config.check import check
 from chancegrid.config.project import Project, ReportSettings
-from chancegrid.config.study import DayStudy
 from chancegrid.errors import InputError
 from chancegrid.jobs.budget import with_time_warning
 from chancegrid.jobs.inputs import Inputs
@@ -101,9 +101,9 @@ def _plan_study(study: StudyFile, out: Path, settings: ReportSettings) -> Job:
     modules = {PUBLISH}
     for variant in study.variants:
         problem = cast(Problem, variant.study)
-        result, charts = problem.plan(variant.method, inputs), problem.charts()
-        if isinstance(variant.study, DayStudy) and (scenarios := _scenarios(result.upstream)):
-            result = inputs.simulated(variant.study, result, scenarios)
+        case = {"case": variant.case} if variant.case else {}
+        result = problem.plan(variant.method, inputs, **case)
+        charts = problem.charts()
         steps = Plan(out)
         steps.add(study.name, result)
         result = with_time_warning(result, steps.jobs.values(), variant.study.variant_time_limit_s)
@@ -114,7 +114,8 @@ def _plan_study(study: StudyFile, out: Path, settings: ReportSettings) -> Job:
                 "name": variant.name,
                 "method": variant.method,
                 "swept": variant.swept,
-                "target": variant.study.target,
+                "case": (variant.case or UNCHANGED) if variant.study.case_names else None,
+                "target": variant.study.promised(variant.method),
                 "result": result,
                 "charts": charts,
                 "provenance": provenance.of_variant(variant, steps.jobs.values()),

@@ -1,6 +1,7 @@
 """Write the readable results: each study's tables, metrics and figures, and the joint report."""
 
 import json
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from chancegrid.pipeline.closing import closing_lines
+from chancegrid.pipeline.outputs import OutputFolder, Written, read_record
 from chancegrid.pipeline.published import JOINT, PROVENANCE, REPORT, publish
 from chancegrid.report.comparison import comparison_charts
 from chancegrid.report.content import StudyPage, VariantPage
@@ -17,6 +19,7 @@ from chancegrid.report.render import ADDRESS_SPACE_GB, can_draw
 from chancegrid.report.tables import csv_text, summary_row, summary_table
 
 FORMAT_VERSION = 1
+DAYS = "days"
 # Too long for a spreadsheet, with a row for every bus and hour.
 PARQUET_TABLES = ("replay",)
 NO_CHARTS = (
@@ -43,12 +46,7 @@ def summarise(
     detailed_variants: int,
     folder: Path,
 ) -> Publication:
-    summary = summary_table(
-        [
-            summary_row(v["name"], v["method"], v["target"], v["swept"], v["result"])
-            for v in variants
-        ]
-    )
+    summary = summary_table([summary_row(**variant) for variant in variants])
     files: dict[str, str | bytes] = {
         "summary.csv": csv_text(summary),
         "metrics.json": _json({"variants": _metrics(summary)}),
@@ -75,7 +73,7 @@ def summarise(
         variants=pages,
         comparison=comparison_charts(summary, list(provenance["sweep"])) if draws else [],
         data_notes=list(
-            dict.fromkeys(note for notes in [no_charts, *data_notes] for note in notes)
+            dict.fromkeys(_without_folder(n) for notes in [no_charts, *data_notes] for n in notes)
         ),
         scenario_notes=list(scenario_notes),
         fit=fit_charts(diagnostics) if draws else [],
@@ -84,7 +82,32 @@ def summarise(
     )
     files |= {f"figures/{chart.name}.svg": chart.svg for chart in [*page.comparison, *page.fit]}
     written = publish(folder, files, folder)
-    return Publication(written.checksums, page, (*closing_lines(page), *no_charts, *written.notes))
+    kept = _keep_days(folder, summary, files)
+    lines = (*closing_lines(page), *no_charts, *written.notes, *kept.notes)
+    return Publication(written.checksums | kept.checksums, page, lines)
+
+
+def _keep_days(folder: Path, summary: pd.DataFrame, files: dict[str, str | bytes]) -> Written:
+    """A morning run's tables also go into a folder of their day, which later days leave alone."""
+    checksums: dict[str, str] = {}
+    notes: tuple[str, ...] = ()
+    for day, rows in summary.groupby("day") if "day" in summary else ():
+        variants = set(rows["variant"])
+        of_day = {
+            name: content
+            for name, content in files.items()
+            if name.partition("/")[0] in variants and not name.endswith(".svg")
+        }
+        of_day["summary.csv"] = csv_text(rows)
+        home = folder / DAYS / str(day)
+        written = OutputFolder(home, {name for name, _ in read_record(home)}).write(of_day)
+        checksums |= {f"{DAYS}/{day}/{name}": mark for name, mark in written.checksums.items()}
+        notes += written.notes
+    return Written(checksums, notes)
+
+
+def _without_folder(note: str) -> str:
+    return re.sub(r"\S*/(?=[^/:,]+\.[a-z]+[:,] )", "", note)
 
 
 def report(

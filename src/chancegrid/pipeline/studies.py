@@ -33,6 +33,7 @@ class Variant:
     method: str
     swept: dict[str, str]
     study: Study
+    case: str | None = None
 
 
 @dataclass(frozen=True)
@@ -157,8 +158,9 @@ def _expand(
         swept.pop("methods", None)
         labels = [f"{key}={text}" for key, text in swept.items()]
         study = _check_study(case, f"{origin}, at sweep {', '.join(labels)}" if labels else origin)
-        for method in study.methods:
-            yield Variant(folder_name("_".join([method, *labels])), method, swept, study)
+        for name, method in product((None, *study.case_names), study.methods):
+            parts = [method, *labels, *[f"case={name}"] * bool(name)]
+            yield Variant(folder_name("_".join(parts)), method, swept, study, name)
 
 
 def _as_text(value: Any) -> str:

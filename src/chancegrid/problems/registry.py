@@ -5,31 +5,28 @@ from typing import Protocol
 from chancegrid.config.study import Study
 from chancegrid.jobs.inputs import Inputs
 from chancegrid.jobs.job import Function, Job
-from chancegrid.problems.backtest.study import BacktestStudy
-from chancegrid.problems.multi_area.study import MultiAreaStudy
+from chancegrid.problems.backtest import BacktestStudy
+from chancegrid.problems.day_ahead import DayAheadStudy
+from chancegrid.problems.multi_area import MultiAreaStudy
 from chancegrid.problems.planning.study import PlanningStudy
-from chancegrid.problems.robust.study import RobustStudy
-from chancegrid.problems.stochastic.study import StochasticStudy
+from chancegrid.problems.robust import RobustStudy
+from chancegrid.problems.stochastic import StochasticStudy
 
 PROBLEMS: dict[str, type[Study]] = {
     "multi-area": MultiAreaStudy,
     "planning": PlanningStudy,
     "stochastic": StochasticStudy,
     "robust": RobustStudy,
+    "day-ahead": DayAheadStudy,
     "backtest": BacktestStudy,
-}
-BacktestStudy.offered = {
-    name: Function(function)
-    for study in PROBLEMS.values()
-    for name, function in study.day_ahead_methods.items()
 }
 
 
 class Problem(Protocol):
     """What a problem's study has beyond the common keys."""
 
-    def plan(self, method: str, inputs: Inputs) -> Job:
-        """The `validate` job of one method, which returns a `Result`."""
+    def plan(self, method: str, inputs: Inputs, **case: str) -> Job:
+        """The `validate` job of one method, which returns a `Result`. Only some take a `case`."""
 
     def charts(self) -> Function:
         """A function from a `Result` to its charts."""

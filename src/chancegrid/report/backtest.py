@@ -9,7 +9,9 @@ from chancegrid.report.render import draw
 
 COMPARED = [
     *("total_cost_usd", "running_cost_usd", "lost_load_mwh", "curtailed_mwh", "short_hours_share"),
-    *("saving_usd", "saving_lower_usd", "saving_upper_usd", "distance_closed_share", "seconds"),
+    *("saving_usd", "saving_lower_usd", "saving_upper_usd", "distance_closed_share", "co2_t"),
+    *("change_total_cost_usd", "change_co2_t", "change_curtailed_mwh", "change_lost_load_mwh"),
+    "seconds",
 ]
 YARDSTICK = "perfect-foresight"
 
@@ -27,13 +29,15 @@ def backtest_charts(summary: pd.DataFrame) -> list[Chart]:
     charts = [draw(plot, "cost-lost-load", "Cost against lost load. Down and left is better.")]
     if "saving_lower_usd" in summary:
         saving = _intervals(summary, "saving{}_usd", "Saving ($)", [Level("x", 0)])
-        caption = "The saving against the fixed reserve, with its 95% interval."
+        caption = "The saving against the baseline, with its 95% interval."
         charts.append(draw(saving, "saving", caption))
     promised: list[Layer] = []
     if (shares := summary.get("promised_short_hours_share")) is not None:
         rows = np.flatnonzero(shares.notna())
         promised = [
-            Items("dot", shares.iloc[rows], rows, label="promised", colour=BLACK, marker="X")
+            Items(
+                "dot", shares.iloc[rows], rows, label="promised at most", colour=BLACK, marker="X"
+            )
         ]
     risk = _intervals(summary, "short_hours{}_share", "Hours with lost load (%)", promised)
     return [*charts, draw(risk, "risk", "The realised risk, with its 95% interval.")]

@@ -5,7 +5,6 @@ import pandas as pd
 
 from chancegrid.report import backtest
 from chancegrid.report.content import Chart
-from chancegrid.report.labels import BACKTEST
 from chancegrid.report.plot import (
     BLACK,
     BLUE,
@@ -26,6 +25,7 @@ COMPARED = [
     *("status", "objective", "gap", "target", "reliability", "reliability_lower"),
     *("reliability_history", "wind_use_share", "box_kept_share", "certified", "seconds"),
     *("simulated_short_hours_share", "simulated_lost_load_mwh", "simulated_total_cost_usd"),
+    *("co2_t", "saving_usd", "change_total_cost_usd"),
 ]
 FIGURES = {
     "objective": ("cost", "Cost ($)"),
@@ -54,19 +54,15 @@ def comparison_table(summary: pd.DataFrame) -> pd.DataFrame:
     return _beside_variants(summary, [column for column in compared if column in summary])
 
 
-def backtest_table(summary: pd.DataFrame) -> pd.DataFrame | None:
-    totals = [column for column in summary if column.startswith(BACKTEST)]
-    return _beside_variants(summary, totals) if totals else None
-
-
 def _beside_variants(summary: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
     swept = [column for column in summary if column.startswith("sweep.")]
     repeated = ["target"] if "sweep.reliability" in swept else []
     kept = [column for column in columns if column not in repeated]
-    return summary[["method", *swept, *kept]].dropna(axis=1, how="all")
+    return summary[["method", *summary.filter(["case"]), *swept, *kept]].dropna(axis=1, how="all")
 
 
 def comparison_charts(summary: pd.DataFrame, swept: list[str]) -> list[Chart]:
+    summary = with_cases_as_methods(summary)
     solved = summary[summary["objective"].notna()]
     if len(solved) < 2:
         return []
@@ -81,6 +77,12 @@ def comparison_charts(summary: pd.DataFrame, swept: list[str]) -> list[Chart]:
     further = [key for key in keys[1:MAX_KEYS] if solved[f"sweep.{key}"].nunique() > 1]
     drawn = [_along_sweep(summary, keys, key, "objective") for key in [keys[0], *further]]
     return risk + drawn + [_along_sweep(summary, keys, keys[0], column) for column in columns[1:]]
+
+
+def with_cases_as_methods(summary: pd.DataFrame) -> pd.DataFrame:
+    if "case" not in summary:
+        return summary
+    return summary.assign(method=summary["method"] + ", " + summary["case"])
 
 
 def _by_method(solved: pd.DataFrame, column: str) -> Chart:

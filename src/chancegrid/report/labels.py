@@ -58,17 +58,16 @@ LABELS = {
     for which, word in (("max", "Most"), ("mean", "Mean"))
     for kind in ("curtailment", "shedding")
 }
-UNITS = {"usd": " ($)", "mwh": " (MWh)", "mw": " (MW)", "share": ""}
+UNITS = {"usd": " ($)", "mwh": " (MWh)", "mw": " (MW)", "share": "", "t": " (t)"}
 PERCENTAGES = ("gap", "target", "reliability", "% band", "share")
-BACKTEST = "backtest_"
 
 
 def label(name: str) -> str:
     if name.startswith("sweep."):
         return LABELS.get(name, name.removeprefix("sweep."))
-    name = name.removeprefix(BACKTEST)
     stem, _, unit = name.rpartition("_")
     words = (stem + UNITS[unit] if stem and unit in UNITS else name).replace("_", " ")
+    words = words.replace("co2", "CO2")
     return LABELS.get(name, words[:1].upper() + words[1:])
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from chancegrid.config.cases import UNCHANGED
 from chancegrid.report.backtest import YARDSTICK, is_backtest
 from chancegrid.report.content import StudyPage, VariantPage
 from chancegrid.report.verdict import how_costly, how_reliable, verdict
@@ -36,9 +37,24 @@ def headline(study: StudyPage) -> VariantPage:
         rivals = _alike(study, study.variants[0]).sort_values("objective", kind="stable")
         best = min(rivals.itertuples(), key=lambda row: row.method == YARDSTICK)
         return next(variant for variant in study.variants if variant.name == best.variant)
-    return min(
-        study.variants, key=lambda v: (not v.result.certified, not v.result.outcome.has_decision)
-    )
+    is_changed = study.summary.get("case", pd.Series(UNCHANGED, study.summary.index)) != UNCHANGED
+    unchanged = [v for v, changed in zip(study.variants, is_changed, strict=True) if not changed]
+    return min(unchanged, key=lambda v: (not v.result.certified, not v.result.outcome.has_decision))
+
+
+def assumptions(study: StudyPage) -> list[str]:
+    """All that was supplied or simplified on the way to the headline verdict."""
+    notes = [*headline(study).result.assumptions, *study.scenario_notes, *study.data_notes]
+    return list(dict.fromkeys(notes))
+
+
+def cases(study: StudyPage) -> Iterator[str]:
+    """What each case changes, under the headline method."""
+    first = _row(study, headline(study))
+    for variant in study.variants:
+        row = _row(study, variant)
+        if row["method"] == first["method"] and "change_total_cost_usd" in variant.result.metrics:
+            yield f"`{row['case']}`: {variant.result.change}"
 
 
 def opening(study: StudyPage) -> dict[str, str]:
@@ -55,6 +71,7 @@ def opening(study: StudyPage) -> dict[str, str]:
         }
     else:
         answers = {"What to do": [verdict(result), "Change the study, and run it again."]}
+    answers["What the cases change"] = list(cases(study))
     answers["What was assumed"] = list(_assumptions(study, first))
     return {question: " ".join(filter(None, words)) for question, words in answers.items() if words}
 
@@ -64,8 +81,8 @@ def _row(study: StudyPage, variant: VariantPage) -> pd.Series:
 
 
 def _alike(study: StudyPage, variant: VariantPage) -> pd.DataFrame:
-    """Each method's row at this variant's point of the sweep."""
-    swept = [column for column in study.summary if column.startswith("sweep.")]
+    """Each method's row at this variant's point of the sweep, and in its case."""
+    swept = [c for c in study.summary if c.startswith("sweep.") or c == "case"]
     return study.summary[(study.summary[swept] == _row(study, variant)[swept]).all(axis=1)]
 
 
@@ -84,19 +101,20 @@ def _named(study: StudyPage, variant: VariantPage) -> str:
 
 def _of_backtest(study: StudyPage, variant: VariantPage) -> dict[str, list[str]]:
     result, metrics, name = variant.result, variant.result.metrics, _named(study, variant)
-    noise_usd = _setting(study, variant, "solver.gap") * metrics["running_cost_usd"]
+    noise_usd = _setting(study, variant, "solver.gap") * abs(metrics["running_cost_usd"])
     rivals = set(_alike(study, variant)["method"]) - {YARDSTICK}
+    baselines = _alike(study, variant).filter(["baseline"]).dropna().to_numpy().ravel().tolist()
     cheapest = f"{name} is the cheapest here that can be run in practice."
     if len(rivals) < 2:
         advice = f"This is {name}. For advice, list `fixed-reserve` and a rival in `methods`."
-    elif "fixed-reserve" not in rivals:
-        advice = f"{cheapest} Add `fixed-reserve` to compare it with the usual practice."
+    elif not baselines:
+        advice = f"{cheapest} Add `reserve-rule` to compare it with the usual practice."
     elif "saving_usd" not in metrics:
         advice = f"Keep to the usual practice. {cheapest}"
     elif metrics.get("saving_lower_usd", 0) > 0 and metrics["saving_usd"] > noise_usd:
-        advice = f"Move on from the fixed reserve. {cheapest}"
+        advice = f"Move on from `{baselines[0]}`. {cheapest}"
     else:
-        advice = f"Run more days. {cheapest} It is not yet shown to beat the fixed reserve."
+        advice = f"Run more days. {cheapest} It is not yet shown to beat `{baselines[0]}`."
     return {
         "What to do": [advice],
         "What it costs": [how_costly(result.outcome, "backtest"), result.decision],
@@ -110,10 +128,6 @@ def _of_backtest(study: StudyPage, variant: VariantPage) -> dict[str, list[str]]
 
 def _advice(study: StudyPage, variant: VariantPage) -> str:
     which = f"the decision of {_named(study, variant)}"
-    measured = variant.result.reliability
-    if variant.result.certified and measured and not measured.target:
-        share = f"{measured.estimate:.1%} of scenarios"
-        return f"Follow {which}, if it is enough that it holds in {share}."
     if variant.result.certified:
         return f"Follow {which}."
     if variant.result.certified is None:
@@ -198,10 +212,9 @@ def _sureness(result: Result) -> Iterator[str]:
 
 def _assumptions(study: StudyPage, variant: VariantPage) -> Iterator[str]:
     setting = partial(_setting, study, variant)
-    yield from (note for note in study.scenario_notes if note.startswith("The study day"))
     if any(dataset["is_synthetic"] for dataset in study.provenance["datasets"].values()):
         yield "Some series are synthetic, so the figures describe no real system."
-    if setting("scenarios.file"):
+    if setting("scenarios.file") or setting("scenarios.function"):
         yield "Your own scenarios are taken as the truth."
     elif model := setting("scenarios.model"):
         yield SCENARIOS.get(model, f"The future is like the `{model}` model of the history.")
@@ -209,17 +222,12 @@ def _assumptions(study: StudyPage, variant: VariantPage) -> Iterator[str]:
         yield "Sites and steps vary independently."
     if is_backtest(study.summary):
         yield "Steps are one hour long, and each day is committed at its midnight."
-        yield from (
-            n for n in variant.result.notes if n.startswith(("Lost load", "Quick starts are"))
-        )
     if setting("problem") == "planning":
         if setting("resolution") != "hour":
             yield "Each week is taken at its mean, so daily peaks and calm hours are not seen."
         yield "The feeder's phases are balanced, and nothing on it fails."
     else:
         yield from _of_operation(setting)
-    if study.data_notes:
-        yield "What was assumed in reading the files is under Data quality."
 
 
 def _of_operation(setting: Callable[[str], Any]) -> Iterator[str]:
@@ -227,11 +235,11 @@ def _of_operation(setting: Callable[[str], Any]) -> Iterator[str]:
         yield "Reserve moves freely within an area, and a tie counts as reserve."
     else:
         yield "Flows are DC."
-    if setting("problem") == "multi-area":
+    if setting("problem") in ("multi-area", "day-ahead"):
         yield "The promise is for each hour on its own."
     if setting("problem") == "robust":
         yield "Load is as forecast."
-    if setting("problem") == "backtest" and setting("simulation.outages"):
+    if setting("simulation.outages"):
         yield "Units fail at their outage rates."
     elif count := setting("lost_units"):
         yield f"Any one of the {count} largest units may fail."

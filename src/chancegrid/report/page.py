@@ -9,10 +9,10 @@ from pathlib import Path
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup, escape
 
-from chancegrid.report.comparison import backtest_table, comparison_table
+from chancegrid.report.comparison import comparison_table
 from chancegrid.report.content import StudyPage
 from chancegrid.report.labels import format_cell, label
-from chancegrid.report.opening import headline, opening
+from chancegrid.report.opening import assumptions, headline, opening
 from chancegrid.report.render import can_draw, library_script
 from chancegrid.report.tables import csv_text
 from chancegrid.report.verdict import badge, verdict, warnings_of
@@ -32,13 +32,12 @@ def render(title: str, studies: Sequence[StudyPage]) -> str:
         "warnings": warnings_of,
         "headline": headline,
         "opening": opening,
+        "assumptions": assumptions,
         "in_script": lambda spec: Markup(spec.replace("<", r"\u003c")),
         "cell": format_cell,
         "label": label,
         "with_code": _with_code,
-        "without_folder": lambda note: re.sub(r"\S*/(?=[^/:,]+\.[a-z]+[:,] )", "", note),
         "compared": comparison_table,
-        "backtest": backtest_table,
         "svg_url": lambda svg: _data_url("image/svg+xml", svg),
         "csv_url": lambda table: _data_url("text/csv", csv_text(table)),
         "indented": lambda content: json.dumps(content, indent=2, ensure_ascii=False),

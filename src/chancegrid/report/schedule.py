@@ -42,17 +42,16 @@ OTHER_COLOURS = [GREEN, ORANGE, "#a6dcc9", "#8c7ab8"]
 
 
 def schedule_charts(tables: Mapping[str, pd.DataFrame]) -> list[Chart]:
-    """Those that the tables allow. An earlier release's results have fewer of them."""
-    drawn = []
-    if "net_load" in tables:
-        supply = _by_hour(tables["supply"], "source", "power_mw")
-        curtailed_mw = _total(tables.get("renewables"), "curtailed_mw")
-        plot = dispatch_stack(supply, tables["net_load"]["load_mw"], curtailed_mw)
-        caption = "What serves the load at the forecast."
-        if supply.min(axis=None) < -NEGLIGIBLE_MW:
-            caption += " What else draws power is below zero."
-        drawn += [draw(plot, "dispatch", caption), _net_load(tables["net_load"])]
-    drawn.append(schedule_chart(tables["schedule"]))
+    """Those that the tables allow."""
+    supply = _by_hour(tables["supply"], "source", "power_mw")
+    curtailed_mw = _total(tables.get("renewables"), "curtailed_mw")
+    plot = dispatch_stack(supply, tables["net_load"]["load_mw"], curtailed_mw)
+    caption = "What serves the load at the forecast."
+    if supply.min(axis=None) < -NEGLIGIBLE_MW:
+        caption += " What else draws power is below zero."
+    drawn = [draw(plot, "dispatch", caption), _net_load(tables["net_load"])]
+    if len(tables.get("schedule", ())):
+        drawn.append(schedule_chart(tables["schedule"]))
     if "storage" in tables:
         drawn.append(_levels(tables["storage"]))
     return drawn + network_charts(tables)

@@ -16,9 +16,16 @@ COLUMNS = [
 
 
 def summary_row(
-    name: str, method: str, target: float | None, swept: dict[str, str], result: Result
+    name: str,
+    method: str,
+    target: float | None,
+    swept: dict[str, str],
+    result: Result,
+    case: str | None = None,
+    **_: Any,
 ) -> dict[str, Any]:
-    outcome, reliability = result.outcome, result.reliability
+    outcome = result.outcome
+    reliability = result.reliability
     history = reliability and reliability.history
     cells = [name, method, str(outcome.status), outcome.objective, outcome.bound, outcome.gap]
     cells += [round(outcome.seconds, 2), result.checked, target]
@@ -28,6 +35,8 @@ def summary_row(
     return (
         dict(zip(COLUMNS, cells, strict=True))
         | {f"sweep.{key}": value for key, value in swept.items()}
+        | ({"case": case} if case else {})
+        | result.labels
         | result.metrics
         | {"warnings": " ".join(warnings_of(result)) or None}
     )

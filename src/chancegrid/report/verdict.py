@@ -15,6 +15,7 @@ COSTS = {
     "multi-area": "At the forecast it costs",
     "planning": "With mean operation on the train sample it costs",
     "stochastic": "We are 95% sure that its expected cost is at most",
+    "day-ahead": "As scheduled, the day costs",
     "backtest": "With lost load, the days cost",
     "robust": "With reserves and any priced worst case, it costs",
 }
@@ -38,7 +39,7 @@ def verdict(result: Result, problem: str = "") -> str:
     words = [result.decision, how_costly(outcome, problem)]
     if result.reliability:
         words += how_reliable(result.promise, result.reliability)
-    return " ".join(words)
+    return " ".join(filter(None, [*words, result.change]))
 
 
 def how_costly(outcome: Outcome, problem: str) -> str:

@@ -17,13 +17,15 @@ from chancegrid.config.series import find_zone
 from chancegrid.config.system import Placement
 from chancegrid.errors import InputError
 from chancegrid.grid.model import Grid
+from chancegrid.own_code import OwnFunction
 from chancegrid.scenarios.arrange import arrange
 from chancegrid.scenarios.diagnostics import diagnose
 from chancegrid.scenarios.fit import add_load_spread, daily_models, fit_model, without_correlation
 from chancegrid.scenarios.grid_series import USUAL_KINDS, series_of_grid, units_of_grid
 from chancegrid.scenarios.history import History
 from chancegrid.scenarios.model import Column, Fit, Sample, ScenarioModel
-from chancegrid.scenarios.own import OwnScenarios, fit_own
+from chancegrid.scenarios.own import OWN_SCENARIOS, OwnScenarios, fit_own
+from chancegrid.scenarios.own_generator import generated_model
 from chancegrid.scenarios.readings import standard_offset
 from chancegrid.scenarios.sampling import draw, stream
 from chancegrid.scenarios.totals import study_totals
@@ -107,19 +109,25 @@ def generate(
     seed: int,
     grid: Grid | None = None,
     placement: Placement | None = None,
-    own: OwnScenarios | None = None,
+    own: OwnScenarios | OwnFunction | None = None,
 ) -> Scenarios:
     """`series` is by kind. `grid` gives its own series, and the areas for `load_spread`.
 
     With `placement`, the model is calibrated on the grid's net loads. `own` takes its place.
     """
     notes: tuple[str, ...] = ()
-    if own is not None:
-        fit = _fit_to_file(own, series, spec, grid)
+    if isinstance(own, OwnScenarios):
+        fit = fit_to_file(own, series, spec, grid)
         measured = len(fit.model.columns)
     else:
         history = history_of(series, spec, grid)
-        fit, notes = fit_history(history, spec.settings, seed, grid, placement), history.notes
+        fit = fit_history(history, spec.settings, seed, grid, placement)
+        if own is not None:
+            model = generated_model(own, fit.model, history, seed)
+            note = f"The scenarios of {model.day} are those of {own.reference}."
+            caveat = OWN_SCENARIOS.format(model.period_count)
+            fit = Fit(model, Sample.of(fit.held_out.values[:0]), (note, caveat))
+        notes = history.notes
         measured = len(history.columns)
     test = draw(fit.model, sizes.test_samples, seed, "test")
     diagnostics = diagnose(
@@ -146,7 +154,7 @@ def _series_of_grid(spec: Uncertainty, grid: Grid | None) -> dict[str, Series]:
     return series_of_grid(grid, spec.of_grid or usual, bool(spec.of_grid))
 
 
-def _fit_to_file(
+def fit_to_file(
     own: OwnScenarios, series: Mapping[str, Series], spec: Uncertainty, grid: Grid | None
 ) -> Fit:
     """A history, where there is one, says what one per unit is in the file's values."""

@@ -67,6 +67,13 @@ class ScenarioModel:
             copula=copula,
         )
 
+    @property
+    def period_count(self) -> int:
+        return 0 if self.periods is None else len(self.periods)
+
+    def exports(self, column: int) -> bool:
+        return bool((self.quantiles[:, column] < 0).any())
+
     def index_of(self, variable: str, site: str) -> int:
         return self.columns.index(Column(variable, site))
 

@@ -1,7 +1,7 @@
 """A user's own scenarios, in the layout that `chancegrid scenarios` writes, as a model."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 
 from chancegrid.config.series import ReadOptions, find_zone
 from chancegrid.errors import InputError, suggest
+from chancegrid.grid.hours import HOURS_PER_DAY
 from chancegrid.scenarios.marginals import PROBABILITIES, Array
 from chancegrid.scenarios.model import Column, Fit, Sample, ScenarioModel
 from chancegrid.scenarios.sampling import check_size
@@ -24,6 +25,10 @@ LAYOUT = ("scenario", "time", "site", "variable", "value")
 WEIGHT = "weight"
 # Meters read a little above capacity; more than this means a wrong unit.
 MAX_OUTPUT_PU = 1.2
+OWN_SCENARIOS = (
+    "Every probability here takes your {:,} scenarios as all that can happen. The decision was "
+    "made on the same ones and met no real day, so this says nothing of outcomes that they lack."
+)
 
 
 @dataclass(frozen=True)
@@ -95,26 +100,55 @@ def fit_own(
         raise InputError(f"{own.name}: every weight is zero")
     shares = weights["max"].to_numpy() / total
     parts = [_values(own, rows, column, names, hours) for column in units]
-    values = np.stack(
-        [_per_unit(own, *pair, part) for pair, part in zip(units.items(), parts, strict=True)], 2
-    )
+    bases = [_base(own, *pair, part) for pair, part in zip(units.items(), parts, strict=True)]
+    highest = [np.inf if column.variable == LOAD else 1 for column in units]
+    values = (np.stack(parts, axis=2) / bases).clip(max=highest)
     values, shares = values[shares > 0], shares[shares > 0]
-    order = np.argsort(values, axis=0, kind="stable")
-    ranks = np.apply_along_axis(np.searchsorted, 0, shares[order].cumsum(axis=0), PROBABILITIES)
-    tables = np.take_along_axis(np.sort(values, axis=0), ranks.clip(max=len(values) - 1), axis=0)
     day = (hours[0] + offset).date()
-    offset_h = (pd.Timestamp(day, tz="UTC") - hours[0]) // pd.Timedelta(hours=1)
-    mean, quantiles = np.tensordot(shares, values, 1), np.moveaxis(tables, 0, -1).copy()
     model = ScenarioModel(
-        (*units,), mean, quantiles, None, values, day, weights=shares, offset_h=offset_h
+        columns=(*units,),
+        forecast=np.tensordot(shares, values, 1),
+        quantiles=np.empty(0),
+        correlation=None,
+        day=day,
+        offset_h=(pd.Timestamp(day, tz="UTC") - hours[0]) // pd.Timedelta(hours=1),
+        base=np.array(bases),
     )
+    model = with_periods(model, values, shares)
     note = (
         f"The scenarios are the {len(values):,} of {own.name}, from {hours[0]:%Y-%m-%d %H:%M} UTC. "
         "Their weighted mean is taken as the forecast."
     )
     if any(column.variable == LOAD and unit is None for column, unit in units.items()):
         note += " With no history of load, a site's highest value stands for its buses' `load_mw`."
-    return Fit(model, Sample.of(values[:0]), (note,))
+    return Fit(model, Sample.of(values[:0]), (note, OWN_SCENARIOS.format(len(values))))
+
+
+def model_in_units_of(
+    own: OwnScenarios, expected: ScenarioModel, plants: Mapping[Column, float]
+) -> ScenarioModel:
+    """The file's scenarios for the day of `expected`, whose forecast every method shares.
+
+    `plants` are the capacities of the grid's own, which the file gives in MW.
+    """
+    assert expected.base is not None
+    offset = pd.Timedelta(hours=expected.offset_h)
+    start = pd.Timestamp(expected.day, tz="UTC") - offset
+    units = dict(zip(expected.columns, expected.base.tolist(), strict=True))
+    units |= {column: mw for column, mw in plants.items() if column in units}
+    model = fit_own(own, units, start, HOURS_PER_DAY, offset).model
+    return replace(model, forecast=expected.forecast[:HOURS_PER_DAY])
+
+
+def with_periods(model: ScenarioModel, values: Array, shares: Array) -> ScenarioModel:
+    """That model's forecast, with these scenarios [scenario, step, column] around it."""
+    order = np.argsort(values, axis=0, kind="stable")
+    ranks = np.apply_along_axis(np.searchsorted, 0, shares[order].cumsum(axis=0), PROBABILITIES)
+    tables = np.take_along_axis(np.sort(values, axis=0), ranks.clip(max=len(values) - 1), axis=0)
+    quantiles = np.moveaxis(tables, 0, -1).copy()
+    return replace(
+        model, quantiles=quantiles, correlation=None, copula=None, periods=values, weights=shares
+    )
 
 
 def _columns(path: Path) -> tuple[dict[str, cells.Column], str | None]:
@@ -179,12 +213,13 @@ def _values(
     return values
 
 
-def _per_unit(own: OwnScenarios, column: Column, unit: float | None, values: Array) -> Array:
+def _base(own: OwnScenarios, column: Column, unit: float | None, values: Array) -> float:
+    """What stands for one per unit."""
     if column.variable == LOAD:
-        return values / (unit or max(values.max(), 0) or -values.min() or 1.0)
+        return float(unit or max(values.max(), 0) or -values.min() or 1.0)
     if (highest := values.max() / (unit or 1.0)) > MAX_OUTPUT_PU:
         raise InputError(
             f"{own.name}: {column} reaches {highest:.3g} times its capacity. If it is in MW, "
             f"check `{column.variable}.series_capacity_mw`"
         )
-    return (values / (unit or 1.0)).clip(max=1)
+    return unit or 1.0

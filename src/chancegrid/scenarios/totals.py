@@ -69,8 +69,16 @@ def study_totals(history: History, grid: Grid | None, placement: Placement | Non
         if each.kind not in placement.farms and (column := Column(each.kind, each.name)) in columns
     ]
     load_scale = placement.adjust.load_scale
+    peaks_mw = {
+        area: (grid.hourly_demand_mw @ [bus.area == area for bus in grid.buses]).max()
+        for area in placement.load_sites
+    }
     for area, site in placement.load_sites.items():
-        peak_mw = (grid.hourly_demand_mw @ [bus.area == area for bus in grid.buses]).max()
+        peak_mw = peaks_mw[area]
+        if placement.is_load_in_mw:
+            sharing_mw = sum(peaks_mw[a] for a, s in placement.load_sites.items() if s == site)
+            base_mw = history.base[history.fit_count - 1, columns.index(Column(LOAD, site))]
+            peak_mw = base_mw * (peak_mw / sharing_mw if sharing_mw > 0 else 1.0)
         placed.append((Column(LOAD, site), load_scale * peak_mw, f"area {area}"))
     for i, column in enumerate(columns if not placement.load_sites else ()):
         if column.variable == LOAD:

@@ -93,9 +93,10 @@ def pooled_interval(holds: NDArray[np.bool_]) -> Interval:
     1998).
     """
     shares = holds.reshape(len(holds), -1).mean(axis=1)
-    share, trials = float(shares.mean()), float(len(shares))
+    share = float(holds.mean())
+    trials = float(len(shares))
     if len(shares) > 1 and (variance := shares.var(ddof=1) / len(shares)) > 0:
-        trials = float(np.clip(share * (1 - share) / variance, len(shares), holds.size))
+        trials = float(np.clip(share * (1 - share) / variance, len(shares), np.ma.count(holds)))
     risk = (1 - CONFIDENCE) / 2
     upper = 1 - lower_bound((1 - share) * trials, trials, risk)
     return Interval(share, lower_bound(share * trials, trials, risk), upper)

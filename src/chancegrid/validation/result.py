@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from chancegrid.grid.schedule import Schedule
 from chancegrid.solver.outcome import Outcome
 from chancegrid.validation.confidence import Reliability
 
@@ -20,6 +21,8 @@ class Result:
     certified: bool | None = None
     metrics: dict[str, float] = field(default_factory=dict)
     """The problem's own figures, with units in their names."""
+    labels: dict[str, str] = field(default_factory=dict)
+    """Columns of text for the summary, such as its `day` or `baseline`."""
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     """The decision and its evidence. Each is saved as a CSV file."""
     notes: tuple[str, ...] = ()
@@ -27,6 +30,12 @@ class Result:
     """Among them, why an infeasible case is so."""
     files: dict[str, str] = field(default_factory=dict)
     """The decision in other tools' formats: the text of each file, by its name."""
+    assumptions: tuple[str, ...] = ()
+    """What was supplied or simplified, and can matter. These are shown with the verdict."""
+    change: str = ""
+    """What its case changes against the unchanged system, in plain words."""
+    schedule: Schedule | None = None
+    """For the replay, which is the last step of validation."""
 
 
 def tightening_evidence(

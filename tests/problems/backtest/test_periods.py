@@ -1,4 +1,3 @@
-import datetime
 import json
 
 import numpy as np
@@ -13,10 +12,10 @@ import chancegrid
 from chancegrid.errors import InputError
 from chancegrid.jobs.inputs import Inputs
 from chancegrid.jobs.local import LocalRunner
+from chancegrid.methods import chance, reserve_rules
+from chancegrid.methods.given_states import read_states
+from chancegrid.operation.decision import Decision
 from chancegrid.pipeline.studies import load_study
-from chancegrid.problems.backtest.methods import fixed_reserve
-from chancegrid.problems.backtest.methods.given import read_states
-from chancegrid.problems.multi_area.methods import day_ahead
 from chancegrid.solver.outcome import Outcome, Status
 from tests.builders import persistent_scores
 
@@ -130,14 +129,14 @@ def test_a_later_real_value_changes_no_earlier_hour(tmp_path):
 
 
 def test_a_gap_in_a_forecast_and_a_day_without_a_schedule_are_run_too(tmp_path, monkeypatch):
-    series, own = wind(), day_ahead.commit
+    series, own = wind(), chance.commit
     series.iloc[24 * 14 + 5 : 24 * 14 + 20, 1] = np.nan
 
-    def commit(day, *others):
-        fails = day.model.day == datetime.date(2020, 1, 16)
-        return (Outcome(Status.NO_SOLUTION), None) if fails else own(day, *others)
+    def commit(situation, settings):
+        fails = situation.times[0].day == 16
+        return Decision(Outcome(Status.NO_SOLUTION)) if fails else own(situation, settings)
 
-    monkeypatch.setattr(day_ahead, "commit", commit)
+    monkeypatch.setattr(chance, "commit", commit)
     results = run(tmp_path, series=series, methods=["chance", "fixed-reserve"])
     days = results.tables["chance"]["days"]
     assert days["rule"].tolist() == ["chance", "10% reserve"]
@@ -149,14 +148,14 @@ def test_a_gap_in_a_forecast_and_a_day_without_a_schedule_are_run_too(tmp_path, 
 
 
 def test_a_killed_or_lengthened_period_redoes_no_day(tmp_path, monkeypatch):
-    committed, own = [], fixed_reserve.commit
+    committed, own = [], reserve_rules.fixed_reserve
 
-    def commit(day, *others):
-        if day.model.day.day == 16 and not committed.count("killed"):
+    def commit(situation, share):
+        if situation.times[0].day == 16 and not committed.count("killed"):
             committed.append("killed")
             raise KeyboardInterrupt
-        committed.append(day.model.day.day)
-        return own(day, *others)
+        committed.append(situation.times[0].day)
+        return own(situation, share)
 
     def period(last, is_saved=True):
         keys = {"methods": "fixed-reserve", "simulation": {"outages": True}}
@@ -166,16 +165,17 @@ def test_a_killed_or_lengthened_period_redoes_no_day(tmp_path, monkeypatch):
         )
         saved = tmp_path / job.arguments["saved"].key if is_saved else None
         runner = LocalRunner()
-        return runner.resolve(job.function)(**runner.arguments(job) | {"saved": saved}).run
+        ran = runner.resolve(job.function)(**runner.arguments(job) | {"saved": saved})
+        return ran.tables["operation"]
 
-    monkeypatch.setattr(fixed_reserve, "commit", commit)
+    monkeypatch.setattr(reserve_rules, "fixed_reserve", commit)
     with pytest.raises(KeyboardInterrupt):
         period("2020-01-16")
     period("2020-01-16")
     resumed = period("2020-01-17")
     assert committed == [14, 15, "killed", 16, 17]
-    assert resumed.hours["out_mw"].any()
-    pd.testing.assert_frame_equal(resumed.hours, period("2020-01-17", is_saved=False).hours)
+    assert resumed["out_mw"].any()
+    pd.testing.assert_frame_equal(resumed, period("2020-01-17", is_saved=False))
 
 
 def states(**spells):

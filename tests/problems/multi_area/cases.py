@@ -4,13 +4,14 @@ from itertools import pairwise
 
 import numpy as np
 
+from chancegrid.config.joint_reserve import SAMPLED, Target
 from chancegrid.config.system import Adjustments, Farm, Placement
+from chancegrid.evaluation.promises.joint_reserve import validate
 from chancegrid.grid.model import Bus, Line
-from chancegrid.problems.multi_area.evidence import validate
-from chancegrid.problems.multi_area.methods.partition import partition
-from chancegrid.problems.multi_area.methods.solve import solve_areas
-from chancegrid.problems.multi_area.model import split_into_areas
-from chancegrid.problems.multi_area.settings import SAMPLED, Promise
+from chancegrid.methods.joint_reserve.areas import split_into_areas
+from chancegrid.methods.joint_reserve.partition import partition
+from chancegrid.methods.joint_reserve.solve import solve_areas
+from chancegrid.operation.placement import build_system
 from chancegrid.scenarios.sampling import draw
 from tests.builders import EXACT, make_grid, make_unit
 
@@ -49,14 +50,14 @@ def chain(
         load_sites=load_sites or {},
         adjust=Adjustments(hours=hours),
     )
-    return split_into_areas(grid, model, placement, 0.1)
+    return split_into_areas(build_system(grid, model, placement), model, 0.1)
 
 
 def run(areas, model, method, target=0.9, samples=256, certify=False, solver=EXACT):
     train = partition(areas, samples, 1) if method == "psaa" else None
     if method in SAMPLED:
         train = draw(model, samples, 1, "train")
-    promise = Promise(method=method, reliability=target, test_samples=TEST_SAMPLES)
+    promise = Target(method=method, reliability=target, test_samples=TEST_SAMPLES)
     tune = draw(model, TEST_SAMPLES, 1, "tune") if certify else None
     decision = solve_areas(areas, promise, solver, train, tune)
     test, held_out = draw(model, TEST_SAMPLES, 1, "test"), draw(model, 50, 1, "history")

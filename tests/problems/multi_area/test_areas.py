@@ -7,7 +7,7 @@ from pytest import approx
 from scipy.special import ndtri
 
 from chancegrid.errors import InputError
-from chancegrid.problems.multi_area.evidence import redispatch
+from chancegrid.evaluation.promises.joint_reserve import redispatch
 from chancegrid.scenarios.fit import Fit, add_load_spread
 from chancegrid.scenarios.marginals import SCORES
 from chancegrid.scenarios.model import Column

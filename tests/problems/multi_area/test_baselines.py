@@ -6,13 +6,13 @@ from pytest import approx
 from scipy.optimize import linprog
 from scipy.special import ndtri
 
+from chancegrid.config.joint_reserve import Target
 from chancegrid.jobs.inputs import Inputs
+from chancegrid.methods.joint_reserve import multistage_robust
+from chancegrid.methods.joint_reserve.master import Master
+from chancegrid.methods.joint_reserve.solve import solve_areas
+from chancegrid.operation.decision import Decision
 from chancegrid.pipeline.studies import load_study
-from chancegrid.problems.multi_area.methods import multistage_robust
-from chancegrid.problems.multi_area.methods.master import Master
-from chancegrid.problems.multi_area.methods.solve import solve_areas
-from chancegrid.problems.multi_area.model import Decision
-from chancegrid.problems.multi_area.settings import Promise
 from chancegrid.scenarios.sampling import draw
 from chancegrid.solver.outcome import Outcome, Status
 from tests.builders import EXACT, make_unit, normal_model
@@ -128,7 +128,7 @@ def test_the_ten_percent_rule_ignores_the_spread_and_is_never_tightened():
 
 def test_saa_lhs_finds_the_quantile_within_one_stratum():
     model = normal_model(np.eye(1))
-    promise = Promise(method="saa-lhs", reliability=0.9)
+    promise = Target(method="saa-lhs", reliability=0.9)
     for seed in range(4):
         train = draw(model, 100, seed, "train", "latin-hypercube")
         cost_usd = solve_areas(chain(model, "A"), promise, EXACT, train).outcome.objective
@@ -140,5 +140,9 @@ def test_saa_lhs_finds_the_quantile_within_one_stratum():
 )
 def test_only_saa_lhs_trains_on_a_latin_hypercube(method, sampling):
     study = load_study("example-multi-area")
-    solve = study.variants[0].study.plan(method, Inputs(study.folders)).arguments["decision"]
+    solve = (
+        study.variants[0]
+        .study.plan(method, Inputs(study.folders))
+        .arguments["arguments"]["decision"]
+    )
     assert solve.arguments["train"].arguments["sampling"] == sampling

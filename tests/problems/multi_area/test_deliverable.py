@@ -8,14 +8,15 @@ import pytest
 from pytest import approx
 from scipy.optimize import linprog
 
+from chancegrid.config.joint_reserve import Target
 from chancegrid.config.system import Adjustments, Farm, Placement
+from chancegrid.evaluation.promises.joint_reserve import validate
 from chancegrid.grid.model import Bus, Line, Link, ResponsiveLoad, Store
 from chancegrid.grid.schedule import STORES, UNITS
-from chancegrid.problems.multi_area.evidence import validate
-from chancegrid.problems.multi_area.methods.deliverable import levels_mw
-from chancegrid.problems.multi_area.methods.solve import solve_areas
-from chancegrid.problems.multi_area.model import split_into_areas
-from chancegrid.problems.multi_area.settings import Promise
+from chancegrid.methods.joint_reserve.areas import split_into_areas
+from chancegrid.methods.joint_reserve.deliverable import levels_mw
+from chancegrid.methods.joint_reserve.solve import solve_areas
+from chancegrid.operation.placement import build_system
 from chancegrid.scenarios.model import Sample
 from chancegrid.scenarios.sampling import draw
 from chancegrid.solver.outcome import Status
@@ -43,7 +44,7 @@ def areas_of(grid, share=0.0, rule="deliverable", sizes_mw=(90, 90), buses="23",
         for i, (b, mw) in enumerate(zip(buses, sizes_mw, strict=True))
     }
     placement = Placement(farms={"wind": farms}, adjust=Adjustments(hours=1))
-    return split_into_areas(grid, MODEL, placement, share, rule, **more)
+    return split_into_areas(build_system(grid, MODEL, placement), MODEL, share, rule, **more)
 
 
 def can_balance(grid, lowest_mw, highest_mw, costs=None):
@@ -140,7 +141,7 @@ def test_the_methods_bracket_the_joint_constraint_and_saa_meets_it(seed):
 
     def outcome(method, train=None):
         return solve_areas(
-            areas_of(grid), Promise(method=method, reliability=0.9), EXACT, train, sample
+            areas_of(grid), Target(method=method, reliability=0.9), EXACT, train, sample
         ).outcome
 
     assert outcome("deterministic").objective < best_usd - 1
@@ -162,7 +163,7 @@ def test_joint_levels_leave_no_more_failing_than_may():
 
 def result_of(areas, method="psaa", reliability=0.95):
     tune, test = (draw(MODEL, 4000, 1, name) for name in ("tune", "test"))
-    promise = Promise(method=method, reliability=reliability, test_samples=len(test))
+    promise = Target(method=method, reliability=reliability, test_samples=len(test))
     decision = solve_areas(areas, promise, EXACT, None, tune)
     return validate(areas, decision, test, Sample.of(test.values[:0]), reliability, True)
 
@@ -210,6 +211,6 @@ def test_the_loss_of_a_unit_needs_another_and_a_store_can_stand_in():
 def test_a_slow_unit_offers_only_what_it_can_reach_from_the_hour_before():
     slow = make_unit("slow", 0, 200, ramp_up_mw_per_h=30, initial_h=5, initial_mw=60)
     areas = areas_of(make_grid([slow], [80]), 0, sizes_mw=(1e-6, 1e-6), buses="11")
-    schedule = solve_areas(areas, Promise(method="deterministic", reliability=0.9), EXACT).schedule
+    schedule = solve_areas(areas, Target(method="deterministic", reliability=0.9), EXACT).schedule
     assert schedule.bands_mw[UNITS][1, 0, 0] == approx(90)
     assert STORES not in schedule.bands_mw

@@ -4,8 +4,8 @@ from pytest import approx
 from scipy.special import ndtr, ndtri
 from scipy.stats import multivariate_normal
 
-from chancegrid.problems.multi_area.methods.frontier import Frontier, equal_shares, starting_shares
-from chancegrid.problems.multi_area.methods.partition import common_factor
+from chancegrid.methods.joint_reserve.frontier import Frontier, equal_shares, starting_shares
+from chancegrid.methods.joint_reserve.partition import common_factor
 from chancegrid.scenarios.marginals import SCORES
 from chancegrid.scenarios.sampling import normal_scores
 from tests.builders import equal_correlation

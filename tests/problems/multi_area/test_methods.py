@@ -6,14 +6,14 @@ import pytest
 from pytest import approx
 from scipy.special import ndtr, ndtri
 
+from chancegrid.config.joint_reserve import Target
 from chancegrid.config.solver import SolverSettings
 from chancegrid.errors import CheckError, InputError
-from chancegrid.problems.multi_area.evidence import validate
-from chancegrid.problems.multi_area.methods import saa
-from chancegrid.problems.multi_area.methods.master import Master
-from chancegrid.problems.multi_area.methods.solve import solve_areas
-from chancegrid.problems.multi_area.model import Decision
-from chancegrid.problems.multi_area.settings import Promise
+from chancegrid.evaluation.promises.joint_reserve import validate
+from chancegrid.methods.joint_reserve import saa
+from chancegrid.methods.joint_reserve.master import Master
+from chancegrid.methods.joint_reserve.solve import solve_areas
+from chancegrid.operation.decision import Decision
 from chancegrid.scenarios.model import Sample
 from chancegrid.scenarios.sampling import draw
 from chancegrid.solver.outcome import Outcome, Status
@@ -63,7 +63,7 @@ def solve_and_enumerate(method, seed, failures):
     ]
     model = normal_model(equal_correlation(2, -0.3), deviation=0.17)
     train = draw(model, 20, seed, "train")
-    promise = Promise(method=method, reliability=1 - (failures + 0.5) / 20)
+    promise = Target(method=method, reliability=1 - (failures + 0.5) / 20)
     decision = solve_areas(chain(model, "AB", units, tie_mw=10.0), promise, EXACT, train)
     return decision.outcome, enumerate_saa(units, 10, 100.0 * train.values[:, 0], failures)
 
@@ -110,7 +110,7 @@ def one_area_cost(wind_mw):
 def test_29_of_100_samples_may_fail(method):
     train = Sample.of(np.linspace(0.401, 0.5, 100).reshape(-1, 1, 1))
     areas = chain(normal_model(np.eye(1)), "A")
-    decision = solve_areas(areas, Promise(method=method, reliability=0.71), EXACT, train)
+    decision = solve_areas(areas, Target(method=method, reliability=0.71), EXACT, train)
     assert decision.outcome.objective == approx(one_area_cost(47.1))
 
 
@@ -118,7 +118,7 @@ def test_unequal_weights_are_not_counted_as_equal():
     train = Sample(np.array([0.5, 0.7]).reshape(-1, 1, 1), np.array([0.1, 0.9]))
     areas = chain(normal_model(np.eye(1)), "A")
     with pytest.raises(InputError, match="equally likely"):
-        solve_areas(areas, Promise(method="saa", reliability=0.5), EXACT, train)
+        solve_areas(areas, Target(method="saa", reliability=0.5), EXACT, train)
 
 
 @pytest.mark.parametrize("solver", ["highs", "appsi_highs"])
@@ -205,7 +205,7 @@ def test_a_case_too_tight_to_certify_keeps_the_looser_schedule():
 def test_validation_refuses_a_corrupted_decision():
     model = normal_model(np.eye(1))
     areas, test = chain(model, "A"), draw(model, 20, 1, "test")
-    decision = solve_areas(areas, Promise(method="individual", reliability=0.9), EXACT)
+    decision = solve_areas(areas, Target(method="individual", reliability=0.9), EXACT)
     assert validate(areas, decision, test, draw(model, 0, 1, "none"), 0.9).checked
     decision.schedule.dispatch.power_mw["units"][0, 0] -= 5
     with pytest.raises(CheckError, match="supply and demand differ, by 5 MW"):
@@ -233,4 +233,4 @@ def test_a_shortfall_that_rounding_hides_is_found_by_the_recount(monkeypatch):
     train = Sample.of(np.linspace(0.401, 0.5, 100).reshape(-1, 1, 1))
     areas = chain(normal_model(np.eye(1)), "A")
     with pytest.raises(CheckError, match="more train samples fail than may"):
-        solve_areas(areas, Promise(method="saa", reliability=0.9), EXACT, train)
+        solve_areas(areas, Target(method="saa", reliability=0.9), EXACT, train)

@@ -16,11 +16,6 @@ def test_the_example_passes_through_every_rule():
     assert rules >= {"ingest", "generate", "reduce", "partition", "solve", "validate", "report"}
 
 
-def test_benders_is_an_alias_of_decomposition():
-    [variant] = load_study("example-planning", ["algorithm=benders"]).variants
-    assert variant.study.algorithm == "decomposition"
-
-
 @pytest.mark.parametrize("name", ["planning-33", "planning-123", "storage-33", "storage-123"])
 def test_a_sweep_has_a_variant_for_each_cell_of_the_papers_tables(name):
     variants = load_study(f"jiang-{name}").variants

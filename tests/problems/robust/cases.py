@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from chancegrid.config.robust import Terms
 from chancegrid.grid.model import Bus, Line, Renewable
 from chancegrid.grid.schedule import Dispatch
+from chancegrid.methods.robust.model import Case, PricedSchedule, UncertaintySet
+from chancegrid.methods.robust.subproblem import Subproblem
 from chancegrid.operation.line_limits import LineWatch
 from chancegrid.operation.system import System
-from chancegrid.problems.robust.methods.subproblem import Subproblem
-from chancegrid.problems.robust.model import Case, PricedSchedule, UncertaintySet
-from chancegrid.problems.robust.settings import Terms
 from tests.builders import make_grid, make_unit
 from tests.problems.robust.enumeration import best_schedule
 

@@ -3,9 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from chancegrid.problems.robust.methods import band as band_module
-from chancegrid.problems.robust.methods.band import find_band
-from chancegrid.problems.robust.model import MEGAWATT_HOURS, UncertaintySet
+from chancegrid.methods.robust import band as band_module
+from chancegrid.methods.robust.band import find_band
+from chancegrid.methods.robust.model import MEGAWATT_HOURS, UncertaintySet
 from tests.problems.robust.cases import (
     flat_schedule,
     make_case,

@@ -1,17 +1,20 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
+from chancegrid.config.robust import Box, Penalties, Terms
 from chancegrid.config.solver import SolverSettings
 from chancegrid.config.system import Adjustments, Farm, Placement
 from chancegrid.errors import CheckError, InputError
-from chancegrid.problems.robust.charts import charts
-from chancegrid.problems.robust.evidence import validate
-from chancegrid.problems.robust.methods.band import Band
-from chancegrid.problems.robust.methods.solve import Decision, identify_band, solve_robust
-from chancegrid.problems.robust.model import UncertaintySet, build_case
-from chancegrid.problems.robust.settings import Box, Penalties, Terms
+from chancegrid.evaluation.promises.robust_band import validate
+from chancegrid.methods.robust.band import Band
+from chancegrid.methods.robust.model import UncertaintySet, build_case
+from chancegrid.methods.robust.solve import identify_band, solve_robust
+from chancegrid.operation.decision import Decision
+from chancegrid.operation.placement import build_system
+from chancegrid.report.problems.robust import charts
 from chancegrid.scenarios.model import Sample
 from chancegrid.solver.outcome import Outcome, Status
 from tests.builders import normal_model
@@ -22,12 +25,15 @@ SOLVER = SolverSettings(gap=1e-5)
 DAYS = Sample.of(np.array([[22.0, 18], [27, 22], [30, 10], [35, 35]])[:, :, None])
 SAFE_BAND = Band(UncertaintySet(np.full((2, 1), 20.0), *np.full((2, 2, 1), 5.0)), is_proved=True)
 DECISION = Decision(
-    Outcome(Status.OPTIMAL, 1960.0, 1960.0), flat_schedule(), np.array([[1], [-1]]), 800.0
+    Outcome(Status.OPTIMAL, 1960.0, 1960.0),
+    flat_schedule(),
+    tables={"worst_signs": pd.DataFrame([1, -1]), "rounds": pd.DataFrame()},
+    figures={"worst_bound": 800.0},
 )
 
 
-def evidence(decision=DECISION, band=SAFE_BAND, held_out=DAYS):
-    return validate(one_slow_unit(), decision, band, DAYS, held_out, 40, 1)
+def evidence(decision=DECISION, band=SAFE_BAND, held_out=DAYS, target=0.05):
+    return validate(one_slow_unit(), decision, band, DAYS, held_out, 40, 1, target)
 
 
 def case_with(**box):
@@ -36,13 +42,13 @@ def case_with(**box):
     placement = Placement(farms={"wind": farms}, adjust=Adjustments(hours=2))
     grid = replace(one_slow_unit().system.grid, renewables=())
     model = normal_model(np.eye(1), steps=2)
-    return build_case(grid, model, placement, Terms(box=Box(**box)))
+    return build_case(build_system(grid, model, placement), model, Terms(box=Box(**box)))
 
 
 def solved(case):
     decision = solve_robust(case, "band-bound", SOLVER)
     band, days = identify_band(case, decision, "band-bound", SOLVER), Sample.of(DAYS.values / 40)
-    return validate(case, decision, band, days, days, 10, 1)
+    return validate(case, decision, band, days, days, 10, 1, 0.05)
 
 
 def test_the_evidence_matches_a_count_by_hand():
@@ -61,6 +67,14 @@ def test_the_evidence_matches_a_count_by_hand():
     }
     assert {name: result.metrics[name] for name in expected} == pytest.approx(expected)
     assert result.checked and result.certified and not result.warnings
+
+
+def test_a_proved_band_is_not_certified_unless_whole_days_reach_the_stated_probability():
+    """Two of the four days pass."""
+    result = evidence(target=0.9)
+    assert result.reliability.estimate == 0.5
+    assert "proved to take" in result.decision
+    assert result.certified is False
 
 
 def test_an_empty_band_is_not_certified():
@@ -85,8 +99,10 @@ def test_a_false_proof_of_a_band_is_an_error():
 
 
 def test_an_understated_worst_case_is_an_error():
-    cheaper = replace(DECISION, outcome=Outcome(Status.OPTIMAL, 1560.0, 1560.0), worst_bound=400.0)
-    cheaper = replace(cheaper, worst_signs=np.array([[1], [1]]))  # which does no harm
+    cheaper = replace(
+        DECISION, outcome=Outcome(Status.OPTIMAL, 1560.0, 1560.0), figures={"worst_bound": 400.0}
+    )
+    cheaper = replace(cheaper, tables={"worst_signs": pd.DataFrame([1, 1])})  # which does no harm
     with pytest.raises(CheckError, match="violates 800, above the proved 400"):
         evidence(cheaper)
 
@@ -139,5 +155,5 @@ def test_charts_render_and_call_a_band_proved_only_if_it_is():
     assert {"farm-1", "reserves", "worst", "convergence"} <= set(drawn)
     assert all("<svg" in chart.svg for chart in drawn.values())
     assert "the proved band" in drawn["farm-1"].caption
-    unproved = charts(replace(result, certified=False))
+    unproved = charts(replace(result, metrics=result.metrics | {"band_is_proved": 0}))
     assert "the unproved band" in unproved[list(drawn).index("farm-1")].caption

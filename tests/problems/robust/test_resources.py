@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from chancegrid.grid.model import Link, Renewable, Store
-from chancegrid.problems.robust.methods.solve import identify_band, solve_robust
-from chancegrid.problems.robust.model import MEGAWATT_HOURS, UncertaintySet
+from chancegrid.methods.robust.model import MEGAWATT_HOURS, UncertaintySet
+from chancegrid.methods.robust.solve import identify_band, solve_robust
 from tests.builders import make_grid, make_unit
 from tests.operation.hourly_parts import can_run, fussy_fleet, hourly_parts
 from tests.problems.robust.cases import make_case, triangle

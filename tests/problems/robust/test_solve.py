@@ -7,10 +7,10 @@ import pytest
 
 from chancegrid.config.solver import SolverSettings
 from chancegrid.errors import InputError
-from chancegrid.problems.robust.evidence import validate
-from chancegrid.problems.robust.methods import column_constraint as generation
-from chancegrid.problems.robust.methods.solve import identify_band, solve_robust
-from chancegrid.problems.robust.model import MEGAWATT_HOURS, UncertaintySet
+from chancegrid.evaluation.promises.robust_band import validate
+from chancegrid.methods.robust import column_constraint as generation
+from chancegrid.methods.robust.model import MEGAWATT_HOURS, UncertaintySet
+from chancegrid.methods.robust.solve import identify_band, solve_robust
 from chancegrid.scenarios.model import Sample
 from chancegrid.solver.outcome import Outcome, Status
 from tests.builders import make_grid, make_unit
@@ -40,7 +40,9 @@ def optimum(seed, budget, reach_mw, mode):
 
 def checked(case, decision, method):
     days = Sample.of(corners(case.box)[:20])
-    return validate(case, decision, identify_band(case, decision, method, TIGHT), days, days, 10, 1)
+    return validate(
+        case, decision, identify_band(case, decision, method, TIGHT), days, days, 10, 1, 0.0
+    )
 
 
 @pytest.mark.parametrize("method", EXACT_METHODS)
@@ -57,10 +59,12 @@ def test_the_algorithm_equals_the_milp_with_all_corners(method, seed, budget, mo
     assert decision.outcome.bound <= cost_usd + 1e-2
     weights = case.prices if mode == "priced" else MEGAWATT_HOURS
     worst = worst_violation(case, decision.schedule, weights)
-    assert worst == pytest.approx(decision.worst_bound if most is None else most, 1e-4, 2e-3)
+    assert worst == pytest.approx(
+        decision.figures["worst_bound"] if most is None else most, 1e-4, 2e-3
+    )
     assert (worst > 0.1) == (mode != "forbidden")
-    assert decision.rounds["lower_usd"].diff().min() > -1e-6
-    assert decision.rounds["lower_usd"].max() <= cost_usd + 1e-2
+    assert decision.tables["rounds"]["lower_usd"].diff().min() > -1e-6
+    assert decision.tables["rounds"]["lower_usd"].max() <= cost_usd + 1e-2
 
 
 def test_the_default_equals_the_milp_with_all_corners_of_three_hours():
@@ -94,7 +98,7 @@ def test_outer_approximation_is_never_optimal_nor_certified(mode):
 def test_outer_approximation_does_not_certify_even_a_safe_box():
     case = one_slow_unit(reach_mw=0.0)
     decision = solve_robust(case, "outer-approximation", TIGHT)
-    assert decision.worst_bound == pytest.approx(0, abs=1e-6)
+    assert decision.figures["worst_bound"] == pytest.approx(0, abs=1e-6)
     assert decision.outcome.status == "feasible"
     assert not identify_band(case, decision, "outer-approximation", TIGHT).is_proved
 
@@ -108,7 +112,10 @@ def test_multistage_is_never_cheaper_than_two_stages(seed, budget, reach_mw, mod
     decision = solve_robust(case, "multistage-robust", TIGHT)
     assert decision.outcome.status == "optimal"
     assert decision.outcome.objective >= optimum(seed, budget, reach_mw, mode)[0] - 1e-2
-    assert worst_violation(case, decision.schedule, case.prices) <= decision.worst_bound + 1e-2
+    assert (
+        worst_violation(case, decision.schedule, case.prices)
+        <= decision.figures["worst_bound"] + 1e-2
+    )
     assert checked(case, decision, "multistage-robust").certified
 
 

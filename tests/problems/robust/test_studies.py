@@ -50,7 +50,7 @@ def test_rts_has_its_grids_own_farms_and_its_solar_by_area():
     loaded = load_study("robust-rts", ["scenarios={day: 2020-01-20, held_out_share: 0}"])
     [variant] = loaded.variants
     last = variant.study.plan(variant.method, Inputs(loaded.folders))
-    case = LocalRunner().run(last.arguments["case"])
+    case = LocalRunner().run(last.arguments["arguments"]["case"])
     system = case.system
     wind = {(each.bus, each.capacity_mw) for each in system.grid.renewables if each.kind == "wind"}
     assert wind == {("122", 713.5), ("303", 847), ("309", 148.3), ("317", 799.1)}

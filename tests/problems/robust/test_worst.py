@@ -7,13 +7,13 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from chancegrid.problems.robust.methods import worst_case as worst_module
-from chancegrid.problems.robust.methods.worst_case import band_bound, find_worst, local_search
-from chancegrid.problems.robust.methods.worst_case_milp import (
+from chancegrid.methods.robust import worst_case as worst_module
+from chancegrid.methods.robust.model import MEGAWATT_HOURS
+from chancegrid.methods.robust.worst_case import band_bound, find_worst, local_search
+from chancegrid.methods.robust.worst_case_milp import (
     solve_worst_case,
     watch_lines_that_can_bind,
 )
-from chancegrid.problems.robust.model import MEGAWATT_HOURS
 from tests.problems.robust.cases import (
     flat_schedule,
     one_slow_unit,

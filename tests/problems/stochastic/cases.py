@@ -6,15 +6,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from chancegrid.config.solver import SolverSettings
+from chancegrid.config.stochastic import Draws, Imbalance, LostLoadLimit, Terms
 from chancegrid.config.system import Adjustments, Farm, Placement
+from chancegrid.evaluation.promises.balanced_day import validate
 from chancegrid.grid.model import Bus, Line
-from chancegrid.problems.stochastic.evidence import validate
-from chancegrid.problems.stochastic.methods.algorithms import solver_for
-from chancegrid.problems.stochastic.methods.choice import choose
-from chancegrid.problems.stochastic.methods.saa import commit_on_forecast, replicate, run_pilot
-from chancegrid.problems.stochastic.methods.subproblem import Subproblem
-from chancegrid.problems.stochastic.model import Task, build_case
-from chancegrid.problems.stochastic.settings import Draws, Imbalance, LostLoadLimit, Terms
+from chancegrid.methods.stochastic.algorithms import solver_for
+from chancegrid.methods.stochastic.choice import choose
+from chancegrid.methods.stochastic.model import Task, build_case
+from chancegrid.methods.stochastic.saa import commit_on_forecast, replicate, run_pilot
+from chancegrid.methods.stochastic.subproblem import Subproblem
+from chancegrid.operation.placement import build_system
 from chancegrid.scenarios.model import Column, Sample
 from chancegrid.scenarios.sampling import draw
 from chancegrid.series.model import LOAD, WIND
@@ -95,7 +96,9 @@ class Tiny:
             is_secure=self.is_secure,
             adjust=Adjustments(hours=len(self.demand_mw)),
         )
-        return build_case(grid, model or self.model, placement, self.terms)
+        return build_case(
+            build_system(grid, model or self.model, placement), model or self.model, self.terms
+        )
 
     @property
     def terms(self):

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from chancegrid.config.solver import SolverSettings
-from chancegrid.problems.stochastic.methods.algorithms import solver_for
-from chancegrid.problems.stochastic.methods.decomposition import search
-from chancegrid.problems.stochastic.methods.decomposition.search import Decomposition
-from chancegrid.problems.stochastic.methods.subproblem import Subproblem
-from chancegrid.problems.stochastic.model import Task, risk_quantile
+from chancegrid.methods.stochastic.algorithms import solver_for
+from chancegrid.methods.stochastic.decomposition import search
+from chancegrid.methods.stochastic.decomposition.search import Decomposition
+from chancegrid.methods.stochastic.model import Task, risk_quantile
+from chancegrid.methods.stochastic.subproblem import Subproblem
 from chancegrid.scenarios.model import Sample
 from chancegrid.solver.highs import NumericalError
 from chancegrid.solver.outcome import Status

@@ -5,16 +5,16 @@ import numpy as np
 import pytest
 from scipy.stats import binom
 
-from chancegrid.problems.stochastic.methods import saa
-from chancegrid.problems.stochastic.methods.algorithms import solver_for
-from chancegrid.problems.stochastic.methods.bounds import (
+from chancegrid.config.stochastic import Draws
+from chancegrid.methods.stochastic import saa
+from chancegrid.methods.stochastic.algorithms import solver_for
+from chancegrid.methods.stochastic.bounds import (
     lagrangian_bound,
     order_statistic,
     published_bound,
 )
-from chancegrid.problems.stochastic.methods.subproblem import Subproblem
-from chancegrid.problems.stochastic.model import Task
-from chancegrid.problems.stochastic.settings import Draws
+from chancegrid.methods.stochastic.model import Task
+from chancegrid.methods.stochastic.subproblem import Subproblem
 from chancegrid.scenarios.model import Sample
 from chancegrid.scenarios.sampling import draw
 from tests.builders import EXACT

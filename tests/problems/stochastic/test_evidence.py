@@ -4,15 +4,15 @@ import numpy as np
 import pytest
 
 from chancegrid.config.solver import SolverSettings
+from chancegrid.config.stochastic import Draws
 from chancegrid.errors import CheckError
-from chancegrid.problems.stochastic import evidence
-from chancegrid.problems.stochastic.charts import charts
-from chancegrid.problems.stochastic.methods.dispatch_rule import Rule, follow_rule
-from chancegrid.problems.stochastic.methods.saa import replicate, run_pilot
-from chancegrid.problems.stochastic.methods.subproblem import Subproblem
-from chancegrid.problems.stochastic.methods.tuning import Tuner
-from chancegrid.problems.stochastic.model import FirstStage, Prices, Task
-from chancegrid.problems.stochastic.settings import Draws
+from chancegrid.evaluation.promises import balanced_day as evidence
+from chancegrid.methods.stochastic.dispatch_rule import Rule, follow_rule
+from chancegrid.methods.stochastic.model import FirstStage, Prices, Task
+from chancegrid.methods.stochastic.saa import replicate, run_pilot
+from chancegrid.methods.stochastic.subproblem import Subproblem
+from chancegrid.methods.stochastic.tuning import Tuner
+from chancegrid.report.problems.stochastic import charts
 from chancegrid.scenarios.model import Sample
 from chancegrid.scenarios.sampling import draw
 from chancegrid.solver.outcome import Status

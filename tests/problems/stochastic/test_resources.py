@@ -7,8 +7,8 @@ import pytest
 
 from chancegrid.config.solver import SolverSettings
 from chancegrid.grid.model import Link, Renewable, ReserveProduct, ResponsiveLoad, Store
-from chancegrid.problems.stochastic.methods.subproblem import Subproblem
-from chancegrid.problems.stochastic.model import FirstStage, Prices
+from chancegrid.methods.stochastic.model import FirstStage, Prices
+from chancegrid.methods.stochastic.subproblem import Subproblem
 from tests.operation.hourly_parts import fussy_fleet, hourly_parts
 from tests.problems.stochastic.cases import Tiny, run_study
 from tests.problems.stochastic.test_algorithms import both, random_case

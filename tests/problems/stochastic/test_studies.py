@@ -7,7 +7,7 @@ from chancegrid.pipeline.studies import load_study
 def replication_keys(*assignments):
     loaded = load_study("example-stochastic", assignments)
     last = loaded.variants[0].study.plan("saa", Inputs(loaded.folders))
-    return {job.label: job.key for group in last.arguments["groups"] for job in group}
+    return {job.label: job.key for group in last.arguments["arguments"]["groups"] for job in group}
 
 
 def test_more_replications_leave_the_existing_ones_alone():
@@ -44,5 +44,9 @@ def test_the_farms_stand_where_the_sweep_says(name, layouts):
 def test_candidates_are_counted_in_each_group(candidates, offering):
     counts = f"replications={{groups: 2, per_group: 3, candidates: {candidates}}}"
     loaded = load_study("example-stochastic", [counts])
-    groups = loaded.variants[0].study.plan("saa", Inputs(loaded.folders)).arguments["groups"]
+    groups = (
+        loaded.variants[0]
+        .study.plan("saa", Inputs(loaded.folders))
+        .arguments["arguments"]["groups"]
+    )
     assert sum(job.arguments["is_candidate"] for group in groups for job in group) == offering

@@ -1,9 +1,12 @@
-"""A day's commitment of a transmission grid."""
+"""A day's commitment of a transmission grid, or a backtest of it."""
 
-import math
+import datetime
 from collections.abc import Iterator
 from itertools import cycle
 
+from chancegrid.config.methods import Chance, ReserveRule
+from chancegrid.config.simulation import LOST_LOAD_USD_PER_MWH
+from chancegrid.errors import InputError
 from chancegrid.grid.checks import require_units
 from chancegrid.grid.draft import list_names
 from chancegrid.grid.hours import HOURS_PER_DAY
@@ -14,24 +17,32 @@ from chancegrid.pipeline.new.sources import Source, add_pairing, add_source
 from chancegrid.pipeline.new.text import StudyText, rounded
 from chancegrid.series.model import LOAD, SOLAR, WIND
 
-# Added farms keep their own size if together they lie within these shares of peak demand.
-OWN_SIZE_SHARES = (0.02, 0.5)
+# Of peak demand, for farms whose series are in per unit.
 ADDED_SHARES = {WIND: 0.2, SOLAR: 0.1}
 MAX_ADDED_FARMS = 10
 MAX_FARMS = 200
-# On the 585 buses of SciGRID, deliverable reserve leaves a first run without a schedule.
-MAX_DELIVERABLE_BUSES = 200
-# It comes on top of the uncertainty, and must be deliverable too. RTS-GMLC spins as much.
-RESERVE_SHARE = 0.03
+# A load series whose peak is within this factor of the grid's load is that grid's own.
+SAME_SYSTEM_FACTOR = 2
+BACKTEST_DAYS = 14
+# Before a backtest's first day, for the scenario model.
+LEAST_HISTORY_DAYS = 21
 
 Farms = dict[str, tuple[str, str, float]]
 """By name: a site, a bus and a capacity in MW."""
 
 
-def add_commitment(text: StudyText, grid: Grid, sources: dict[str, Source]) -> None:
+def commitment_problem(grid: Grid, is_backtest: bool) -> str:
+    """Only a study of one day can be shorter than a day."""
+    is_short = 1 < grid.hour_count < HOURS_PER_DAY
+    if is_short and is_backtest:
+        raise InputError(
+            f"--backtest: grid {grid.name!r} has {grid.hour_count} hours, and needs 24"
+        )
+    return "multi-area" if is_short else "backtest" if is_backtest else "day-ahead"
+
+
+def add_commitment(text: StudyText, grid: Grid, sources: dict[str, Source], problem: str) -> None:
     require_units(grid)
-    if 1 < grid.hour_count < HOURS_PER_DAY:
-        text.add("adjust", {"hours": grid.hour_count}, remark="all that the grid has")
     if grid.demand_mw is None and LOAD not in sources:
         text.assume("Demand is the grid's in every hour. A load series would give it a shape.")
     for kind, source in sources.items():
@@ -52,10 +63,14 @@ def add_commitment(text: StudyText, grid: Grid, sources: dict[str, Source]) -> N
     if sources and grid.series is not None and not grid.series.actual.empty:
         text.assume("The grid's other series are known. List them under `uncertain` if not.")
     text.skip_line()
-    text.add("methods", ["psaa", "deterministic"], remark="chance-constrained, and a fixed reserve")
-    text.add("reliability", 0.95, remark="that load and reserve can be served, in each hour")
-    _add_reserve(text, grid)
-    text.add("validation", {"tune_samples": 20_000, "test_samples": 20_000})
+    if problem == "multi-area":
+        text.add("adjust", {"hours": grid.hour_count}, remark="all that the grid has")
+        text.add(
+            "methods", ["psaa", "deterministic"], remark="for a stated risk, and at the forecast"
+        )
+        text.add("reserve_share", 0.0, remark="of load, on top of what the uncertainty needs")
+    else:
+        _add_methods(text, grid, sources, problem == "backtest")
     text.add("solver", {"gap": 0.01, "time_limit": 120}, remark="seconds for each solve")
 
 
@@ -68,21 +83,41 @@ def _are_measured(farms: Farms, source: Source, are_the_grids: bool) -> bool:
     return all(mw == rounded(source.actual[site].max()) for site, _, mw in farms.values())
 
 
-def _add_reserve(text: StudyText, grid: Grid) -> None:
-    """Half of a thin margin is left for the uncertainty."""
-    firm_mw = sum(unit.max_mw for unit in grid.units) + sum(s.discharge_mw for s in grid.stores)
-    supply_mw = firm_mw + grid.by_hour([each.max_mw for each in grid.renewables]).sum(axis=1)
-    margin = (supply_mw / grid.hourly_demand_mw.sum(axis=1).clip(min=1e-9)).min() - 1
-    share = min(RESERVE_SHARE, max(math.floor(50 * margin) / 100, 0.0))
-    if share < RESERVE_SHARE:
-        text.assume(f"Reserve is only {share:.0%} of load, as the grid's margin is {margin:.0%}.")
-    if len(grid.buses) > MAX_DELIVERABLE_BUSES:
-        text.assume(
-            "Only lines between areas limit flows, which keeps a large grid quick but understates "
-            "its cost. For every line, delete `reserve_rule` and raise `solver.time_limit`."
+def _add_methods(
+    text: StudyText, grid: Grid, sources: dict[str, Source], is_backtest: bool
+) -> None:
+    if is_backtest:
+        first, last = _last_days(grid, sources)
+        text.add("periods", [{"from": str(first), "to": str(last)}], remark="the latest days")
+    methods = ["chance", "reserve-rule", *["perfect-foresight"] * is_backtest]
+    text.add("methods", methods, remark="risk-based reserve, against the usual rule")
+    text.add(
+        "chance", {"reliability": Chance().reliability}, remark="that an hour's load is served"
+    )
+    text.add("reserve_rule", ReserveRule().model_dump(), remark="put your own rule here")
+    if grid.reserve_products or grid.reserve_mw is not None:
+        text.add("reserve_products", True, remark="the grid's own requirements hold too")
+    if grid.lost_load_usd_per_mwh is None:
+        text.assume(f"Lost load costs {LOST_LOAD_USD_PER_MWH:,.0f} $/MWh.")
+        text.add("simulation", {"lost_load_usd_per_mwh": LOST_LOAD_USD_PER_MWH})
+
+
+def _last_days(grid: Grid, sources: dict[str, Source]) -> tuple[datetime.date, datetime.date]:
+    """The last day of the files is left for the look-ahead, and for their clock's offset."""
+    tables = [source.actual for source in sources.values()]
+    if not tables and grid.series is not None:
+        tables = [grid.series.actual]
+    hours, *others = (table.dropna(how="all").index for table in tables)
+    for other in others:
+        # Series that share no hour are paired on the times of the first.
+        hours = shared if len(shared := hours.intersection(other)) else hours
+    last = (hours.max() - datetime.timedelta(hours=36)).date()
+    count = min(BACKTEST_DAYS, (last - hours.min().date()).days - LEAST_HISTORY_DAYS)
+    if count < 1:
+        raise InputError(
+            f"--backtest: the actuals must cover {LEAST_HISTORY_DAYS + 3} days or more"
         )
-        text.add("reserve_rule", "tie-capacity")
-    text.add("reserve_share", share, remark="of load, on top of what the uncertainty needs")
+    return last - datetime.timedelta(count - 1), last
 
 
 def _add_areas(text: StudyText, grid: Grid, source: Source) -> None:
@@ -91,11 +126,17 @@ def _add_areas(text: StudyText, grid: Grid, source: Source) -> None:
     sites, largest = match_names(areas, source.sites), source.sites[0]
     if rest := [area for area in areas if area not in sites]:
         text.assume(f"No site is named like area {list_names(rest)}: load follows {largest!r}.", 1)
-    if grid.demand_mw is not None and grid.series is None:
+    followed = {area: sites.get(area, largest) for area in areas or grid.areas}
+    peak_mw = source.actual[[*set(followed.values())]].sum(axis=1).max()
+    grid_mw = grid.hourly_demand_mw.sum(axis=1).max()
+    is_alike = 1 / SAME_SYSTEM_FACTOR <= grid_mw / peak_mw <= SAME_SYSTEM_FACTOR
+    if source.is_in_mw and (is_alike or not areas):
+        text.add("in_mw", True, 1, "the series is the load, which the buses share by their load_mw")
+    elif grid.demand_mw is not None and grid.series is None:
         text.assume("The grid keeps its own demand, and the series gives its relative errors.", 1)
     else:
         text.assume("The series is scaled so that its peak is the grid's load.", 1)
-    text.add("sites", {area: sites.get(area, largest) for area in areas}, 1, "area: site")
+    text.add("sites", followed, 1, "area: site")
 
 
 def _own_farms(text: StudyText, grid: Grid, own: list[Renewable], source: Source) -> Farms:
@@ -146,13 +187,12 @@ def _joined(farms: Farms, area_of: dict[str, str]) -> Farms:
 
 
 def _added_farms(text: StudyText, grid: Grid, source: Source) -> Farms:
-    kind, sites = source.kind, source.sites[:MAX_ADDED_FARMS]
-    peaks, demand_mw = source.actual[sites].max(), grid.hourly_demand_mw.sum(axis=1).max()
-    share = peaks.sum() / demand_mw if demand_mw > 0 else 0.0
-    if source.is_in_mw and OWN_SIZE_SHARES[0] <= share <= OWN_SIZE_SHARES[1]:
-        sizes_mw, size = peaks, "as large as the series' peak"
-    else:
-        sizes_mw = peaks / peaks.sum() * ADDED_SHARES[kind] * demand_mw
+    kind = source.kind
+    sites = source.sites[: MAX_FARMS if source.is_in_mw else MAX_ADDED_FARMS]
+    sizes_mw = source.actual[sites].max()
+    size = "as large as the series' peak"
+    if not source.is_in_mw:
+        sizes_mw *= ADDED_SHARES[kind] * grid.hourly_demand_mw.sum(axis=1).max() / sizes_mw.sum()
         size = f"{ADDED_SHARES[kind]:.0%} of peak demand in all"
     buses = dict(_place(grid, sites))
     text.assume(

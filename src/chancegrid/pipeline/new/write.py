@@ -12,7 +12,7 @@ from chancegrid.jobs.grids import find_grid
 from chancegrid.pipeline.new.feeder import add_plan, is_feeder
 from chancegrid.pipeline.new.sources import read_sources
 from chancegrid.pipeline.new.text import StudyText
-from chancegrid.pipeline.new.transmission import add_commitment
+from chancegrid.pipeline.new.transmission import add_commitment, commitment_problem
 from chancegrid.pipeline.outputs import writing
 
 
@@ -30,21 +30,26 @@ def write_study(
     series: Sequence[Path],
     options: ReadOptions,
     grid_encoding: str | None = None,
+    is_backtest: bool = False,
 ) -> NewStudy:
     if path.exists() or path.is_symlink():
         raise InputError(f"{path} exists, and is kept. Delete it, or give another name")
     source = find_grid(grid_name)
     grid = read_grid(source, encoding=grid_encoding)
     plans = is_feeder(grid)
+    if plans and is_backtest:
+        raise InputError(f"--backtest: grid {grid.name!r} is a feeder, with no units to commit")
+    problem = "planning" if plans else commitment_problem(grid, is_backtest)
     size = f"{len(grid.buses):,} buses"
+    task = "a backtest" if is_backtest else "a day's commitment"
     purpose = (
         f"a plan of what to build on a feeder of {size}"
         if plans
-        else f"a day's commitment of {len(grid.units):,} units on a transmission grid of {size}"
+        else f"{task} of {len(grid.units):,} units on a transmission grid of {size}"
     )
     text = StudyText(path.parent)
     text.comment(f"This is {purpose}. Check each assumption before you act on the result.")
-    text.add("problem", "planning" if plans else "multi-area")
+    text.add("problem", problem)
     text.add("grid", text.path(Path(grid_name)) if Path(grid_name).exists() else grid_name)
     if grid_encoding:
         text.add("grid_encoding", grid_encoding)
@@ -54,7 +59,7 @@ def write_study(
     if plans:
         add_plan(text, grid, sources, source if is_circuit(source, grid_encoding) else None)
     else:
-        add_commitment(text, grid, sources)
+        add_commitment(text, grid, sources, problem)
     text.skip_line()
     text.add("description", "Written by `chancegrid new`. Its file lists what was assumed.")
     with writing(path, is_own=lambda _: False) as stream:

@@ -3,7 +3,7 @@
 from functools import reduce
 from typing import Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
 from chancegrid.config.candidates import Renewables, Storage
 from chancegrid.config.feeder import Design, FeederLoad, Hosting
@@ -41,8 +41,7 @@ class PlanningStudy(Design, ChanceStudy):
     methods: tuple[Literal["psaa", "saa"], ...] = ("psaa",)
     """Any of `psaa` and `saa`."""
     algorithm: Literal["decomposition", "extensive"] = "decomposition"
-    """`extensive` is the paper's single MILP: a reference for small cases. `benders` is accepted
-    for `decomposition`."""
+    """`extensive` is the paper's single MILP: a reference for small cases."""
     reliability: float = 0.9
     """The probability with which every period must be served. Hourly, it is a share of days."""
     samples: int = Field(140, ge=5, le=100_000)
@@ -64,11 +63,6 @@ class PlanningStudy(Design, ChanceStudy):
     the study still has."""
     scenarios: ScenarioSettings = ScenarioSettings()
     validation: FeederValidation = FeederValidation()
-
-    @field_validator("algorithm", mode="before")
-    @classmethod
-    def _accepts_the_alias(cls, algorithm: Any) -> Any:
-        return "decomposition" if algorithm == "benders" else algorithm
 
     @model_validator(mode="after")
     def _has_enough_samples(self) -> Self:

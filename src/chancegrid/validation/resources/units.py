@@ -19,7 +19,8 @@ class UnitChecks(Checks):
 
     def check(self, use: Use) -> Iterator[str]:
         """Upward reserve products count inside the ramp, as in pglib-uc."""
-        is_out = np.zeros(use.is_on.shape, dtype=bool) if use.is_out is None else use.is_out
+        is_out = self.hourly("available_mw") < self.each("min_mw")
+        is_out = np.broadcast_to(is_out if use.is_out is None else use.is_out, use.is_on.shape)
         yield from self.flag(use.is_on * is_out, "runs during its outage", "")
         yield from self._check_range(
             use.is_on, use.power_mw - use.down_mw, use.power_mw + use.up_mw, is_out
@@ -105,6 +106,8 @@ def _check_states(unit: Unit, on: Array, is_out: Flags) -> Iterator[str]:
     # An outage excuses a unit until its minimum down time has passed.
     is_due = np.convolve(is_out, np.ones(min(unit.min_down_h, len(on))))[: len(on)] == 0
     if unit.must_run:
+        # So does a stop before the first hour.
+        is_due &= (unit.initial_h > 0) | (np.arange(len(on)) - unit.initial_h >= unit.min_down_h)
         yield from flag((1 - on) * is_due, "is off but must run", unit="")
     fixed = np.array(unit.fixed_state)
     yield from flag(

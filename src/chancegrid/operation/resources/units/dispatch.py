@@ -11,7 +11,7 @@ import pyomo.environ as pyo
 from pyomo.environ import Block, Constraint, Expression
 
 from chancegrid.grid.model import Unit, in_hour
-from chancegrid.operation.resources.units.states import Fleet, ramped_mw, was_on
+from chancegrid.operation.resources.units.states import Fleet, ramped_mw, sure_up_h, was_on
 from chancegrid.solver.program import paused_gc
 
 Hourly = Callable[[str, int], Expression]
@@ -133,13 +133,13 @@ def add_shutdown_trajectory(block: Block, states: Block, fleet: Fleet) -> None:
         unit = fleet[name]
         cuts_mw = [
             cut_mw
-            for lead in range(min(unit.min_up_h, len(states.hours) - hour - 1))
+            for lead in range(min(sure_up_h(unit), len(states.hours) - hour - 1))
             if (cut_mw := unit.max_mw - last_mw(unit) - lead * _ramp_down_mw(unit)) > 0
         ]
         if len(cuts_mw) < 2:
             return Constraint.Skip
         descent = sum(cut * states.stops[name, hour + 1 + lead] for lead, cut in enumerate(cuts_mw))
-        climbing = _climb_mw(states, unit, hour, range(unit.min_up_h - len(cuts_mw)))
+        climbing = _climb_mw(states, unit, hour, range(sure_up_h(unit) - len(cuts_mw)))
         room = (unit.max_mw - unit.min_mw) * states.is_on[name, hour]
         return b.above_min_mw[name, hour] <= room - descent - climbing
 
@@ -198,7 +198,7 @@ def capacity_mw(states: Block, unit: Unit, hour: int) -> Expression:
 
 
 def _ramping_mw(states: Block, unit: Unit, hour: int) -> Expression:
-    return _climb_mw(states, unit, hour, range(1, unit.min_up_h - 1))
+    return _climb_mw(states, unit, hour, range(1, sure_up_h(unit) - 1))
 
 
 def cost_segments(unit: Unit) -> list[Segment]:
@@ -218,7 +218,7 @@ def _room_mw(
     start_cut = min(max(high_mw - first_mw(unit), 0), width)
     stop_cut = min(max(high_mw - stop_mw, 0), width) if hour + 1 < len(states.hours) else 0
     cuts = [(start_cut, stop_cut)]
-    if unit.min_up_h <= 1 and start_cut and stop_cut:
+    if sure_up_h(unit) <= 1 and start_cut and stop_cut:
         # A unit that runs for a single hour starts and stops at once: only the deeper cut applies.
         cuts = [(start_cut, max(stop_cut - start_cut, 0)), (max(start_cut - stop_cut, 0), stop_cut)]
     rooms = []

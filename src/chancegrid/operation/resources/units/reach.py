@@ -17,7 +17,7 @@ from chancegrid.operation.resources.units.dispatch import (
     output_floors_mw,
     output_limits_mw,
 )
-from chancegrid.operation.resources.units.states import was_on
+from chancegrid.operation.resources.units.states import sure_up_h, was_on
 from chancegrid.solver.program import paused_gc
 
 
@@ -62,7 +62,7 @@ def _ceilings_mw(states: Block, dispatch: Block, unit: Unit, hour: int) -> list[
         if (before := before_mw(dispatch, unit, hour)) is not None:
             on_start = (first_mw(unit) - unit.min_mw - ramp) * states.starts[name, hour]
             limits.append((before if hour else max(before, 0)) + ramp * on + on_start)
-    for lead in range(1, min(unit.min_up_h, len(states.hours) - hour - 1)):
+    for lead in range(1, min(sure_up_h(unit), len(states.hours) - hour - 1)):
         if (cut_mw := unit.max_mw - last_mw(unit) - lead * unit.ramp_down_mw_per_h) > 0:
             limits.append(span_mw * on - cut_mw * states.stops[name, hour + 1 + lead])
     return limits

@@ -1,6 +1,6 @@
 """When units run: the on, start and stop variables, and what they cost.
 
-The rows are the tight ones compared by Knueven, Ostrowski and Watson (2020).
+The constraints are the tight ones compared by Knueven, Ostrowski and Watson (2020).
 """
 
 import math
@@ -78,6 +78,19 @@ def with_fixed_states(unit: Unit, states: NDArray) -> Unit:
     return replace(unit, fixed_state=tuple(fixed))
 
 
+def sure_up_h(unit: Unit) -> int:
+    """The hours that a run is sure to last, on which the tight limits on output rest."""
+    return 1 if min(unit.available_mw) < unit.min_mw else unit.min_up_h
+
+
+def with_trips(unit: Unit) -> Unit:
+    """A unit that cannot ramp down in time for its first outage trips from whatever output."""
+    outages = (hour for hour in range(len(unit.available_mw)) if unit.is_out(hour))
+    if (first := next(outages, None)) is not None and _cannot_stop(unit, first):
+        return replace(unit, initial_mw=None)
+    return unit
+
+
 def was_on(model: Block, unit: Unit, hour: int) -> Expression:
     """The state in the hour before."""
     return model.is_on[unit.name, hour - 1] if hour else int(unit.is_initially_on)
@@ -96,11 +109,13 @@ def add_state_change(model: Block, fleet: Fleet) -> None:
 
 
 def add_minimum_up_time(model: Block, fleet: Fleet) -> None:
-    """Keep a unit on after it starts (Rajan and Takriti 2005)."""
+    """Keep a unit on after it starts (Rajan and Takriti 2005), until any outage."""
 
     @model.Constraint(model.units, model.hours)
     def minimum_up_time(m: Block, unit: str, hour: int) -> Expression:
         recent = _last_hours(hour, fleet[unit].min_up_h)
+        if (outage := _last_outage(fleet[unit], hour)) is not None:
+            recent = range(max(recent.start, outage), hour + 1)
         return sum(m.starts[unit, h] for h in recent) <= m.is_on[unit, hour]
 
 
@@ -170,20 +185,30 @@ def _state_bounds(unit: Unit, hour: int) -> tuple[int, int]:
 
 
 def _open_states(unit: Unit, hour: int) -> tuple[int, int]:
-    """What the state before the first hour, and must-run, leave open."""
+    """What outages, the state before the first hour, and must-run leave open."""
+    if (outage := _last_outage(unit, hour)) is not None:
+        # Must-run holds again once its minimum down time has passed.
+        is_due = unit.must_run and hour - outage >= max(unit.min_down_h, 1)
+        return int(is_due), int(hour > outage)
     if unit.is_initially_on:
-        highest_last_mw = min(unit.shutdown_limit_mw, ramped_mw(unit, unit.ramp_down_mw_per_h))
-        lowest_before_mw = -math.inf if unit.initial_mw is None else unit.initial_mw
-        if hour:
-            lowest_before_mw -= hour * unit.ramp_down_mw_per_h
-        cannot_stop = lowest_before_mw > highest_last_mw + 1e-9
-        if not hour and unit.initial_mw is not None:
-            cannot_stop |= unit.initial_mw < unit.shutdown_floor_mw - 1e-9
-        return int(unit.must_run or cannot_stop or unit.initial_h + hour < unit.min_up_h), 1
+        is_held = unit.must_run or unit.initial_h + hour < unit.min_up_h
+        return int(is_held or _cannot_stop(unit, hour)), 1
     may_run = hour - unit.initial_h >= unit.min_down_h
-    if unit.must_run and not may_run:
-        raise InputError(
-            f"unit {unit.name!r} must run, but has been off for {-unit.initial_h} h of its "
-            f"minimum {unit.min_down_h} h"
-        )
-    return int(unit.must_run), int(may_run)
+    return int(unit.must_run and may_run), int(may_run)
+
+
+def _cannot_stop(unit: Unit, hour: int) -> bool:
+    """Whether its output before the first hour is still too high, or too low, for a stop."""
+    if not unit.is_initially_on or unit.initial_mw is None:
+        return False
+    highest_last_mw = min(unit.shutdown_limit_mw, ramped_mw(unit, unit.ramp_down_mw_per_h))
+    if not hour:
+        return not unit.shutdown_floor_mw - 1e-9 <= unit.initial_mw <= highest_last_mw + 1e-9
+    return unit.initial_mw - hour * unit.ramp_down_mw_per_h > highest_last_mw + 1e-9
+
+
+def _last_outage(unit: Unit, hour: int) -> int | None:
+    """The latest hour up to this one in which it is out."""
+    if min(unit.available_mw) >= unit.min_mw:
+        return None
+    return next((earlier for earlier in range(hour, -1, -1) if unit.is_out(earlier)), None)

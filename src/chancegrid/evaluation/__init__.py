@@ -1,0 +1,1 @@
+"""What a decision is worth: checked, tested on its promise, replayed and backtested."""

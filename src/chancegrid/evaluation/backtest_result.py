@@ -1,0 +1,279 @@
+"""What a method cost on the real days, against its baseline and against the unchanged system."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from chancegrid.evaluation.backtest import Period, joined
+from chancegrid.grid.hours import HOURS_PER_DAY
+from chancegrid.scenarios.sampling import stream
+from chancegrid.series.model import count_of
+from chancegrid.solver.outcome import Outcome, Status
+from chancegrid.validation.confidence import block_bootstrap, pooled_interval
+from chancegrid.validation.result import Result
+
+MIN_INTERVAL_DAYS = 7
+# What a case is judged by: a column of `days.csv`, with its name in a sentence.
+CHANGES = {
+    "total_cost_usd": "cost",
+    "co2_t": "CO2",
+    "curtailed_mwh": "curtailment",
+    "lost_load_mwh": "lost load",
+}
+
+
+@dataclass(frozen=True)
+class Tuning:
+    share: float
+    table: pd.DataFrame
+    days: tuple[str, ...]
+
+
+def choose_share(shares: list[float], runs: list[list[Period]]) -> Tuning:
+    totals = pd.DataFrame([_by_day(_hours(periods)).sum() for periods in runs])
+    best = shares[int(totals["total_cost_usd"].to_numpy().argmin())]
+    days = tuple(day for period in runs[0] for day in period.tables["days"]["day"])
+    totals.insert(0, "reserve_share", shares)
+    return Tuning(best, totals, days)
+
+
+def validate(
+    runs: list[Period],
+    name: str,
+    gap: float,
+    seed: int,
+    reliability: float | None = None,
+    reserve_share: float | None = None,
+    tuning: Tuning | None = None,
+    baselines: dict[str, list[Period]] | None = None,
+    ideal: list[Period] | None = None,
+    unchanged: list[Period] | None = None,
+) -> Result:
+    """The cheapest of `baselines` is the opponent, and `ideal` is `perfect-foresight`."""
+    tables = joined([period.tables for period in runs])
+    hours = _hours(runs)
+    counted = hours[hours["is_measured"]]
+    totals = _by_day(hours)
+    days = tables["days"].join(totals, how="inner")
+    warnings = [*_warnings(tables["days"], hours, tables.get("broken_constraints"))]
+    days["rule"] = days["rule"].replace("", name)
+    is_short = np.ma.masked_where(~hours["is_measured"], hours["lost_load_mw"] > 0)
+    short = pooled_interval(is_short.reshape(-1, HOURS_PER_DAY)[days.index])
+    metrics = totals.sum().to_dict() | {
+        "days": len(days),
+        "short_hours_share": short.estimate,
+        "short_hours_lower_share": short.lower,
+        "short_hours_upper_share": short.upper,
+    }
+    sentences = [
+        f"Over {count_of(len(days), 'day')} it lost {metrics['lost_load_mwh']:,.1f} MWh of load, "
+        f"in {metrics['short_hours']:,.0f} of {len(counted):,} hours."
+    ]
+    is_optimal = bool((days["status"] == Status.OPTIMAL).all())
+    if reliability:
+        risk = metrics["promised_short_hours_share"] = round(1 - reliability, 12)
+        sentences.append(
+            f"That is {short.estimate:.2%} of them, where it promised at most {risk:.2%}."
+        )
+        if short.estimate > risk:
+            is_optimal = False
+            warnings.append("It was short in more hours than it promised.")
+    if reserve_share is not None:
+        metrics["reserve_share"] = reserve_share
+        sentences.insert(0, f"It held {reserve_share:.0%} of load as spinning reserve.")
+    labels = {}
+    costs_usd = {key: _by_day(_hours(p))["total_cost_usd"] for key, p in (baselines or {}).items()}
+    if costs_usd and (best := min(costs_usd, key=lambda key: costs_usd[key].sum())) != name:
+        labels["baseline"] = best
+        days["saving_usd"] = costs_usd[best] - days["total_cost_usd"]
+        noise_usd = gap * abs(metrics["running_cost_usd"])
+        sentences.append(_saving(days["saving_usd"], best, noise_usd, seed, metrics))
+        most_usd = ideal and costs_usd[best].sum() - _by_day(_hours(ideal))["total_cost_usd"].sum()
+        if most_usd and most_usd > noise_usd:
+            share = metrics["distance_closed_share"] = metrics["saving_usd"] / most_usd
+            sentences.append(f"That is {share:.0%} of the way to perfect foresight.")
+    change = ""
+    if unchanged:
+        changes = totals.sub(_by_day(_hours(unchanged)), fill_value=0).filter(CHANGES)
+        days = days.join(changes.add_prefix("change_"))
+        change = _changes(changes, gap * abs(metrics["running_cost_usd"]), seed, metrics)
+    notes = [*_notes(days, counted)]
+    if tuning:
+        tables["tuning"] = tuning.table
+        notes.append(_tuning_note(tuning, days))
+    tables |= {
+        "days": days.reset_index(drop=True),
+        "hours": counted[["time", "load_mw", "lost_load_mw", "cost_usd"]].reset_index(drop=True),
+        "operation": hours.drop(columns="cost_usd").round(6),
+    }
+    assumptions = [f"Lost load costs {runs[0].lost_usd_per_mwh:,.0f} $/MWh."]
+    assumptions += [sentence for period in runs for sentence in period.assumptions]
+    status = Status.OPTIMAL if is_optimal else Status.FEASIBLE
+    return Result(
+        Outcome(status, metrics["total_cost_usd"], seconds=float(days["seconds"].sum())),
+        decision=" ".join(sentences),
+        checked=True,
+        metrics={key: float(value) for key, value in metrics.items()},
+        labels=labels,
+        change=change,
+        tables=tables,
+        notes=tuple(notes),
+        warnings=tuple(warnings),
+        assumptions=tuple(dict.fromkeys(assumptions)),
+    )
+
+
+def _hours(periods: list[Period]) -> pd.DataFrame:
+    """Energy left in stores is credited to a period's last counted hour, at the mean cost."""
+    tables = []
+    for period in periods:
+        hours = period.tables["operation"].drop(columns=[] if period.has_co2 else "co2_t")
+        usd_per_mwh = hours["running_cost_usd"].sum() / max(hours["load_mw"].sum(), 1e-9)
+        last = hours.index[hours["is_measured"]][-1]
+        credit_usd = usd_per_mwh * period.stored_mwh * hours["is_measured"].mean()
+        hours.loc[last, "running_cost_usd"] -= credit_usd
+        lost_usd = period.lost_usd_per_mwh * hours["lost_load_mw"]
+        tables.append(hours.assign(cost_usd=hours["running_cost_usd"] + lost_usd))
+    return pd.concat(tables, ignore_index=True)
+
+
+def _by_day(hours: pd.DataFrame) -> pd.DataFrame:
+    """By each day's position. An hour without an actual is no evidence, and is not counted."""
+    hours = hours[hours["is_measured"]]
+    parts = {
+        "total_cost_usd": hours["cost_usd"],
+        "running_cost_usd": hours["running_cost_usd"],
+        "lost_load_mwh": hours["lost_load_mw"],
+        "curtailed_mwh": hours["curtailed_mw"],
+        "short_hours": hours["lost_load_mw"] > 0,
+        "quick_starts": hours["quick_starts"],
+    }
+    return (
+        pd.DataFrame(parts)
+        .join(hours.filter(["co2_t"]))
+        .groupby(hours.index // HOURS_PER_DAY)
+        .sum()
+    )
+
+
+def _saving(
+    saved_usd: pd.Series, baseline: str, noise_usd: float, seed: int, metrics: dict[str, float]
+) -> str:
+    total_usd = metrics["saving_usd"] = float(saved_usd.sum())
+    words = f"It cost ${abs(total_usd):,.0f}"
+    # Negative prices can leave the baseline's cost below zero, or at it.
+    if (baseline_usd := abs(metrics["total_cost_usd"] + total_usd)) >= 1:
+        metrics["saving_share"] = total_usd / baseline_usd
+        words += f" ({abs(total_usd) / baseline_usd:.1%})"
+    words += f" {'less' if total_usd > 0 else 'more'} than `{baseline}`"
+    if len(saved_usd) < MIN_INTERVAL_DAYS:
+        return f"{words}, on too few days for an interval."
+    low, high = block_bootstrap(saved_usd.to_numpy(), stream(seed, "bootstrap"))
+    metrics["saving_lower_usd"] = low
+    metrics["saving_upper_usd"] = high
+    words += f" (95% interval of the saving: {_amount(low, 'usd')} to {_amount(high, 'usd')})"
+    if abs(total_usd) <= noise_usd:
+        return f"{words}, which is within the solver's gap and so no finding."
+    return f"{words}{', which could be luck' * (low <= 0 <= high)}."
+
+
+def _changes(changes: pd.DataFrame, noise_usd: float, seed: int, metrics: dict[str, float]) -> str:
+    """The intervals are of the differences day by day, as both systems met the same days."""
+    parts = []
+    for column, by_day in changes.items():
+        stem, _, unit = str(column).rpartition("_")
+        total = metrics[f"change_{column}"] = float(by_day.sum())
+        words = f"{CHANGES[str(column)]} by {_amount(total, unit)}"
+        if len(by_day) >= MIN_INTERVAL_DAYS:
+            low, high = block_bootstrap(by_day.to_numpy(), stream(seed, "bootstrap"))
+            metrics[f"change_{stem}_lower_{unit}"] = low
+            metrics[f"change_{stem}_upper_{unit}"] = high
+            words += f" ({_amount(low, unit)} to {_amount(high, unit)})"
+        parts.append(words)
+    basis = (
+        "with 95% intervals"
+        if len(changes) >= MIN_INTERVAL_DAYS
+        else "on too few days for intervals"
+    )
+    words = f"Against the unchanged system, {basis}, it changes {', '.join(parts)}."
+    if 0 < abs(metrics["change_total_cost_usd"]) <= noise_usd:
+        words += " The change in cost is within the solver's gap."
+    return words
+
+
+def _amount(value: float, unit: str) -> str:
+    if unit == "usd":
+        return f"{'-' * (value < 0)}${abs(value):,.0f}"
+    return f"{round(value, 1) + 0:,.1f} {'MWh' if unit == 'mwh' else unit}"
+
+
+def _warnings(
+    days: pd.DataFrame, hours: pd.DataFrame, broken: pd.DataFrame | None
+) -> Iterator[str]:
+    if len(unknown := hours["time"][~hours["is_measured"]]):
+        yield (
+            f"{len(unknown):,} of {len(hours):,} hours lack an actual, first at {unknown.iloc[0]}. "
+            "They were run as forecast, and are not counted."
+        )
+    for rule, taken in days[days["rule"] != ""].groupby("rule"):
+        yield (
+            f"On {len(taken)} of {len(days)} days, first on {taken['day'].iloc[0]}, it found no "
+            f"schedule, and `{rule}` took over."
+        )
+    stopped = days[days["status"] == Status.FEASIBLE]
+    if stopped["gap"].notna().any():
+        widest = stopped["gap"].max()
+        yield f"{len(stopped)} of {len(days)} days ended at gaps of up to {widest:.1%}."
+    elif len(stopped):
+        yield "The states were decided elsewhere, so nothing is known of their gap."
+    for constraint, rows in () if broken is None else broken.groupby("constraint"):
+        yield (
+            f"Real operation broke `{constraint}` {count_of(len(rows), 'time')}, first at "
+            f"{rows['time'].iloc[0]}, by up to {rows['amount'].max():,.4g}."
+        )
+
+
+def _notes(days: pd.DataFrame, hours: pd.DataFrame) -> Iterator[str]:
+    if hours["lost_load_mw"].any():
+        yield _worst_day(days, hours)
+    if len(gaps := days["day"][~days["has_forecast"]]):
+        yield (
+            f"The forecast has a gap on {count_of(len(gaps), 'day')}, first on {gaps.iloc[0]}. "
+            "Earlier days stand in for it."
+        )
+    if count := days["unit_hours_off_plan"].sum():
+        yield f"Quick starts, outages or units' own limits changed {count:,} planned states."
+
+
+def _worst_day(days: pd.DataFrame, hours: pd.DataFrame) -> str:
+    position = days["lost_load_mwh"].idxmax()
+    day = days.loc[position]
+    hour = hours.loc[hours["lost_load_mw"][hours.index // HOURS_PER_DAY == position].idxmax()]
+    error_mw = hour["net_load_mw"] - hour["forecast_net_load_mw"]
+    side = "above" if error_mw > 0 else "below"
+    words = (
+        f"The worst day was {day['day']}, with {day['lost_load_mwh']:,.1f} MWh lost. At "
+        f"{pd.Timestamp(hour['time']):%H:%M} UTC it was {hour['lost_load_mw']:,.1f} MW short: net "
+        f"load came to {hour['net_load_mw']:,.0f} MW, {abs(error_mw):,.0f} MW {side} "
+        f"its forecast, and the units committed had {hour['committed_mw']:,.0f} MW."
+    )
+    if hour["out_mw"]:
+        words += f" {hour['out_mw']:,.0f} MW were on forced outage."
+    if hour["committed_mw"] - hour["out_mw"] > hour["net_load_mw"]:
+        words += " That was enough in total, so ramps or lines kept it from the load."
+    return words
+
+
+def _tuning_note(tuning: Tuning, days: pd.DataFrame) -> str:
+    shares = tuning.table["reserve_share"]
+    words = (
+        f"{tuning.share:.0%} was the cheapest of {', '.join(f'{s:.0%}' for s in shares)} on "
+        f"{len(tuning.days)} days from {tuning.days[0]} to {tuning.days[-1]}."
+    )
+    if count := days["day"].isin(tuning.days).sum():
+        words += f" {count} of them are counted here too, which favours it."
+    if len(shares) > 1 and tuning.share == shares.max():
+        words += " A higher share may be better still: see `fixed_reserve.candidates`."
+    return words

@@ -1,0 +1,1 @@
+"""Each promise tests a decision on a sample, and gives its certificate."""

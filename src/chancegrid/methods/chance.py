@@ -1,0 +1,154 @@
+"""`chance`: deliverable reserve for a stated risk, and more wherever lost load would cost more."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.environ import Block
+
+from chancegrid.config.methods import DAY_AHEAD_TEST_SAMPLES, Chance
+from chancegrid.grid.hours import HOURS_PER_DAY
+from chancegrid.grid.model import Unit, in_hour
+from chancegrid.grid.schedule import UNITS, Array
+from chancegrid.methods.joint_reserve.deliverable import DeliverableMaster, levels_mw
+from chancegrid.methods.situation import Situation
+from chancegrid.operation.constraints import add_constraints
+from chancegrid.operation.decision import Decision, reserve_for
+from chancegrid.operation.deliverability import UP, Bands, Deliverability, Key
+from chancegrid.operation.injections import weighted_sum
+from chancegrid.operation.resources.units.dispatch import first_mw
+from chancegrid.operation.resources.units.states import start_cost_usd
+from chancegrid.validation.confidence import allowed_failures, tuning_level
+
+# The shares of scenarios that part a need's tail into slices, each with a constraint at its mean.
+LOST_LOAD_SLICES = (0, 0.001, 0.003, 0.008, 0.02, 0.05, 0.15)
+QUICK_START_SLICES = (0, 0.02, 0.06, 0.15, 0.3, 0.5)
+# Where the promise cannot be kept, a megawatt short of it costs this share of lost load.
+BROKEN_PROMISE_SHARE = 0.25
+
+
+def commit(situation: Situation, settings: Chance) -> Decision:
+    sample = situation.sample(settings.samples, "chance")
+    mean = sample.values.mean(axis=0, dtype=float)
+    system = situation.system.centred_on(mean)
+    master = StandbyMaster(Deliverability(system, 0.0, settings.lost_units), situation)
+    level = settings.reliability
+    if settings.certify:
+        level = tuning_level(level, len(sample), DAY_AHEAD_TEST_SAMPLES, HOURS_PER_DAY)
+    failures = allowed_failures(level, len(sample))
+    lost_price = situation.lost_load_usd_per_mwh
+    quick_price = min(master.quick_usd_per_mwh, lost_price)
+
+    def add_risk(block: Block, spinning: Sequence[Any], key: Key) -> None:
+        needs_mw = master.needs_mw(key, sample)
+        ordered_mw = -np.sort(-needs_mw, axis=0)
+        covers = master.with_standby(key, spinning)
+        block.short_mw = pyo.VarList(bounds=(0, None))
+        block.shortfall = pyo.ConstraintList()
+        promised_mw = levels_mw(needs_mw, "psaa", failures)
+        risk_usd = BROKEN_PROMISE_SHARE * lost_price * _shortfall_mw(block, covers, promised_mw)
+        lost_mw = _expected_mw(block, covers, ordered_mw, LOST_LOAD_SLICES)
+        risk_usd += (lost_price - quick_price) * lost_mw
+        if quick_price:
+            risk_usd += quick_price * _expected_mw(block, spinning, ordered_mw, QUICK_START_SLICES)
+        block.risk_usd = pyo.Expression(expr=risk_usd)
+
+    # A cut that fails only a few scenarios still pays for its constraint.
+    rare = allowed_failures(settings.reliability, len(sample)) // 4
+    master.require(add_risk, sample, np.full((1, system.hour_count), min(rare, failures)))
+    decision = master.solve()
+    if decision.schedule is None:
+        return decision
+    covered_mw = np.sort(system.totals_mw(sample.values)["net_load_mw"], axis=0)[-1 - failures]
+    required_mw = reserve_for(system, decision.schedule, covered_mw, settings.lost_units)
+    return replace(decision, required_mw=required_mw, counts_standby=True, scenario=mean)
+
+
+class StandbyMaster(DeliverableMaster):
+    """A quick unit that is off, and free to start, stands by with its first hour's output."""
+
+    def __init__(self, deliverability: Deliverability, situation: Situation) -> None:
+        super().__init__(deliverability, situation.solver, [UP], HOURS_PER_DAY)
+        units = self.system.grid.units
+        quick = [unit for unit, is_quick in zip(units, situation.is_quick, strict=True) if is_quick]
+        self.quick_usd_per_mwh = _quick_usd_per_mwh(quick)
+        is_ready = {(u.name, h): self._can_start(u, h) for u in quick for h in self.hours}
+        if self.system.constraints:
+            is_ready = self._within_constraints(is_ready)
+        self._standby_mw = [
+            [first_hour_mw(unit, hour) * is_ready.get((unit.name, hour), 0) for unit in units]
+            for hour in self.hours
+        ]
+
+    def offered_mw(self) -> Bands:
+        bands_mw = self.bands_mw()
+        bands_mw[UNITS][1] += [[*map(pyo.value, hour)] for hour in self._standby_mw]
+        return bands_mw
+
+    def with_standby(self, key: Key, spinning: Sequence[Any]) -> Sequence[Any]:
+        if not self.quick_usd_per_mwh:
+            return spinning
+        block = self.pyomo.chance[key]
+        block.total_mw = pyo.VarList()
+        block.total = pyo.ConstraintList()
+        for cover, requirement in zip(spinning, self.required[key], strict=True):
+            weights = self.deliverability.band_weights(UP, requirement)[UNITS][1]
+            standby_mw = weighted_sum(weights, self._standby_mw[key[1]])
+            block.total.add(block.total_mw.add() <= cover + standby_mw)
+        return [*block.total_mw.values()]
+
+    def _can_start(self, unit: Unit, hour: int) -> Any:
+        is_resting = not unit.is_initially_on and hour - unit.initial_h < unit.min_down_h
+        if is_resting or not first_hour_mw(unit, hour):
+            return 0
+        recent = range(max(hour - unit.min_down_h + 1, 0), hour)
+        return 1 - self.is_on[unit.name, hour] - sum(self.stops[unit.name, h] for h in recent)
+
+    def _within_constraints(self, can_start: dict[tuple[str, int], Any]) -> dict[Any, Any]:
+        """The study's constraints must also hold with every unit that stands by running."""
+        is_ready = {at: self.variable() for at in can_start}
+        for at, share in is_ready.items():
+            self.add(share <= can_start[at])
+        is_on = {at: state + is_ready.get(at, 0) for at, state in self.is_on.items()}
+        states = SimpleNamespace(is_on=is_on, starts=self.starts, stops=self.stops)
+        self.pyomo.standby = Block()
+        add_constraints(self.pyomo.standby, self.system, states, lambda: self.output_mw)
+        return is_ready
+
+
+def first_hour_mw(unit: Unit, hour: int) -> float:
+    if unit.is_out(hour) or in_hour(unit.fixed_state, hour) == 0:
+        return 0.0
+    limits_mw = (in_hour(unit.available_mw, hour), in_hour(unit.startup_available_mw, hour))
+    return min(first_mw(unit), *limits_mw)
+
+
+def _quick_usd_per_mwh(units: Sequence[Unit]) -> float:
+    """The mean price of their energy over their shortest runs."""
+    costs_usd = [start_cost_usd(u, None) / u.min_up_h + u.cost_curve[0][1] for u in units]
+    return max(sum(costs_usd) / max(sum(map(first_mw, units)), 1e-9), 1.0) if units else 0.0
+
+
+def _shortfall_mw(block: Block, covers: Sequence[Any], needs_mw: Sequence[float]) -> Any:
+    """The largest among the requirements, which are short in much the same scenarios."""
+    short = block.short_mw.add()
+    for cover, need_mw in zip(covers, needs_mw, strict=True):
+        block.shortfall.add(cover + short >= need_mw)
+    return short
+
+
+def _expected_mw(
+    block: Block, covers: Sequence[Any], ordered_mw: Array, slices: Sequence[float]
+) -> Any:
+    """The expected shortfall, which is convex in the cover, for needs sorted from the highest."""
+    ends = np.unique(np.ceil(np.multiply(slices, len(ordered_mw))).astype(int)).tolist()
+    return sum(
+        (last - first)
+        / len(ordered_mw)
+        * _shortfall_mw(block, covers, ordered_mw[first:last].mean(0).tolist())
+        for first, last in pairwise(ends)
+    )

@@ -1,0 +1,107 @@
+"""`schedule`: units' states that were decided elsewhere."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from chancegrid.errors import InputError, suggest
+from chancegrid.grid.model import Grid, Unit
+from chancegrid.grid.schedule import Array, Dispatch, Schedule
+from chancegrid.methods.situation import Situation
+from chancegrid.operation.decision import Decision
+from chancegrid.scenarios.own import instants_of
+from chancegrid.solver.outcome import Outcome, Status
+from chancegrid.tables.columns import Column
+from chancegrid.tables.export import plain_cell
+from chancegrid.tables.sheets import column_key
+from chancegrid.tables.sources import open_sources
+from chancegrid.tables.text import decoding
+
+STATES = {"1": 1.0, "true": 1.0, "on": 1.0, "0": 0.0, "false": 0.0, "off": 0.0}
+TIME_NAMES = ("time", "datetime", "timestamp", "snapshot")
+
+
+@dataclass(frozen=True)
+class States:
+    name: str
+    table: pd.DataFrame
+    """A row for each hour in UTC, and a column for each name. NaN where none is given."""
+    notes: tuple[str, ...] = ()
+
+    def hours(self, grid: Grid, start: pd.Timestamp, least: int, most: int) -> Array:
+        """[hour, unit] from `start`, as far as the table goes on."""
+        names = [unit.name for unit in grid.units]
+        others = {each.name for each in grid.renewables} | {each.name for each in grid.stores}
+        if absent := [name for name in names if name not in self.table]:
+            strangers = [name for name in self.table if name not in {*names, *others}]
+            raise InputError(
+                f"{self.name} has no unit {absent[0]!r}; {suggest(absent[0], strangers)}"
+            )
+        rows = self.table[names].reindex(pd.date_range(start, periods=most, freq="h"))
+        if (count := int(np.r_[rows.isna().any(axis=1), True].argmax())) < least:
+            name, time = rows.iloc[count].isna().idxmax(), rows.index[count]
+            raise InputError(f"{self.name} has no state of {name!r} at {time:%Y-%m-%d %H:%M} UTC")
+        return rows.to_numpy()[:count]
+
+
+def commit(situation: Situation, states: States) -> Decision:
+    hour_count = situation.hour_count
+    is_on = states.hours(situation.system.grid, situation.times[0], hour_count, hour_count)
+    return Decision(Outcome(Status.FEASIBLE), Schedule(is_on, Dispatch({})))
+
+
+def read_states(path: Path, timezone: str | None, encoding: str | None = None) -> States:
+    """Either the columns `time`, `unit` and `is_on`, or `time` and one for each unit."""
+    with decoding(encoding, "`schedule_encoding`") as code_pages:
+        sources = open_sources(path)
+    for source in sources:
+        for line, header in source.sheet.rows[:20]:
+            keys = [column_key(name) for name in header]
+            if when := [i for i, key in enumerate(keys) if key in TIME_NAMES]:
+                is_long = {"unit", column_key("is_on")} <= set(keys)
+                own = [i for i, key in enumerate(keys) if key and i != when[0]]
+                if is_long:
+                    own = [keys.index("unit"), keys.index(column_key("is_on"))]
+                (times, *columns), _ = source.load(header, line, [when[0], *own])
+                if len(times.lines) and columns:
+                    table = _table(times, columns, is_long, timezone)
+                    return States(path.name, table, tuple(code_pages))
+    raise InputError(f"{path}: expected rows of time, unit and is_on, or of time and each unit")
+
+
+def starting_as(grid: Grid, is_on: Array) -> Grid:
+    """With each unit long in the state [unit] that the schedule begins with."""
+    units = (
+        replace(unit, initial_h=Unit.initial_h * (-1 if state else 1), initial_mw=None)
+        for unit, state in zip(grid.units, is_on, strict=True)
+    )
+    return replace(grid, units=tuple(units))
+
+
+def _table(
+    times: Column, columns: list[Column], is_long: bool, timezone: str | None
+) -> pd.DataFrame:
+    instants = instants_of(times, timezone)
+    if is_long:
+        names, states = columns[0].spread([*map(plain_cell, columns[0].texts)]), _states(columns[1])
+    else:
+        names = np.repeat([plain_cell(column.name) for column in columns], len(instants))
+        states = np.concatenate([*map(_states, columns)])
+    rows = np.arange(len(states)) % len(instants)
+    cells = pd.Series(states, pd.MultiIndex.from_arrays([instants[rows], names]))
+    if (is_again := cells.index.duplicated()).any():
+        line, name = times.lines[rows[is_again.argmax()]], names[is_again.argmax()]
+        raise InputError(
+            f"{times.source}, line {line}: {str(name)!r} has a state for this hour already"
+        )
+    return cells.unstack()
+
+
+def _states(column: Column) -> Array:
+    words = [text.lower().removesuffix(".0").removesuffix(",0") for text in column.texts]
+    for text, word in zip(column.texts, words, strict=True):
+        if word and word not in STATES:
+            raise column.error(text, "is neither 1 nor 0")
+    return column.spread([STATES.get(word, np.nan) for word in words])

@@ -1,0 +1,189 @@
+"""Reserve that can be delivered: each method's constraints, on the cuts that the network needs."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from numpy.typing import NDArray
+from pyomo.environ import Block, Expression
+
+from chancegrid.config.joint_reserve import Target
+from chancegrid.config.solver import SolverSettings
+from chancegrid.grid.schedule import Array
+from chancegrid.methods.joint_reserve.master import tight_or_loose
+from chancegrid.operation.commitment import CommitmentModel
+from chancegrid.operation.decision import Decision
+from chancegrid.operation.deliverability import (
+    DIRECTIONS,
+    TOLERANCE_MW,
+    Bands,
+    Deliverability,
+    Key,
+    Requirement,
+)
+from chancegrid.operation.injections import weighted_sum
+from chancegrid.operation.shortfall import add_shortfall
+from chancegrid.scenarios.model import Sample
+from chancegrid.solver.program import paused_gc
+from chancegrid.validation.confidence import allowed_failures
+
+# New cuts are sought in this many scenarios, until a whole schedule is to be proved on all.
+PROBE_COUNT = 300
+ROWS_PER_ROUND = 2
+# With several rows, this share of the failures is kept for cuts that would add only a few.
+SPARE_SHARE = 0.05
+
+Constrain = Callable[[Block, Sequence[Any], Key], None]
+
+
+class DeliverableMaster(CommitmentModel):
+    """Each promise has its own few requirements, which take the place of the paper's areas."""
+
+    def __init__(
+        self,
+        deliverability: Deliverability,
+        solver: SolverSettings,
+        directions: Sequence[int] = range(len(DIRECTIONS)),
+        firm_hours: int | None = None,
+    ) -> None:
+        super().__init__(deliverability.system, solver, with_bands=True, firm_hours=firm_hours)
+        self.deliverability = deliverability
+        self.promises = [(direction, hour) for direction in directions for hour in self.hours]
+        self.required = {key: deliverability.first_requirements(key[0]) for key in self.promises}
+        self.pyomo.cover_mw = pyo.VarList()
+        self.pyomo.cover = pyo.ConstraintList()
+        self.pyomo.chance = Block(self.promises)
+        self._covers: dict[tuple[Key, Requirement], Any] = {}
+        self.lazy_constraints.append(self._add_broken_requirements)
+
+    def needs_mw(self, key: Key, sample: Sample) -> Array:
+        """[scenario, requirement]."""
+        return self.deliverability.needs_mw(key, self.required[key], sample.values[:, key[1]])
+
+    def least_cover_mw(self, key: Key) -> Array:
+        ranges_mw = {k: self.system.resources[k].range_mw()[:, key[1]] for k in self.bands}
+        weights = [self.deliverability.band_weights(key[0], each) for each in self.required[key]]
+        return np.array(
+            [
+                sum((own[k][:, None] * mw).min(axis=1).sum() for k, mw in ranges_mw.items())
+                for own in weights
+            ]
+        )
+
+    def require(
+        self, constrain: Constrain, sample: Sample, failures: NDArray, is_joint: bool = True
+    ) -> None:
+        """`failures` [direction, hour] of `sample` may fail: any requirement, or else each one."""
+        self._constrain = constrain
+        self._sample = sample
+        self._failures = failures
+        self._is_joint = is_joint
+        self._restate(self.promises)
+
+    def successes(self, decision: Decision, sample: Sample) -> Array:
+        """[direction, hour]."""
+        assert decision.schedule is not None
+        return self.deliverability.all_hold(decision.schedule.bands_mw, sample.values).sum(axis=0)
+
+    def offered_mw(self) -> Bands:
+        """What the promise counts on."""
+        return self.bands_mw()
+
+    def cover_of(self, key: Key, requirement: Requirement) -> Expression:
+        terms = []
+        for kind, weights in self.deliverability.band_weights(key[0], requirement).items():
+            names = self.system.resources[kind].names
+            for edge, own in zip(self.bands[kind], weights, strict=True):
+                terms.append(weighted_sum(own, [edge[name, key[1]] for name in names]))
+        return pyo.quicksum(terms)
+
+    @paused_gc()
+    def _restate(self, keys: Sequence[Key]) -> None:
+        model = self.pyomo
+        for key in keys:
+            for each in self.required[key]:
+                if (key, each) not in self._covers:
+                    fault = f"is short of {DIRECTIONS[key[0]]}ward reserve"
+                    short = add_shortfall(model, key[1], "the system", fault)
+                    cover = self._covers[key, each] = model.cover_mw.add()
+                    model.cover.add(cover <= self.cover_of(key, each) + short)
+            model.chance[key].clear()
+            covers = [self._covers[key, requirement] for requirement in self.required[key]]
+            self._constrain(model.chance[key], covers, key)
+        risks = (block.component("risk_usd") for block in model.chance.values())
+        if model.cost.active:
+            model.cost.expr = self.running_cost + sum(usd for usd in risks if usd is not None)
+
+    def _add_broken_requirements(self) -> bool:
+        bands_mw, count = self.offered_mw(), len(self._sample)
+        for probe_count in sorted({min(PROBE_COUNT, count), count if self.is_integer else 0} - {0}):
+            if grown := [key for key in self.promises if self._grows(key, bands_mw, probe_count)]:
+                self._restate(grown)
+                return True
+        return False
+
+    def _grows(self, key: Key, bands_mw: Bands, probe_count: int) -> bool:
+        """If too many scenarios fail, require the cuts that catch most of those not yet caught."""
+        deliverability, values = self.deliverability, self._sample.values[:, key[1]]
+        deliverability.holds(key, bands_mw, values[:probe_count])
+        known, required = deliverability.all_requirements(key[0]), self.required[key]
+        covers_mw = deliverability.covers_mw(key, known, bands_mw)
+        fails = deliverability.needs_mw(key, known, values) > covers_mw + TOLERANCE_MW
+        is_required, count = np.array([each in required for each in known]), len(required)
+        if self._is_joint and fails.any(axis=1).sum() <= self._failures[key]:
+            return False
+        least = 0 if self._is_joint else self._failures[key]
+        left = fails[~(fails[:, is_required].any(axis=1) & self._is_joint)] & ~is_required
+        for _ in range(ROWS_PER_ROUND):
+            if left[:, best := int(left.sum(axis=0).argmax())].sum() > least:
+                required.append(known[best])
+                left = left[~left[:, best]]
+        return len(required) > count
+
+
+def require_levels(master: DeliverableMaster, method: str, sample: Sample, failures: int) -> None:
+    def rows(block: Block, cover: Sequence[Any], key: Key) -> None:
+        pairs = [
+            *zip(cover, levels_mw(master.needs_mw(key, sample), method, failures), strict=True)
+        ]
+        block.level_covered = pyo.Constraint(
+            range(len(pairs)), rule=lambda _, i: pairs[i][0] >= pairs[i][1]
+        )
+
+    allowed = np.full((len(DIRECTIONS), master.system.hour_count), failures)
+    master.require(rows, sample, allowed, is_joint=method != "individual")
+
+
+def levels_mw(needs_mw: Array, method: str, failures: int) -> list[float]:
+    """For needs [scenario, requirement], the levels that leave that many scenarios failing."""
+    width = needs_mw.shape[1]
+    if method != "individual" and width > 1:
+        failures -= math.ceil(SPARE_SHARE * failures)
+    worst = np.argpartition(-needs_mw, failures, axis=0)[: failures + 1]
+    order = np.argsort(-np.take_along_axis(needs_mw, worst, axis=0), axis=0, kind="stable")
+    worst, rank = np.take_along_axis(worst, order, axis=0), failures
+    if method == "bonferroni":
+        rank = failures // width
+    elif method != "individual":
+        # All requirements give up the same number of their worst, and many of those are shared.
+        first_ranks = np.sort(np.unique(worst, return_index=True)[1] // width)
+        rank = int(first_ranks[failures])
+    return needs_mw[worst[rank], np.arange(width)].tolist()
+
+
+def solve_on_levels(
+    master: DeliverableMaster, target: Target, tune: Sample | None, level: float, explains: bool
+) -> Decision:
+    """`level` is the share of `tune` that must hold, if the schedule is tightened."""
+    is_plain = tune is None or target.method == "deterministic"
+    sample = Sample.of(master.system.forecast[None]) if tune is None or is_plain else tune
+
+    def solve(reliability: float) -> Decision:
+        require_levels(master, target.method, sample, allowed_failures(reliability, len(sample)))
+        return master.solve()
+
+    if not level:
+        return solve(target.reliability)
+    return tight_or_loose(lambda: solve(level), lambda: solve(target.reliability), explains)

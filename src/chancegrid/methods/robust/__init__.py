@@ -1,0 +1,1 @@
+"""Two-stage robust commitment (Zhang et al. 2020)."""

@@ -1,0 +1,1 @@
+"""Two-stage stochastic commitment (Zhao et al. 2014)."""

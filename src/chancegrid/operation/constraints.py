@@ -1,0 +1,88 @@
+"""A study's own constraints, and the view of a model that they are written on."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import pandas as pd
+import pyomo.environ as pyo
+
+from chancegrid.grid.hours import HOURS_PER_DAY
+from chancegrid.grid.model import Unit
+from chancegrid.grid.schedule import RENEWABLES, STORES, UNITS
+from chancegrid.operation.resources.resource import Hourly
+from chancegrid.operation.system import System
+
+# The kinds whose members have an `output_mw`.
+PRODUCERS = (UNITS, RENEWABLES, STORES)
+CO2_CAP = "emissions.cap_t_per_day"
+
+
+class ConstraintModel:
+    """What a constraint can refer to. Its variables are Pyomo's, indexed by name and hour."""
+
+    def __init__(
+        self, block: pyo.Block, system: System, states: Any, output_mw: Callable[[], Hourly]
+    ) -> None:
+        self.pyomo = block
+        """The Pyomo block that takes further components."""
+        self.hours = range(system.hour_count)
+        self.days = [self.hours[first:][:HOURS_PER_DAY] for first in self.hours[::HOURS_PER_DAY]]
+        """The hours of each day. A look-ahead makes the last one short."""
+        self.times: pd.DatetimeIndex | None = system.times
+        """The start of each hour, unless the study has no date."""
+        self.units: Mapping[str, Unit] = {unit.name: unit for unit in system.grid.units}
+        self.is_on: Hourly = states.is_on
+        self.starts: Hourly = states.starts
+        self.stops: Hourly = states.stops
+        self._output_mw = output_mw
+        block.added = pyo.ConstraintList()
+        block.added_variables = pyo.VarList()
+
+    @property
+    def output_mw(self) -> Hourly:
+        """The set points of units, renewables and stores. A store that charges is below zero."""
+        return self._output_mw()
+
+    def variable(self, lower: float | None = 0.0, upper: float | None = None) -> Any:
+        """A new continuous variable."""
+        variable = self.pyomo.added_variables.add()
+        variable.bounds = (lower, upper)
+        return variable
+
+    def add(self, constraint: Any) -> None:
+        """Add a linear equation or inequality."""
+        if hasattr(constraint, "is_expression_type"):
+            self.pyomo.added.add(constraint)
+        elif not constraint:
+            raise ValueError("this constraint has no variable, and is false")
+
+
+def constraints_of(system: System) -> dict[str, Callable[[ConstraintModel], None]]:
+    """By the name that the study gives each."""
+    constraints: dict[str, Callable[[ConstraintModel], None]]
+    constraints = {function.reference: function for function in system.constraints}
+    if (cap_t := system.co2_cap_t_per_day) is not None:
+        constraints[CO2_CAP] = lambda model: add_co2_cap(model, cap_t)
+    return constraints
+
+
+def add_constraints(
+    block: pyo.Block, system: System, states: Any, output_mw: Callable[[], Hourly]
+) -> None:
+    """Each gets a block of its own, so that their components' names cannot clash."""
+    constraints = constraints_of(system).values()
+    block.constraints = pyo.Block(range(len(constraints)))
+    for constrain, part in zip(constraints, block.constraints.values(), strict=True):
+        constrain(ConstraintModel(part, system, states, output_mw))
+
+
+def add_co2_cap(model: ConstraintModel, cap_t_per_day: float) -> None:
+    """A part of a day gets its share."""
+    for day in model.days:
+        emitted_t = sum(
+            unit.co2_t_per_mwh * model.output_mw[name, hour]
+            for name, unit in model.units.items()
+            if unit.co2_t_per_mwh
+            for hour in day
+        )
+        model.add(emitted_t <= cap_t_per_day * len(day) / HOURS_PER_DAY)

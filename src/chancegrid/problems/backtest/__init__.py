@@ -1,1 +1,0 @@
-"""Every method against the usual practice, on real days."""

@@ -1,1 +1,0 @@
-"""The ways to state the joint chance constraint, and to solve and tighten it."""

@@ -1,1 +1,0 @@
-"""Two-stage robust commitment with feasibility identification (Zhang et al. 2020)."""

@@ -1,1 +1,0 @@
-"""Column-and-constraint generation, its worst-case solvers, and the proof of a band."""

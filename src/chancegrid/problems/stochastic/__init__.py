@@ -1,1 +1,0 @@
-"""Stochastic commitment with a guarantee on wind use (Zhao, Wang, Wang and Guan 2014)."""
