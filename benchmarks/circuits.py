@@ -19,11 +19,11 @@ import numpy as np  # isort: skip
 
 from chancegrid.config.feeder import Hosting
 from chancegrid.config.series import ReadOptions
-from chancegrid.pipeline.new.write import write_study
-from chancegrid.problems.planning.circuit.hosting import hosting_by_phase
-from chancegrid.problems.planning.circuit.model import load_circuit
-from chancegrid.problems.planning.circuit.script import study_commands
+from chancegrid.planning.circuit.hosting import hosting_by_phase
+from chancegrid.planning.circuit.model import load_circuit
+from chancegrid.planning.circuit.script import study_commands
 from chancegrid.report.verdict import badge, verdict, warnings_of
+from chancegrid.workflow.new.write import write_study
 
 MASTERS = {
     "13": "13Bus/IEEE13Nodeckt.dss",

@@ -26,7 +26,7 @@ from egret.models.unit_commitment import create_tight_unit_commitment_model
 from egret.parsers.pglib_uc_parser import create_ModelData
 
 from chancegrid.config.solver import SolverSettings
-from chancegrid.grid.read import read_grid
+from chancegrid.io.grids.read import read_grid
 from chancegrid.operation.commit import commit
 from chancegrid.solver.outcome import Outcome, Status, judge
 

@@ -19,10 +19,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from chancegrid.jobs.inputs import Inputs
-from chancegrid.jobs.job import Job
-from chancegrid.jobs.local import LocalRunner
-from chancegrid.pipeline.studies import load_study
+from chancegrid.workflow.jobs.inputs import Inputs
+from chancegrid.workflow.jobs.job import Job
+from chancegrid.workflow.jobs.local import LocalRunner
+from chancegrid.workflow.studies import load_study
 
 # No method is tuned on these.
 UNTUNED_SEEDS = ("seed=21", "seed=22", "seed=23")

@@ -23,7 +23,7 @@ import pyarrow as pa
 from pyarrow import csv
 
 from chancegrid.config.series import ReadOptions
-from chancegrid.series.read import read_series
+from chancegrid.io.series.read import read_series
 
 HOMES = 25
 CIRCUITS = [*(f"circuit{i}" for i in range(30)), "grid", *(f"circuit{i}" for i in range(30, 72))]

@@ -22,9 +22,9 @@ import pandas as pd
 
 import chancegrid
 from chancegrid.config.solver import SolverSettings
-from chancegrid.grid.power_flow import admittance_pu
-from chancegrid.grid.read import read_grid
+from chancegrid.io.grids.read import read_grid
 from chancegrid.operation.commit import commit
+from chancegrid.system.power_flow import admittance_pu
 
 GRIDS = Path(os.environ["CHANCEGRID_MIRROR"]) / "grids"
 EGRET_OPTIMA = {

@@ -13,8 +13,8 @@ from typing import Any
 
 from harness import Timing, last_job, run_parts, runner, show, timed
 
-from chancegrid.jobs.job import Job
-from chancegrid.problems.planning.model.feeder import build_feeder
+from chancegrid.planning.model.feeder import build_feeder
+from chancegrid.workflow.jobs.job import Job
 
 METHODS = ("saa", "psaa")
 SPEED_UP = 30

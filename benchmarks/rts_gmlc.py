@@ -14,15 +14,15 @@ from harness import last_job, run_parts, runner, show, timed
 import pandas as pd
 
 from chancegrid.config.solver import SolverSettings
-from chancegrid.datasets.manifest import load_manifest
-from chancegrid.grid.hours import first_hours, on_day
-from chancegrid.grid.model import GridSeries
-from chancegrid.grid.read import read_grid
-from chancegrid.grid.schedule import UNITS, Dispatch
-from chancegrid.jobs.grids import find_grid
+from chancegrid.evaluation.checkers.operation import Checker
+from chancegrid.io.datasets.manifest import load_manifest
+from chancegrid.io.grids.read import read_grid
 from chancegrid.operation.commit import commit
 from chancegrid.operation.state import state_after, with_state
-from chancegrid.validation.operation import Checker
+from chancegrid.system.hours import first_hours, on_day
+from chancegrid.system.model import GridSeries
+from chancegrid.system.schedule import UNITS, Dispatch
+from chancegrid.workflow.jobs.grids import find_grid
 
 SETTINGS = SolverSettings(gap=0.005, time_limit=300)
 DAYS = ("2020-04-15", "2020-07-15", "2020-05-06", "2020-08-19")

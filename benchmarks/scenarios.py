@@ -18,9 +18,10 @@ from sklearn.ensemble import HistGradientBoostingRegressor
 
 from chancegrid.config.scenarios import DailySettings, DaySettings, Uncertainty
 from chancegrid.config.system import Placement
-from chancegrid.datasets.manifest import load_manifest
-from chancegrid.grid.read import read_grid
-from chancegrid.jobs.grids import find_grid
+from chancegrid.io.datasets.manifest import load_manifest
+from chancegrid.io.grids.read import read_grid
+from chancegrid.io.series.model import Series
+from chancegrid.io.series.read import read_series
 from chancegrid.scenarios.calibrated.fit import Evidence
 from chancegrid.scenarios.calibrated.roll import Roll
 from chancegrid.scenarios.daily import DailyScenarios
@@ -30,8 +31,7 @@ from chancegrid.scenarios.marginals import values_at
 from chancegrid.scenarios.sampling import draw
 from chancegrid.scenarios.totals import study_totals
 from chancegrid.scenarios.verification import ALL_DAYS, EACH_SITE, PERCENTILES, pinball
-from chancegrid.series.model import Series
-from chancegrid.series.read import read_series
+from chancegrid.workflow.jobs.grids import find_grid
 
 SAMPLES = 999
 

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from chancegrid.pipeline.studies import load_study
-from chancegrid.validation.confidence import block_bootstrap
+from chancegrid.evaluation.confidence import block_bootstrap
+from chancegrid.workflow.studies import load_study
 
 STUDY = "backtest-rts-year"
 

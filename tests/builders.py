@@ -5,10 +5,10 @@ import pandas as pd
 from scipy.signal import lfilter
 
 from chancegrid.config.solver import SolverSettings
-from chancegrid.grid.model import Bus, Grid, Unit
+from chancegrid.io.series.model import PER_UNIT, WIND, Series
 from chancegrid.scenarios.marginals import SCORES
 from chancegrid.scenarios.model import Column, ScenarioModel
-from chancegrid.series.model import PER_UNIT, WIND, Series
+from chancegrid.system.model import Bus, Grid, Unit
 
 EXACT = SolverSettings(gap=0)
 

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import chancegrid
-from chancegrid.jobs.fingerprint import code_parts
+from chancegrid.workflow.jobs.fingerprint import code_parts
 from tests.operation.dated_grid import dated_tables, write_tables
 from tests.scenarios.histories import wind_and_load
 

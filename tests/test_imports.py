@@ -29,13 +29,15 @@ OWN = [(module, name[1:]) for module, name in IMPORTS if name[0] == "chancegrid"
 
 def test_imports_point_down_the_documented_table():
     page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
-    rows = [
-        re.findall(r"\w+", row)
-        for row in re.findall(r"^\| (`.*?) \|", page.partition("tests/")[0], re.MULTILINE)
-    ]
-    depth = {name: i for i, row in enumerate([["__init__", "__main__"], *rows]) for name in row}
-    assert {module[0] for module, _ in IMPORTS} <= depth.keys()
-    assert not [(m, n) for m, n in OWN if m[0] != n[0] and depth[n[0]] <= depth[m[0]]]
+    cells = re.findall(r"^\| (`.*?) \|", page.partition("tests/")[0], re.MULTILINE)
+    rows = [["__init__", "__main__"], *(re.findall(r"[\w.]+", cell) for cell in cells)]
+    depth = {name: i for i, row in enumerate(rows) for name in row}
+
+    def package(module):
+        return next(name for name in (".".join(module[:2]), module[0]) if name in depth)
+
+    pairs = {(package(module), package(name)) for module, name in OWN}
+    assert not [(user, used) for user, used in pairs if user != used and depth[used] <= depth[user]]
 
 
 def test_the_papers_methods_do_not_import_each_other():
@@ -49,6 +51,7 @@ def test_only_the_solver_package_knows_the_solvers():
 
 
 def test_checkers_share_no_code_with_models():
-    names = [name for module, name in IMPORTS if module[0] == "validation"]
+    names = [name for module, name in IMPORTS if module[:2] == ("evaluation", "checkers")]
+    assert names
     assert not [name for name in names if name[0] == "pyomo"]
     assert {name[2] for name in names if name[:2] == ["chancegrid", "solver"]} <= {"outcome"}

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 
 MAX_PROBLEMS_SHOWN = 30
+NAMES_SHOWN = 8
 
 
 class ChancegridError(Exception):
@@ -40,6 +41,11 @@ def list_problems(heading: str, problems: Sequence[str]) -> str:
     if len(problems) > MAX_PROBLEMS_SHOWN:
         lines.append(f"  and {len(problems) - MAX_PROBLEMS_SHOWN} more")
     return "\n".join(lines)
+
+
+def list_names(names: Sequence[str]) -> str:
+    shown = ", ".join(repr(name) for name in names[:NAMES_SHOWN])
+    return shown if len(names) <= NAMES_SHOWN else f"{shown} and {len(names) - NAMES_SHOWN} more"
 
 
 def split_problems(message: str) -> list[str]:

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from chancegrid import shipped
 from chancegrid.config.document import merge, parse, parse_assignment, read_document
 from chancegrid.errors import InputError
-from chancegrid.pipeline.studies import load_study
+from chancegrid.workflow.studies import load_study
 
 TEXT = st.text(st.characters(max_codepoint=0xD7FF, min_codepoint=1), max_size=12)
 DOCUMENTS = st.recursive(

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from chancegrid import shipped
 from chancegrid.errors import InputError
-from chancegrid.pipeline.studies import folder_name, load_study
+from chancegrid.workflow.studies import folder_name, load_study
 
 BASE = """\
 problem: multi-area

@@ -1,8 +1,8 @@
 import time
 from concurrent.futures import ThreadPoolExecutor
 
-from chancegrid.jobs import fetch
-from chancegrid.jobs.raw import manifest, retrieved_file
+from chancegrid.workflow.jobs import fetch
+from chancegrid.workflow.jobs.raw import manifest, retrieved_file
 
 
 def test_two_runs_can_fetch_one_file_at_once(tmp_path, monkeypatch):

@@ -11,13 +11,13 @@ import pytest
 from chancegrid import shipped
 from chancegrid.config.series import ReadOptions, SeriesSource
 from chancegrid.config.study import Study
-from chancegrid.datasets.manifest import DataFile, Dataset
 from chancegrid.errors import InputError
-from chancegrid.grid.locate import grid_files
-from chancegrid.jobs.grids import find_grid
-from chancegrid.jobs.inputs import Inputs
-from chancegrid.jobs.raw import RETRIEVED, manifest
-from chancegrid.series.read import read_series
+from chancegrid.io.datasets.manifest import DataFile, Dataset
+from chancegrid.io.grids.locate import grid_files
+from chancegrid.io.series.read import read_series
+from chancegrid.workflow.jobs.grids import find_grid
+from chancegrid.workflow.jobs.inputs import Inputs
+from chancegrid.workflow.jobs.raw import RETRIEVED, manifest
 
 FILES = {"tiny/README.md": b"notice", "tiny/SourceData/bus.csv": b"buses"}
 

@@ -7,9 +7,9 @@ from types import SimpleNamespace
 
 import pytest
 
-from chancegrid.datasets.manifest import DataFile, load_manifest
-from chancegrid.datasets.retrieve import retrieve
 from chancegrid.errors import InputError
+from chancegrid.io.datasets.manifest import DataFile, load_manifest
+from chancegrid.io.datasets.retrieve import retrieve
 
 CONTENT = b"time,load\n" * 100
 
@@ -42,7 +42,7 @@ def server(monkeypatch):
     with HTTPServer(("127.0.0.1", 0), Handler) as server:
         server.asked, server.pauses_s = [], []
         clock = SimpleNamespace(sleep=server.pauses_s.append)
-        monkeypatch.setattr("chancegrid.datasets.retrieve.time", clock)
+        monkeypatch.setattr("chancegrid.io.datasets.retrieve.time", clock)
         Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
         yield server
         server.shutdown()
@@ -116,5 +116,5 @@ def test_a_manifest_cannot_point_outside_its_folder(tmp_path):
 
 def test_planning_a_run_imports_nothing_heavy():
     heavy = "{'pandas', 'numpy', 'pooch'}"
-    code = f"import sys, chancegrid.datasets.retrieve; assert not {heavy} & set(sys.modules)"
+    code = f"import sys, chancegrid.io.datasets.retrieve; assert not {heavy} & set(sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)

@@ -1,9 +1,9 @@
 import numpy as np
 
-from chancegrid.datasets.manifest import load_manifest
-from chancegrid.datasets.retrieve import retrieve
-from chancegrid.series.hourly import hourly_frame, sites_of
-from chancegrid.series.read import read_series
+from chancegrid.io.datasets.manifest import load_manifest
+from chancegrid.io.datasets.retrieve import retrieve
+from chancegrid.io.series.hourly import hourly_frame, sites_of
+from chancegrid.io.series.read import read_series
 
 
 def generate(name, target):

@@ -3,7 +3,7 @@ import json
 import pytest
 
 from chancegrid.errors import InputError
-from chancegrid.grid.read import read_grid
+from chancegrid.io.grids.read import read_grid
 from chancegrid.operation.commit import commit
 from tests.builders import EXACT
 

@@ -8,9 +8,9 @@ import random
 import numpy as np
 
 from chancegrid.errors import InputError
-from chancegrid.grid.hours import hours_table
-from chancegrid.grid.read import read_grid
-from chancegrid.grid.summary import summarise_grid
+from chancegrid.io.grids.read import read_grid
+from chancegrid.io.grids.summary import summarise_grid
+from chancegrid.system.hours import hours_table
 
 DAMAGED = 300
 ODD_VALUES = [None, True, 0, -1, 0.5, 1e-300, 1e30, 10**400, float("nan"), "", "x", "1"]

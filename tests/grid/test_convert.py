@@ -10,11 +10,11 @@ from typer.testing import CliRunner
 
 from chancegrid.cli import app
 from chancegrid.errors import InputError
-from chancegrid.grid.draft import FIELDS
-from chancegrid.grid.model import Bus, Line, Renewable
-from chancegrid.grid.read import read_grid
-from chancegrid.grid.write import write_tables
+from chancegrid.io.grids.draft import FIELDS
+from chancegrid.io.grids.read import read_grid
+from chancegrid.io.grids.write import write_tables
 from chancegrid.operation.commit import commit
+from chancegrid.system.model import Bus, Line, Renewable
 from tests.builders import EXACT, make_grid, make_unit
 from tests.operation.hourly_parts import random_grid
 

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from chancegrid.grid.costs import MAX_SEGMENTS, fit_curve, quadratic_curve
+from chancegrid.io.grids.costs import MAX_SEGMENTS, fit_curve, quadratic_curve
 
 
 @given(st.floats(0, 500), st.floats(1, 500), st.floats(1, 100), st.floats(0, 0.1))

@@ -8,10 +8,10 @@ import pandas as pd
 import pytest
 
 from chancegrid.errors import InputError
-from chancegrid.grid.hours import first_hours, on_day
-from chancegrid.grid.read import read_grid
-from chancegrid.grid.summary import summarise_grid
-from chancegrid.jobs.store import load, save
+from chancegrid.io.grids.read import read_grid
+from chancegrid.io.grids.summary import summarise_grid
+from chancegrid.system.hours import first_hours, on_day
+from chancegrid.workflow.jobs.store import load, save
 
 TIMES = pd.date_range("2021-03-27 22:00", periods=50, freq="h", tz="UTC")
 HOURS = "time,demand_mw,max_mw:hill\n" + "".join(

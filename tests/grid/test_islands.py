@@ -1,7 +1,7 @@
 import pytest
 
-from chancegrid.grid.read import read_grid
-from chancegrid.grid.summary import summarise_grid
+from chancegrid.io.grids.read import read_grid
+from chancegrid.io.grids.summary import summarise_grid
 
 LOADED = "bus,load_mw,is_slack\nA,0,1\nB,50,0\nC,5,0\n"
 

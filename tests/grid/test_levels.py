@@ -10,8 +10,8 @@ from pytest import approx
 import chancegrid
 from chancegrid.config.system import Placement
 from chancegrid.errors import InputError
-from chancegrid.grid.read import read_grid
-from chancegrid.grid.write import write_tables
+from chancegrid.io.grids.read import read_grid
+from chancegrid.io.grids.write import write_tables
 from chancegrid.operation.placement import build_system
 from tests.builders import normal_model
 

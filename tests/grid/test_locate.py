@@ -5,8 +5,8 @@ import pytest
 
 from chancegrid import shipped
 from chancegrid.errors import InputError
-from chancegrid.grid.locate import grid_files, locate_grid
-from chancegrid.grid.read import read_grid
+from chancegrid.io.grids.locate import grid_files, locate_grid
+from chancegrid.io.grids.read import read_grid
 
 
 def test_a_path_comes_before_a_shipped_name(tmp_path):
@@ -41,5 +41,5 @@ def test_what_is_not_a_grid(tmp_path, tables, refusal):
 
 
 def test_locating_imports_nothing_heavy():
-    code = "import sys, chancegrid.grid.locate; sys.exit('numpy' in sys.modules)"
+    code = "import sys, chancegrid.io.grids.locate; sys.exit('numpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

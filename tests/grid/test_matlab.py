@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from chancegrid.grid.matlab.script import Script
-from chancegrid.grid.matlab.tokens import MatlabError
+from chancegrid.io.grids.matlab.script import Script
+from chancegrid.io.grids.matlab.tokens import MatlabError
 
 
 def bus_matrix(text):

@@ -5,11 +5,11 @@ import random
 import pytest
 
 from chancegrid.errors import InputError
-from chancegrid.grid.checks import require_units
-from chancegrid.grid.model import Bus, Line
-from chancegrid.grid.network import shift_factors
-from chancegrid.grid.read import read_grid
-from chancegrid.grid.summary import summarise_grid
+from chancegrid.io.grids.checks import require_units
+from chancegrid.io.grids.read import read_grid
+from chancegrid.io.grids.summary import summarise_grid
+from chancegrid.system.model import Bus, Line
+from chancegrid.system.network import shift_factors
 from tests.grid.conftest import CASE
 
 

@@ -5,9 +5,9 @@ import math
 import pytest
 
 from chancegrid.errors import InputError
-from chancegrid.grid.checks import require_units
-from chancegrid.grid.model import Link, ReserveOffer, ReserveProduct
-from chancegrid.grid.read import read_grid
+from chancegrid.io.grids.checks import require_units
+from chancegrid.io.grids.read import read_grid
+from chancegrid.system.model import Link, ReserveOffer, ReserveProduct
 from tests.grid.conftest import CASE
 
 INF = math.inf

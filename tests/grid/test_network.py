@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from chancegrid.errors import InputError
-from chancegrid.grid.model import Bus, Grid, Line
-from chancegrid.grid.network import feeder_order, find_loop, is_radial, shift_factors
+from chancegrid.system.model import Bus, Grid, Line
+from chancegrid.system.network import feeder_order, find_loop, is_radial, shift_factors
 
 
 def grid_of(buses, *lines):

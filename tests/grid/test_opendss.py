@@ -6,11 +6,11 @@ import pytest
 from pytest import approx
 
 import chancegrid
-from chancegrid.grid import limits
-from chancegrid.grid.locate import grid_files
-from chancegrid.grid.network import is_radial
-from chancegrid.grid.power_flow import solve_voltages
-from chancegrid.grid.read import read_grid
+from chancegrid.io.grids.locate import grid_files
+from chancegrid.io.grids.read import read_grid
+from chancegrid.system import limits
+from chancegrid.system.network import is_radial
+from chancegrid.system.power_flow import solve_voltages
 from tests.grid.damage import DAMAGED, assert_read_or_refused, damaged_texts
 
 FEEDER = """Clear

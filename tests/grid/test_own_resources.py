@@ -8,14 +8,14 @@ from dataclasses import replace
 import pytest
 
 from chancegrid.errors import InputError
-from chancegrid.grid import limits
-from chancegrid.grid.checks import require_units
-from chancegrid.grid.locate import grid_files
-from chancegrid.grid.model import Link, Renewable, ReserveProduct, ResponsiveLoad, Store
-from chancegrid.grid.read import read_grid
-from chancegrid.grid.rules.resources import renewable_faults
-from chancegrid.grid.rules.values import Hours
-from chancegrid.grid.summary import summarise_grid
+from chancegrid.io.grids.checks import require_units
+from chancegrid.io.grids.locate import grid_files
+from chancegrid.io.grids.read import read_grid
+from chancegrid.io.grids.rules.resources import renewable_faults
+from chancegrid.io.grids.rules.values import Hours
+from chancegrid.io.grids.summary import summarise_grid
+from chancegrid.system import limits
+from chancegrid.system.model import Link, Renewable, ReserveProduct, ResponsiveLoad, Store
 
 WHOLE = {
     "renewables": "renewable,bus,kind,min_mw,max_mw,capacity_mw,must_take,usd_per_mwh\n"

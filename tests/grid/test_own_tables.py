@@ -3,9 +3,9 @@ import math
 import openpyxl
 import pytest
 
-from chancegrid.grid import limits
-from chancegrid.grid.model import Bus, Line, Unit
-from chancegrid.grid.read import read_grid
+from chancegrid.io.grids.read import read_grid
+from chancegrid.system import limits
+from chancegrid.system.model import Bus, Line, Unit
 
 UNIT = "unit,bus,min_mw,max_mw,linear_usd_per_mwh,{}\ncoal,A,40,100,20,{}\n"
 LINE = "from_bus,to_bus,reactance_pu,{}\nA,B,0.1,{}\n"

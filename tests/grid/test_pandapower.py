@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from chancegrid.grid.power_flow import solve_voltages
-from chancegrid.grid.read import read_grid
-from chancegrid.grid.rules.islands import find_islands
-from chancegrid.validation.feeder import power_flow
+from chancegrid.evaluation.checkers.feeder import power_flow
+from chancegrid.io.grids.read import read_grid
+from chancegrid.io.grids.rules.islands import find_islands
+from chancegrid.system.power_flow import solve_voltages
 from tests.grid.damage import DAMAGED, assert_read_or_refused, damaged_trees
 
 CABLE = {"length_km": 2, "r_ohm_per_km": 0.2, "x_ohm_per_km": 0.1, "max_i_ka": 0.2, "parallel": 1}

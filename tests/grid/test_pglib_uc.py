@@ -2,8 +2,8 @@ import json
 
 import pytest
 
-from chancegrid.grid.model import Renewable, Unit
-from chancegrid.grid.read import read_grid
+from chancegrid.io.grids.read import read_grid
+from chancegrid.system.model import Renewable, Unit
 
 COAL = {
     "must_run": 0,

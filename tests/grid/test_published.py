@@ -9,9 +9,9 @@ from scipy.optimize import linprog
 
 from chancegrid import shipped
 from chancegrid.errors import InputError
-from chancegrid.grid.network import feeder_order, shift_factors
-from chancegrid.grid.read import read_grid
-from chancegrid.grid.summary import summarise_grid
+from chancegrid.io.grids.read import read_grid
+from chancegrid.io.grids.summary import summarise_grid
+from chancegrid.system.network import feeder_order, shift_factors
 
 
 def headline(path):

@@ -10,9 +10,9 @@ import pytest
 from pytest import approx
 
 import chancegrid
-from chancegrid.grid import limits
-from chancegrid.grid.locate import grid_files
-from chancegrid.grid.read import read_grid
+from chancegrid.io.grids.locate import grid_files
+from chancegrid.io.grids.read import read_grid
+from chancegrid.system import limits
 from tests.grid.damage import DAMAGED, assert_read_or_refused, damaged_texts
 
 NETWORK = {

@@ -7,14 +7,14 @@ import pytest
 from pytest import approx
 
 from chancegrid.errors import InputError
-from chancegrid.grid.circuits import require_fixed_ratings
-from chancegrid.grid.model import Bus, Line
-from chancegrid.grid.read import read_grid
-from chancegrid.grid.write import write_tables
+from chancegrid.evaluation.checkers.flows import DcPowerFlow
+from chancegrid.io.grids.read import read_grid
+from chancegrid.io.grids.write import write_tables
 from chancegrid.operation.commit import commit
 from chancegrid.operation.deliverability import UP, Deliverability
 from chancegrid.operation.system import System
-from chancegrid.validation.flows import DcPowerFlow
+from chancegrid.system.circuits import require_fixed_ratings
+from chancegrid.system.model import Bus, Line
 from tests.builders import EXACT, make_grid, make_unit
 from tests.grid.egret_cases import outage_case
 from tests.grid.test_egret import hourly, thermal

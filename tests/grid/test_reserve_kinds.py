@@ -5,10 +5,10 @@ from dataclasses import replace
 import pytest
 from pytest import approx
 
-from chancegrid.grid.read import read_grid
-from chancegrid.grid.schedule import UNITS
-from chancegrid.grid.write import write_tables
-from chancegrid.validation.operation import Checker
+from chancegrid.evaluation.checkers.operation import Checker
+from chancegrid.io.grids.read import read_grid
+from chancegrid.io.grids.write import write_tables
+from chancegrid.system.schedule import UNITS
 from tests.grid.egret_cases import RESERVE_CASES, reserve_case
 
 

@@ -1,9 +1,9 @@
 import pytest
 
-from chancegrid.grid.formats.rts_gmlc import REQUIRED_COLUMNS
-from chancegrid.grid.locate import grid_files
-from chancegrid.grid.model import Line, Renewable
-from chancegrid.grid.read import read_grid
+from chancegrid.io.grids.formats.rts_gmlc import REQUIRED_COLUMNS
+from chancegrid.io.grids.locate import grid_files
+from chancegrid.io.grids.read import read_grid
+from chancegrid.system.model import Line, Renewable
 
 ROWS = {
     "bus": ["1,Ref,0,1", "2,PQ,50,2"],

@@ -11,13 +11,13 @@ import pytest
 from pytest import approx
 
 from chancegrid.errors import InputError
-from chancegrid.grid import limits
-from chancegrid.grid.formats.rts_files import read_hourly_means
-from chancegrid.grid.formats.rts_gmlc import REQUIRED_COLUMNS
-from chancegrid.grid.hours import on_day
-from chancegrid.grid.locate import grid_files
-from chancegrid.grid.model import Link, ReserveProduct, Store
-from chancegrid.grid.read import read_grid
+from chancegrid.io.grids.formats.rts_files import read_hourly_means
+from chancegrid.io.grids.formats.rts_gmlc import REQUIRED_COLUMNS
+from chancegrid.io.grids.locate import grid_files
+from chancegrid.io.grids.read import read_grid
+from chancegrid.system import limits
+from chancegrid.system.hours import on_day
+from chancegrid.system.model import Link, ReserveProduct, Store
 
 GENERATORS = [
     {"GEN UID": "farm", "Unit Type": "WIND", "Category": "Wind", "PMax MW": 900},

@@ -4,8 +4,8 @@ import gzip
 import pytest
 from pytest import approx
 
-from chancegrid.grid import limits
-from chancegrid.grid.read import read_grid
+from chancegrid.io.grids.read import read_grid
+from chancegrid.system import limits
 from tests.grid.damage import DAMAGED, assert_read_or_refused, damaged_trees
 
 

@@ -4,13 +4,13 @@ from pathlib import Path
 import pytest
 
 from chancegrid.config.solver import SolverSettings
-from chancegrid.jobs import fingerprint
-from chancegrid.jobs.fingerprint import PACKAGE, code_parts, imports
-from chancegrid.jobs.job import Destination, RawFile, job
+from chancegrid.workflow.jobs import fingerprint
+from chancegrid.workflow.jobs.fingerprint import PACKAGE, code_parts, imports
+from chancegrid.workflow.jobs.job import Destination, RawFile, job
 
 
 def key(**arguments):
-    return job("ingest", "a label", "grid.read:read_grid", **arguments).key
+    return job("ingest", "a label", "io.grids.read:read_grid", **arguments).key
 
 
 def test_a_key_follows_content_and_not_place():
@@ -20,7 +20,7 @@ def test_a_key_follows_content_and_not_place():
 
 
 def test_different_arguments_have_different_keys():
-    upstream = job("ingest", "", "grid.read:read_grid")
+    upstream = job("ingest", "", "io.grids.read:read_grid")
     values = [1, 1.0, "1", True, None, [1], (1,), {"1": 1}, upstream, upstream["a"], upstream["b"]]
     values += [SolverSettings(), SolverSettings(gap=0.02)]
     assert len({key(value=value) for value in values}) == len(values)

@@ -9,7 +9,7 @@ import pytest
 
 from chancegrid.config.solver import SolverSettings
 from chancegrid.errors import ChancegridError
-from chancegrid.jobs import store
+from chancegrid.workflow.jobs import store
 
 
 def test_values_come_back_and_equal_values_are_equal_files(tmp_path):
@@ -57,6 +57,6 @@ def test_a_result_can_name_only_the_packages_value_types(tmp_path, name):
 def test_a_class_that_the_package_only_imports_is_never_called(tmp_path, monkeypatch):
     foreign = make_dataclass("Foreign", ["mw"])
     monkeypatch.setattr(store, "Foreign", foreign, raising=False)
-    value = {"class": "chancegrid.jobs.store:Foreign", "fields": {"mw": 1}}
+    value = {"class": "chancegrid.workflow.jobs.store:Foreign", "fields": {"mw": 1}}
     with pytest.raises(ValueError, match="not one of chancegrid's value types"):
         store.load(stored(tmp_path, value))

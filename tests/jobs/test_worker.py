@@ -3,9 +3,9 @@ import json
 import pytest
 
 from chancegrid.errors import ChancegridError
-from chancegrid.jobs import worker
-from chancegrid.jobs.codec import encode
-from chancegrid.jobs.raw import own_file
+from chancegrid.workflow.jobs import worker
+from chancegrid.workflow.jobs.codec import encode
+from chancegrid.workflow.jobs.raw import own_file
 
 
 @pytest.mark.parametrize(

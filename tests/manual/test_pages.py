@@ -17,11 +17,11 @@ from typer.testing import CliRunner
 
 from chancegrid.cli import app
 from chancegrid.config.reference import reference
-from chancegrid.jobs import store
-from chancegrid.jobs.local import LocalRunner
-from chancegrid.pipeline.studies import load_study
 from chancegrid.problems.registry import PROBLEMS
 from chancegrid.report.tables import COLUMNS
+from chancegrid.workflow.jobs import store
+from chancegrid.workflow.jobs.local import LocalRunner
+from chancegrid.workflow.studies import load_study
 from tests.builders import persistent_scores
 
 ROOT = Path(__file__).parents[2]
@@ -152,7 +152,7 @@ def empty_project(tmp_path, monkeypatch):
             store.save(runner.run(step), plan.result_path(study, step))
 
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("chancegrid.pipeline.launch.launch", launch)
+    monkeypatch.setattr("chancegrid.workflow.launch.launch", launch)
     write("config/config.yaml", "report: {detailed_variants: 0}")
 
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from chancegrid.grid.model import Bus, Line, Link, Renewable, ResponsiveLoad, Store
+from chancegrid.system.model import Bus, Line, Link, Renewable, ResponsiveLoad, Store
 from tests.builders import make_grid, make_unit
 from tests.operation.brute_force import cheapest_cost
 

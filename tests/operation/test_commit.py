@@ -4,10 +4,10 @@ from pytest import approx
 
 from chancegrid.config.solver import SolverSettings
 from chancegrid.errors import InputError
-from chancegrid.grid.locate import locate_grid
-from chancegrid.grid.model import Bus, Line, Renewable
-from chancegrid.grid.read import read_grid
+from chancegrid.io.grids.locate import locate_grid
+from chancegrid.io.grids.read import read_grid
 from chancegrid.operation.commit import commit
+from chancegrid.system.model import Bus, Line, Renewable
 from tests.builders import EXACT, backup, make_grid, make_unit
 
 

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from chancegrid.grid.model import Bus, Grid, Line, Link
-from chancegrid.grid.read import read_grid
+from chancegrid.io.grids.read import read_grid
 from chancegrid.operation.commit import commit, prepare_grid
+from chancegrid.system.model import Bus, Grid, Line, Link
 from tests.builders import EXACT, backup, make_grid, make_unit
 from tests.operation.dc_reference import cheapest_usd
 

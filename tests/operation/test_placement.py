@@ -9,7 +9,7 @@ from pytest import approx
 import chancegrid
 from chancegrid.config.scenarios import DaySettings, Uncertainty, ValidationSettings
 from chancegrid.config.system import Placement
-from chancegrid.grid.read import read_grid
+from chancegrid.io.grids.read import read_grid
 from chancegrid.operation.placement import build_system
 from chancegrid.scenarios.generate import generate
 from tests.operation.dated_grid import dated_tables, write_tables

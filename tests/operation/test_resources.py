@@ -8,8 +8,8 @@ import pytest
 from pytest import approx
 from scipy.optimize import linprog
 
-from chancegrid.grid.model import Bus, Line, Renewable, ReserveProduct, ResponsiveLoad, Store
 from chancegrid.operation.commit import commit
+from chancegrid.system.model import Bus, Line, Renewable, ReserveProduct, ResponsiveLoad, Store
 from tests.builders import EXACT, backup, make_grid, make_unit
 
 CHEAP = make_unit("cheap")

@@ -3,11 +3,11 @@
 import numpy as np
 from scipy import sparse
 
-from chancegrid.grid.placement import sum_by_bus
-from chancegrid.grid.read import read_grid
+from chancegrid.evaluation.checkers.flows import DcPowerFlow
+from chancegrid.io.grids.read import read_grid
 from chancegrid.operation.network import Network
 from chancegrid.operation.single_hour import SingleHour
-from chancegrid.validation.flows import DcPowerFlow
+from chancegrid.system.placement import sum_by_bus
 
 
 def test_rounding_does_not_build_up_over_many_hours(mirror):

@@ -8,12 +8,12 @@ import pytest
 from pytest import approx
 from scipy.optimize import linprog
 
-from chancegrid.grid.model import Unit
 from chancegrid.operation.commit import commit
 from chancegrid.operation.resources.units.dispatch import add_dispatch
 from chancegrid.operation.resources.units.states import add_states
 from chancegrid.solver.highs import Highs
 from chancegrid.solver.program import compile_model
+from chancegrid.system.model import Unit
 from tests.builders import EXACT, make_grid, make_unit
 from tests.operation.brute_force import cheapest_cost, state_cost, unit_rows
 from tests.operation.hourly_parts import with_hourly_limits

@@ -15,11 +15,11 @@ import pandas as pd
 import psutil
 import pytest
 
-from chancegrid.jobs import store
-from chancegrid.jobs.fingerprint import PACKAGE, code_sha256
-from chancegrid.jobs.job import job
-from chancegrid.jobs.server import ONE_THREAD
-from chancegrid.pipeline import forks
+from chancegrid.workflow import forks
+from chancegrid.workflow.jobs import store
+from chancegrid.workflow.jobs.fingerprint import PACKAGE, code_sha256
+from chancegrid.workflow.jobs.job import job
+from chancegrid.workflow.jobs.server import ONE_THREAD
 from tests.workflow.lab import TIMEOUT_S, has_ended, wait_until
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="jobs are forked only on Linux")
@@ -33,7 +33,7 @@ def describe():
     from chancegrid import shipped
     print("a line for stderr", file=sys.stderr)
     return {
-        "is_forked": "chancegrid.jobs.server" in sys.orig_argv,
+        "is_forked": "chancegrid.workflow.jobs.server" in sys.orig_argv,
         "pid": os.getpid(),
         "scratch": tempfile.gettempdir(),
         "threads": max(pool["num_threads"] for pool in threadpoolctl.threadpool_info()),
@@ -70,7 +70,15 @@ def start(address, tmp_path, monkeypatch):
         order = {"study": "s", "title": "t", "code": code or {}, "raw_files": {"list": []}}
         (tmp_path / "order.json").write_text(json.dumps(order | {"call": call}))
         client = subprocess.Popen(
-            [*python, "-m", "chancegrid.jobs.worker", "order.json", "é.zip", "job.log", "1"],
+            [
+                *python,
+                "-m",
+                "chancegrid.workflow.jobs.worker",
+                "order.json",
+                "é.zip",
+                "job.log",
+                "1",
+            ],
             cwd=tmp_path,
             env=os.environ | ONE_THREAD | variables,
             stdout=subprocess.PIPE,

@@ -12,9 +12,9 @@ import chancegrid
 from chancegrid import shipped
 from chancegrid.cli import app
 from chancegrid.errors import InputError
-from chancegrid.pipeline.new.names import match_names
-from chancegrid.pipeline.plan import make_plan
-from chancegrid.pipeline.studies import load_study
+from chancegrid.workflow.new.names import match_names
+from chancegrid.workflow.plan import make_plan
+from chancegrid.workflow.studies import load_study
 from tests.builders import persistent_scores
 from tests.operation.dated_grid import dated_tables, write_tables
 from tests.workflow.hill import HOSTILE

@@ -5,8 +5,8 @@ import pytest
 
 from chancegrid.config.series import ReadOptions
 from chancegrid.errors import InputError
-from chancegrid.pipeline.new.sources import read_sources
-from chancegrid.pipeline.new.text import StudyText
+from chancegrid.workflow.new.sources import read_sources
+from chancegrid.workflow.new.text import StudyText
 
 HOURS = pd.date_range("2024-05-13", periods=72, freq="h", tz="UTC")
 

@@ -9,9 +9,9 @@ from configobj import ConfigObj
 
 import chancegrid
 from chancegrid.errors import ChancegridError
-from chancegrid.jobs.local import LocalRunner
-from chancegrid.pipeline.outputs import RECORD, OutputFolder
-from chancegrid.pipeline.plan import make_plan
+from chancegrid.workflow.jobs.local import LocalRunner
+from chancegrid.workflow.outputs import RECORD, OutputFolder
+from chancegrid.workflow.plan import make_plan
 from tests.pipeline.test_plan import STUDY
 from tests.released.surface import unpack_project
 from tests.test_cli import cli  # noqa: F401

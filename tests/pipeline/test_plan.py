@@ -7,13 +7,13 @@ from pathlib import Path
 
 import pytest
 
-from chancegrid.jobs.fingerprint import library_version
-from chancegrid.jobs.local import LocalRunner
-from chancegrid.pipeline import provenance
-from chancegrid.pipeline.plan import make_plan
-from chancegrid.pipeline.prune import prune_work
-from chancegrid.pipeline.reasons import reasons
-from chancegrid.pipeline.scaffold import write_project
+from chancegrid.workflow import provenance
+from chancegrid.workflow.jobs.fingerprint import library_version
+from chancegrid.workflow.jobs.local import LocalRunner
+from chancegrid.workflow.plan import make_plan
+from chancegrid.workflow.prune import prune_work
+from chancegrid.workflow.reasons import reasons
+from chancegrid.workflow.scaffold import write_project
 from tests.workflow.hill import HOSTILE, write_hill
 from tests.workflow.lab import contents, tables
 

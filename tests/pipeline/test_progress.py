@@ -4,11 +4,11 @@ import re
 import pytest
 from pytest import approx
 
-from chancegrid.jobs.worker import EVENT_MARK
-from chancegrid.pipeline.display import display
-from chancegrid.pipeline.pending import pending
-from chancegrid.pipeline.plan import make_plan
-from chancegrid.pipeline.progress import Progress
+from chancegrid.workflow.display import display
+from chancegrid.workflow.jobs.worker import EVENT_MARK
+from chancegrid.workflow.pending import pending
+from chancegrid.workflow.plan import make_plan
+from chancegrid.workflow.progress import Progress
 
 SWEEP = ["methods=individual", "sweep.reliability=[0.6, 0.7, 0.8, 0.9]"]
 

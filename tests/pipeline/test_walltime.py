@@ -10,9 +10,9 @@ from packaging.version import Version
 from chancegrid import shipped
 from chancegrid.methods.joint_reserve import saa as multi_area
 from chancegrid.methods.stochastic import saa as stochastic
-from chancegrid.pipeline.plan import make_plan
-from chancegrid.pipeline.walltime import walltime_min
-from chancegrid.problems.planning.methods import solve as planning
+from chancegrid.planning.methods import solve as planning
+from chancegrid.workflow.plan import make_plan
+from chancegrid.workflow.walltime import walltime_min
 
 LIMIT_MIN = 60
 

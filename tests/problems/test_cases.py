@@ -7,8 +7,8 @@ from pytest import approx
 import chancegrid
 from chancegrid.config.cases import Case
 from chancegrid.errors import InputError
-from chancegrid.grid.cases import changed_grid
-from chancegrid.grid.read import read_grid
+from chancegrid.io.grids.cases import changed_grid
+from chancegrid.io.grids.read import read_grid
 from tests.operation.dated_grid import dated_tables, write_tables
 from tests.problems.backtest.test_periods import write_study
 from tests.problems.town import run

@@ -7,11 +7,11 @@ from pathlib import Path
 import pytest
 
 from chancegrid.errors import InputError
-from chancegrid.jobs.budget import WITHIN
-from chancegrid.jobs.local import LocalRunner
-from chancegrid.pipeline.plan import make_plan
 from chancegrid.solver import budget
 from chancegrid.solver.highs import Highs
+from chancegrid.workflow.jobs.budget import WITHIN
+from chancegrid.workflow.jobs.local import LocalRunner
+from chancegrid.workflow.plan import make_plan
 from tests.released.surface import command, unpack_project
 
 LIMIT_S = 1e6

@@ -20,8 +20,8 @@ from typer.main import get_group
 import chancegrid
 from chancegrid.cli import app
 from chancegrid.config.check import ANY_NAME, key_paths
-from chancegrid.pipeline.studies import load_study
 from chancegrid.problems.registry import PROBLEMS
+from chancegrid.workflow.studies import load_study
 from tests.released import surface
 from tests.released.surface import HERE, STUDIES, command, invoke
 

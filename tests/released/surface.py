@@ -15,7 +15,7 @@ import pandas as pd
 from typer.testing import CliRunner
 
 from chancegrid.cli import app
-from chancegrid.pipeline.studies import load_study
+from chancegrid.workflow.studies import load_study
 from tests.released.breaks import upgrade_studies
 
 HERE = Path(__file__).parent

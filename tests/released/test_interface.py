@@ -10,8 +10,8 @@ import pytest
 from pytest import approx
 
 import chancegrid
-from chancegrid.pipeline.plan import make_plan
-from chancegrid.pipeline.studies import flatten, load_study, locate_study
+from chancegrid.workflow.plan import make_plan
+from chancegrid.workflow.studies import flatten, load_study, locate_study
 from tests.released import surface
 from tests.released.breaks import BREAKS, find_breaks, is_broken, kept_columns, upgrade_studies
 from tests.released.surface import HERE, RELEASES, frozen

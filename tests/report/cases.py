@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 
 from chancegrid.config.solver import SolverSettings
-from chancegrid.grid.model import Bus, Grid, Line, Link, Renewable, ResponsiveLoad, Store, Unit
+from chancegrid.evaluation.result import Result
 from chancegrid.operation.commit import commit, study_tables
 from chancegrid.operation.overview import overview_tables
 from chancegrid.operation.system import System
-from chancegrid.problems.planning.charts import charts
+from chancegrid.planning.charts import charts
 from chancegrid.solver.outcome import Outcome, Status
-from chancegrid.validation.result import Result
+from chancegrid.system.model import Bus, Grid, Line, Link, Renewable, ResponsiveLoad, Store, Unit
 
 NAMES = [
     "</script><img src=x onerror=ran()>",

@@ -2,13 +2,13 @@ from dataclasses import replace
 
 import pytest
 
+from chancegrid.evaluation.confidence import Interval, Reliability
+from chancegrid.evaluation.result import Result
 from chancegrid.report.comparison import comparison_charts, comparison_table
 from chancegrid.report.labels import format_cell, label
 from chancegrid.report.tables import summary_row, summary_table
 from chancegrid.report.verdict import badge, verdict, warnings_of
 from chancegrid.solver.outcome import Outcome, Status
-from chancegrid.validation.confidence import Interval, Reliability
-from chancegrid.validation.result import Result
 from tests.report.test_report import INFEASIBLE, SOLVED
 
 

@@ -3,10 +3,10 @@ from dataclasses import replace
 import pandas as pd
 import pytest
 
+from chancegrid.evaluation.confidence import Reliability
+from chancegrid.evaluation.result import Result
 from chancegrid.report.opening import opening
 from chancegrid.solver.outcome import Outcome, Status
-from chancegrid.validation.confidence import Reliability
-from chancegrid.validation.result import Result
 from tests.report.test_report import INFEASIBLE, SOLVED, study_page
 
 

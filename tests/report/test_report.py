@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from chancegrid.evaluation.confidence import Interval, Reliability
+from chancegrid.evaluation.result import Result
 from chancegrid.report.comparison import comparison_charts
 from chancegrid.report.content import StudyPage, VariantPage
 from chancegrid.report.page import render
@@ -15,8 +17,6 @@ from chancegrid.report.problems.multi_area import charts
 from chancegrid.report.tables import csv_text, summary_row, summary_table
 from chancegrid.report.verdict import badge, verdict, warnings_of
 from chancegrid.solver.outcome import Outcome, Status
-from chancegrid.validation.confidence import Interval, Reliability
-from chancegrid.validation.result import Result
 from tests.builders import normal_model
 from tests.problems.multi_area.cases import chain, run
 

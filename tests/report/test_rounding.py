@@ -3,11 +3,11 @@ import io
 
 import pandas as pd
 
+from chancegrid.evaluation.confidence import Reliability
+from chancegrid.evaluation.result import Result
 from chancegrid.report.tables import csv_text
 from chancegrid.report.verdict import verdict
 from chancegrid.solver.outcome import Outcome, Status
-from chancegrid.validation.confidence import Reliability
-from chancegrid.validation.result import Result
 
 
 def test_a_lower_bound_is_never_rounded_up_to_its_target():

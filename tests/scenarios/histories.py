@@ -3,8 +3,8 @@
 import numpy as np
 
 from chancegrid.config.scenarios import DaySettings, Preparation, Uncertainty, ValidationSettings
+from chancegrid.io.series.hourly import sites_of
 from chancegrid.scenarios.generate import generate
-from chancegrid.series.hourly import sites_of
 from tests.builders import make_series, persistent_scores
 
 MODELS = ["forecast-error", "normal", "lognormal", "history", "resampled"]

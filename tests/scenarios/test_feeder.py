@@ -10,9 +10,9 @@ from chancegrid.config.scenarios import (
     ValidationSettings,
 )
 from chancegrid.errors import InputError
+from chancegrid.io.series.model import LOAD, MEGAWATTS
 from chancegrid.scenarios.feeder import draw_seasons, generate
 from chancegrid.scenarios.meters import combine_meters
-from chancegrid.series.model import LOAD, MEGAWATTS
 from tests.builders import make_series
 
 

@@ -10,10 +10,10 @@ from pytest import approx
 
 from chancegrid.config.scenarios import DaySettings, Preparation, Uncertainty
 from chancegrid.config.series import ReadOptions
+from chancegrid.io.series.read import read_series
 from chancegrid.scenarios.arrange import arrange
 from chancegrid.scenarios.fit import daily_models
 from chancegrid.scenarios.totals import study_totals
-from chancegrid.series.read import read_series
 from tests.builders import make_series
 from tests.scenarios.histories import scenarios_of, wind_and_load
 

@@ -5,12 +5,12 @@ import pytest
 from pytest import approx
 from scipy.special import ndtr
 
-from chancegrid.grid.model import Bus
 from chancegrid.scenarios.diagnostics import diagnose
 from chancegrid.scenarios.lognormal import match_moments
 from chancegrid.scenarios.marginals import scores_of, tabulate, values_at
 from chancegrid.scenarios.model import Column, Sample, ScenarioModel
 from chancegrid.scenarios.sampling import draw
+from chancegrid.system.model import Bus
 from tests.builders import equal_correlation, make_grid, make_series, normal_model
 from tests.scenarios.histories import MODELS, band, scenarios_of, series_of, wind_and_load
 

@@ -5,8 +5,8 @@ import pytest
 from pytest import approx
 
 from chancegrid.config.series import ReadOptions
-from chancegrid.datasets.manifest import load_manifest
-from chancegrid.series.read import read_series
+from chancegrid.io.datasets.manifest import load_manifest
+from chancegrid.io.series.read import read_series
 from tests.builders import make_series
 from tests.scenarios.histories import band, scenarios_of
 

@@ -7,10 +7,10 @@ from pytest import approx
 
 import chancegrid
 from chancegrid.config.scenarios import Preparation
+from chancegrid.io.series.hourly import sites_of
 from chancegrid.scenarios.arrange import arrange, arrange_unscaled
 from chancegrid.scenarios.levels import changes
 from chancegrid.scenarios.screening import faults
-from chancegrid.series.hourly import sites_of
 from tests.scenarios.histories import by_kind, series_of, spec_of, wind_and_load
 from tests.scenarios.test_real_history import read
 

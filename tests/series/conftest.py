@@ -1,7 +1,7 @@
 import pytest
 
 from chancegrid.config.series import ReadOptions
-from chancegrid.series.read import read_series
+from chancegrid.io.series.read import read_series
 
 
 @pytest.fixture

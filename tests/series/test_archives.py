@@ -9,7 +9,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from chancegrid.errors import InputError
-from chancegrid.tables import archives, sources
+from chancegrid.io.tables import archives, sources
 
 
 def hour(n):

@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 from chancegrid.cli import app
 from chancegrid.config.series import ReadOptions
 from chancegrid.errors import InputError
-from chancegrid.series.read import read_series
+from chancegrid.io.series.read import read_series
 
 LONG_DAY = "".join(f"27-OCT-2024,{period},5\n" for period in range(1, 51))
 

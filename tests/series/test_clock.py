@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from chancegrid.errors import InputError
-from chancegrid.series.hourly import hourly_frame
+from chancegrid.io.series.hourly import hourly_frame
 
 CHICAGO = "America/Chicago"
 YEAR = pd.date_range("2023-01-01 06:00", periods=8760, freq="h", tz="UTC")

@@ -6,8 +6,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from chancegrid.errors import InputError
-from chancegrid.series.layouts.generic.names import parse_header
-from chancegrid.tables import sources
+from chancegrid.io.series.layouts.generic.names import parse_header
+from chancegrid.io.tables import sources
 
 reuses_files = settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
 TITLES = [

@@ -8,8 +8,8 @@ import pytest
 from openpyxl import Workbook
 
 from chancegrid.errors import InputError
-from chancegrid.series.export import write_csv
-from chancegrid.tables import sources
+from chancegrid.io.series.export import write_csv
+from chancegrid.io.tables import sources
 
 TWO_HOURS = [("03-13 00", "north", "load", 1200.5), ("03-13 01", "north", "load", 30)]
 FRAME = pd.DataFrame(

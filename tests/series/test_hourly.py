@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from chancegrid.errors import InputError
-from chancegrid.series.hourly import hourly_frame, weekly_means
+from chancegrid.io.series.hourly import hourly_frame, weekly_means
 
 
 def hours(header, *cells):

@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 from chancegrid.errors import InputError
-from chancegrid.jobs.store import load, save
-from chancegrid.series.export import write_csv
-from chancegrid.series.issues import as_known
+from chancegrid.io.series.export import write_csv
+from chancegrid.io.series.issues import as_known
+from chancegrid.workflow.jobs.store import load, save
 
 TWO_ISSUES = """Interval Start,Interval End,{},Load Forecast (MW)
 2024-05-13 10:00-05:00,2024-05-13 11:00-05:00,2024-05-13 06:00-05:00,120

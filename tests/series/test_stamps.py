@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from chancegrid.series.stamps import parse_stamp
+from chancegrid.io.series.stamps import parse_stamp
 
 EPOCH = datetime(1970, 1, 1)
 MINUTES = st.datetimes(datetime(1970, 1, 1), datetime(2068, 1, 1)).map(

@@ -7,13 +7,13 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from chancegrid.config.simulation import SimulationSettings
+from chancegrid.evaluation.checkers.operation import Checker
 from chancegrid.evaluation.simulator.outages import draw_outages
 from chancegrid.evaluation.simulator.simulator import Simulator
-from chancegrid.grid.model import Bus, Line, Link, Renewable, Store
-from chancegrid.grid.schedule import STORES, UNITS, Dispatch, Scenario, Schedule
 from chancegrid.operation.commit import commit
 from chancegrid.operation.system import System
-from chancegrid.validation.operation import Checker
+from chancegrid.system.model import Bus, Line, Link, Renewable, Store
+from chancegrid.system.schedule import STORES, UNITS, Dispatch, Scenario, Schedule
 from tests.builders import EXACT, make_grid, make_unit
 
 BASE = make_unit("base", 20, 100, 10, initial_h=9)

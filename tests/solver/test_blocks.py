@@ -5,13 +5,13 @@ import pytest
 from pytest import approx
 
 from chancegrid.config.solver import SolverSettings
-from chancegrid.grid.model import Bus, Line
 from chancegrid.operation.commit import commit
 from chancegrid.operation.commitment import CommitmentModel
 from chancegrid.operation.system import System
 from chancegrid.solver import blocks, relaxation
 from chancegrid.solver.highs import Highs
 from chancegrid.solver.program import compile_model
+from chancegrid.system.model import Bus, Line
 from tests.builders import EXACT, make_grid, make_unit
 
 UNIT_COUNT = 36

@@ -11,7 +11,7 @@ from pytest import approx
 
 from chancegrid import shipped
 from chancegrid.config.solver import SolverSettings
-from chancegrid.grid.read import read_grid
+from chancegrid.io.grids.read import read_grid
 from chancegrid.operation.commit import commit, prepare_grid
 from chancegrid.solver import other
 from chancegrid.solver.solve import solve

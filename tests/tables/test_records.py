@@ -2,7 +2,7 @@ import pytest
 from openpyxl import Workbook
 
 from chancegrid.errors import InputError
-from chancegrid.tables.records import read_records
+from chancegrid.io.tables.records import read_records
 
 
 @pytest.fixture

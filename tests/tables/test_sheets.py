@@ -2,8 +2,8 @@ import pytest
 from openpyxl import Workbook
 
 from chancegrid.errors import InputError
-from chancegrid.grid.read import read_grid
-from chancegrid.tables.sheets import read_workbook
+from chancegrid.io.grids.read import read_grid
+from chancegrid.io.tables.sheets import read_workbook
 
 
 def save(path, *rows):

@@ -3,9 +3,9 @@ import gzip
 import pytest
 
 from chancegrid.errors import InputError
-from chancegrid.tables import text
-from chancegrid.tables.export import plain_cell, safe_cell
-from chancegrid.tables.text import decoding, read_text
+from chancegrid.io.tables import text
+from chancegrid.io.tables.export import plain_cell, safe_cell
+from chancegrid.io.tables.text import decoding, read_text
 
 ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-16-le", "utf-32", "cp1252"]
 

@@ -9,13 +9,13 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-import chancegrid.validation
-from chancegrid.grid.model import Bus, Line, Renewable, ReserveProduct, Unit
-from chancegrid.grid.schedule import Dispatch, Scenario, Schedule
-from chancegrid.validation.areas import check_areas, read_position
-from chancegrid.validation.flows import DcPowerFlow
-from chancegrid.validation.imbalance import measure_imbalance
-from chancegrid.validation.operation import NOT_A_NUMBER, Checker
+import chancegrid.evaluation.checkers
+from chancegrid.evaluation.checkers.areas import check_areas, read_position
+from chancegrid.evaluation.checkers.flows import DcPowerFlow
+from chancegrid.evaluation.checkers.imbalance import measure_imbalance
+from chancegrid.evaluation.checkers.operation import NOT_A_NUMBER, Checker
+from chancegrid.system.model import Bus, Line, Renewable, ReserveProduct, Unit
+from chancegrid.system.schedule import Dispatch, Scenario, Schedule
 from tests.builders import make_grid, make_unit
 
 UNIT = Unit(
@@ -246,10 +246,10 @@ def test_margins_credit_a_tie_in_its_direction():
 
 def test_validation_imports_no_model_and_no_solver():
     """`solver.outcome` is a plain record, and imports nothing of the package itself."""
-    root = Path(chancegrid.validation.__file__).parents[2]
+    root = Path(chancegrid.evaluation.checkers.__file__).parents[2]
     waiting = [
         ".".join(p.relative_to(root).with_suffix("").parts)
-        for p in root.glob("chancegrid/validation/**/*.py")
+        for p in root.glob("chancegrid/evaluation/checkers/**/*.py")
     ]
     reached = set()
     while waiting:
@@ -260,7 +260,12 @@ def test_validation_imports_no_model_and_no_solver():
                     prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
                     names = {prefix[:-1], *(prefix + alias.name for alias in node.names)}
                     waiting += names - reached
-    models = ("chancegrid.problems", "chancegrid.operation", "chancegrid.solver")
+    models = (
+        "chancegrid.methods",
+        "chancegrid.planning",
+        "chancegrid.operation",
+        "chancegrid.solver",
+    )
     found = {name for name in reached if name.startswith((*models, "pyomo", "highspy", "clarabel"))}
-    assert "chancegrid.grid.model" in reached
+    assert "chancegrid.system.model" in reached
     assert {name for name in found if not name.startswith("chancegrid.solver.outcome")} == set()

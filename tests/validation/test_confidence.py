@@ -3,7 +3,7 @@ import pytest
 from pytest import approx
 from scipy.stats import binom
 
-from chancegrid.validation.confidence import (
+from chancegrid.evaluation.confidence import (
     allowed_failures,
     block_bootstrap,
     bounded_mean_upper,

@@ -5,9 +5,9 @@ import pytest
 from pytest import approx
 
 from chancegrid import shipped
-from chancegrid.grid.model import Bus, Grid, Line
-from chancegrid.grid.read import read_grid
-from chancegrid.validation.feeder import power_flow
+from chancegrid.evaluation.checkers.feeder import power_flow
+from chancegrid.io.grids.read import read_grid
+from chancegrid.system.model import Bus, Grid, Line
 
 PAIR = Grid("pair", (Bus("s"), Bus("a")), (Line("line", "s", "a", 0.1, 0.1),), base_mva=1.0)
 

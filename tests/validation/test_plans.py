@@ -5,8 +5,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from chancegrid.grid.model import Bus, Grid, Line
-from chancegrid.validation.plans import (
+from chancegrid.evaluation.checkers.plans import (
     BuiltStore,
     Setpoints,
     check_imports,
@@ -15,6 +14,7 @@ from chancegrid.validation.plans import (
     operating_costs_usd,
     plan_cost_usd,
 )
+from chancegrid.system.model import Bus, Grid, Line
 from tests.problems.planning.cases import make_design, store, wind
 
 GRID = Grid(

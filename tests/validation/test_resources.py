@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from chancegrid.grid.model import Bus, Link, Renewable, ReserveProduct, ResponsiveLoad, Store
-from chancegrid.grid.schedule import Dispatch, Scenario, Schedule
-from chancegrid.validation.operation import Checker
+from chancegrid.evaluation.checkers.operation import Checker
+from chancegrid.system.model import Bus, Link, Renewable, ReserveProduct, ResponsiveLoad, Store
+from chancegrid.system.schedule import Dispatch, Scenario, Schedule
 from tests.builders import make_grid, make_unit
 
 GRID = make_grid(

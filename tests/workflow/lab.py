@@ -18,8 +18,8 @@ import psutil
 
 from chancegrid import shipped
 from chancegrid.config.document import read_document
-from chancegrid.jobs.local import LocalRunner
-from chancegrid.pipeline.plan import make_plan
+from chancegrid.workflow.jobs.local import LocalRunner
+from chancegrid.workflow.plan import make_plan
 
 PACKAGED = ("src", "workflow", "config", "data/grids", "data/manifest.yaml", "Snakefile")
 PACKAGED += ("dvc.yaml", ".dvcignore", "pyproject.toml", "README.md", "LICENSE")

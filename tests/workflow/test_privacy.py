@@ -14,9 +14,9 @@ import pytest
 from dvc.fs import localfs
 from dvc.ignore import DvcIgnoreFilter
 
-from chancegrid.pipeline.dvc import is_added
-from chancegrid.pipeline.plan import make_plan
-from chancegrid.pipeline.sharing import hold_back
+from chancegrid.workflow.dvc import is_added
+from chancegrid.workflow.plan import make_plan
+from chancegrid.workflow.sharing import hold_back
 from tests.pipeline.test_plan import STUDY
 from tests.workflow.hill import write_hill
 from tests.workflow.lab import contents

@@ -56,7 +56,7 @@ def test_finished_jobs_leave_no_timers_waking_the_scheduler(lab):
 def test_an_edited_module_reruns_the_jobs_that_import_it(lab):
     lab = lab.with_own_package()
     before = tables(lab / "results")
-    with (lab.package / "src/chancegrid/problems/planning/methods/solve.py").open("a") as module:
+    with (lab.package / "src/chancegrid/planning/methods/solve.py").open("a") as module:
         module.write("# edited\n")
     assert "0 of 9 jobs would run" in lab.run("chancegrid run --dry-run")
 

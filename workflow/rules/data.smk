@@ -18,4 +18,4 @@ rule retrieve:
     params:
         python=orders.python,
     shell:
-        "{params.python:q} -m chancegrid.jobs.fetch {log:q} {output:q}"
+        "{params.python:q} -m chancegrid.workflow.jobs.fetch {log:q} {output:q}"

@@ -19,7 +19,7 @@ rule ingest:
     message:
         "{params.message}"
     shell:
-        "{params.python:q} -m chancegrid.jobs.worker {params.order:q} {output:q} {log:q} {threads}"
+        "{params.python:q} -m chancegrid.workflow.jobs.worker {params.order:q} {output:q} {log:q} {threads}"
 
 
 # Fit the scenario model to the earlier history, or draw a sample from it.

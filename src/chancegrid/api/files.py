@@ -11,8 +11,8 @@ from typing import Any
 import pandas as pd
 
 from chancegrid.errors import InputError, suggest
-from chancegrid.grid.locate import OWN_TABLES
-from chancegrid.jobs.raw import shorten
+from chancegrid.io.grids.locate import OWN_TABLES
+from chancegrid.workflow.jobs.raw import shorten
 
 PathLike = str | os.PathLike[str]
 

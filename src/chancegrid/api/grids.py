@@ -12,14 +12,14 @@ from chancegrid.api.files import PathLike, grid_path, libraries_of, scratch_fold
 from chancegrid.config.check import check
 from chancegrid.config.commit import CommitOptions, GridOptions
 from chancegrid.errors import InputError
-from chancegrid.grid import read as reader
-from chancegrid.grid.formats.pypsa.results import TABLES as PYPSA_TABLES
-from chancegrid.grid.formats.pypsa.results import write_results
-from chancegrid.grid.model import Grid
-from chancegrid.grid.write import table_rows
-from chancegrid.jobs.grids import find_grid
+from chancegrid.io.grids import read as reader
+from chancegrid.io.grids.formats.pypsa.results import TABLES as PYPSA_TABLES
+from chancegrid.io.grids.formats.pypsa.results import write_results
+from chancegrid.io.grids.write import table_rows
+from chancegrid.io.tables.export import plain_cell
 from chancegrid.operation import commit as operation
-from chancegrid.tables.export import plain_cell
+from chancegrid.system.model import Grid
+from chancegrid.workflow.jobs.grids import find_grid
 
 
 @dataclass(frozen=True)

@@ -15,11 +15,11 @@ from chancegrid.config.check import check
 from chancegrid.config.scenarios import DailySettings
 from chancegrid.config.series import ReadOptions
 from chancegrid.errors import InputError
+from chancegrid.io.series import read
+from chancegrid.io.series.issues import every_issue
+from chancegrid.io.series.model import Series
 from chancegrid.scenarios.daily import DailyScenarios
 from chancegrid.scenarios.export import scenario_tables
-from chancegrid.series import read
-from chancegrid.series.issues import every_issue
-from chancegrid.series.model import Series
 
 MAX_ROWS_IN_MEMORY = 200_000_000
 

@@ -13,16 +13,16 @@ import pandas as pd
 
 from chancegrid.api.files import PathLike, grid_path, scratch_folder, write_table
 from chancegrid.config.document import Document, merge
-from chancegrid.datasets.retrieve import retrieve
 from chancegrid.errors import InputError
-from chancegrid.jobs.job import Job, RawFile, RawFolder
-from chancegrid.jobs.local import LocalRunner
-from chancegrid.jobs.raw import manifest, retrieved_file, verify
-from chancegrid.pipeline.outputs import check_replaceable, writing
-from chancegrid.pipeline.plan import make_plan
-from chancegrid.pipeline.published import JOINT, REPORT, is_report
-from chancegrid.pipeline.studies import locate_study
+from chancegrid.io.datasets.retrieve import retrieve
 from chancegrid.report.tables import summary_row, summary_table
+from chancegrid.workflow.jobs.job import Job, RawFile, RawFolder
+from chancegrid.workflow.jobs.local import LocalRunner
+from chancegrid.workflow.jobs.raw import manifest, retrieved_file, verify
+from chancegrid.workflow.outputs import check_replaceable, writing
+from chancegrid.workflow.plan import make_plan
+from chancegrid.workflow.published import JOINT, REPORT, is_report
+from chancegrid.workflow.studies import locate_study
 
 
 @dataclass(frozen=True)

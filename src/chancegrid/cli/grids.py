@@ -76,8 +76,8 @@ def commit(
     """
     from chancegrid.operation.commit import commit as commit_units
     from chancegrid.operation.commit import prepare_grid
-    from chancegrid.pipeline.saved import schedule_folder
     from chancegrid.report.tables import csv_text
+    from chancegrid.workflow.saved import schedule_folder
 
     given = {"gap": gap, "time_limit": time_limit, "threads": threads}
     settings = check(SolverSettings, given, "options")
@@ -104,7 +104,7 @@ def grid(path: GridPath, encoding: GridEncoding = None) -> None:
     Example:
       chancegrid grid case33bw.m
     """
-    from chancegrid.grid.summary import summarise_grid
+    from chancegrid.io.grids.summary import summarise_grid
 
     print_json(summarise_grid(_read_grid(path, encoding)))
 
@@ -120,7 +120,7 @@ def convert(
     Example:
       chancegrid convert IEEE123Master.dss my-feeder
     """
-    from chancegrid.grid.write import write_tables
+    from chancegrid.io.grids.write import write_tables
 
     read = _read_grid(path, encoding, with_actuals=True)
     print_notes(tuple(f"No generator is written, because of {p}." for p in read.unit_problems))
@@ -128,8 +128,8 @@ def convert(
 
 
 def _read_grid(path: str, encoding: str | None, with_actuals: bool = False) -> Any:
-    from chancegrid.grid.read import read_grid
-    from chancegrid.jobs.grids import find_grid
+    from chancegrid.io.grids.read import read_grid
+    from chancegrid.workflow.jobs.grids import find_grid
 
     given = check(GridOptions, {"encoding": encoding}, "options")
     read = read_grid(find_grid(path), with_actuals=with_actuals, encoding=given.encoding)

@@ -45,9 +45,9 @@ def new(
     A transmission grid gets the coming day's commitment, and a radial feeder a plan of what to
     build. Sites are matched to farms, buses and areas by name.
     """
-    from chancegrid.pipeline.new.write import write_study
-    from chancegrid.pipeline.studies import SUFFIXES
-    from chancegrid.pipeline.terminal import print_wrapped
+    from chancegrid.workflow.new.write import write_study
+    from chancegrid.workflow.studies import SUFFIXES
+    from chancegrid.workflow.terminal import print_wrapped
 
     # An option takes one value, so the files after the first arrive among the arguments.
     studies = [path for path in paths if path.suffix.lower() in SUFFIXES]

@@ -37,10 +37,10 @@ def scenarios(
     from rich.console import Console
     from rich.progress import Progress
 
-    from chancegrid.pipeline.outputs import check_replaceable, writing
+    from chancegrid.io.series.read import read_series
     from chancegrid.scenarios.daily import DailyScenarios
     from chancegrid.scenarios.export import is_export, writer_for
-    from chancegrid.series.read import read_series
+    from chancegrid.workflow.outputs import check_replaceable, writing
 
     given = {"from": first, "to": last, "samples": samples, "seed": seed, "screen": screen}
     settings, write = check(DailySettings, given, "options"), writer_for(out)

@@ -40,8 +40,8 @@ def series(
     Values are hourly means, and `time` is the start of the hour in UTC. Power is in MW unless the
     file is normalised. Notes on what was assumed or dropped go to standard error.
     """
-    from chancegrid.series.export import write_csv
-    from chancegrid.series.read import read_series
+    from chancegrid.io.series.export import write_csv
+    from chancegrid.io.series.read import read_series
 
     read = read_series(files, read_options(timezone, assignments))
     print_notes(read.notes)

@@ -49,11 +49,11 @@ def run(
     Each study writes summary.csv, metrics.json and its decision's tables to results/STUDY/. Set
     CHANCEGRID_MIRROR to a folder that holds the public data sets to download nothing.
     """
-    from chancegrid.pipeline.launch import launch
-    from chancegrid.pipeline.plan import make_plan
-    from chancegrid.pipeline.prune import prune_work
-    from chancegrid.pipeline.sharing import hold_back
-    from chancegrid.pipeline.terminal import printable, show_pending, show_verdicts
+    from chancegrid.workflow.launch import launch
+    from chancegrid.workflow.plan import make_plan
+    from chancegrid.workflow.prune import prune_work
+    from chancegrid.workflow.sharing import hold_back
+    from chancegrid.workflow.terminal import printable, show_pending, show_verdicts
 
     config = read_document(CONFIG) if CONFIG.is_file() else {}
     if not studies and not config.get("studies"):
@@ -90,8 +90,8 @@ def init(
     Example:
       chancegrid init my-lab && cd my-lab && chancegrid run
     """
-    from chancegrid.pipeline.dvc import turn_off_analytics
-    from chancegrid.pipeline.scaffold import write_project
+    from chancegrid.workflow.dvc import turn_off_analytics
+    from chancegrid.workflow.scaffold import write_project
 
     for path, is_new in write_project(folder).items():
         print(f"{'wrote' if is_new else 'kept '} {path}")

@@ -13,7 +13,7 @@ from typing import Any
 from ruamel.yaml import YAML, MappingNode, Node, ScalarNode, SequenceNode, YAMLError
 
 from chancegrid.errors import InputError
-from chancegrid.tables.text import read_text
+from chancegrid.io.tables.text import read_text
 
 Document = dict[str, Any]
 

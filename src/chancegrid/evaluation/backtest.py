@@ -24,17 +24,17 @@ from chancegrid.evaluation.plan_tables import commitments_table, quantiles_table
 from chancegrid.evaluation.simulator.fleet import Flags
 from chancegrid.evaluation.simulator.outages import draw_outages
 from chancegrid.evaluation.simulator.simulator import Replay, Simulator
-from chancegrid.grid.cases import changed_grid
-from chancegrid.grid.hours import HOURS_PER_DAY
-from chancegrid.grid.model import Grid
-from chancegrid.grid.schedule import STORES, UNITS
-from chancegrid.jobs import store
+from chancegrid.io.grids.cases import changed_grid
+from chancegrid.io.series.model import Series
 from chancegrid.operation.state import state_after, state_table
 from chancegrid.operation.system import System
 from chancegrid.operation.tables import STAMP, frame_by_time
 from chancegrid.own_code import OwnFunction
 from chancegrid.scenarios.own import OwnScenarios
-from chancegrid.series.model import Series
+from chancegrid.system.hours import HOURS_PER_DAY
+from chancegrid.system.model import Grid
+from chancegrid.system.schedule import STORES, UNITS
+from chancegrid.workflow.jobs import store
 
 logger = logging.getLogger("chancegrid.progress")
 

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from chancegrid.evaluation.backtest import Period, joined
-from chancegrid.grid.hours import HOURS_PER_DAY
+from chancegrid.evaluation.confidence import block_bootstrap, pooled_interval
+from chancegrid.evaluation.result import Result
+from chancegrid.io.series.model import count_of
 from chancegrid.scenarios.sampling import stream
-from chancegrid.series.model import count_of
 from chancegrid.solver.outcome import Outcome, Status
-from chancegrid.validation.confidence import block_bootstrap, pooled_interval
-from chancegrid.validation.result import Result
+from chancegrid.system.hours import HOURS_PER_DAY
 
 MIN_INTERVAL_DAYS = 7
 # What a case is judged by: a column of `days.csv`, with its name in a sentence.

@@ -10,9 +10,7 @@ from numpy.typing import NDArray
 
 from chancegrid.config.scenarios import DaySettings, Uncertainty
 from chancegrid.config.system import Placement
-from chancegrid.grid.hours import HOURS_PER_DAY
-from chancegrid.grid.model import Grid
-from chancegrid.grid.schedule import Array
+from chancegrid.io.series.model import LOAD, Series
 from chancegrid.operation.water import OUTLOOK_DAYS
 from chancegrid.own_code import OwnFunction
 from chancegrid.scenarios.generate import history_of, models_of_days
@@ -20,7 +18,9 @@ from chancegrid.scenarios.grid_series import units_of_grid
 from chancegrid.scenarios.model import ScenarioModel
 from chancegrid.scenarios.own import OwnScenarios, model_in_units_of
 from chancegrid.scenarios.own_generator import generated_model
-from chancegrid.series.model import LOAD, Series
+from chancegrid.system.hours import HOURS_PER_DAY
+from chancegrid.system.model import Grid
+from chancegrid.system.schedule import Array
 
 PAST_ERROR_DAYS = 365
 

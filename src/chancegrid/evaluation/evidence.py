@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from chancegrid.config.simulation import SimulatedDays
+from chancegrid.evaluation.confidence import CONFIDENCE, lower_bound, pooled_interval
+from chancegrid.evaluation.result import Result
 from chancegrid.evaluation.simulator.outages import draw_outages
 from chancegrid.evaluation.simulator.simulator import Replay, Simulator
-from chancegrid.grid.schedule import UNITS, Schedule
 from chancegrid.operation.system import System
 from chancegrid.operation.tables import DECIMALS, with_times
 from chancegrid.scenarios.model import Sample
-from chancegrid.validation.confidence import CONFIDENCE, lower_bound, pooled_interval
-from chancegrid.validation.result import Result
+from chancegrid.system.schedule import UNITS, Schedule
 
 SAMPLES = {"simulated": "test scenarios", "history": "held-out days"}
 

@@ -17,16 +17,16 @@ from chancegrid.config.system import Placement
 from chancegrid.errors import InputError
 from chancegrid.evaluation.days import Calendar, Day
 from chancegrid.evaluation.operator import Method, Operator, Plan, assumptions
-from chancegrid.grid.cases import changed_grid
-from chancegrid.grid.hours import HOURS_PER_DAY
-from chancegrid.grid.model import Grid
+from chancegrid.io.grids.cases import changed_grid
+from chancegrid.io.series.model import Series
 from chancegrid.operation.state import StateFile, check_state
 from chancegrid.own_code import OwnFunction
 from chancegrid.scenarios.generate import fit_history, fit_to_file, history_of
 from chancegrid.scenarios.history import History
 from chancegrid.scenarios.model import Fit, Sample
 from chancegrid.scenarios.own import OWN_SCENARIOS, OwnScenarios
-from chancegrid.series.model import Series
+from chancegrid.system.hours import HOURS_PER_DAY
+from chancegrid.system.model import Grid
 
 # The most recent days on which the scenario model is put to the test.
 MAX_HELD_OUT_DAYS = 60

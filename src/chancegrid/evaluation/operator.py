@@ -14,9 +14,6 @@ from chancegrid.config.system import Placement
 from chancegrid.errors import InputError
 from chancegrid.evaluation.days import Day
 from chancegrid.evaluation.simulator.fleet import Flags, is_quick
-from chancegrid.grid.hours import HOURS_PER_DAY, START_LEVEL, hours_table, with_hours
-from chancegrid.grid.model import FREE, Grid, GridSeries
-from chancegrid.grid.schedule import UNITS, Array, Dispatch, Schedule
 from chancegrid.methods.given_states import States, starting_as
 from chancegrid.methods.reserve_rules import fixed_reserve
 from chancegrid.methods.situation import Situation
@@ -28,6 +25,9 @@ from chancegrid.operation.system import System
 from chancegrid.operation.water import has_reservoirs, with_end_levels
 from chancegrid.own_code import OwnCodeError, OwnFunction
 from chancegrid.scenarios.grid_series import capacity_mw
+from chancegrid.system.hours import HOURS_PER_DAY, START_LEVEL, hours_table, with_hours
+from chancegrid.system.model import FREE, Grid, GridSeries
+from chancegrid.system.schedule import UNITS, Array, Dispatch, Schedule
 
 FALLBACK_SHARE = 0.1
 UNCHANGED = "unchanged states"

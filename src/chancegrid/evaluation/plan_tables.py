@@ -5,11 +5,11 @@ import pandas as pd
 
 from chancegrid.evaluation.operator import Plan
 from chancegrid.evaluation.simulator.side_constraints import SideConstraints
-from chancegrid.grid.hours import HOURS_PER_DAY
-from chancegrid.grid.schedule import STORES, UNITS, Array
 from chancegrid.methods.chance import first_hour_mw
 from chancegrid.operation.overview import PERCENTILES
 from chancegrid.operation.tables import DECIMALS, STAMP, frame_by_time
+from chancegrid.system.hours import HOURS_PER_DAY
+from chancegrid.system.schedule import STORES, UNITS, Array
 
 QUANTILE_SAMPLES = 1000
 

@@ -11,9 +11,7 @@ import pyomo.environ as pyo
 from pyomo.environ import Block
 
 from chancegrid.config.methods import DAY_AHEAD_TEST_SAMPLES, Chance
-from chancegrid.grid.hours import HOURS_PER_DAY
-from chancegrid.grid.model import Unit, in_hour
-from chancegrid.grid.schedule import UNITS, Array
+from chancegrid.evaluation.confidence import allowed_failures, tuning_level
 from chancegrid.methods.joint_reserve.deliverable import DeliverableMaster, levels_mw
 from chancegrid.methods.situation import Situation
 from chancegrid.operation.constraints import add_constraints
@@ -22,7 +20,9 @@ from chancegrid.operation.deliverability import UP, Bands, Deliverability, Key
 from chancegrid.operation.injections import weighted_sum
 from chancegrid.operation.resources.units.dispatch import first_mw
 from chancegrid.operation.resources.units.states import start_cost_usd
-from chancegrid.validation.confidence import allowed_failures, tuning_level
+from chancegrid.system.hours import HOURS_PER_DAY
+from chancegrid.system.model import Unit, in_hour
+from chancegrid.system.schedule import UNITS, Array
 
 # The shares of scenarios that part a need's tail into slices, each with a constraint at its mean.
 LOST_LOAD_SLICES = (0, 0.001, 0.003, 0.008, 0.02, 0.05, 0.15)

@@ -7,17 +7,17 @@ import numpy as np
 import pandas as pd
 
 from chancegrid.errors import InputError, suggest
-from chancegrid.grid.model import Grid, Unit
-from chancegrid.grid.schedule import Array, Dispatch, Schedule
+from chancegrid.io.tables.columns import Column
+from chancegrid.io.tables.export import plain_cell
+from chancegrid.io.tables.sheets import column_key
+from chancegrid.io.tables.sources import open_sources
+from chancegrid.io.tables.text import decoding
 from chancegrid.methods.situation import Situation
 from chancegrid.operation.decision import Decision
 from chancegrid.scenarios.own import instants_of
 from chancegrid.solver.outcome import Outcome, Status
-from chancegrid.tables.columns import Column
-from chancegrid.tables.export import plain_cell
-from chancegrid.tables.sheets import column_key
-from chancegrid.tables.sources import open_sources
-from chancegrid.tables.text import decoding
+from chancegrid.system.model import Grid, Unit
+from chancegrid.system.schedule import Array, Dispatch, Schedule
 
 STATES = {"1": 1.0, "true": 1.0, "on": 1.0, "0": 0.0, "false": 0.0, "off": 0.0}
 TIME_NAMES = ("time", "datetime", "timestamp", "snapshot")

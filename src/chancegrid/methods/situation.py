@@ -9,12 +9,12 @@ from numpy.typing import NDArray
 
 from chancegrid.config.scenarios import Sampling
 from chancegrid.config.solver import SolverSettings
-from chancegrid.grid.hours import HOURS_PER_DAY
-from chancegrid.grid.schedule import Array
 from chancegrid.operation.commitment import CommitmentModel
 from chancegrid.operation.system import System
 from chancegrid.scenarios.model import Sample, ScenarioModel
 from chancegrid.scenarios.sampling import draw
+from chancegrid.system.hours import HOURS_PER_DAY
+from chancegrid.system.schedule import Array
 
 
 @dataclass(frozen=True)

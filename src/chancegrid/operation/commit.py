@@ -10,11 +10,9 @@ from pyomo.environ import Block, Expression
 
 from chancegrid.config.solver import SolverSettings
 from chancegrid.errors import InputError
-from chancegrid.grid.checks import require_units
-from chancegrid.grid.hours import HOURS_PER_DAY, first_hours, on_day
-from chancegrid.grid.levels import with_day_levels
-from chancegrid.grid.model import Grid
-from chancegrid.grid.schedule import LOST_LOAD, UNITS, Array, Schedule
+from chancegrid.evaluation.checkers.findings import raise_on
+from chancegrid.evaluation.checkers.operation import Checker
+from chancegrid.io.grids.checks import require_units
 from chancegrid.operation.commitment import CommitmentModel
 from chancegrid.operation.cyclic import at_chosen_levels, free_initial_levels
 from chancegrid.operation.prices import price_tables
@@ -25,8 +23,10 @@ from chancegrid.operation.shortfall import add_shortfall, explain_shortfall
 from chancegrid.operation.system import System
 from chancegrid.operation.tables import DECIMALS, with_times
 from chancegrid.solver.outcome import Outcome, Status
-from chancegrid.validation.findings import raise_on
-from chancegrid.validation.operation import Checker
+from chancegrid.system.hours import HOURS_PER_DAY, first_hours, on_day
+from chancegrid.system.levels import with_day_levels
+from chancegrid.system.model import Grid
+from chancegrid.system.schedule import LOST_LOAD, UNITS, Array, Schedule
 
 MAX_USD_PER_MWH = 1e6
 # Only the stores' directions are left to choose, and proving them further takes minutes.

@@ -9,7 +9,6 @@ import numpy as np
 import pyomo.environ as pyo
 
 from chancegrid.config.solver import SolverSettings
-from chancegrid.grid.schedule import LOST_LOAD, UNITS, Array, Schedule
 from chancegrid.operation.constraints import PRODUCERS, ConstraintModel, add_constraints
 from chancegrid.operation.decision import Decision
 from chancegrid.operation.injections import Sources
@@ -22,6 +21,7 @@ from chancegrid.operation.system import System
 from chancegrid.solver.budget import limited
 from chancegrid.solver.program import INTEGRALITY_TOLERANCE, paused_gc
 from chancegrid.solver.solve import solve
+from chancegrid.system.schedule import LOST_LOAD, UNITS, Array, Schedule
 
 # A day must be run, so reserve may fall short, at this share of the price of lost load. It thus
 # gives way before load does.

@@ -7,11 +7,11 @@ import numpy as np
 import pyomo.environ as pyo
 from scipy import sparse
 
-from chancegrid.grid.schedule import Array
 from chancegrid.operation.injections import NEGLIGIBLE_FACTOR
 from chancegrid.operation.model import Operation
 from chancegrid.solver.parametric import Parametric
 from chancegrid.solver.program import compile_model
+from chancegrid.system.schedule import Array
 
 
 class CompiledOperation:

@@ -6,11 +6,11 @@ from typing import Any
 import pandas as pd
 import pyomo.environ as pyo
 
-from chancegrid.grid.hours import HOURS_PER_DAY
-from chancegrid.grid.model import Unit
-from chancegrid.grid.schedule import RENEWABLES, STORES, UNITS
 from chancegrid.operation.resources.resource import Hourly
 from chancegrid.operation.system import System
+from chancegrid.system.hours import HOURS_PER_DAY
+from chancegrid.system.model import Unit
+from chancegrid.system.schedule import RENEWABLES, STORES, UNITS
 
 # The kinds whose members have an `output_mw`.
 PRODUCERS = (UNITS, RENEWABLES, STORES)

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import pyomo.environ as pyo
 
-from chancegrid.grid.schedule import STORES
 from chancegrid.operation.model import Operation
 from chancegrid.operation.system import System
+from chancegrid.system.schedule import STORES
 
 
 def free_initial_levels(operation: Operation) -> None:

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from chancegrid.grid.schedule import LOST_LOAD, RENEWABLES, UNITS, Array, Schedule
 from chancegrid.operation.system import System
 from chancegrid.solver.outcome import Outcome
+from chancegrid.system.schedule import LOST_LOAD, RENEWABLES, UNITS, Array, Schedule
 
 
 @dataclass(frozen=True)

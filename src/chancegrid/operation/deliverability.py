@@ -15,9 +15,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from chancegrid.grid.schedule import LOST_LOAD, RENEWABLES, UNITS, Array
 from chancegrid.operation.single_hour import Cleared, SingleHour
 from chancegrid.operation.system import System
+from chancegrid.system.schedule import LOST_LOAD, RENEWABLES, UNITS, Array
 
 DIRECTIONS = ("up", "down")
 UP, DOWN = range(2)

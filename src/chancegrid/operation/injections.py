@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 from pyomo.environ import Expression
 from scipy import sparse
 
-from chancegrid.grid.schedule import Array
+from chancegrid.system.schedule import Array
 
 NEGLIGIBLE_FACTOR = 1e-8
 

@@ -8,9 +8,9 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.environ import Block
 
-from chancegrid.grid.schedule import Array
 from chancegrid.operation.injections import Injections, weighted_sum
 from chancegrid.operation.network import NO_OUTAGE, Network
+from chancegrid.system.schedule import Array
 
 logger = logging.getLogger(__name__)
 

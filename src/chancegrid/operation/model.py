@@ -8,7 +8,6 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.environ import Block, Constraint, Expression
 
-from chancegrid.grid.schedule import LOST_LOAD, RENEWABLES, STORES, UNITS, Array, Dispatch, Schedule
 from chancegrid.operation.injections import Injections, Sources, weighted_sum
 from chancegrid.operation.line_limits import LineLimits, LineWatch, Slack
 from chancegrid.operation.network import Network
@@ -19,6 +18,15 @@ from chancegrid.operation.resources.units.states import add_states, unit_schedul
 from chancegrid.operation.shortfall import add_shortfall
 from chancegrid.operation.system import System
 from chancegrid.solver.program import paused_gc
+from chancegrid.system.schedule import (
+    LOST_LOAD,
+    RENEWABLES,
+    STORES,
+    UNITS,
+    Array,
+    Dispatch,
+    Schedule,
+)
 
 Values = Mapping[int, Sequence[Any]]
 """A scenario, by hour and then by column: numbers, or expressions of a model."""

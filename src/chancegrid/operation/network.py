@@ -6,13 +6,13 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from chancegrid.grid.draft import list_names
-from chancegrid.grid.limits import MAX_DENSE_CELLS, check_count
-from chancegrid.grid.model import Grid, Line, Profile
-from chancegrid.grid.network import incidence, island_numbers, shift_factors
-from chancegrid.grid.placement import area_membership
-from chancegrid.grid.schedule import Array
+from chancegrid.errors import list_names
 from chancegrid.operation.security import contingencies
+from chancegrid.system.limits import MAX_DENSE_CELLS, check_count
+from chancegrid.system.model import Grid, Line, Profile
+from chancegrid.system.network import incidence, island_numbers, shift_factors
+from chancegrid.system.placement import area_membership
+from chancegrid.system.schedule import Array
 
 NO_OUTAGE = -1
 

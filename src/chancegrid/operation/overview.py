@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from chancegrid.grid.schedule import LOST_LOAD, RENEWABLES, STORES, UNITS, Array, Schedule
 from chancegrid.operation.system import System
 from chancegrid.operation.tables import DECIMALS, frame_by_hour
+from chancegrid.system.schedule import LOST_LOAD, RENEWABLES, STORES, UNITS, Array, Schedule
 
 PERCENTILES = (1, 10, 50, 90, 99)
 MAX_SCENARIOS = 10_000

@@ -7,18 +7,24 @@ import numpy as np
 import pandas as pd
 
 from chancegrid.config.system import Adjustments, Emissions, Placement
-from chancegrid.errors import InputError
-from chancegrid.grid.checks import require_units
-from chancegrid.grid.draft import list_names
-from chancegrid.grid.hours import BUS_LOAD, HOURS_PER_DAY, PROFILES, first_hours, on_day, with_hours
-from chancegrid.grid.levels import with_day_levels
-from chancegrid.grid.model import Grid, Renewable
-from chancegrid.grid.schedule import Array
+from chancegrid.errors import InputError, list_names
+from chancegrid.io.grids.checks import require_units
+from chancegrid.io.series.model import LOAD
 from chancegrid.operation.resources.units.states import with_trips
 from chancegrid.operation.system import System
 from chancegrid.scenarios.grid_series import WHOLE_SYSTEM, capacity_mw, check_names
 from chancegrid.scenarios.model import Column, ScenarioModel
-from chancegrid.series.model import LOAD
+from chancegrid.system.hours import (
+    BUS_LOAD,
+    HOURS_PER_DAY,
+    PROFILES,
+    first_hours,
+    on_day,
+    with_hours,
+)
+from chancegrid.system.levels import with_day_levels
+from chancegrid.system.model import Grid, Renewable
+from chancegrid.system.schedule import Array
 
 Placed = tuple[Renewable, int | None]
 """A renewable, and the column of a scenario that it follows."""

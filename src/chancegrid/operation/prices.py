@@ -5,12 +5,12 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from chancegrid.config.solver import SolverSettings
-from chancegrid.grid.schedule import Array
 from chancegrid.operation.line_limits import Key
 from chancegrid.operation.model import Operation
 from chancegrid.operation.network import NO_OUTAGE, Network
 from chancegrid.operation.tables import DECIMALS, frame_by_hour
 from chancegrid.solver.relaxation import relaxation_prices
+from chancegrid.system.schedule import Array
 
 NEGLIGIBLE_USD_PER_MWH = 1e-7
 CONGESTION_COLUMNS = ["line", "outage", "hour", "flow_mw", "price_usd_per_mwh"]

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from chancegrid.grid.schedule import LOST_LOAD, RENEWABLES, UNITS, Array
 from chancegrid.operation.model import Operation
 from chancegrid.operation.resources.resource import Band
 from chancegrid.operation.system import System
+from chancegrid.system.schedule import LOST_LOAD, RENEWABLES, UNITS, Array
 
 
 def own_bands(system: System) -> dict[str, Band]:

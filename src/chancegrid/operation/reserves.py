@@ -9,10 +9,7 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.environ import Block, Expression
 
-from chancegrid.errors import InputError
-from chancegrid.grid.draft import list_names
-from chancegrid.grid.model import ReserveOffer, ReserveProduct, Unit, in_hour
-from chancegrid.grid.schedule import RENEWABLES, UNITS, Array
+from chancegrid.errors import InputError, list_names
 from chancegrid.operation.resources.units.ancillary import (
     MINUTES_PER_HOUR,
     Holding,
@@ -21,6 +18,8 @@ from chancegrid.operation.resources.units.ancillary import (
 )
 from chancegrid.operation.shortfall import add_shortfall
 from chancegrid.operation.system import System
+from chancegrid.system.model import ReserveOffer, ReserveProduct, Unit, in_hour
+from chancegrid.system.schedule import RENEWABLES, UNITS, Array
 
 
 class Offer(NamedTuple):

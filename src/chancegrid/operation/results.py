@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from chancegrid.grid.schedule import Array, Schedule
 from chancegrid.operation.resources.kinds import KINDS
 from chancegrid.operation.system import System
 from chancegrid.operation.tables import DECIMALS, frame_by_hour
+from chancegrid.system.schedule import Array, Schedule
 
 RESERVE_COLUMNS = ["product", "resource", "hour", "reserve_mw"]
 

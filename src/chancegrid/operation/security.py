@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from chancegrid.grid.schedule import Array
+from chancegrid.system.schedule import Array
 
 # A line that carries all but this share of a transfer between its own ends is their only path.
 BRIDGE_TOLERANCE = 1e-7

@@ -7,7 +7,6 @@ import pyomo.environ as pyo
 from pyomo.environ import Block, Expression
 from scipy import sparse
 
-from chancegrid.grid.schedule import Array
 from chancegrid.operation.injections import NEGLIGIBLE_FACTOR, Injections
 from chancegrid.operation.line_limits import LineWatch
 from chancegrid.operation.model import add_balance
@@ -15,6 +14,7 @@ from chancegrid.operation.network import Network
 from chancegrid.solver.highs import REPEATED, Highs, NumericalError
 from chancegrid.solver.outcome import Status
 from chancegrid.solver.program import compile_model, paused_gc
+from chancegrid.system.schedule import Array
 
 
 class Cleared(NamedTuple):

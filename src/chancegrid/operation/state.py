@@ -9,10 +9,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from chancegrid.errors import InputError, suggest
-from chancegrid.grid.model import Grid
-from chancegrid.grid.schedule import Array
+from chancegrid.io.tables.records import Row, read_records
 from chancegrid.operation.tables import DECIMALS, STAMP
-from chancegrid.tables.records import Row, read_records
+from chancegrid.system.model import Grid
+from chancegrid.system.schedule import Array
 
 FORMAT_VERSION = 1
 UNIT = "unit"

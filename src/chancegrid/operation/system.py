@@ -9,14 +9,14 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
-from chancegrid.grid.hours import first_hours
-from chancegrid.grid.model import Grid, ReserveProduct
-from chancegrid.grid.schedule import UNITS, Array, Scenario
+from chancegrid.io.series.model import SOLAR, WIND
 from chancegrid.operation.network import Network
 from chancegrid.operation.resources.kinds import KINDS
 from chancegrid.operation.resources.resource import Resource
 from chancegrid.own_code import OwnFunction
-from chancegrid.series.model import SOLAR, WIND
+from chancegrid.system.hours import first_hours
+from chancegrid.system.model import Grid, ReserveProduct
+from chancegrid.system.schedule import UNITS, Array, Scenario
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import brentq
 
-from chancegrid.grid.model import Grid, Store
-from chancegrid.grid.schedule import Array
 from chancegrid.operation.system import System
+from chancegrid.system.model import Grid, Store
+from chancegrid.system.schedule import Array
 
 OUTLOOK_DAYS = 28
 # A store that empties sooner than this is cycled within the horizon.

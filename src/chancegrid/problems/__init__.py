@@ -1,1 +1,1 @@
-"""One folder per problem. Problems do not import each other."""
+"""Each study's keys and jobs. Planning a run loads these, so they import no numerical library."""

@@ -8,9 +8,9 @@ from pydantic import Field, model_validator
 from chancegrid.config.methods import TUNING_DAYS, Periods
 from chancegrid.config.operating import PERFECT, OperatingStudy
 from chancegrid.config.simulation import SimulationSettings
-from chancegrid.jobs.inputs import Inputs
-from chancegrid.jobs.job import Function, Job, job
 from chancegrid.problems.operating import Planner, first_tuning_day
+from chancegrid.workflow.jobs.inputs import Inputs
+from chancegrid.workflow.jobs.job import Function, Job, job
 
 
 class BacktestStudy(OperatingStudy):

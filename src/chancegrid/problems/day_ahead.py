@@ -4,9 +4,9 @@ from typing import Literal
 
 from chancegrid.config.methods import DayAheadValidation, FixedReserve
 from chancegrid.config.operating import OperatingStudy
-from chancegrid.jobs.inputs import Inputs
-from chancegrid.jobs.job import Function, Job, job
 from chancegrid.problems.operating import Planner, first_tuning_day, knowledge
+from chancegrid.workflow.jobs.inputs import Inputs
+from chancegrid.workflow.jobs.job import Function, Job, job
 
 
 class DayAheadStudy(OperatingStudy):

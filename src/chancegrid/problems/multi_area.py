@@ -6,9 +6,9 @@ from pydantic import model_validator
 
 from chancegrid.config.joint_reserve import SAMPLED, JointReserve, Method, sampling_of
 from chancegrid.config.study import DayStudy
-from chancegrid.jobs.budget import with_share
-from chancegrid.jobs.inputs import Inputs, train_sample
-from chancegrid.jobs.job import Function, Job, job
+from chancegrid.workflow.jobs.budget import with_share
+from chancegrid.workflow.jobs.inputs import Inputs, train_sample
+from chancegrid.workflow.jobs.job import Function, Job, job
 
 METHODS = "methods.joint_reserve"
 # Of `variant_time_limit_s`, for the solve of `individual` that `psaa` is compared with.

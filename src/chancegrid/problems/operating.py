@@ -9,8 +9,8 @@ from chancegrid.config.methods import TUNING_DAYS, FixedReserve, Length, Operati
 from chancegrid.config.operating import GIVEN, PERFECT, USUAL_RULES, OperatingStudy
 from chancegrid.config.scenarios import Uncertainty
 from chancegrid.config.simulation import SimulationSettings
-from chancegrid.jobs.inputs import Inputs
-from chancegrid.jobs.job import Checkpoints, Function, Job, Part, job
+from chancegrid.workflow.jobs.inputs import Inputs
+from chancegrid.workflow.jobs.job import Checkpoints, Function, Job, Part, job
 
 # The shipped methods, which have the same form as a user's. The rest are Li's.
 COMMITS = {

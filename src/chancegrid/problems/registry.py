@@ -3,14 +3,14 @@
 from typing import Protocol
 
 from chancegrid.config.study import Study
-from chancegrid.jobs.inputs import Inputs
-from chancegrid.jobs.job import Function, Job
 from chancegrid.problems.backtest import BacktestStudy
 from chancegrid.problems.day_ahead import DayAheadStudy
 from chancegrid.problems.multi_area import MultiAreaStudy
-from chancegrid.problems.planning.study import PlanningStudy
+from chancegrid.problems.planning import PlanningStudy
 from chancegrid.problems.robust import RobustStudy
 from chancegrid.problems.stochastic import StochasticStudy
+from chancegrid.workflow.jobs.inputs import Inputs
+from chancegrid.workflow.jobs.job import Function, Job
 
 PROBLEMS: dict[str, type[Study]] = {
     "multi-area": MultiAreaStudy,

@@ -8,9 +8,9 @@ from chancegrid.config.robust import Box, Method, Terms
 from chancegrid.config.scenarios import ValidationSettings
 from chancegrid.config.section import Probability, Section
 from chancegrid.config.study import DayStudy
-from chancegrid.jobs.budget import with_share
-from chancegrid.jobs.inputs import Inputs
-from chancegrid.jobs.job import Function, Job, job
+from chancegrid.workflow.jobs.budget import with_share
+from chancegrid.workflow.jobs.inputs import Inputs
+from chancegrid.workflow.jobs.job import Function, Job, job
 
 METHODS = "methods.robust"
 PROMISE = "evaluation.promises.robust_band"

@@ -7,9 +7,9 @@ from pydantic import model_validator
 from chancegrid.config.solver import HIGHS
 from chancegrid.config.stochastic import Sampled
 from chancegrid.config.study import DayStudy
-from chancegrid.jobs.budget import with_share
-from chancegrid.jobs.inputs import Inputs
-from chancegrid.jobs.job import Function, Job, Part, job
+from chancegrid.workflow.jobs.budget import with_share
+from chancegrid.workflow.jobs.inputs import Inputs
+from chancegrid.workflow.jobs.job import Function, Job, Part, job
 
 METHODS = "methods.stochastic"
 # Of `variant_time_limit_s`. They are the same for both methods, which so have jobs in common.

@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import pandas as pd
 
-from chancegrid.validation.result import Result
+from chancegrid.evaluation.result import Result
 
 # Larger tables stay in their CSV files, to keep the report small.
 MAX_EMBEDDED_CELLS = 50_000

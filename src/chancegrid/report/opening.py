@@ -7,10 +7,10 @@ from typing import Any
 import pandas as pd
 
 from chancegrid.config.cases import UNCHANGED
+from chancegrid.evaluation.result import Result
 from chancegrid.report.backtest import YARDSTICK, is_backtest
 from chancegrid.report.content import StudyPage, VariantPage
 from chancegrid.report.verdict import how_costly, how_reliable, verdict
-from chancegrid.validation.result import Result
 
 # The method that stands for the usual practice, by problem.
 USUAL = {

@@ -10,12 +10,12 @@ import pooch
 import vl_convert
 
 from chancegrid.errors import ChancegridError
-from chancegrid.jobs.fingerprint import library_version
-from chancegrid.jobs.store import replacing
 from chancegrid.report.content import Chart
 from chancegrid.report.looks import fills, set_apart
 from chancegrid.report.marks import Spec, layers_of, legend_symbol, number_label, printable
 from chancegrid.report.plot import Axis, Band, Items, Layer, Level, Line, Plot, shorten
+from chancegrid.workflow.jobs.fingerprint import library_version
+from chancegrid.workflow.jobs.store import replacing
 
 # 64 for the engine, which uses little of it, and room for the rest of the job.
 ADDRESS_SPACE_GB = 80

@@ -4,9 +4,9 @@ from typing import Any
 
 import pandas as pd
 
+from chancegrid.evaluation.result import Result
+from chancegrid.io.tables.export import safe_cell
 from chancegrid.report.verdict import warnings_of
-from chancegrid.tables.export import safe_cell
-from chancegrid.validation.result import Result
 
 COLUMNS = [
     *("variant", "method", "status", "objective", "bound", "gap", "seconds", "checked", "target"),

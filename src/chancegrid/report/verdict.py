@@ -4,10 +4,10 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+from chancegrid.evaluation.confidence import Reliability
+from chancegrid.evaluation.result import Result
 from chancegrid.report.labels import rounded_down
 from chancegrid.solver.outcome import Outcome, Status
-from chancegrid.validation.confidence import Reliability
-from chancegrid.validation.result import Result
 
 MAX_JOBS_NAMED = 4
 # What `objective` is, by problem.

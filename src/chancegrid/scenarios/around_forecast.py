@@ -9,12 +9,12 @@ import pandas as pd
 
 from chancegrid.config.scenarios import DaySettings
 from chancegrid.errors import InputError
+from chancegrid.io.series.model import LOAD
 from chancegrid.scenarios.errors import empirical_errors, normal_errors
 from chancegrid.scenarios.forecast import forecast_history
 from chancegrid.scenarios.history import MIN_PERIODS, History
 from chancegrid.scenarios.marginals import Array, scores_of
 from chancegrid.scenarios.model import ScenarioModel
-from chancegrid.series.model import LOAD
 
 # A value beyond its table scores 5, and a few of those would rule the correlation.
 MAX_SCORE = 3.5

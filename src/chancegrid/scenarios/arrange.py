@@ -9,13 +9,13 @@ import pandas as pd
 
 from chancegrid.config.scenarios import DaySettings, Preparation, Uncertainty
 from chancegrid.errors import InputError
+from chancegrid.io.series.hourly import fill_short_gaps, sites_of, weekly_means
+from chancegrid.io.series.model import LOAD, Series
 from chancegrid.scenarios.history import MIN_PERIODS, History, span_of
 from chancegrid.scenarios.marginals import Array
 from chancegrid.scenarios.readings import Readings, gather
 from chancegrid.scenarios.scaling import follow_changes, scale_load, scale_output
 from chancegrid.scenarios.screening import Screened, screen
-from chancegrid.series.hourly import fill_short_gaps, sites_of, weekly_means
-from chancegrid.series.model import LOAD, Series
 
 MAX_DIMENSIONS = 5_000
 

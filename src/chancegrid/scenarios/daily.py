@@ -9,13 +9,13 @@ from numpy.typing import NDArray
 
 from chancegrid.config.scenarios import DailySettings, Preparation
 from chancegrid.errors import InputError
+from chancegrid.io.series.hourly import sites_of
+from chancegrid.io.series.model import LOAD, MEGAWATTS, SOLAR, WIND, Series, name_some
 from chancegrid.scenarios.arrange import arrange_unscaled
 from chancegrid.scenarios.calibrated.roll import Day, Roll
 from chancegrid.scenarios.history import History
 from chancegrid.scenarios.sampling import check_size, draw
 from chancegrid.scenarios.totals import Exposure, totals_of
-from chancegrid.series.hourly import sites_of
-from chancegrid.series.model import LOAD, MEGAWATTS, SOLAR, WIND, Series, name_some
 
 VARIABLES = (WIND, SOLAR, "hydro", LOAD)
 

@@ -10,9 +10,9 @@ import pyarrow as pa
 from pyarrow import csv, parquet
 
 from chancegrid.errors import InputError
+from chancegrid.io.tables.export import safe_cell
 from chancegrid.scenarios.daily import DailyScenarios
 from chancegrid.scenarios.own import LAYOUT
-from chancegrid.tables.export import safe_cell
 
 FORMAT_VERSION = 1
 _NAME = pa.dictionary(pa.int32(), pa.string())

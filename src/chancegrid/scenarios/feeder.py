@@ -10,6 +10,8 @@ import pandas as pd
 
 from chancegrid.config.feeder import HOURS_PER_DAY, FeederLoad
 from chancegrid.config.scenarios import Sampling, Uncertainty, ValidationSettings
+from chancegrid.io.series.hourly import HOURS_PER_WEEK, sites_of
+from chancegrid.io.series.model import LOAD, Series
 from chancegrid.scenarios.arrange import arrange
 from chancegrid.scenarios.diagnostics import diagnose
 from chancegrid.scenarios.generate import fit_history
@@ -19,8 +21,6 @@ from chancegrid.scenarios.meters import Meters, combine_meters, metered
 from chancegrid.scenarios.model import Column, Sample, ScenarioModel
 from chancegrid.scenarios.sampling import draw, stream
 from chancegrid.scenarios.seasons import by_season, only_days, split_days
-from chancegrid.series.hourly import HOURS_PER_WEEK, sites_of
-from chancegrid.series.model import LOAD, Series
 
 NO_CLOCK = (
     "Nothing states the local clock, so days and the tariff's hours are in UTC. Set `timezone`."

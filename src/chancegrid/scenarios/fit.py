@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.linalg import block_diag
 
 from chancegrid.config.scenarios import DaySettings, ScenarioSettings
+from chancegrid.io.series.model import LOAD
 from chancegrid.scenarios.around_forecast import AroundForecast, lagged_correlation
 from chancegrid.scenarios.calibrated.fit import fit_calibrated
 from chancegrid.scenarios.calibrated.roll import Roll, first_day
@@ -18,7 +19,6 @@ from chancegrid.scenarios.lognormal import match_moments
 from chancegrid.scenarios.marginals import SCORES, Array, scores_of, tabulate
 from chancegrid.scenarios.model import Column, Fit, Sample, ScenarioModel
 from chancegrid.scenarios.totals import Totals
-from chancegrid.series.model import LOAD
 
 WITHOUT_FORECAST = ("lognormal", "history", "resampled")
 

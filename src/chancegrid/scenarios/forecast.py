@@ -8,10 +8,10 @@ import pandas as pd
 import statsmodels.api as sm
 from statsmodels.tools.sm_exceptions import ModelWarning
 
+from chancegrid.io.series.model import LOAD, WIND, forecast_of, name_some
 from chancegrid.scenarios.history import MIN_PERIODS, History
 from chancegrid.scenarios.marginals import Array
 from chancegrid.scenarios.model import Column
-from chancegrid.series.model import LOAD, WIND, forecast_of, name_some
 
 SPEED_KNOTS = 9
 SMOOTHING_H = (3, 7)

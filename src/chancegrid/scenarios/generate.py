@@ -16,7 +16,7 @@ from chancegrid.config.scenarios import (
 from chancegrid.config.series import find_zone
 from chancegrid.config.system import Placement
 from chancegrid.errors import InputError
-from chancegrid.grid.model import Grid
+from chancegrid.io.series.model import LOAD, Series, name_some
 from chancegrid.own_code import OwnFunction
 from chancegrid.scenarios.arrange import arrange
 from chancegrid.scenarios.diagnostics import diagnose
@@ -29,7 +29,7 @@ from chancegrid.scenarios.own_generator import generated_model
 from chancegrid.scenarios.readings import standard_offset
 from chancegrid.scenarios.sampling import draw, stream
 from chancegrid.scenarios.totals import study_totals
-from chancegrid.series.model import LOAD, Series, name_some
+from chancegrid.system.model import Grid
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,7 @@ import pandas as pd
 
 from chancegrid.config.system import Placement
 from chancegrid.errors import InputError, list_problems, suggest
-from chancegrid.grid.hours import AVAILABILITY, DEMAND
-from chancegrid.grid.model import Grid, Renewable
-from chancegrid.scenarios.model import Column
-from chancegrid.series.model import (
+from chancegrid.io.series.model import (
     COLUMNS,
     LOAD,
     MEGAWATTS,
@@ -19,6 +16,9 @@ from chancegrid.series.model import (
     Series,
     forecast_of,
 )
+from chancegrid.scenarios.model import Column
+from chancegrid.system.hours import AVAILABILITY, DEMAND
+from chancegrid.system.model import Grid, Renewable
 
 WHOLE_SYSTEM = "the system"
 """The site of a load that is not given by area."""

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from chancegrid.io.series.model import LOAD, count_of
 from chancegrid.scenarios.history import History
 from chancegrid.scenarios.marginals import Array, scores_of, values_at
 from chancegrid.scenarios.model import Sample
-from chancegrid.series.model import LOAD, count_of
 
 
 class Surprise(NamedTuple):

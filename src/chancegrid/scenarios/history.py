@@ -9,9 +9,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from chancegrid.errors import InputError
+from chancegrid.io.series.model import LOAD, SOLAR, forecast_of
 from chancegrid.scenarios.marginals import Array
 from chancegrid.scenarios.model import Column
-from chancegrid.series.model import LOAD, SOLAR, forecast_of
 
 MIN_PERIODS = 10
 DARK_DAYS = 7

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
+from chancegrid.io.series.model import LOAD, SOLAR
 from chancegrid.scenarios.marginals import Array
-from chancegrid.series.model import LOAD, SOLAR
 
 # Longer than a cold spell or a heat wave.
 LOAD_DAYS = 14

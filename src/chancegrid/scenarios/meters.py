@@ -7,9 +7,9 @@ import pandas as pd
 
 from chancegrid.config.feeder import FeederLoad
 from chancegrid.errors import InputError
+from chancegrid.io.series.hourly import hourly_frame, sites_of
+from chancegrid.io.series.model import COLUMNS, LOAD, MEGAWATTS, Series, forecast_of, name_some
 from chancegrid.scenarios.marginals import Array
-from chancegrid.series.hourly import hourly_frame, sites_of
-from chancegrid.series.model import COLUMNS, LOAD, MEGAWATTS, Series, forecast_of, name_some
 
 
 @dataclass(frozen=True)

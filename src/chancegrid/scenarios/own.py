@@ -9,17 +9,17 @@ import pandas as pd
 
 from chancegrid.config.series import ReadOptions, find_zone
 from chancegrid.errors import InputError, suggest
-from chancegrid.grid.hours import HOURS_PER_DAY
+from chancegrid.io.series.model import LOAD, name_some
+from chancegrid.io.series.times import NO_OFFSET, read_times
+from chancegrid.io.tables import columns as cells
+from chancegrid.io.tables.export import plain_cell
+from chancegrid.io.tables.sheets import column_key
+from chancegrid.io.tables.sources import open_sources
+from chancegrid.io.tables.text import decoding
 from chancegrid.scenarios.marginals import PROBABILITIES, Array
 from chancegrid.scenarios.model import Column, Fit, Sample, ScenarioModel
 from chancegrid.scenarios.sampling import check_size
-from chancegrid.series.model import LOAD, name_some
-from chancegrid.series.times import NO_OFFSET, read_times
-from chancegrid.tables import columns as cells
-from chancegrid.tables.export import plain_cell
-from chancegrid.tables.sheets import column_key
-from chancegrid.tables.sources import open_sources
-from chancegrid.tables.text import decoding
+from chancegrid.system.hours import HOURS_PER_DAY
 
 LAYOUT = ("scenario", "time", "site", "variable", "value")
 WEIGHT = "weight"

@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
+from chancegrid.io.series.model import LOAD
 from chancegrid.own_code import OwnCodeError, OwnFunction
 from chancegrid.scenarios.history import History
 from chancegrid.scenarios.model import ScenarioModel
 from chancegrid.scenarios.own import with_periods
 from chancegrid.scenarios.sampling import check_size, stream
-from chancegrid.series.model import LOAD
 
 
 def generated_model(

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
+from chancegrid.io.series.model import LOAD
 from chancegrid.scenarios.marginals import Array
 from chancegrid.scenarios.model import Sample, ScenarioModel
 from chancegrid.scenarios.sampling import principal_factor
-from chancegrid.series.model import LOAD
 
 GRID_POINTS = 2001
 TAIL_BANDWIDTHS = 7

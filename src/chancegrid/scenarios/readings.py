@@ -11,12 +11,12 @@ import pandas as pd
 from chancegrid.config.scenarios import Preparation
 from chancegrid.config.series import find_zone
 from chancegrid.errors import InputError
+from chancegrid.io.series.hourly import hourly_frame, sites_of
+from chancegrid.io.series.issues import as_known
+from chancegrid.io.series.model import CAPACITY, LOAD, MEGAWATTS, WEATHER, Series, forecast_of
 from chancegrid.scenarios.history import DAYS_PER_YEAR, span_of
 from chancegrid.scenarios.marginals import Array
 from chancegrid.scenarios.model import Column
-from chancegrid.series.hourly import hourly_frame, sites_of
-from chancegrid.series.issues import as_known
-from chancegrid.series.model import CAPACITY, LOAD, MEGAWATTS, WEATHER, Series, forecast_of
 
 HOUR = pd.Timedelta(hours=1)
 

@@ -8,12 +8,12 @@ import statsmodels.api as sm
 
 from chancegrid.config.scenarios import Preparation
 from chancegrid.errors import InputError
+from chancegrid.io.series.model import LOAD, forecast_of, name_some
 from chancegrid.scenarios.history import DAYS_PER_YEAR, History
 from chancegrid.scenarios.levels import changes
 from chancegrid.scenarios.marginals import Array
 from chancegrid.scenarios.readings import Site
 from chancegrid.scenarios.screening import OUTPUT_RANGE_PU, Mask
-from chancegrid.series.model import LOAD, forecast_of, name_some
 
 # A series whose peak is within this much of a farm's size is that farm's own output.
 OWN_OUTPUT_PU = 1.05

@@ -14,9 +14,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from chancegrid.config.scenarios import Preparation
+from chancegrid.io.series.model import LOAD, SOLAR, WIND, count_of, forecast_of, name_some
 from chancegrid.scenarios.marginals import Array
 from chancegrid.scenarios.readings import Site
-from chancegrid.series.model import LOAD, SOLAR, WIND, count_of, forecast_of, name_some
 
 Mask = NDArray[np.bool_]
 

@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from chancegrid.config.system import Placement
-from chancegrid.grid.model import Grid
+from chancegrid.io.series.model import LOAD
 from chancegrid.scenarios.grid_series import WHOLE_SYSTEM, capacity_mw, check_names
 from chancegrid.scenarios.history import History
 from chancegrid.scenarios.marginals import Array
 from chancegrid.scenarios.model import Column
-from chancegrid.series.model import LOAD
+from chancegrid.system.model import Grid
 
 Totals = dict[str, Array]
 """By name: a weight for each column. The first is the most important."""

@@ -10,13 +10,13 @@ from scipy.special import expit
 
 import chancegrid
 from chancegrid.errors import InputError
-from chancegrid.jobs.inputs import Inputs
-from chancegrid.jobs.local import LocalRunner
 from chancegrid.methods import chance, reserve_rules
 from chancegrid.methods.given_states import read_states
 from chancegrid.operation.decision import Decision
-from chancegrid.pipeline.studies import load_study
 from chancegrid.solver.outcome import Outcome, Status
+from chancegrid.workflow.jobs.inputs import Inputs
+from chancegrid.workflow.jobs.local import LocalRunner
+from chancegrid.workflow.studies import load_study
 from tests.builders import persistent_scores
 
 TIMES = pd.date_range("2020-01-01", periods=24 * 24, freq="h", tz="UTC", name="time")

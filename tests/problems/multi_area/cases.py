@@ -7,12 +7,12 @@ import numpy as np
 from chancegrid.config.joint_reserve import SAMPLED, Target
 from chancegrid.config.system import Adjustments, Farm, Placement
 from chancegrid.evaluation.promises.joint_reserve import validate
-from chancegrid.grid.model import Bus, Line
 from chancegrid.methods.joint_reserve.areas import split_into_areas
 from chancegrid.methods.joint_reserve.partition import partition
 from chancegrid.methods.joint_reserve.solve import solve_areas
 from chancegrid.operation.placement import build_system
 from chancegrid.scenarios.sampling import draw
+from chancegrid.system.model import Bus, Line
 from tests.builders import EXACT, make_grid, make_unit
 
 TEST_SAMPLES = 20_000

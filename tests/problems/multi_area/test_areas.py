@@ -7,12 +7,12 @@ from pytest import approx
 from scipy.special import ndtri
 
 from chancegrid.errors import InputError
+from chancegrid.evaluation.checkers.areas import Position
 from chancegrid.evaluation.promises.joint_reserve import redispatch
 from chancegrid.scenarios.fit import Fit, add_load_spread
 from chancegrid.scenarios.marginals import SCORES
 from chancegrid.scenarios.model import Column
 from chancegrid.scenarios.sampling import draw
-from chancegrid.validation.areas import Position
 from tests.builders import equal_correlation, normal_model
 from tests.problems.multi_area.cases import chain, run
 

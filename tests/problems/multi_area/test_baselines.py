@@ -7,14 +7,14 @@ from scipy.optimize import linprog
 from scipy.special import ndtri
 
 from chancegrid.config.joint_reserve import Target
-from chancegrid.jobs.inputs import Inputs
 from chancegrid.methods.joint_reserve import multistage_robust
 from chancegrid.methods.joint_reserve.master import Master
 from chancegrid.methods.joint_reserve.solve import solve_areas
 from chancegrid.operation.decision import Decision
-from chancegrid.pipeline.studies import load_study
 from chancegrid.scenarios.sampling import draw
 from chancegrid.solver.outcome import Outcome, Status
+from chancegrid.workflow.jobs.inputs import Inputs
+from chancegrid.workflow.studies import load_study
 from tests.builders import EXACT, make_unit, normal_model
 from tests.problems.multi_area.cases import chain, run
 from tests.problems.multi_area.test_methods import one_area_cost

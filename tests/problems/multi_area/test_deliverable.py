@@ -11,8 +11,6 @@ from scipy.optimize import linprog
 from chancegrid.config.joint_reserve import Target
 from chancegrid.config.system import Adjustments, Farm, Placement
 from chancegrid.evaluation.promises.joint_reserve import validate
-from chancegrid.grid.model import Bus, Line, Link, ResponsiveLoad, Store
-from chancegrid.grid.schedule import STORES, UNITS
 from chancegrid.methods.joint_reserve.areas import split_into_areas
 from chancegrid.methods.joint_reserve.deliverable import levels_mw
 from chancegrid.methods.joint_reserve.solve import solve_areas
@@ -20,6 +18,8 @@ from chancegrid.operation.placement import build_system
 from chancegrid.scenarios.model import Sample
 from chancegrid.scenarios.sampling import draw
 from chancegrid.solver.outcome import Status
+from chancegrid.system.model import Bus, Line, Link, ResponsiveLoad, Store
+from chancegrid.system.schedule import STORES, UNITS
 from tests.builders import EXACT, equal_correlation, make_grid, make_unit, normal_model
 
 MODEL = normal_model(equal_correlation(2, 0.2), deviation=0.18)

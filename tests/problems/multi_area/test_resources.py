@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from chancegrid.grid.model import Link, Renewable, Store
+from chancegrid.system.model import Link, Renewable, Store
 from tests.builders import make_unit, normal_model
 from tests.operation.hourly_parts import can_run, fussy_fleet, hourly_parts
 from tests.problems.multi_area.cases import chain, run

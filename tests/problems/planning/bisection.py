@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from chancegrid.validation.feeder import power_flow
+from chancegrid.evaluation.checkers.feeder import power_flow
 
 
 def breaks(grid, load_mva, bus, solar_mw):

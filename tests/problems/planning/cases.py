@@ -6,12 +6,12 @@ import numpy as np
 
 from chancegrid.config.feeder import Design
 from chancegrid.config.solver import SolverSettings
-from chancegrid.grid.model import Bus, Grid, Line
-from chancegrid.problems.planning.methods.solve import solve_plan
-from chancegrid.problems.planning.model.feeder import build_feeder
+from chancegrid.io.series.model import LOAD, SOLAR, WIND
+from chancegrid.planning.methods.solve import solve_plan
+from chancegrid.planning.model.feeder import build_feeder
 from chancegrid.scenarios.model import Column, Sample, ScenarioModel
 from chancegrid.scenarios.partition import partition
-from chancegrid.series.model import LOAD, SOLAR, WIND
+from chancegrid.system.model import Bus, Grid, Line
 
 GAP = 1e-4
 

@@ -4,8 +4,8 @@ from itertools import product
 
 import numpy as np
 
-from chancegrid.problems.planning.model.plan import BuiltUnit
-from chancegrid.problems.planning.model.recourse import Recourse
+from chancegrid.planning.model.plan import BuiltUnit
+from chancegrid.planning.model.recourse import Recourse
 from chancegrid.scenarios.model import Sample
 
 SERVED_MW = 1e-4

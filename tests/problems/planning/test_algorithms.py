@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from chancegrid.errors import InputError
-from chancegrid.problems.planning.methods import extensive
-from chancegrid.problems.planning.methods.cuts import CutPool, sitings_of
-from chancegrid.problems.planning.methods.decomposition import search
-from chancegrid.problems.planning.model.recourse import Recourse
+from chancegrid.planning.methods import extensive
+from chancegrid.planning.methods.cuts import CutPool, sitings_of
+from chancegrid.planning.methods.decomposition import search
+from chancegrid.planning.model.recourse import Recourse
 from chancegrid.scenarios.model import Sample
 from tests.problems.planning import cases
 from tests.problems.planning.cases import CASES, GAP, Problem, fork, make_design, store, wind

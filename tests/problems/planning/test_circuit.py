@@ -10,8 +10,8 @@ from pytest import approx
 import chancegrid
 from chancegrid.config.series import ReadOptions
 from chancegrid.errors import InputError
-from chancegrid.pipeline.new.write import write_study
-from chancegrid.pipeline.studies import load_study
+from chancegrid.workflow.new.write import write_study
+from chancegrid.workflow.studies import load_study
 from tests.problems.planning import opendss_alone
 from tests.problems.planning.cases import EVENING, SUN
 

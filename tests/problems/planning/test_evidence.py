@@ -8,12 +8,12 @@ from pytest import approx
 
 from chancegrid.config.solver import SolverSettings
 from chancegrid.errors import CheckError
-from chancegrid.grid.model import Link, ResponsiveLoad, Store
-from chancegrid.problems.planning.charts import charts
-from chancegrid.problems.planning.evidence.validate import validate
-from chancegrid.problems.planning.methods.solve import solve_plan
+from chancegrid.planning.charts import charts
+from chancegrid.planning.evidence.validate import validate
+from chancegrid.planning.methods.solve import solve_plan
 from chancegrid.scenarios.reduce import reduce
 from chancegrid.solver.outcome import Outcome, Status
+from chancegrid.system.model import Link, ResponsiveLoad, Store
 from tests.builders import make_unit
 from tests.problems.planning import cases
 from tests.problems.planning.cases import Problem, fork, make_design, wind

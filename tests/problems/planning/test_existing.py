@@ -8,13 +8,13 @@ from pytest import approx
 
 from chancegrid.config.feeder import Hosting
 from chancegrid.errors import InputError
-from chancegrid.grid.model import Link, Renewable, Store, Unit
-from chancegrid.problems.planning.evidence.hosting import hosting_capacity
-from chancegrid.problems.planning.evidence.simulation import simulate
-from chancegrid.problems.planning.evidence.validate import validate
-from chancegrid.problems.planning.model.recourse import Recourse
+from chancegrid.planning.evidence.hosting import hosting_capacity
+from chancegrid.planning.evidence.simulation import simulate
+from chancegrid.planning.evidence.validate import validate
+from chancegrid.planning.model.recourse import Recourse
 from chancegrid.scenarios.feeder import RealHours
 from chancegrid.scenarios.meters import NO_METERS
+from chancegrid.system.model import Link, Renewable, Store, Unit
 from tests.problems.planning.cases import (
     EVENING,
     SUN,

@@ -7,10 +7,10 @@ import pytest
 from pytest import approx
 
 from chancegrid.errors import InputError
-from chancegrid.grid.circuits import merge_parallel
-from chancegrid.grid.model import Line
-from chancegrid.grid.read import read_grid
-from chancegrid.problems.planning.evidence.validate import validate
+from chancegrid.io.grids.read import read_grid
+from chancegrid.planning.evidence.validate import validate
+from chancegrid.system.circuits import merge_parallel
+from chancegrid.system.model import Line
 from tests.problems.planning.cases import Problem, make_design, pair, wind
 
 CASE = """function mpc = pair

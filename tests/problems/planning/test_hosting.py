@@ -5,8 +5,8 @@ from pytest import approx
 from chancegrid import shipped
 from chancegrid.config.feeder import Hosting
 from chancegrid.errors import InputError
-from chancegrid.grid.read import read_grid
-from chancegrid.problems.planning.evidence.hosting import hosting_capacity
+from chancegrid.io.grids.read import read_grid
+from chancegrid.planning.evidence.hosting import hosting_capacity
 from chancegrid.scenarios.feeder import RealHours
 from chancegrid.scenarios.meters import NO_METERS
 from tests.problems.planning.bisection import capacities_mw

@@ -6,13 +6,13 @@ from pydantic import ValidationError
 from pytest import approx
 
 from chancegrid.errors import InputError
-from chancegrid.problems.planning.evidence.service import which_hold
-from chancegrid.problems.planning.evidence.simulation import simulate
-from chancegrid.problems.planning.evidence.validate import validate
-from chancegrid.problems.planning.methods.cuts import CutPool, sitings_of
-from chancegrid.problems.planning.methods.screen import served_by_rule
-from chancegrid.problems.planning.model.plan import BuiltUnit
-from chancegrid.problems.planning.model.recourse import Recourse
+from chancegrid.planning.evidence.service import which_hold
+from chancegrid.planning.evidence.simulation import simulate
+from chancegrid.planning.evidence.validate import validate
+from chancegrid.planning.methods.cuts import CutPool, sitings_of
+from chancegrid.planning.methods.screen import served_by_rule
+from chancegrid.planning.model.plan import BuiltUnit
+from chancegrid.planning.model.recourse import Recourse
 from chancegrid.scenarios.model import Sample
 from tests.problems.planning.cases import (
     EVENING,

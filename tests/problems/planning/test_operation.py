@@ -7,12 +7,12 @@ from pytest import approx
 
 from chancegrid import shipped
 from chancegrid.errors import InputError
-from chancegrid.grid.model import Line
-from chancegrid.grid.read import read_grid
-from chancegrid.problems.planning.evidence.simulation import simulate
-from chancegrid.problems.planning.model.feeder import build_feeder
-from chancegrid.problems.planning.model.plan import BuiltUnit
-from chancegrid.problems.planning.model.recourse import Recourse
+from chancegrid.io.grids.read import read_grid
+from chancegrid.planning.evidence.simulation import simulate
+from chancegrid.planning.model.feeder import build_feeder
+from chancegrid.planning.model.plan import BuiltUnit
+from chancegrid.planning.model.recourse import Recourse
+from chancegrid.system.model import Line
 from tests.builders import normal_model
 from tests.problems.planning.cases import Problem, fork, make_design, pair, store, wind
 

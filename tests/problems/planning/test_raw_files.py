@@ -9,7 +9,7 @@ from pytest import approx
 
 import chancegrid
 from chancegrid.config.series import ReadOptions
-from chancegrid.pipeline.new.write import write_study
+from chancegrid.workflow.new.write import write_study
 
 KV = 11
 DAYS = 56

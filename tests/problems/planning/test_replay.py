@@ -8,12 +8,12 @@ import pytest
 from pytest import approx
 
 from chancegrid.errors import InputError
-from chancegrid.jobs.inputs import Inputs
-from chancegrid.jobs.local import LocalRunner
-from chancegrid.pipeline.publish import summarise
-from chancegrid.pipeline.studies import load_study
-from chancegrid.problems.planning.charts import charts
+from chancegrid.planning.charts import charts
 from chancegrid.report.verdict import verdict
+from chancegrid.workflow.jobs.inputs import Inputs
+from chancegrid.workflow.jobs.local import LocalRunner
+from chancegrid.workflow.publish import summarise
+from chancegrid.workflow.studies import load_study
 from tests.problems.planning.cases import EVENING, SUN, TARIFF, battery, solar
 
 DAYS = 364

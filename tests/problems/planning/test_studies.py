@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from chancegrid.jobs.inputs import Inputs
-from chancegrid.jobs.local import LocalRunner
-from chancegrid.pipeline.plan import make_plan
-from chancegrid.pipeline.studies import load_study
+from chancegrid.workflow.jobs.inputs import Inputs
+from chancegrid.workflow.jobs.local import LocalRunner
+from chancegrid.workflow.plan import make_plan
+from chancegrid.workflow.studies import load_study
 from tests.builders import persistent_scores
 
 

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from chancegrid.config.robust import Terms
-from chancegrid.grid.model import Bus, Line, Renewable
-from chancegrid.grid.schedule import Dispatch
 from chancegrid.methods.robust.model import Case, PricedSchedule, UncertaintySet
 from chancegrid.methods.robust.subproblem import Subproblem
 from chancegrid.operation.line_limits import LineWatch
 from chancegrid.operation.system import System
+from chancegrid.system.model import Bus, Line, Renewable
+from chancegrid.system.schedule import Dispatch
 from tests.builders import make_grid, make_unit
 from tests.problems.robust.enumeration import best_schedule
 

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from chancegrid.grid.model import Link, Renewable, Store
 from chancegrid.methods.robust.model import MEGAWATT_HOURS, UncertaintySet
 from chancegrid.methods.robust.solve import identify_band, solve_robust
+from chancegrid.system.model import Link, Renewable, Store
 from tests.builders import make_grid, make_unit
 from tests.operation.hourly_parts import can_run, fussy_fleet, hourly_parts
 from tests.problems.robust.cases import make_case, triangle

@@ -1,9 +1,9 @@
 import pytest
 
 import chancegrid
-from chancegrid.jobs.inputs import Inputs
-from chancegrid.jobs.local import LocalRunner
-from chancegrid.pipeline.studies import load_study
+from chancegrid.workflow.jobs.inputs import Inputs
+from chancegrid.workflow.jobs.local import LocalRunner
+from chancegrid.workflow.studies import load_study
 
 
 def studies(name):

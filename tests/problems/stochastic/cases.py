@@ -9,7 +9,7 @@ from chancegrid.config.solver import SolverSettings
 from chancegrid.config.stochastic import Draws, Imbalance, LostLoadLimit, Terms
 from chancegrid.config.system import Adjustments, Farm, Placement
 from chancegrid.evaluation.promises.balanced_day import validate
-from chancegrid.grid.model import Bus, Line
+from chancegrid.io.series.model import LOAD, WIND
 from chancegrid.methods.stochastic.algorithms import solver_for
 from chancegrid.methods.stochastic.choice import choose
 from chancegrid.methods.stochastic.model import Task, build_case
@@ -18,7 +18,7 @@ from chancegrid.methods.stochastic.subproblem import Subproblem
 from chancegrid.operation.placement import build_system
 from chancegrid.scenarios.model import Column, Sample
 from chancegrid.scenarios.sampling import draw
-from chancegrid.series.model import LOAD, WIND
+from chancegrid.system.model import Bus, Line
 from tests.builders import EXACT, make_grid, make_unit, normal_model
 
 LOOSE = SolverSettings(gap=0.01, time_limit=30)

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from chancegrid.config.solver import SolverSettings
-from chancegrid.grid.model import Link, Renewable, ReserveProduct, ResponsiveLoad, Store
 from chancegrid.methods.stochastic.model import FirstStage, Prices
 from chancegrid.methods.stochastic.subproblem import Subproblem
+from chancegrid.system.model import Link, Renewable, ReserveProduct, ResponsiveLoad, Store
 from tests.operation.hourly_parts import fussy_fleet, hourly_parts
 from tests.problems.stochastic.cases import Tiny, run_study
 from tests.problems.stochastic.test_algorithms import both, random_case

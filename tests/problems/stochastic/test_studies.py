@@ -1,7 +1,7 @@
 import pytest
 
-from chancegrid.jobs.inputs import Inputs
-from chancegrid.pipeline.studies import load_study
+from chancegrid.workflow.jobs.inputs import Inputs
+from chancegrid.workflow.studies import load_study
 
 
 def replication_keys(*assignments):

@@ -32,7 +32,7 @@ def count_threads(descriptor):
     fsync(descriptor)
 
 
-if {"chancegrid.jobs.worker", "chancegrid.jobs.server"} & set(sys.orig_argv):
+if {"chancegrid.workflow.jobs.worker", "chancegrid.workflow.jobs.server"} & set(sys.orig_argv):
     os.register_at_fork(after_in_child=lambda: starts.append(time.time()))
     if "PROBE_HOLD" in os.environ:
         os.fsync = hold

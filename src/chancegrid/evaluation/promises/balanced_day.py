@@ -6,7 +6,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from chancegrid.grid.schedule import RENEWABLES, Array, Dispatch, Schedule
+from chancegrid.evaluation.checkers.findings import TOLERANCE_MW, check_cost, raise_on
+from chancegrid.evaluation.checkers.imbalance import measure_imbalance
+from chancegrid.evaluation.checkers.operation import Checker
+from chancegrid.evaluation.confidence import bounded_mean_upper, mean_of, measure
+from chancegrid.evaluation.result import Result, tightening_evidence
 from chancegrid.methods.stochastic.bounds import RISK, lagrangian_bound, published_bound
 from chancegrid.methods.stochastic.choice import Choice
 from chancegrid.methods.stochastic.dispatch_rule import follow_rule
@@ -21,11 +25,7 @@ from chancegrid.operation.system import System
 from chancegrid.operation.tables import describe_schedule
 from chancegrid.scenarios.model import Sample
 from chancegrid.solver.outcome import Outcome, Status, judge
-from chancegrid.validation.confidence import bounded_mean_upper, mean_of, measure
-from chancegrid.validation.findings import TOLERANCE_MW, check_cost, raise_on
-from chancegrid.validation.imbalance import measure_imbalance
-from chancegrid.validation.operation import Checker
-from chancegrid.validation.result import Result, tightening_evidence
+from chancegrid.system.schedule import RENEWABLES, Array, Dispatch, Schedule
 
 PROMISE = "Imbalance and line flows stay within their limits all day"
 ROUNDING = 1e-7

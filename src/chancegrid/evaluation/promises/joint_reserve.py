@@ -9,8 +9,12 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from chancegrid.config.joint_reserve import DELIVERABLE, TIES
-from chancegrid.grid.placement import area_membership, sum_by_bus
-from chancegrid.grid.schedule import Array, Schedule
+from chancegrid.evaluation.checkers.areas import Position, check_areas, read_position
+from chancegrid.evaluation.checkers.findings import raise_on
+from chancegrid.evaluation.checkers.operation import Checker
+from chancegrid.evaluation.confidence import CONFIDENCE, lower_bound, measure
+from chancegrid.evaluation.result import Result, tightening_evidence
+from chancegrid.io.series.model import WIND
 from chancegrid.methods.joint_reserve.areas import TIE_COLUMNS, Areas
 from chancegrid.operation.commit import study_tables
 from chancegrid.operation.decision import Decision
@@ -22,15 +26,11 @@ from chancegrid.operation.overview import overview_tables
 from chancegrid.operation.results import injection_mw
 from chancegrid.operation.tables import describe_schedule, frame_by_hour
 from chancegrid.scenarios.model import Sample
-from chancegrid.series.model import WIND
 from chancegrid.solver.highs import Highs
 from chancegrid.solver.outcome import Outcome, Status
 from chancegrid.solver.program import compile_model
-from chancegrid.validation.areas import Position, check_areas, read_position
-from chancegrid.validation.confidence import CONFIDENCE, lower_bound, measure
-from chancegrid.validation.findings import raise_on
-from chancegrid.validation.operation import Checker
-from chancegrid.validation.result import Result, tightening_evidence
+from chancegrid.system.placement import area_membership, sum_by_bus
+from chancegrid.system.schedule import Array, Schedule
 
 # Breaks ties, so that an area keeps its own power before it helps another.
 MOVE_PRICE = 1e-3

@@ -5,8 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from chancegrid.grid.model import Unit
-from chancegrid.grid.schedule import LOST_LOAD, RENEWABLES, UNITS, Dispatch
+from chancegrid.evaluation.checkers.findings import raise_on
+from chancegrid.evaluation.checkers.operation import Checker
+from chancegrid.evaluation.confidence import measure
+from chancegrid.evaluation.result import Result
 from chancegrid.methods.robust.band import Band
 from chancegrid.methods.robust.column_constraint import TOLERANCE_MWH
 from chancegrid.methods.robust.model import (
@@ -26,10 +28,8 @@ from chancegrid.operation.tables import describe_schedule, frame_by_hour
 from chancegrid.scenarios.marginals import Array
 from chancegrid.scenarios.model import Sample
 from chancegrid.scenarios.sampling import stream
-from chancegrid.validation.confidence import measure
-from chancegrid.validation.findings import raise_on
-from chancegrid.validation.operation import Checker
-from chancegrid.validation.result import Result
+from chancegrid.system.model import Unit
+from chancegrid.system.schedule import LOST_LOAD, RENEWABLES, UNITS, Dispatch
 
 PROMISE = "A whole day passes with no curtailment and no shedding"
 BATCH = 250

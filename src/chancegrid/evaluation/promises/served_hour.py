@@ -8,6 +8,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from chancegrid.config.simulation import SimulatedDays
+from chancegrid.evaluation.checkers.findings import TOLERANCE_MW, raise_on
+from chancegrid.evaluation.checkers.operation import Checker
+from chancegrid.evaluation.confidence import measure
 from chancegrid.evaluation.evidence import with_replays
 from chancegrid.evaluation.operator import Plan
 from chancegrid.evaluation.plan_tables import (
@@ -17,8 +20,7 @@ from chancegrid.evaluation.plan_tables import (
     standby_mw,
 )
 from chancegrid.evaluation.promises.joint_reserve import reliability_table
-from chancegrid.grid.hours import HOURS_PER_DAY
-from chancegrid.grid.schedule import LOST_LOAD, STORES, UNITS, Schedule
+from chancegrid.evaluation.result import Result
 from chancegrid.operation.commit import study_tables
 from chancegrid.operation.deliverability import UP, Deliverability
 from chancegrid.operation.overview import overview_tables
@@ -28,10 +30,8 @@ from chancegrid.operation.tables import describe_schedule
 from chancegrid.scenarios.model import Sample
 from chancegrid.scenarios.sampling import draw
 from chancegrid.solver.outcome import Outcome
-from chancegrid.validation.confidence import measure
-from chancegrid.validation.findings import TOLERANCE_MW, raise_on
-from chancegrid.validation.operation import Checker
-from chancegrid.validation.result import Result
+from chancegrid.system.hours import HOURS_PER_DAY
+from chancegrid.system.schedule import LOST_LOAD, STORES, UNITS, Schedule
 
 PROMISE = "In its worst hour, load can be served over the whole network"
 

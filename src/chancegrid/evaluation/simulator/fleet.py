@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from chancegrid.grid.model import Grid, Unit
-from chancegrid.grid.schedule import Array
 from chancegrid.operation.resources.units.dispatch import cost_segments, first_mw, last_mw
 from chancegrid.operation.resources.units.states import start_cost_usd
+from chancegrid.system.model import Grid, Unit
+from chancegrid.system.schedule import Array
 
 Flags = NDArray[np.bool_]
 ROUNDING_MW = 1e-5

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from chancegrid.grid.model import Unit
 from chancegrid.scenarios.sampling import stream
+from chancegrid.system.model import Unit
 
 
 def draw_outages(units: Sequence[Unit], hour_count: int, seed: int, name: str) -> NDArray[np.bool_]:

@@ -8,10 +8,10 @@ import pyomo.environ as pyo
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from chancegrid.grid.schedule import Array
 from chancegrid.operation.constraints import PRODUCERS, ConstraintModel, constraints_of
 from chancegrid.operation.system import System
 from chancegrid.solver.program import compile_model
+from chancegrid.system.schedule import Array
 
 TOLERANCE = 1e-3
 

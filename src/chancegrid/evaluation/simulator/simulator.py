@@ -6,11 +6,16 @@ import numpy as np
 from scipy import sparse
 
 from chancegrid.config.simulation import SimulationSettings
+from chancegrid.evaluation.checkers.findings import TOLERANCE_MW, raise_on
+from chancegrid.evaluation.checkers.operation import Checker
 from chancegrid.evaluation.simulator.fleet import Flags, Fleet, is_quick
 from chancegrid.evaluation.simulator.side_constraints import Broken, SideConstraints
 from chancegrid.evaluation.simulator.storage import Storage
-from chancegrid.grid.model import Grid
-from chancegrid.grid.schedule import (
+from chancegrid.operation.constraints import PRODUCERS, constraints_of
+from chancegrid.operation.single_hour import Cleared, SingleHour
+from chancegrid.operation.system import System
+from chancegrid.system.model import Grid
+from chancegrid.system.schedule import (
     LOST_LOAD,
     RENEWABLES,
     STORES,
@@ -20,11 +25,6 @@ from chancegrid.grid.schedule import (
     Scenario,
     Schedule,
 )
-from chancegrid.operation.constraints import PRODUCERS, constraints_of
-from chancegrid.operation.single_hour import Cleared, SingleHour
-from chancegrid.operation.system import System
-from chancegrid.validation.findings import TOLERANCE_MW, raise_on
-from chancegrid.validation.operation import Checker
 
 # In multiples of the price of lost load. Only a grid's fixed flows can need the last resort.
 SURPLUS_PRICE, LAST_RESORT_PRICE = 0.5, 10.0

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from chancegrid.grid.model import Grid
-from chancegrid.grid.schedule import Array
+from chancegrid.system.model import Grid
+from chancegrid.system.schedule import Array
 
 
 class Storage:

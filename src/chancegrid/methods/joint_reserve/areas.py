@@ -11,15 +11,15 @@ from scipy.special import ndtri
 
 from chancegrid.config.joint_reserve import DELIVERABLE, TIES, Rule
 from chancegrid.errors import InputError
-from chancegrid.grid.model import Grid
-from chancegrid.grid.placement import area_membership, sum_by_bus
-from chancegrid.grid.schedule import RENEWABLES, Array
+from chancegrid.evaluation.checkers.areas import Position
 from chancegrid.operation.deliverability import DIRECTIONS, Deliverability, Key
 from chancegrid.operation.system import System, hourly_product
 from chancegrid.scenarios.marginals import PROBABILITIES, SCORES, values_at
 from chancegrid.scenarios.model import Sample, ScenarioModel
 from chancegrid.scenarios.sampling import description, normal_scores, principal_factor, stream
-from chancegrid.validation.areas import Position
+from chancegrid.system.model import Grid
+from chancegrid.system.placement import area_membership, sum_by_bus
+from chancegrid.system.schedule import RENEWABLES, Array
 
 MAX_AREAS = 50
 # For areas with several uncertain values, whose sum has no table of its own.

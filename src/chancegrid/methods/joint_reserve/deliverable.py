@@ -11,7 +11,7 @@ from pyomo.environ import Block, Expression
 
 from chancegrid.config.joint_reserve import Target
 from chancegrid.config.solver import SolverSettings
-from chancegrid.grid.schedule import Array
+from chancegrid.evaluation.confidence import allowed_failures
 from chancegrid.methods.joint_reserve.master import tight_or_loose
 from chancegrid.operation.commitment import CommitmentModel
 from chancegrid.operation.decision import Decision
@@ -27,7 +27,7 @@ from chancegrid.operation.injections import weighted_sum
 from chancegrid.operation.shortfall import add_shortfall
 from chancegrid.scenarios.model import Sample
 from chancegrid.solver.program import paused_gc
-from chancegrid.validation.confidence import allowed_failures
+from chancegrid.system.schedule import Array
 
 # New cuts are sought in this many scenarios, until a whole schedule is to be proved on all.
 PROBE_COUNT = 300

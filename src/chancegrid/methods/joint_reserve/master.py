@@ -9,7 +9,8 @@ import pyomo.environ as pyo
 from pyomo.environ import Block, Expression
 
 from chancegrid.config.solver import SolverSettings
-from chancegrid.grid.schedule import UNITS, Array
+from chancegrid.evaluation.checkers.areas import read_position
+from chancegrid.evaluation.checkers.operation import Checker
 from chancegrid.methods.joint_reserve.areas import TIE_COLUMNS, Areas
 from chancegrid.operation.commitment import CommitmentModel
 from chancegrid.operation.decision import Decision
@@ -28,8 +29,7 @@ from chancegrid.solver.outcome import Outcome, Status, judge
 from chancegrid.solver.program import paused_gc
 from chancegrid.solver.solve import solve
 from chancegrid.solver.start import Effort
-from chancegrid.validation.areas import read_position
-from chancegrid.validation.operation import Checker
+from chancegrid.system.schedule import UNITS, Array
 
 
 class Master(CommitmentModel):

@@ -10,7 +10,6 @@ from scipy.special import ndtri
 
 from chancegrid.config.joint_reserve import Target
 from chancegrid.errors import InputError
-from chancegrid.grid.schedule import UNITS
 from chancegrid.methods.joint_reserve.areas import Areas
 from chancegrid.methods.joint_reserve.master import Master
 from chancegrid.methods.joint_reserve.points import require_points, single_points
@@ -19,6 +18,7 @@ from chancegrid.operation.resources.units.bands import add_ramp_bands
 from chancegrid.operation.shortfall import add_shortfall
 from chancegrid.scenarios.marginals import values_at
 from chancegrid.solver.budget import portion
+from chancegrid.system.schedule import UNITS
 
 MAX_AREAS = 12
 # With more units than this, a dive that reaches a dead end has no time to get out of it.

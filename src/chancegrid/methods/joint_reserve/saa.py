@@ -12,6 +12,8 @@ from scipy.special import ndtr
 
 from chancegrid.config.joint_reserve import SAA, Target
 from chancegrid.errors import InputError
+from chancegrid.evaluation.checkers.findings import raise_on
+from chancegrid.evaluation.confidence import allowed_failures
 from chancegrid.methods.joint_reserve.areas import Key
 from chancegrid.methods.joint_reserve.deliverable import DeliverableMaster
 from chancegrid.methods.joint_reserve.frontier import starting_shares
@@ -21,8 +23,6 @@ from chancegrid.operation.decision import Decision
 from chancegrid.scenarios.marginals import Array
 from chancegrid.scenarios.model import Sample
 from chancegrid.solver.budget import portion
-from chancegrid.validation.confidence import allowed_failures
-from chancegrid.validation.findings import raise_on
 
 logger = logging.getLogger("chancegrid.progress")
 

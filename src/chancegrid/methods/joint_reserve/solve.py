@@ -7,6 +7,7 @@ import numpy as np
 
 from chancegrid.config.joint_reserve import DELIVERABLE, SAMPLED, JointReserve, Target, sampling_of
 from chancegrid.config.solver import SolverSettings
+from chancegrid.evaluation.confidence import tuning_level
 from chancegrid.methods.joint_reserve.areas import Areas, Key, split_into_areas
 from chancegrid.methods.joint_reserve.deliverable import DeliverableMaster, solve_on_levels
 from chancegrid.methods.joint_reserve.master import Master
@@ -23,7 +24,6 @@ from chancegrid.operation.decision import Decision, reserve_for
 from chancegrid.operation.shortfall import explain_shortfall
 from chancegrid.scenarios.model import Sample
 from chancegrid.solver.outcome import Status
-from chancegrid.validation.confidence import tuning_level
 
 
 def commit(situation: Situation, settings: JointReserve, method: str) -> Decision:

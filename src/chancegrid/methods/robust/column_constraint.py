@@ -16,7 +16,7 @@ import pyomo.environ as pyo
 
 from chancegrid.config.solver import SolverSettings
 from chancegrid.errors import InputError
-from chancegrid.grid.schedule import UNITS
+from chancegrid.evaluation.checkers.operation import Checker
 from chancegrid.methods.robust.master_scenarios import MAX_CORNERS, MasterScenarios
 from chancegrid.methods.robust.model import Case, PricedSchedule, add_first_stage
 from chancegrid.methods.robust.subproblem import Subproblem
@@ -28,7 +28,7 @@ from chancegrid.solver.budget import limited_s
 from chancegrid.solver.outcome import Outcome, Status, judge
 from chancegrid.solver.relaxation import solve_relaxation
 from chancegrid.solver.solve import solve
-from chancegrid.validation.operation import Checker
+from chancegrid.system.schedule import UNITS
 
 logger = logging.getLogger("chancegrid.progress")
 

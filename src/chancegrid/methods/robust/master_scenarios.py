@@ -9,7 +9,6 @@ import pyomo.environ as pyo
 from pyomo.environ import Block
 
 from chancegrid.config.solver import SolverSettings
-from chancegrid.grid.schedule import UNITS
 from chancegrid.methods.robust.model import (
     FirstStage,
     PricedSchedule,
@@ -25,6 +24,7 @@ from chancegrid.operation.model import Operation, Values
 from chancegrid.operation.resources.units.bands import add_ramp_bands
 from chancegrid.scenarios.marginals import Array
 from chancegrid.solver.relaxation import solve_relaxation
+from chancegrid.system.schedule import UNITS
 
 # Beyond this many corners an hour, trying them all takes longer than the MILP.
 MAX_CORNERS = 4096

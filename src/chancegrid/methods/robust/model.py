@@ -16,8 +16,6 @@ from scipy.special import ndtri
 
 from chancegrid.config.robust import Box, Terms
 from chancegrid.errors import InputError, list_problems, suggest
-from chancegrid.grid.placement import bus_columns
-from chancegrid.grid.schedule import LOST_LOAD, RENEWABLES, UNITS, Array, Schedule
 from chancegrid.operation.commitment import CommitmentModel
 from chancegrid.operation.injections import Sources
 from chancegrid.operation.line_limits import LineWatch
@@ -30,6 +28,8 @@ from chancegrid.scenarios.marginals import values_at
 from chancegrid.scenarios.model import ScenarioModel
 from chancegrid.scenarios.sampling import draw
 from chancegrid.solver.program import paused_gc
+from chancegrid.system.placement import bus_columns
+from chancegrid.system.schedule import LOST_LOAD, RENEWABLES, UNITS, Array, Schedule
 
 Signs = NDArray[np.int_]
 """For each farm, and perhaps each hour: 1 at its upper edge, -1 at its lower, 0 at its forecast."""

@@ -8,7 +8,6 @@ import pandas as pd
 
 from chancegrid.config.robust import Robust
 from chancegrid.config.solver import SolverSettings
-from chancegrid.grid.schedule import LOST_LOAD, RENEWABLES
 from chancegrid.methods.robust.band import Band, find_band
 from chancegrid.methods.robust.column_constraint import (
     LAST_PROOF_S,
@@ -25,6 +24,7 @@ from chancegrid.operation.decision import Decision, reserve_for
 from chancegrid.operation.line_limits import LineWatch
 from chancegrid.solver.budget import limited_s, portion
 from chancegrid.solver.outcome import Outcome, Status
+from chancegrid.system.schedule import LOST_LOAD, RENEWABLES
 
 MAX_HOURS_SHOWN = 4
 LEAST_BAND_S = 120.0

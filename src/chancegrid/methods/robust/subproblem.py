@@ -7,7 +7,6 @@ import numpy as np
 import pyomo.environ as pyo
 from scipy import sparse
 
-from chancegrid.grid.schedule import UNITS, Array, Schedule
 from chancegrid.methods.robust.model import (
     Case,
     FirstStage,
@@ -21,6 +20,7 @@ from chancegrid.operation.line_limits import LineWatch
 from chancegrid.operation.model import Commitment
 from chancegrid.operation.resources.resource import Band
 from chancegrid.solver.program import Program
+from chancegrid.system.schedule import UNITS, Array, Schedule
 
 
 @dataclass(frozen=True)

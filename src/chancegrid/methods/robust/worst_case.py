@@ -9,7 +9,6 @@ from itertools import product
 import numpy as np
 import pyomo.environ as pyo
 
-from chancegrid.grid.schedule import UNITS
 from chancegrid.methods.robust.master_scenarios import MAX_CORNERS, MasterScenarios
 from chancegrid.methods.robust.model import PricedSchedule, Signs, UncertaintySet
 from chancegrid.methods.robust.subproblem import Subproblem
@@ -19,6 +18,7 @@ from chancegrid.methods.robust.worst_case_milp import (
     watch_lines_that_can_bind,
 )
 from chancegrid.operation.line_limits import LineWatch
+from chancegrid.system.schedule import UNITS
 
 logger = logging.getLogger(__name__)
 

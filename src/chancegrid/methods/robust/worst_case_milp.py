@@ -11,13 +11,13 @@ import pyomo.environ as pyo
 from pyomo.environ import Block
 from scipy import sparse
 
-from chancegrid.grid.schedule import LOST_LOAD, RENEWABLES
 from chancegrid.methods.robust.model import PricedSchedule, Signs, UncertaintySet, Weights
 from chancegrid.methods.robust.subproblem import Subproblem
 from chancegrid.scenarios.marginals import Array
 from chancegrid.solver.dual import dual_of
 from chancegrid.solver.highs import Highs
 from chancegrid.solver.program import Program, compile_model
+from chancegrid.system.schedule import LOST_LOAD, RENEWABLES
 
 WAYS = (1, -1)
 MAX_LINEARISATIONS = 30

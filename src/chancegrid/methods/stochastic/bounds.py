@@ -7,7 +7,7 @@ from itertools import count
 import numpy as np
 from scipy.special import bdtr
 
-from chancegrid.validation.confidence import CONFIDENCE, allowed_failures, mean_of
+from chancegrid.evaluation.confidence import CONFIDENCE, allowed_failures, mean_of
 
 RISK = 1 - CONFIDENCE
 

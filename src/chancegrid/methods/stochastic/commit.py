@@ -5,7 +5,6 @@ from itertools import pairwise
 import numpy as np
 
 from chancegrid.config.stochastic import Replications, Stochastic
-from chancegrid.grid.schedule import Dispatch, Schedule
 from chancegrid.methods.situation import Situation
 from chancegrid.methods.stochastic.algorithms import solver_for
 from chancegrid.methods.stochastic.choice import choose
@@ -14,6 +13,7 @@ from chancegrid.methods.stochastic.saa import replicate, run_pilot
 from chancegrid.methods.stochastic.subproblem import Subproblem
 from chancegrid.operation.decision import Decision
 from chancegrid.scenarios.model import Sample
+from chancegrid.system.schedule import Dispatch, Schedule
 
 DRAWS_PER_SAMPLE = 50
 

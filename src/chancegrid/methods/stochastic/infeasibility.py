@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from chancegrid.config.stochastic import Terms
-from chancegrid.grid.model import Unit
-from chancegrid.grid.schedule import UNITS
+from chancegrid.evaluation.checkers.imbalance import measure_imbalance
+from chancegrid.evaluation.checkers.operation import Checker
 from chancegrid.methods.stochastic.dispatch_rule import solving_order
 from chancegrid.methods.stochastic.model import Case, FirstStage, Prices
 from chancegrid.methods.stochastic.subproblem import Mode, Recourse, Subproblem
 from chancegrid.scenarios.model import Sample
-from chancegrid.validation.imbalance import measure_imbalance
-from chancegrid.validation.operation import Checker
+from chancegrid.system.model import Unit
+from chancegrid.system.schedule import UNITS
 
 MAX_DAYS = 300
 # Only wind is worth anything here, and no wind is worth an overload.

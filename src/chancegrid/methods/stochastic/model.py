@@ -13,7 +13,7 @@ from scipy.special import ndtri
 from chancegrid.config.solver import SolverSettings
 from chancegrid.config.stochastic import Terms
 from chancegrid.errors import InputError
-from chancegrid.grid.schedule import RENEWABLES, Array
+from chancegrid.io.series.model import WIND
 from chancegrid.operation.commitment import CommitmentModel
 from chancegrid.operation.injections import Sources
 from chancegrid.operation.line_limits import LineWatch
@@ -22,8 +22,8 @@ from chancegrid.operation.system import System
 from chancegrid.scenarios.marginals import values_at
 from chancegrid.scenarios.model import Sample, ScenarioModel
 from chancegrid.scenarios.sampling import description
-from chancegrid.series.model import WIND
 from chancegrid.solver.outcome import Outcome
+from chancegrid.system.schedule import RENEWABLES, Array
 
 QUADRATURE_POINTS = 4_000
 WEIGHT_ROUNDING = 1e-9

@@ -8,7 +8,6 @@ import pyomo.environ as pyo
 from numpy.typing import NDArray
 from scipy import sparse
 
-from chancegrid.grid.schedule import Array, Dispatch
 from chancegrid.methods.stochastic.model import (
     Case,
     FirstStage,
@@ -22,6 +21,7 @@ from chancegrid.operation.compiled import CompiledOperation
 from chancegrid.operation.line_limits import LineWatch
 from chancegrid.operation.resources.units.states import commitment_cost_usd
 from chancegrid.solver.parametric import Parametric
+from chancegrid.system.schedule import Array, Dispatch
 
 Mode = Literal["free", "held", "breach"]
 """The cheapest dispatch; the cheapest that does not fail; or the one that fails by least."""

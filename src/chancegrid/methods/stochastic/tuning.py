@@ -8,18 +8,18 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from chancegrid.methods.stochastic.dispatch_rule import Fitted, fit_rule, run_pass
-from chancegrid.methods.stochastic.model import Case, FirstStage, Prices, Task
-from chancegrid.methods.stochastic.subproblem import FAILURE_MW, Subproblem
-from chancegrid.scenarios.marginals import Array
-from chancegrid.scenarios.model import Sample
-from chancegrid.validation.confidence import (
+from chancegrid.evaluation.confidence import (
     CONFIDENCE,
     bounded_mean_upper,
     mean_of,
     tuning_level,
     tuning_margin,
 )
+from chancegrid.methods.stochastic.dispatch_rule import Fitted, fit_rule, run_pass
+from chancegrid.methods.stochastic.model import Case, FirstStage, Prices, Task
+from chancegrid.methods.stochastic.subproblem import FAILURE_MW, Subproblem
+from chancegrid.scenarios.marginals import Array
+from chancegrid.scenarios.model import Sample
 
 logger = logging.getLogger(__name__)
 

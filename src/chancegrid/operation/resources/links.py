@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import sparse
 
-from chancegrid.grid.schedule import Array
 from chancegrid.operation.resources.resource import Resource
+from chancegrid.system.schedule import Array
 
 
 class Links(Resource):

@@ -7,9 +7,9 @@ import numpy as np
 from pyomo.environ import Block
 from scipy import sparse
 
-from chancegrid.grid.model import Bus
-from chancegrid.grid.schedule import LOST_LOAD, Array
 from chancegrid.operation.resources.resource import Band, Context, Resource
+from chancegrid.system.model import Bus
+from chancegrid.system.schedule import LOST_LOAD, Array
 
 
 class LostLoad(Resource):

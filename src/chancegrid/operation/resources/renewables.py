@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 from pyomo.environ import Block
 
-from chancegrid.grid.schedule import RENEWABLES, Array, Scenario, Schedule
 from chancegrid.operation.resources.resource import Band, Context, Resource
 from chancegrid.operation.tables import frame_by_hour
+from chancegrid.system.schedule import RENEWABLES, Array, Scenario, Schedule
 
 
 class Renewables(Resource):

@@ -12,10 +12,10 @@ import pyomo.environ as pyo
 from pyomo.environ import Block
 from scipy import sparse
 
-from chancegrid.grid.model import Grid
-from chancegrid.grid.placement import bus_columns
-from chancegrid.grid.schedule import Array, Scenario, Schedule
 from chancegrid.operation.tables import frame_by_hour
+from chancegrid.system.model import Grid
+from chancegrid.system.placement import bus_columns
+from chancegrid.system.schedule import Array, Scenario, Schedule
 
 Hourly = Mapping[tuple[str, int], Any]
 """By name and hour: numbers, or expressions of a model."""

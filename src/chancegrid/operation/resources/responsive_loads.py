@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from chancegrid.grid.schedule import Array
 from chancegrid.operation.resources.resource import Resource
+from chancegrid.system.schedule import Array
 
 
 class ResponsiveLoads(Resource):

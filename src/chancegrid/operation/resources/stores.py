@@ -11,10 +11,10 @@ import pandas as pd
 import pyomo.environ as pyo
 from pyomo.environ import Block, Expression
 
-from chancegrid.grid.model import Grid, Store
-from chancegrid.grid.schedule import STORES, Array, Scenario, Schedule
 from chancegrid.operation.resources.resource import Band, Context, Hourly, Resource
 from chancegrid.operation.tables import frame_by_hour
+from chancegrid.system.model import Grid, Store
+from chancegrid.system.schedule import STORES, Array, Scenario, Schedule
 
 
 class Stores(Resource):

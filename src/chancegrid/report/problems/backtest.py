@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from chancegrid.grid.hours import HOURS_PER_DAY
+from chancegrid.evaluation.result import Result
 from chancegrid.report.content import Chart
 from chancegrid.report.plot import BLACK, GREY, RED, Axis, Band, Layer, Level, Line, Plot, style
 from chancegrid.report.render import draw
-from chancegrid.validation.result import Result
+from chancegrid.system.hours import HOURS_PER_DAY
 
 
 def charts(result: Result) -> list[Chart]:

@@ -2,12 +2,12 @@
 
 import pandas as pd
 
+from chancegrid.evaluation.result import Result
 from chancegrid.report.content import Chart
 from chancegrid.report.plot import BLACK, Axis, Layer, Line, Plot, style
 from chancegrid.report.problems.multi_area import reliability_chart
 from chancegrid.report.render import draw
 from chancegrid.report.schedule import schedule_charts
-from chancegrid.validation.result import Result
 
 
 def charts(result: Result) -> list[Chart]:

@@ -2,11 +2,11 @@
 
 import pandas as pd
 
+from chancegrid.evaluation.result import Result
 from chancegrid.report.content import Chart
 from chancegrid.report.plot import Axis, Layer, Level, Line, Plot, style
 from chancegrid.report.render import draw
 from chancegrid.report.schedule import schedule_charts
-from chancegrid.validation.result import Result
 
 
 def charts(result: Result) -> list[Chart]:

@@ -2,11 +2,11 @@
 
 import pandas as pd
 
+from chancegrid.evaluation.result import Result
 from chancegrid.report.content import Chart
 from chancegrid.report.plot import BLACK, RED, Axis, Band, Layer, Line, Plot, style
 from chancegrid.report.render import draw
 from chancegrid.report.schedule import schedule_charts
-from chancegrid.validation.result import Result
 
 MAX_FARMS = 10
 

@@ -1,10 +1,10 @@
 """The report's charts of a stochastic commitment."""
 
+from chancegrid.evaluation.result import Result
 from chancegrid.report.content import Chart
 from chancegrid.report.plot import BLACK, GREEN, RED, Axis, Dash, Layer, Level, Line, Plot, bars
 from chancegrid.report.render import draw
 from chancegrid.report.schedule import schedule_charts
-from chancegrid.validation.result import Result
 
 MAX_LINES = 10
 MAX_FARMS = 20

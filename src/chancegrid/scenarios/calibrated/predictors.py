@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 from scipy.special import expit
 
+from chancegrid.io.series.model import LOAD, SOLAR, WIND, forecast_of
 from chancegrid.scenarios.forecast import OWN, PAST, WEATHER, wind_components
 from chancegrid.scenarios.history import DAYS_PER_YEAR, MIN_PERIODS, History
 from chancegrid.scenarios.marginals import Array
-from chancegrid.series.model import LOAD, SOLAR, WIND, forecast_of
 
 NEIGHBOURS = 9
 MAX_GAP_DAYS = 7

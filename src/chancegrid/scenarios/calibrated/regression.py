@@ -7,10 +7,10 @@ from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter1d
 from sklearn.ensemble import HistGradientBoostingRegressor as Trees
 
+from chancegrid.io.series.model import LOAD
 from chancegrid.scenarios.calibrated.predictors import Predictors
 from chancegrid.scenarios.forecast import PAST
 from chancegrid.scenarios.marginals import Array
-from chancegrid.series.model import LOAD
 
 Days = NDArray[np.intp]
 

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
 from chancegrid.errors import InputError
+from chancegrid.io.series.model import name_some
 from chancegrid.scenarios.calibrated.dependence import join, like_days
 from chancegrid.scenarios.calibrated.feedback import Ramps, Tails
 from chancegrid.scenarios.calibrated.marginals import Marginals
@@ -22,7 +23,6 @@ from chancegrid.scenarios.model import ScenarioModel
 from chancegrid.scenarios.sampling import stream
 from chancegrid.scenarios.totals import Totals, sums_of
 from chancegrid.scenarios.verification import ordered
-from chancegrid.series.model import name_some
 
 # With one more, each of the watched levels is a whole rank.
 PILOT_COUNT = 399

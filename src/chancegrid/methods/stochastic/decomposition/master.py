@@ -7,8 +7,6 @@ import pyomo.environ as pyo
 from pyomo.environ import Block
 from scipy import sparse
 
-from chancegrid.grid.model import Unit
-from chancegrid.grid.schedule import RENEWABLES, UNITS
 from chancegrid.methods.stochastic.extensive import add_failures, add_objective
 from chancegrid.methods.stochastic.model import (
     Case,
@@ -30,6 +28,8 @@ from chancegrid.scenarios.marginals import Array
 from chancegrid.solver.highs import Highs
 from chancegrid.solver.outcome import Status
 from chancegrid.solver.program import compile_model
+from chancegrid.system.model import Unit
+from chancegrid.system.schedule import RENEWABLES, UNITS
 
 Cut = tuple[sparse.csr_array, Array]
 """Rows of the master, and their lower sides."""

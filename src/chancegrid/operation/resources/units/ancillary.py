@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import pyomo.environ as pyo
 from pyomo.environ import Block, Expression
 
-from chancegrid.grid.model import ReserveOffer, ReserveProduct, Unit, in_hour
-from chancegrid.grid.schedule import UNITS
 from chancegrid.operation.resources.units.dispatch import before_mw, first_mw, last_mw
 from chancegrid.operation.resources.units.states import was_on
+from chancegrid.system.model import ReserveOffer, ReserveProduct, Unit, in_hour
+from chancegrid.system.schedule import UNITS
 
 MINUTES_PER_HOUR = 60
 

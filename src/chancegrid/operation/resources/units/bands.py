@@ -6,9 +6,9 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.environ import Block
 
-from chancegrid.grid.model import Unit
 from chancegrid.operation.resources.resource import Band, Hourly
 from chancegrid.operation.resources.units.dispatch import initial_above_min_mw, initial_excess_mw
+from chancegrid.system.model import Unit
 
 
 def add_band_ramps(

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import pyomo.environ as pyo
 from pyomo.environ import Block, Constraint, Expression
 
-from chancegrid.grid.model import Unit, in_hour
 from chancegrid.operation.resources.units.states import Fleet, ramped_mw, sure_up_h, was_on
 from chancegrid.solver.program import paused_gc
+from chancegrid.system.model import Unit, in_hour
 
 Hourly = Callable[[str, int], Expression]
 

@@ -4,10 +4,10 @@ import pandas as pd
 import pyomo.environ as pyo
 from pyomo.environ import Block
 
-from chancegrid.grid.schedule import UNITS, Array, Scenario, Schedule
 from chancegrid.operation.resources.resource import Context, Resource
 from chancegrid.operation.resources.units.dispatch import add_dispatch, add_output_floor
 from chancegrid.operation.tables import frame_by_hour
+from chancegrid.system.schedule import UNITS, Array, Scenario, Schedule
 
 
 class Units(Resource):

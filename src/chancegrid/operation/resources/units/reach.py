@@ -7,8 +7,6 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.environ import Block, Expression
 
-from chancegrid.grid.model import Unit
-from chancegrid.grid.schedule import Array
 from chancegrid.operation.resources.resource import Band
 from chancegrid.operation.resources.units.dispatch import (
     before_mw,
@@ -19,6 +17,8 @@ from chancegrid.operation.resources.units.dispatch import (
 )
 from chancegrid.operation.resources.units.states import sure_up_h, was_on
 from chancegrid.solver.program import paused_gc
+from chancegrid.system.model import Unit
+from chancegrid.system.schedule import Array
 
 
 class Reach:

@@ -6,8 +6,6 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.environ import Block, Constraint, Expression
 
-from chancegrid.grid.model import Unit
-from chancegrid.grid.schedule import Array
 from chancegrid.operation.resources.resource import Band
 from chancegrid.operation.resources.units.dispatch import (
     add_output_floor,
@@ -16,6 +14,8 @@ from chancegrid.operation.resources.units.dispatch import (
     output_limits_mw,
 )
 from chancegrid.solver.program import paused_gc
+from chancegrid.system.model import Unit
+from chancegrid.system.schedule import Array
 
 
 @paused_gc()

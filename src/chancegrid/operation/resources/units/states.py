@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from pyomo.environ import Block, Expression
 
 from chancegrid.errors import InputError
-from chancegrid.grid.model import FREE, Unit, in_hour
 from chancegrid.solver.program import IMPLIED_BINARY, paused_gc
+from chancegrid.system.model import FREE, Unit, in_hour
 
 Fleet = Mapping[str, Unit]
 

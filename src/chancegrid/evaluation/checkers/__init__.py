@@ -1,0 +1,1 @@
+"""Independent checks of a decision. Nothing here imports a model."""

@@ -1,1 +1,0 @@
-"""Networks and units: readers, checks and shift factors."""

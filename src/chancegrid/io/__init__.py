@@ -1,0 +1,1 @@
+"""Everything that reads or writes another tool's format."""

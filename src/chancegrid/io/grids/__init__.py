@@ -1,0 +1,1 @@
+"""Grids in every format: their readers, the rules that they obey, and the writer."""

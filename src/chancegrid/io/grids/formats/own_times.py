@@ -1,0 +1,70 @@
+"""The order of the rows in `hours.csv` and `actuals.csv`: by number, or by time."""
+
+import re
+from contextlib import suppress
+from datetime import UTC, datetime, timedelta
+from itertools import pairwise
+
+import pandas as pd
+
+from chancegrid.io.grids.formats.cells import Cells
+
+# Any other order of year, month and day could be misread.
+_ISO_DAY = re.compile(r"(19|2[01])\d\d-\d\d-\d\d([T ]|$)", re.ASCII)
+_HOUR = timedelta(hours=1)
+
+Ordered = tuple[list[Cells], pd.Index]
+
+
+def by_hour(rows: list[Cells]) -> Ordered:
+    """Sort by hour, and insist on 1, 2, 3 and so on."""
+    numbered = sorted(((cells.whole("hour"), cells) for cells in rows), key=lambda pair: pair[0])
+    if all(cells.is_readable for cells in rows):
+        for expected, (hour, cells) in enumerate(numbered, 1):
+            if hour != expected:
+                cells.refuse(
+                    f"hour {hour} stands where hour {expected} should; "
+                    "hours count from 1, without gaps or repeats"
+                )
+                break
+    return [cells for _, cells in numbered], pd.RangeIndex(len(rows))
+
+
+def by_time(rows: list[Cells], may_have_gaps: bool) -> Ordered:
+    """Sort by the start of each hour in UTC. Rows without a usable time are left out."""
+    stamped = [(stamp, cells) for cells in rows if (stamp := _stamp(cells))]
+    for stamp, cells in stamped:
+        if (stamp.tzinfo is None) != (stamped[0][0].tzinfo is None):
+            cells.refuse("give an offset from UTC with every time, or with none")
+            return [], pd.DatetimeIndex([], tz=UTC)
+    timed = sorted(((_in_utc(stamp), cells) for stamp, cells in stamped), key=lambda pair: pair[0])
+    if len(timed) == len(rows):
+        _check_steps(timed, may_have_gaps)
+    times = pd.DatetimeIndex([time for time, _ in timed], tz="UTC", name="time")
+    return [cells for _, cells in timed], times.as_unit("us")
+
+
+def _stamp(cells: Cells) -> datetime | None:
+    text, stamp = cells.row.text("time"), None
+    if _ISO_DAY.match(text.upper()):
+        with suppress(ValueError):
+            stamp = datetime.fromisoformat(text.upper())
+    if stamp is None:
+        cells.refuse(f"time {text!r} is not an ISO stamp, such as 2020-07-05 13:00")
+    elif (time := _in_utc(stamp)).minute or time.second or time.microsecond:
+        cells.refuse(f"time {text!r} is not the start of an hour in UTC")
+        return None
+    return stamp
+
+
+def _in_utc(stamp: datetime) -> datetime:
+    return stamp.astimezone(UTC) if stamp.tzinfo else stamp.replace(tzinfo=UTC)
+
+
+def _check_steps(timed: list[tuple[datetime, Cells]], may_have_gaps: bool) -> None:
+    advice = "if the clocks change here, give each time its offset from UTC"
+    for (before, earlier), (time, cells) in pairwise(timed):
+        if time == before:
+            cells.refuse(f"time {time:%Y-%m-%d %H:%M} is on line {earlier.row.line} too; {advice}")
+        elif time > before + _HOUR and not may_have_gaps:
+            cells.refuse(f"no row for {before + _HOUR:%Y-%m-%d %H:%M}, before this one; {advice}")

@@ -1,0 +1,278 @@
+"""Hosting capacity by bus and phase: estimated from sensitivities, and confirmed in OpenDSS."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from chancegrid.config.feeder import HOURS_PER_DAY, Hosting
+from chancegrid.errors import InputError, suggest
+from chancegrid.evaluation.checkers.circuit import Reading, State
+from chancegrid.io.series.model import SOLAR
+from chancegrid.planning.circuit.estimate import Daylight, Estimate
+from chancegrid.planning.circuit.model import CircuitModel, load_circuit
+from chancegrid.planning.circuit.plan import phase_letters
+from chancegrid.planning.circuit.progress import counted
+from chancegrid.planning.circuit.script import (
+    devices_of,
+    generator,
+    shape_names,
+    study_commands,
+)
+from chancegrid.planning.circuit.sensitivity import Injection, Sensitivities
+from chancegrid.planning.evidence.hosting import hours_that_may_fail, with_curtailment
+from chancegrid.scenarios.feeder import RealHours
+from chancegrid.scenarios.marginals import Array
+
+# On a larger circuit, only the buses that `hosting.buses` lists are confirmed.
+MAX_CONFIRMED_NODES = 1_000
+MAX_PHASORS = 250_000_000
+RANGE_MW = (0.001, 1000.0)
+PRECISION = {"estimated": 0.02, "confirmed": 0.005}
+# A site takes its neighbour's capacity if their sensitivities differ by less than this.
+ALIKE = {"estimated": 0.02, "confirmed": 0.002}
+# Days are confirmed from the likeliest to fail, until so many in a row have not.
+CLEAN_DAYS = 40
+HALVINGS = 10
+Site = tuple[str, tuple[int, ...]]
+
+
+@dataclass(frozen=True)
+class _Answer:
+    capacity_mw: float
+    estimate_mw: float
+    curtailed_mw: float
+    limit: str
+    rows: np.ndarray
+    watched: set[int]
+
+
+def hosting_by_phase(circuit: dict[str, Any], hours: RealHours, hosting: Hosting) -> pd.DataFrame:
+    """`circuit` has the arguments of `load_circuit`. One site at a time, at unity power factor."""
+    model = load_circuit(**circuit)
+    for bus in hosting.buses:
+        if bus not in model.buses[1:]:
+            raise InputError(f"hosting.buses: no bus {bus!r}; {suggest(bus, model.buses[1:])}")
+    sun = hours.all[:, circuit["model"].index_of(SOLAR, hosting.site)]
+    study = _Study(model, hours.all, sun, hosting)
+    sites = [
+        (bus, phases)
+        for bus in model.buses
+        if bus in (hosting.buses or study.primary)
+        for phases in _connections(model.phases[bus])
+    ]
+    answers = [study.answer(site) for site in counted(sites, "hosting capacity at site")]
+    table = pd.DataFrame(
+        {
+            "bus": [bus for bus, _ in sites],
+            "phases": [phase_letters(phases) for _, phases in sites],
+            "capacity_mw": [answer[0] for answer in answers],
+            "with_curtailment_mw": [answer[1] for answer in answers],
+            "limit": [answer[2] for answer in answers],
+            "is_confirmed": study.way == "confirmed",
+        }
+    )
+    if study.already:
+        table = table.assign(no_worse_mw=table["capacity_mw"], no_worse_limit=table["limit"])
+        table = table.assign(capacity_mw=0.0, with_curtailment_mw=0.0, limit=study.already)
+    return table
+
+
+def _connections(phases: tuple[int, ...]) -> list[tuple[int, ...]]:
+    return [phases] * (len(phases) == 3) + [(phase,) for phase in phases]
+
+
+class _Study:
+    def __init__(self, circuit: CircuitModel, values: Array, sun: Array, hosting: Hosting) -> None:
+        self.circuit = circuit
+        self.primary = set(circuit.primary_buses)
+        is_small = len(circuit.limits.nodes) <= MAX_CONFIRMED_NODES
+        self.way = "confirmed" if is_small or hosting.buses else "estimated"
+        self.already = ""
+        """What the feeder breaks too often without new solar, if anything."""
+        self._hosting = hosting
+        self._may_fail = hours_that_may_fail(hosting, sun)
+        self._limits = replace(circuit.limits, export_mw=np.inf)
+        devices = devices_of(circuit, ())
+        idle = [np.clip(0, device.lowest, device.highest) for device in devices]
+        # The last is the new solar's.
+        self._multipliers = np.c_[values, np.tile(idle, (len(values), 1)), np.zeros(len(values))]
+        self._shapes = [*shape_names(circuit, devices), "study_solar"]
+        self._commands = study_commands(circuit, (), np.zeros((1, len(self._shapes) - 1)))
+        self._commands.append("new loadshape.study_solar npts=1 interval=1 mult=[0]")
+        self._days = list(_spells(sun))
+        self._dawns: list[State] = []
+        self._base = self._run_without(sun, skips_nights=not is_small)
+        self._known: dict[Site, _Answer] = {}
+
+    def _run_without(self, sun: Array, skips_nights: bool) -> Daylight:
+        engine = self.circuit.engine
+        engine.load(self._commands, self._limits, self._shapes)
+        engine.settle(self._multipliers[0])
+        self._linear = linear = Sensitivities(self.circuit)
+        shape = len(linear.read()), int((sun > 0).sum())
+        if shape[0] * shape[1] > MAX_PHASORS:
+            raise InputError(
+                f"hosting: {shape[0] * shape[1]:,} voltages and currents in the hours of sun are "
+                f"above the limit of {MAX_PHASORS:,}. Give a shorter history"
+            )
+        phasors = np.zeros(shape, dtype=np.complex64)
+        padded = np.zeros((len(self._days), max(map(len, self._days))))
+        places, taps = padded.astype(int), np.zeros((*padded.shape, len(linear.control_rows)))
+        broken_hours = np.zeros(len(self._limits.names))
+        worst = np.zeros(len(self._limits.names))
+        place = failures = dusk = 0
+        for day, hours in enumerate(
+            counted(self._days, "hosting capacity: without new solar, day")
+        ):
+            for hour in range(max(dusk, hours.start - 1) if skips_nights else dusk, hours.start):
+                engine.settle(self._multipliers[hour])
+            self._dawns.append(engine.state)
+            for k, hour in enumerate(hours):
+                excess = self._limits.excess(engine.settle(self._multipliers[hour]))
+                phasors[:, place] = linear.read()
+                padded[day, k], places[day, k] = sun[hour], place
+                taps[day, k] = self._steps(engine.state)
+                failures += bool(excess.any())
+                broken_hours += excess > 0
+                worst = np.maximum(worst, excess)
+                place += 1
+            dusk = hours.stop
+        if failures > self._may_fail:
+            name = self._limits.names[broken_hours.argmax()]
+            self.already = f"already over a limit in {failures / len(sun):.1%} of hours: {name}"
+            self._limits = self._limits.widened_by(worst)
+        engine.settle(self._multipliers[sun > 0].mean(axis=0))
+        linear.linearise()
+        dawn_taps = np.reshape([self._steps(state) for state in self._dawns], (len(padded), -1))
+        return Daylight(padded, places, phasors, taps, dawn_taps)
+
+    def _steps(self, state: State) -> Array:
+        return np.divide(state[0], self._linear.rules.step)
+
+    def answer(self, site: Site) -> tuple[float, float, str]:
+        """Its capacity, that with curtailment, and the limit. Sites must come depth first."""
+        bus, phases = site
+        path = self.circuit.path_to(bus)
+        self._known = {own: known for own, known in self._known.items() if own[0] in path}
+        near = next((self._known[b, phases] for b in path if (b, phases) in self._known), None)
+        injection = self._linear.injection(bus, phases)
+        if near is None or not self._is_alike(injection, near):
+            near = self._known[site] = self._solve(site, injection, near)
+        return near.capacity_mw, near.curtailed_mw, near.limit
+
+    def _is_alike(self, injection: Injection, near: _Answer) -> bool:
+        count, share = len(self._limits.nodes), ALIKE[self.way]
+        voltages, currents = slice(count), slice(count, count + len(self._linear.elements))
+        here, there = injection.rows, near.rows
+        if abs(here[voltages] - there[voltages]).max() > share * abs(there[voltages].real).max():
+            return False
+        # It may lie behind a line that its neighbour's output does not cross.
+        is_new = abs(here[currents]) > 2 * abs(there[currents])
+        amps = near.capacity_mw / abs(injection.own_weights).sum()
+        base = abs(self._base.phasors[currents][is_new]).max(axis=1, initial=0)
+        return bool((base + amps * abs(here[currents][is_new]) < 1).all())
+
+    def _solve(self, site: Site, injection: Injection, near: _Answer | None) -> _Answer:
+        estimate = Estimate(self._base, self._linear, self._limits, injection)
+        estimate.watched |= near.watched if near else set()
+        inherited = set(estimate.watched)
+        sun, deciding = self._base.sun, []
+
+        def seems_to_hold(capacity_mw: float) -> bool:
+            holds = bool((estimate.margins(capacity_mw * sun) > 0).sum() <= self._may_fail)
+            deciding.extend([] if holds else [estimate.deciding_row])
+            return holds
+
+        guess_mw = near.estimate_mw if near else 1.0
+        estimate_mw = _largest(seems_to_hold, guess_mw, 0.04, PRECISION["estimated"])
+        limit = self._name_of(deciding[-1]) if deciding else "none"
+        watched = (estimate.watched - inherited) | set(deciding)
+        if self.way == "estimated":
+            return _Answer(estimate_mw, estimate_mw, np.nan, limit, injection.rows, watched)
+        capacity_mw, limit = self._confirm(site, estimate, estimate_mw)
+        curtailed_mw = (
+            self._with_curtailment(estimate, estimate_mw) * capacity_mw if estimate_mw else 0
+        )
+        return _Answer(
+            capacity_mw, estimate_mw, max(curtailed_mw, capacity_mw), limit, injection.rows, watched
+        )
+
+    def _name_of(self, row: int) -> str:
+        nodes = self._limits.nodes
+        if row < len(nodes):
+            return f"voltage at {nodes[row]}"
+        return f"rating of {self._limits.elements[self._linear.elements[row - len(nodes)]]}"
+
+    def _confirm(self, site: Site, estimate: Estimate, guess_mw: float) -> tuple[float, str]:
+        engine, limits, sun = self.circuit.engine, self._limits, self._base.sun
+        solar = generator(self.circuit, "generator.study_solar", *site, 1, "study_solar")
+        engine.load([*self._commands, solar], limits, self._shapes)
+        engine.settle(self._multipliers[0])
+        causes = ["none"]
+
+        def holds(capacity_mw: float) -> bool:
+            likeliest = np.argsort(-estimate.margins(capacity_mw * sun).max(axis=1), kind="stable")
+            broken_hours = np.zeros(len(limits.names))
+            failures = clean = 0
+            for day in likeliest:
+                multipliers = self._multipliers[self._days[day]]
+                multipliers[:, -1] = capacity_mw * sun[day, : len(multipliers)]
+                engine.restore(self._dawns[day])
+                is_broken = (
+                    limits.excess(Reading.stack([engine.settle(m) for m in multipliers])) > 0
+                )
+                failures += is_broken.any(axis=1).sum()
+                broken_hours += is_broken.sum(axis=0)
+                clean = 0 if is_broken.any() else clean + 1
+                if failures > self._may_fail:
+                    causes.append(limits.names[broken_hours.argmax()])
+                    return False
+                if clean == CLEAN_DAYS:
+                    break
+            return True
+
+        return _largest(holds, guess_mw, 0.02, PRECISION["confirmed"]), causes[-1]
+
+    def _with_curtailment(self, estimate: Estimate, firm_mw: float) -> float:
+        """As a multiple of the capacity without, from each hour's estimated headroom."""
+        sun = self._base.sun
+        low, high = np.zeros(sun.shape), np.where(sun > 0, 4 * firm_mw * sun.max(), 0)
+        for _ in range(HALVINGS):
+            middle = (low + high) / 2
+            fails = estimate.margins(middle) > 0
+            low, high = np.where(fails, low, middle), np.where(fails, middle, high)
+        share = self._hosting.curtailed_share
+        return with_curtailment(low[sun > 0], sun[sun > 0], self._may_fail, share) / firm_mw
+
+
+def _spells(sun: Array) -> Iterator[range]:
+    """The unbroken hours of sun, a day's at most."""
+    edges = np.flatnonzero(np.diff(sun > 0, prepend=False, append=False)).tolist()
+    for start, end in zip(edges[::2], edges[1::2], strict=True):
+        for first in range(start, end, HOURS_PER_DAY):
+            yield range(first, min(first + HOURS_PER_DAY, end))
+
+
+def _largest(
+    holds: Callable[[float], bool], guess_mw: float, step: float, precision: float
+) -> float:
+    """Walk from the guess in growing steps until the answer is bracketed, and then bisect."""
+    least_mw, most_mw = RANGE_MW
+    mw = min(max(guess_mw, least_mw), most_mw)
+    low, high = 0.0, np.inf
+    while high > (1 + precision) * low:
+        if holds(mw):
+            low = mw
+        else:
+            high = mw
+        if high <= least_mw or low >= most_mw:
+            break
+        if low and high < np.inf:
+            mw = (low * high) ** 0.5
+        else:
+            mw = min(max(mw * (1 + step) if low else mw / (1 + step), least_mw), most_mw)
+            step *= 3
+    return low

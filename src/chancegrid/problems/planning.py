@@ -1,0 +1,281 @@
+"""The study file of the planning problem, and its jobs."""
+
+from functools import reduce
+from typing import Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from chancegrid.config.candidates import Renewables, Storage
+from chancegrid.config.feeder import Design, FeederLoad, Hosting
+from chancegrid.config.scenarios import (
+    ScenarioSettings,
+    Uncertainty,
+    ValidationSettings,
+    WindSource,
+)
+from chancegrid.config.study import ChanceStudy
+from chancegrid.errors import InputError
+from chancegrid.workflow.jobs.budget import with_share
+from chancegrid.workflow.jobs.inputs import Inputs, prepare
+from chancegrid.workflow.jobs.job import Function, Job, Part, RawFolder, job
+
+HERE = "planning"
+HOURLY_CENTRES = 12
+# Of `variant_time_limit_s`, for each plan that is solved only for comparison.
+ALTERNATIVE_SHARE = 0.2
+
+
+class FeederValidation(ValidationSettings):
+    """The sizes of the two samples that the optimiser does not train on."""
+
+    tune_samples: int = Field(20_000, ge=20, le=1_000_000)
+    """Used to tighten a plan. Cuts screen it, so that few of its scenarios are solved."""
+    test_samples: int = Field(3_000, ge=20, le=100_000)
+    """Each success among them is confirmed by an AC power flow."""
+
+
+class PlanningStudy(Design, ChanceStudy):
+    """Build so that, with `reliability`, the feeder can be run without shedding load."""
+
+    problem: Literal["planning"]
+    methods: tuple[Literal["psaa", "saa"], ...] = ("psaa",)
+    """Any of `psaa` and `saa`."""
+    algorithm: Literal["decomposition", "extensive"] = "decomposition"
+    """`extensive` is the paper's single MILP: a reference for small cases."""
+    reliability: float = 0.9
+    """The probability with which every period must be served. Hourly, it is a share of days."""
+    samples: int = Field(140, ge=5, le=100_000)
+    """The size of the train sample."""
+    centres: int | None = Field(None, ge=1)
+    """Take the expected cost over this many k-means centres. The risk keeps every sample. An
+    hourly study takes 12 by default, and a weekly one the whole sample."""
+    means_only: bool = False
+    """Judge a weekly plan at weekly means alone, as the paper does. By default it must also reach
+    `reliability` hour by hour, in the held-out weeks."""
+    wind: WindSource | None = None
+    solar: WindSource | None = None
+    load: FeederLoad | None = None
+    hosting: Hosting | None = None
+    coordinates: str | None = None
+    """A file of `bus, x, y` for the maps of an OpenDSS circuit whose script names none."""
+    made_up: dict[str, dict[str, float]] = {}
+    """The figures that `chancegrid new` made up, by section and key. The verdict names those that
+    the study still has."""
+    scenarios: ScenarioSettings = ScenarioSettings()
+    validation: FeederValidation = FeederValidation()
+
+    @model_validator(mode="after")
+    def _has_enough_samples(self) -> Self:
+        if self.centres and self.centres > self.samples:
+            raise ValueError(f"centres: {self.centres} are more than the {self.samples} samples")
+        return self
+
+    @model_validator(mode="after")
+    def _has_the_series_that_it_follows(self) -> Self:
+        for kind in ("wind", "solar"):
+            users = [key for key, own, _ in self._followed if own == kind]
+            if users and getattr(self, kind) is None:
+                raise ValueError(f"{kind}: is required, as `{users[0]}` follows a site of it")
+        if not (self.wind or self.solar or self.load):
+            raise ValueError("nothing is uncertain: give `load`, or a renewable candidate")
+        if self.load and self.load.grid_load == "peak" and not self.is_hourly:
+            raise ValueError("load.grid_load: `peak` needs `resolution: hour`")
+        return self
+
+    @property
+    def _followed(self) -> list[tuple[str, str, str]]:
+        """Each key that names a site of wind or solar, with that kind and site."""
+        units = self.renewables.candidates.items()
+        sections = {"rooftop": self.rooftop, "hosting": self.hosting}
+        return [
+            *((f"renewables.candidates.{name}", u.kind, u.site) for name, u in units),
+            *((key, "solar", section.site) for key, section in sections.items() if section),
+            *(("existing.solar", "solar", site) for site in self.existing.solar.values()),
+            *(("existing.wind", "wind", site) for site in self.existing.wind.values()),
+        ]
+
+    @property
+    def still_made_up(self) -> tuple[str, ...]:
+        """The sections that keep a made-up figure."""
+        stated = self.model_dump()
+
+        def is_kept(path: str, figures: dict[str, float]) -> bool:
+            section = reduce(lambda outer, key: outer.get(key) or {}, path.split("."), stated)
+            return any(section.get(key) == value for key, value in figures.items())
+
+        return tuple(path for path, figures in self.made_up.items() if is_kept(path, figures))
+
+    def charts(self) -> Function:
+        return Function(f"{HERE}.charts:charts")
+
+    def plan(self, method: str, inputs: Inputs) -> Job:
+        grid, scenarios = inputs.grid(self), self._scenarios(inputs)
+        design = Design(**{name: getattr(self, name) for name in Design.model_fields})
+        if self.is_hourly and (script := inputs.script(self)):
+            return self._plan_circuit(script, inputs, grid, scenarios, design)
+        inverters = [*self.renewables.candidates.values(), *self.storage.candidates.values()]
+        if self.capacitors or self.controls or any(unit.volt_var for unit in inverters):
+            raise InputError(
+                "capacitors, controls and volt_var need an OpenDSS circuit, and `resolution: hour`"
+            )
+
+        no_units = {"storage": Storage(), "renewables": Renewables()}
+        has_wires = self.is_hourly and self.reinforcements
+        own_share = 1 - ALTERNATIVE_SHARE * (bool(self.storage.candidates) + bool(has_wires))
+
+        def solve(label: str = "", **without: Any) -> Job | Part:
+            whole = self._solve(method, label, grid, scenarios, design.model_copy(update=without))
+            share = ALTERNATIVE_SHARE if without else own_share
+            return with_share(whole, self.variant_time_limit_s, share)
+
+        return job(
+            "validate",
+            method,
+            f"{HERE}.evidence.validate:validate",
+            decision=solve(),
+            test=scenarios["test"],
+            held_out=scenarios["held_out"],
+            target=self.reliability,
+            hours=scenarios["hours"],
+            means_only=self.means_only,
+            made_up=self.still_made_up,
+            without_storage=solve(", without storage", storage=Storage())["outcome"]
+            if self.storage.candidates
+            else None,
+            wires=solve(", wires alone", **no_units) if has_wires else None,
+            hosting=self.hosting
+            and job(
+                "validate",
+                "hosting capacity",
+                f"{HERE}.evidence.hosting:hosting_capacity",
+                grid=grid,
+                model=scenarios["model"],
+                design=design.model_copy(update=no_units | {"reinforcements": {}}),
+                meters=scenarios["meters"],
+                hours=scenarios["hours"],
+                hosting=self.hosting,
+            ),
+        )
+
+    def _plan_circuit(
+        self, script: RawFolder, inputs: Inputs, grid: Job, scenarios: Job, design: Design
+    ) -> Job:
+        """One search serves every method: it counts the days that OpenDSS finds served."""
+        circuit = {
+            "path": script,
+            "encoding": self.grid_encoding,
+            "grid": grid,
+            "model": scenarios["model"],
+            "design": design,
+            "meters": scenarios["meters"],
+        }
+        train, cost_sample = self._samples(scenarios)
+        search = job(
+            "solve",
+            "in OpenDSS",
+            f"{HERE}.circuit.search:solve_circuit_plan",
+            circuit=circuit,
+            train=train,
+            real_days=scenarios["hours"]["fitted"],
+            cost_sample=cost_sample,
+            reliability=self.reliability,
+            solver=self.solver,
+            test_count=self.validation.test_samples if self.certify else None,
+        )
+        nothing: dict[str, Any] = {
+            "storage": Storage(),
+            "renewables": Renewables(),
+            "controls": None,
+        }
+        nothing |= {"capacitors": {}, "reinforcements": {}}
+        coordinates = self.coordinates and inputs.file(self.coordinates, "coordinates")
+        return job(
+            "validate",
+            "in OpenDSS",
+            f"{HERE}.circuit.evidence:validate_circuit",
+            circuit=circuit | {"coordinates": coordinates},
+            decision=with_share(search, self.variant_time_limit_s),
+            test=scenarios["test"],
+            hours=scenarios["hours"],
+            target=self.reliability,
+            made_up=self.still_made_up,
+            hosting=self.hosting
+            and job(
+                "validate",
+                "hosting capacity",
+                f"{HERE}.circuit.hosting:hosting_by_phase",
+                circuit=circuit | {"design": design.model_copy(update=nothing)},
+                hours=scenarios["hours"],
+                hosting=self.hosting,
+            ),
+        )
+
+    def _scenarios(self, inputs: Inputs) -> Job:
+        sources: dict[str, Any] = {}
+        spec: dict[str, Any] = {}
+        for kind in ("wind", "solar"):
+            if source := getattr(self, kind):
+                sources[kind] = source
+                spec[kind] = prepare(source, [s for _, own, s in self._followed if own == kind])
+        if self.load:
+            sources["load"], spec["load"] = self.load, prepare(self.load, ())
+        settings = self.scenarios.model_copy(update={"sampling": "monte-carlo"})
+        step_h: Literal[1, 168] = 1 if self.is_hourly else 168
+        return job(
+            "generate",
+            "model, tune and test",
+            "scenarios.feeder:generate",
+            series={kind: inputs.series(source, kind) for kind, source in sources.items()},
+            spec=Uncertainty(settings=settings, steps=self.steps, step_h=step_h, **spec),
+            load=self.load,
+            sizes=self.validation,
+            has_tariff=len({*zip(self.import_usd_per_mwh, self.export_usd_per_mwh, strict=True)})
+            > 1,
+            seed=self.seed,
+        )
+
+    def _samples(self, scenarios: Job) -> tuple[Job, Job]:
+        """The train sample, and the one that gives the cost."""
+        cost_sample = train = job(
+            "generate",
+            f"train, {self.samples:,} samples",
+            "scenarios.feeder:draw_seasons",
+            seasons=scenarios["seasons"],
+            count=self.samples,
+            seed=self.seed,
+            name="train",
+            sampling=self.scenarios.sampling,
+        )
+        if count := self.centres or (HOURLY_CENTRES if self.is_hourly else None):
+            function, name = "scenarios.reduce:reduce", f"{count} centres"
+            cost_sample = job("reduce", name, function, sample=train, count=count, seed=self.seed)
+        return train, cost_sample
+
+    def _solve(self, method: str, label: str, grid: Job, scenarios: Job, design: Design) -> Job:
+        risk, cost_sample = self._samples(scenarios)
+        if method == "psaa":
+            risk = job(
+                "partition",
+                "first component",
+                "scenarios.partition:partition",
+                sample=risk,
+                model=scenarios["model"],
+                is_of_load=self.is_hourly,
+            )
+        return job(
+            "solve",
+            method + label,
+            f"{HERE}.methods.solve:solve_plan",
+            grid=grid,
+            model=scenarios["model"],
+            design=design,
+            meters=scenarios["meters"],
+            cost_sample=cost_sample,
+            risk=risk,
+            reliability=self.reliability,
+            algorithm=self.algorithm,
+            solver=self.solver,
+            tune=scenarios["tune"] if self.certify else None,
+            real_days=scenarios["hours"]["fitted"] if self.certify else None,
+            test_count=self.validation.test_samples if self.certify else None,
+        )

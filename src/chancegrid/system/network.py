@@ -1,0 +1,145 @@
+"""How a grid's lines join its buses: islands, loops, feeder order and shift factors."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.cluster.hierarchy import DisjointSet
+from scipy.sparse import csgraph
+from scipy.sparse.linalg import splu
+
+from chancegrid.errors import InputError, list_names
+from chancegrid.system.limits import MAX_DENSE_CELLS, check_count
+from chancegrid.system.model import Grid, Line
+
+
+@dataclass(frozen=True)
+class FeederBus:
+    """A bus of a radial grid and what feeds it. Nothing feeds the slack bus."""
+
+    name: str
+    parent: str | None
+    parent_line: Line | None
+    """Its `from_bus` may be either end."""
+
+
+def slack_bus(grid: Grid) -> str:
+    """The bus marked as slack, or else the first."""
+    return next((bus for bus in grid.buses if bus.is_slack), grid.buses[0]).name
+
+
+def cut_off_islands(buses: Sequence[str], lines: Sequence[Line]) -> list[list[str]]:
+    """The buses of each island but the largest."""
+    count, labels = csgraph.connected_components(_adjacency(buses, lines), directed=False)
+    islands: list[list[str]] = [[] for _ in range(count)]
+    for bus, label in zip(buses, labels, strict=True):
+        islands[label].append(bus)
+    islands.remove(max(islands, key=len))
+    return islands
+
+
+def find_loop(grid: Grid) -> tuple[Line, ...]:
+    """The lines in service around one loop, ending with the one that closes it; or none."""
+    buses = _bus_names(grid)
+    joined = DisjointSet(buses)
+    lines = grid.lines_in_service
+    for count, line in enumerate(lines):
+        if not joined.merge(line.from_bus, line.to_bus):
+            tree = {bus.name: bus for bus in _walk(buses, lines[:count], line.from_bus)}
+            path, bus = [], tree[line.to_bus]
+            while bus.parent is not None and bus.parent_line is not None:
+                path.append(bus.parent_line)
+                bus = tree[bus.parent]
+            return (*path, line)
+    return ()
+
+
+def is_radial(grid: Grid) -> bool:
+    lines = grid.lines_in_service
+    return len(lines) == len(grid.buses) - 1 and not cut_off_islands(_bus_names(grid), lines)
+
+
+def feeder_order(grid: Grid) -> tuple[FeederBus, ...]:
+    """A radial grid's buses, depth first from the slack bus, so that every subtree is one run."""
+    if loop := find_loop(grid):
+        buses = [loop[-1].to_bus]
+        for line in loop:
+            buses.append(line.to_bus if line.from_bus == buses[-1] else line.from_bus)
+        raise InputError(
+            f"grid {grid.name!r} is not radial: line {loop[-1].name!r} closes a loop through "
+            f"buses {' - '.join(buses)}. Take one of the loop's lines out of service"
+        )
+    _require_connected(grid)
+    return _walk(_bus_names(grid), grid.lines_in_service, slack_bus(grid))
+
+
+def island_numbers(grid: Grid) -> NDArray[np.intp]:
+    """[bus]: buses that lines in service join have the same number."""
+    adjacency = _adjacency(_bus_names(grid), grid.lines_in_service)
+    return csgraph.connected_components(adjacency, directed=False)[1]
+
+
+def shift_factors(grid: Grid) -> NDArray[np.float64]:
+    """[line in service, bus]: MW towards `to_bus` per MW sent from a bus to its island's slack bus.
+
+    An island without one takes its first bus.
+    """
+    buses, lines = _bus_names(grid), grid.lines_in_service
+    check_count(f"grid {grid.name!r}", len(lines) * len(buses), MAX_DENSE_CELLS, "shift factors")
+    if shorted := [line.name for line in lines if line.reactance_pu == 0]:
+        raise InputError(f"grid {grid.name!r}: zero reactance on line {list_names(shorted)}")
+    factors = np.zeros((len(lines), len(buses)))
+    if not lines:
+        return factors
+    ranked = np.argsort([not bus.is_slack for bus in grid.buses], kind="stable")
+    slack = ranked[np.unique(island_numbers(grid)[ranked], return_index=True)[1]]
+    others = np.setdiff1d(ranked, slack)
+    ends = incidence(buses, lines)[:, others]
+    susceptance = [1 / (line.reactance_pu * line.tap_ratio) for line in lines]
+    flow_per_angle = sparse.diags_array(susceptance) @ ends
+    try:
+        solver = splu((ends.T @ flow_per_angle).tocsc())
+    except RuntimeError as error:
+        negative = list_names([line.name for line in lines if line.reactance_pu < 0])
+        raise InputError(
+            f"grid {grid.name!r}: the reactances cancel, so the flows are undefined; "
+            f"they are negative on {negative or 'no line'}"
+        ) from error
+    factors[:, others] = solver.solve(flow_per_angle.T.toarray()).T
+    return factors
+
+
+def _bus_names(grid: Grid) -> list[str]:
+    return [bus.name for bus in grid.buses]
+
+
+def _require_connected(grid: Grid) -> None:
+    if islands := cut_off_islands(_bus_names(grid), grid.lines_in_service):
+        raise InputError(
+            f"grid {grid.name!r}: no line in service joins bus {list_names(islands[0])} to the rest"
+        )
+
+
+def incidence(buses: Sequence[str], lines: Sequence[Line]) -> sparse.csr_array:
+    """[line, bus]: 1 at the line's start and -1 at its end."""
+    index = {name: i for i, name in enumerate(buses)}
+    columns = [index[end] for line in lines for end in (line.from_bus, line.to_bus)]
+    rows = np.repeat(np.arange(len(lines)), 2)
+    signs = np.tile([1.0, -1.0], len(lines))
+    return sparse.csr_array((signs, (rows, columns)), shape=(len(lines), len(buses)))
+
+
+def _adjacency(buses: Sequence[str], lines: Sequence[Line]) -> sparse.csr_array:
+    touches = abs(incidence(buses, lines))
+    return (touches.T @ touches).tocsr().sorted_indices()
+
+
+def _walk(buses: Sequence[str], lines: Sequence[Line], root: str) -> tuple[FeederBus, ...]:
+    """Depth first through lines that hold no loop."""
+    between = {frozenset((line.from_bus, line.to_bus)): line for line in lines}
+    order, parents = csgraph.depth_first_order(_adjacency(buses, lines), buses.index(root))
+    pairs = [(buses[i], buses[parents[i]]) for i in order[1:]]
+    fed = [FeederBus(bus, parent, between[frozenset((bus, parent))]) for bus, parent in pairs]
+    return (FeederBus(root, None, None), *fed)

@@ -1,1 +1,0 @@
-"""Checkers and confidence bounds. Nothing here imports a model."""

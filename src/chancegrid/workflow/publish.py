@@ -1,0 +1,141 @@
+"""Write the readable results: each study's tables, metrics and figures, and the joint report."""
+
+import json
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from chancegrid.report.comparison import comparison_charts
+from chancegrid.report.content import StudyPage, VariantPage
+from chancegrid.report.fit import CHARTED, fit_charts
+from chancegrid.report.page import render
+from chancegrid.report.render import ADDRESS_SPACE_GB, can_draw
+from chancegrid.report.tables import csv_text, summary_row, summary_table
+from chancegrid.workflow.closing import closing_lines
+from chancegrid.workflow.outputs import OutputFolder, Written, read_record
+from chancegrid.workflow.published import JOINT, PROVENANCE, REPORT, publish
+
+FORMAT_VERSION = 1
+DAYS = "days"
+# Too long for a spreadsheet, with a row for every bus and hour.
+PARQUET_TABLES = ("replay",)
+NO_CHARTS = (
+    "No chart was drawn, because `ulimit -v` was below {} GB. To add them, delete {}/summary.csv "
+    "from the results and run again without that limit; nothing is solved again."
+)
+
+
+@dataclass(frozen=True)
+class Publication:
+    checksums: dict[str, str]
+    page: StudyPage | None = None
+    closing_lines: tuple[str, ...] = ()
+    """For the terminal, which reads them without loading the page."""
+
+
+def summarise(
+    name: str,
+    variants: list[dict[str, Any]],
+    data_notes: list[tuple[str, ...]],
+    scenario_notes: tuple[str, ...],
+    diagnostics: dict[str, pd.DataFrame],
+    provenance: dict[str, Any],
+    detailed_variants: int,
+    folder: Path,
+) -> Publication:
+    summary = summary_table([summary_row(**variant) for variant in variants])
+    files: dict[str, str | bytes] = {
+        "summary.csv": csv_text(summary),
+        "metrics.json": _json({"variants": _metrics(summary)}),
+        PROVENANCE: _json(provenance),
+    }
+    draws = can_draw()
+    no_charts = [] if draws else [NO_CHARTS.format(ADDRESS_SPACE_GB, name)]
+    pages = []
+    for position, variant in enumerate(variants):
+        result = variant["result"]
+        is_detailed = position < detailed_variants
+        is_charted = draws and is_detailed and result.outcome.has_decision
+        charts = variant["charts"](result) if is_charted else []
+        files |= dict(_table_file(f"{variant['name']}/", *each) for each in result.tables.items())
+        files |= {f"{variant['name']}/{file}": text for file, text in result.files.items()}
+        files |= {f"{variant['name']}/{chart.name}.svg": chart.svg for chart in charts}
+        files[f"{variant['name']}/{PROVENANCE}"] = _json(
+            json.loads(variant["provenance"]) | {"versions": provenance["versions"]}
+        )
+        pages.append(VariantPage.of(variant["name"], result, charts, is_detailed))
+    page = StudyPage(
+        name=name,
+        summary=summary,
+        variants=pages,
+        comparison=comparison_charts(summary, list(provenance["sweep"])) if draws else [],
+        data_notes=list(
+            dict.fromkeys(_without_folder(n) for notes in [no_charts, *data_notes] for n in notes)
+        ),
+        scenario_notes=list(scenario_notes),
+        fit=fit_charts(diagnostics) if draws else [],
+        diagnostics={key: table for key, table in diagnostics.items() if key not in CHARTED},
+        provenance={key: part for key, part in provenance.items() if key != "code"},
+    )
+    files |= {f"figures/{chart.name}.svg": chart.svg for chart in [*page.comparison, *page.fit]}
+    written = publish(folder, files, folder)
+    kept = _keep_days(folder, summary, files)
+    lines = (*closing_lines(page), *no_charts, *written.notes, *kept.notes)
+    return Publication(written.checksums | kept.checksums, page, lines)
+
+
+def _keep_days(folder: Path, summary: pd.DataFrame, files: dict[str, str | bytes]) -> Written:
+    """A morning run's tables also go into a folder of their day, which later days leave alone."""
+    checksums: dict[str, str] = {}
+    notes: tuple[str, ...] = ()
+    for day, rows in summary.groupby("day") if "day" in summary else ():
+        variants = set(rows["variant"])
+        of_day = {
+            name: content
+            for name, content in files.items()
+            if name.partition("/")[0] in variants and not name.endswith(".svg")
+        }
+        of_day["summary.csv"] = csv_text(rows)
+        home = folder / DAYS / str(day)
+        written = OutputFolder(home, {name for name, _ in read_record(home)}).write(of_day)
+        checksums |= {f"{DAYS}/{day}/{name}": mark for name, mark in written.checksums.items()}
+        notes += written.notes
+    return Written(checksums, notes)
+
+
+def _without_folder(note: str) -> str:
+    return re.sub(r"\S*/(?=[^/:,]+\.[a-z]+[:,] )", "", note)
+
+
+def report(
+    studies: list[StudyPage], title: str, provenance: dict[str, Any], folder: Path
+) -> Publication:
+    """The report, and all the studies' summaries together for `dvc metrics` and `dvc plots`."""
+    joint = pd.concat([page.summary.assign(study=page.name) for page in studies])
+    files = {
+        REPORT: render(title, studies),
+        "summary.csv": csv_text(joint[["study", *joint.columns.drop("study")]]),
+        "metrics.json": _json({"studies": {page.name: _metrics(page.summary) for page in studies}}),
+        f"{JOINT}/{PROVENANCE}": _json(provenance),
+    }
+    written = publish(folder, files, folder / JOINT)
+    return Publication(written.checksums, closing_lines=written.notes)
+
+
+def _table_file(folder: str, name: str, table: pd.DataFrame) -> tuple[str, str | bytes]:
+    if name in PARQUET_TABLES:
+        return f"{folder}{name}.parquet", table.to_parquet(index=False)
+    return f"{folder}{name}.csv", csv_text(table)
+
+
+def _metrics(summary: pd.DataFrame) -> dict[str, dict[str, Any]]:
+    rows = summary.set_index("variant").to_dict("index")
+    return {name: {k: v for k, v in row.items() if pd.notna(v)} for name, row in rows.items()}
+
+
+def _json(content: dict[str, Any]) -> str:
+    whole = {"format_version": FORMAT_VERSION} | content
+    return json.dumps(whole, indent=2, ensure_ascii=False) + "\n"
