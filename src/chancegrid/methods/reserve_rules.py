@@ -28,15 +28,14 @@ def reserve_rule(situation: Situation, settings: ReserveRule) -> Decision:
         model.require_reserve(up_mw=shares_mw.tolist())
         return model.solve()
 
-    capacity_mw = situation.system.capacity_mw
     largest_mw = [model.variable() for _ in model.hours]
-    for hour in model.hours:
-        for unit, size_mw in zip(model.units, capacity_mw[hour].tolist(), strict=True):
-            model.add(largest_mw[hour] >= size_mw * model.is_on[unit, hour])
+    for (unit, hour), capacity_mw in model.capacity_mw.items():
+        model.add(largest_mw[hour] >= capacity_mw * model.is_on[unit, hour])
     model.require_reserve(up_mw=[largest_mw[hour] + float(shares_mw[hour]) for hour in model.hours])
     decision = model.solve()
     if decision.schedule is None:
         return decision
     # Where reserve is plentiful, nothing holds `largest_mw` down to its lower bound.
-    running_mw = np.max(capacity_mw * decision.schedule.is_on, axis=1, initial=0.0)
+    capacities_mw = [[model.capacity_mw[unit, hour] for unit in model.units] for hour in model.hours]
+    running_mw = np.max(capacities_mw * decision.schedule.is_on, axis=1, initial=0.0)
     return replace(decision, required_mw=shares_mw + running_mw)

@@ -31,6 +31,8 @@ class ConstraintModel:
         self.times: pd.DatetimeIndex | None = system.times
         """The start of each hour, unless the study has no date."""
         self.units: Mapping[str, Unit] = {unit.name: unit for unit in system.grid.units}
+        self.capacity_mw: Hourly = system.resources[UNITS].by_name(system.capacity_mw)
+        """Each unit's, as derated in that hour."""
         self.is_on: Hourly = states.is_on
         self.starts: Hourly = states.starts
         self.stops: Hourly = states.stops
