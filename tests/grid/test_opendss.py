@@ -122,6 +122,8 @@ def test_solar_keeps_its_vars_and_its_size_and_a_battery_is_a_store(script):
         ("New Line.b tail far\n~ norma=(800 2 /)", 400),
         ("New Line.b tail far\nBatchEdit Line.b normamps=400", 400),
         ("New Linecode.c r1=0.1\nNew Line.b tail far linecode=c", float("inf")),
+        ("New Reactor.b bus1=tail bus2=far x=1 normamps=400", 400),
+        ("New Reactor.b bus1=tail bus2=far kv=12.47 kvar=90000", float("inf")),
         ("New Line.b tail far", float("inf")),
     ],
 )

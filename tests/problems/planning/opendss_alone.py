@@ -18,7 +18,7 @@ def start(script):
     circuit.SetActiveElement("vsource.source")
     source = circuit.ActiveCktElement.BusNames[0].partition(".")[0].lower()
     is_fed = np.array([name.partition(".")[0] != source for name in circuit.AllNodeNames])
-    is_rated = [name.startswith(("Line.", "Transformer.")) for name in circuit.PDElements.AllNames]
+    is_rated = [not name.startswith("Capacitor.") for name in circuit.PDElements.AllNames]
     return circuit, is_fed, np.array(is_rated)
 
 

@@ -41,7 +41,7 @@ PLAN_HEADER = (
 REPLAY_HEADER = (
     "! The circuit with its plan, over {hours:,} held-out hours. Each `solve` takes the next hour.",
     "! A day is served if, in all its 24 hours, the power flow converges, every live phase off the",
-    "! source's bus is within normvminpu and normvmaxpu, and no line or transformer with",
+    "! source's bus is within normvminpu and normvmaxpu, and no branch with",
     "! normamps above 0 carries more. Voltages and ratings have a tolerance of 0.01%.",
 )
 

@@ -88,7 +88,7 @@ def _on_object(statement: Statement, kind: str, notes: Notes) -> Iterator[Statem
         ]
         for parameter in given:
             _check(statement, parameter, is_guarded)
-    if statement.command == "new" and kind in ("line", "linecode"):
+    if statement.command == "new" and kind in ("line", "linecode", "reactor"):
         # OpenDSS's default of 400 A could not be told from a rating that the script states.
         yield replace(statement, parameters=[target, Parameter("normamps", "0")])
         statement = replace(statement, command="edit")

@@ -160,7 +160,7 @@ def passives_of(circuit: Any) -> Iterator[Passive]:
         nodes = list(zip(buses, element.NodeOrder.tolist(), strict=True))
         admittance_s = _complex(element.Yprim).reshape(len(nodes), -1)
         name, ratings = element.Name.lower(), {}
-        if name.startswith("line.") and element.NormalAmps > 0:
+        if name.startswith(("line.", "reactor.")) and element.NormalAmps > 0:
             ratings["rating_a"] = element.NormalAmps
         elif name.startswith("transformer."):
             ratings["rating_mva"] = float(element.Properties("normhkva").Val) / 1000
