@@ -31,6 +31,7 @@ from chancegrid.system.limits import MAX_BUSES
 from chancegrid.system.model import Grid
 
 PRIMARY_KV = (1.0, 50.0)
+KVAR_CONTROL = 2
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,9 @@ class Capacitor:
     bus: str
     phases: tuple[int, ...]
     kvar: float
-    controls: tuple[str, ...]
+    controls: tuple[str, ...] = ()
+    watched: str = ""
+    """The line whose vars its control watches, if any."""
 
 
 @dataclass(frozen=True)
@@ -230,12 +233,18 @@ def _regulators(circuit: Any) -> list[Regulator]:
 
 def _capacitors(circuit: Any) -> list[Capacitor]:
     controls = [(control.Name, control.Capacitor.lower()) for control in circuit.CapControls]
+    watched = {
+        control.Capacitor.lower(): control.MonitoredObj
+        for control in circuit.CapControls
+        if control.Mode == KVAR_CONTROL and control.MonitoredTerm == 1
+    }
     return [
         Capacitor(
             bank.Name,
             *_terminal(circuit.ActiveCktElement, 1),
             bank.kvar,
             tuple(name for name, switched in controls if switched == bank.Name),
+            watched.get(bank.Name, ""),
         )
         for bank in circuit.Capacitors
         if len({name.partition(".")[0] for name in circuit.ActiveCktElement.BusNames}) == 1

@@ -230,7 +230,7 @@ class Moves:
         offer = self.offers[kind, name]
         if isinstance(offer, InverterCandidate):
             return ("", "volt-var") if offer.volt_var and self.circuit.has_controls else ("",)
-        return ("", *self.switch_modes[:1])
+        return ("", *self.switch_modes)
 
     def _sizes(self, kind: Kind, name: str) -> list[float]:
         if kind == "capacitor":

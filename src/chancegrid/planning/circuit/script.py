@@ -21,7 +21,9 @@ INVERTER_KVA_PER_KW = 1.12
 # How far inside the voltage limits a capacitor is switched.
 SWITCH_ON_PU = 0.025
 SWITCH_OFF_PU = 0.008
-SWITCH_KVAR_SHARE = 0.6
+# The vars in the watched line at which one is switched, for each of its own. They never lead.
+SWITCH_ON_VARS = 1.7
+SWITCH_OFF_VARS = 0.5
 SECONDARY_V = 120
 # Of a store's energy. Days can then follow each other in any order.
 MIDNIGHT_SHARE = 0.25
@@ -69,7 +71,7 @@ def plan_commands(circuit: CircuitModel, plan: Plan) -> list[str]:
                 inverters += [element] * (measure.mode == "volt-var")
             case "capacitor":
                 place = connection(circuit, measure.bus, measure.phases)
-                bank = Capacitor(name, measure.bus, measure.phases, 1000 * measure.size, ())
+                bank = Capacitor(name, measure.bus, measure.phases, 1000 * measure.size)
                 commands.append(f"new capacitor.{name} {place} kvar={bank.kvar:.6g}")
                 commands += _switching(circuit, bank, measure, name, number)
             case "switching":
@@ -119,21 +121,23 @@ def _switching(
     # Unequal delays let banks that watch one line switch in turn.
     control = f"new capcontrol.{name} capacitor={bank.name} delay={60 + number}"
     control += f" delayoff={60 + number} deadtime=0"
+    bus = circuit.feeder.circuits.buses[circuit.feeder.bus_index[bank.bus]]
+    control += f" ptphase=max ptratio={1000 * circuit.phase_kv(bank.bus) / SECONDARY_V:.6g}"
+    on_v = SECONDARY_V * (bus.min_voltage_pu + SWITCH_ON_PU)
+    off_v = SECONDARY_V * (bus.max_voltage_pu - SWITCH_OFF_PU)
     if measure.mode == "off":
         commands.append(f"edit capacitor.{bank.name} enabled=no")
     elif measure.mode == "by voltage":
-        bus = circuit.feeder.circuits.buses[circuit.feeder.bus_index[bank.bus]]
         commands.append(
-            f"{control} element=capacitor.{bank.name} terminal=1 type=voltage ptphase=max "
-            f"ptratio={1000 * circuit.phase_kv(bank.bus) / SECONDARY_V:.6g} "
-            f"onsetting={SECONDARY_V * (bus.min_voltage_pu + SWITCH_ON_PU):.6g} "
-            f"offsetting={SECONDARY_V * (bus.max_voltage_pu - SWITCH_OFF_PU):.6g}"
+            f"{control} element=capacitor.{bank.name} terminal=1 type=voltage "
+            f"onsetting={on_v:.6g} offsetting={off_v:.6g}"
         )
     elif measure.mode == "by vars":
-        kvar = SWITCH_KVAR_SHARE * bank.kvar
+        watched = bank.watched or _head_element(circuit, bank.bus)
         commands.append(
-            f"{control} element={_head_element(circuit, bank.bus)} terminal=1 type=kvar "
-            f"onsetting={kvar:.6g} offsetting={-kvar:.6g}"
+            f"{control} element={watched} terminal=1 type=kvar "
+            f"onsetting={SWITCH_ON_VARS * bank.kvar:.6g} "
+            f"offsetting={SWITCH_OFF_VARS * bank.kvar:.6g}"
         )
     return commands
 

@@ -126,11 +126,17 @@ class Search:
         except OutOfTimeError:
             is_late = True
         self._deadline = np.inf
+        if (
+            self.best is None
+            and self._nearest not in self._shares
+            and self._check(self._nearest) is None
+        ):
+            self.best = self._nearest
         late = ["Time ran out in the search. Raise solver.time_limit to look for longer."] * is_late
         if self.best is not None:
             return self.best, tuple(late)
         plan = max(self._shares, key=self._shares.__getitem__, default=())
-        return plan, (self._why_not(), *late)
+        return plan, (self._why_not(is_late), *late)
 
     def cost_usd(self, plan: Plan) -> float:
         design = self.circuit.design
@@ -154,11 +160,9 @@ class Search:
                 if self.best is not None:
                     return None
                 # Some days may fail, so go on without the one that is furthest from being served.
-                self._nearest = plan
                 self._given_up.append(max(self._working, key=lambda day: self._run(plan, day)[0]))
                 self._working.remove(self._given_up[-1])
                 if len(self._given_up) > min(self._allowed.sum(), MAX_DAYS_GIVEN_UP):
-                    self._check(plan)
                     return None
         return plan
 
@@ -217,6 +221,7 @@ class Search:
                 break
             is_wide = best is None
             plan = plan if best is None else best
+            self._nearest = plan
         return plan
 
     def _economise(self, plan: Plan) -> Plan:
@@ -275,17 +280,17 @@ class Search:
     def _excess(self, plan: Plan, days: Sequence[int]) -> Array:
         return np.asarray(sparse.vstack([self._run(plan, day)[1] for day in days]).sum(axis=0))
 
-    def _why_not(self) -> str:
+    def _why_not(self, is_late: bool) -> str:
         text = f"The search found no plan that serves {self._level:.1%} of its days."
-        if not self._given_up:
+        if not (days := self._given_up + self._working):
             return text
-        excess = self._excess(self._nearest, self._given_up)
+        excess = self._excess(self._nearest, days)
         worst = np.argsort(-excess, kind="stable")[: min(np.count_nonzero(excess), 3)]
-        names = "; ".join(self.circuit.limits.names[index] for index in worst)
-        return (
-            f"{text} The nearest builds {describe(self._nearest)}, and no candidate or setting "
-            f"mends what it still breaks: {names}. Offer a reinforcement or a larger unit there."
-        )
+        if names := "; ".join(self.circuit.limits.names[index] for index in worst):
+            text += f" The nearest builds {describe(self._nearest)}. It still breaks: {names}."
+        if names and not is_late:
+            text += " No candidate or setting mends that. Offer a reinforcement or a larger unit."
+        return text
 
     def _check_clock(self, doing: str) -> None:
         if time.monotonic() > self._deadline:
