@@ -1,6 +1,6 @@
 """Plans and hosting capacity on the IEEE feeders with the CityLearn homes, against OpenDSS alone.
 
-Usage: python benchmarks/circuits.py plan|hosting FEEDER..., of 13, 34, 123 and 8500.
+Usage: python benchmarks/circuits.py plan|hosting|bisection FEEDER..., of 13, 34, 123 and 8500.
 `CHANCEGRID_MIRROR` must hold the feeders and the homes. Times are CPU seconds.
 """
 
@@ -11,6 +11,7 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from typing import Any
 
 from harness import last_job, runner
 from planning import NO_LIMIT, on_cpu
@@ -55,25 +56,37 @@ def plan(study: str) -> None:
     )
 
 
-def hosting(study: str) -> None:
-    """One random connection at each of ten random buses. A large feeder only times one run."""
+def _hosting_inputs(study: str) -> tuple[Any, Any, Hosting, str]:
     arguments = last_job(study).arguments
-    circuit, hours = runner.resolve([arguments["circuit"], arguments["hours"]])
-    site = circuit["model"].columns[0].site
-    timing = on_cpu(lambda: hosting_by_phase(circuit, hours, Hosting(site=site)))
-    table, sun = timing.value, hours.all[:, 0]
-    print(f"{len(table):,} sites in {timing.seconds:.0f} s and {timing.peak_mb:.0f} MB")
-    print(table["limit"].value_counts().head(3).to_string(), flush=True)
+    circuit = runner.resolve(arguments["circuit"])
+    hours = runner.resolve(arguments["hours"])
     script = "\n".join(study_commands(load_circuit(**circuit), (), hours.all))
-    if not table["is_confirmed"].all():
-        started = time.process_time()
-        ALONE["solve_hours"](script, 240)
-        print(f"One year's run takes {(time.process_time() - started) * len(sun) / 240:.0f} s")
-        return
-    reference = ALONE["Hosting"](script, sun, len(sun) // 100)
-    column = "no_worse_mw" if reference.is_over else "capacity_mw"
+    return circuit, hours, Hosting(site=circuit["model"].columns[0].site), script
+
+
+def hosting(study: str) -> None:
+    """All sites, and what one run of the year takes. Bisection needs 11 for each site."""
+    circuit, hours, settings, script = _hosting_inputs(study)
+    timing = on_cpu(lambda: hosting_by_phase(circuit, hours, settings))
+    print(f"{len(timing.value):,} sites in {timing.seconds:.0f} s and {timing.peak_mb:.0f} MB")
+    started = time.process_time()
+    ALONE["solve_hours"](script, 240)
+    print(f"One year's run takes {(time.process_time() - started) * len(hours.all) / 240:.0f} s")
+
+
+def bisection(study: str) -> None:
+    """One random connection at each of ten random buses."""
+    circuit, hours, settings, script = _hosting_inputs(study)
     rng = np.random.default_rng(21)
-    for bus in rng.choice(table["bus"].unique(), CHECKED_BUSES, replace=False):
+    buses = rng.choice(load_circuit(**circuit).primary_buses, CHECKED_BUSES, replace=False).tolist()
+    timing = on_cpu(
+        lambda: hosting_by_phase(circuit, hours, settings.model_copy(update={"buses": buses}))
+    )
+    table = timing.value
+    print(f"{len(table)} sites in {timing.seconds:.0f} s; {table['limit'][0]}", flush=True)
+    reference = ALONE["Hosting"](script, hours.all[:, 0], len(hours.all) // 100)
+    column = "no_worse_mw" if reference.is_over else "capacity_mw"
+    for bus in buses:
         row = table[table["bus"] == bus].sample(random_state=rng).iloc[0]
         started = time.process_time()
         bisected_mw = reference.capacity_mw(bus, row["phases"])
@@ -89,4 +102,6 @@ if __name__ == "__main__":
     logging.getLogger("chancegrid.progress").setLevel(logging.INFO)
     with tempfile.TemporaryDirectory() as scratch:
         for name in sys.argv[2:]:
-            {"plan": plan, "hosting": hosting}[sys.argv[1]](new_study(name, Path(scratch)))
+            {"plan": plan, "hosting": hosting, "bisection": bisection}[sys.argv[1]](
+                new_study(name, Path(scratch))
+            )

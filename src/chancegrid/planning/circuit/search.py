@@ -6,10 +6,9 @@ join the working days. Once a plan passes, cheaper neighbours are tried in the s
 
 import logging
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache, partial
-from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -38,6 +37,7 @@ LEAST_STEP_USD = 100.0
 # A unit is added for its earnings only if it saves this share of the allowed gap.
 EARNING_SHARE_OF_GAP = 0.1
 EARNERS_TRIED = 3
+RISKING_SHARE_OF_GAP = 0.5
 MAX_DAYS_GIVEN_UP = 6
 # A run over all days stops at this many failures more than are allowed.
 SURPLUS_FAILURES = 6
@@ -243,15 +243,26 @@ class Search:
         return None
 
     def _save(self, plan: Plan) -> Plan | None:
-        """First without something, and then with cheaper measures in the place of a dear one."""
+        """First without something, and last with cheaper measures in the place of a dear one."""
         cost_of = partial(building_usd, self.circuit.design)
         savers = sorted(self._moves.saving(plan), key=cost_of)
         dear = [m for m in plan if m.kind in ("storage", "reinforcement", "capacitor")]
         replaced = (self._mend(changed(plan, removed=(m,)), cost_of(plan)) for m in dear)
-        for other in chain(savers, replaced):
-            if not self._severity(other, 0) and self.cost_usd(other) < self.cost_usd(plan):
+        usd = self.cost_usd(plan)
+
+        def first_cheaper(others: Iterable[Plan]) -> Plan | None:
+            serving = (other for other in others if not self._severity(other, 0))
+            return next((other for other in serving if self.cost_usd(other) < usd), None)
+
+        if (better := first_cheaper(savers)) is not None:
+            return better
+        # The risk may have room for some of the working days. A large saving is worth finding out.
+        enough_usd = RISKING_SHARE_OF_GAP * self._gap * abs(usd)
+        for other in (other for other in savers if cost_of(other) < cost_of(plan) - enough_usd):
+            if self.cost_usd(other) < usd - enough_usd and self._check(other) is None:
+                self._working = [day for day in self._working if not self._run(other, day)[0]]
                 return other
-        return None
+        return first_cheaper(replaced)
 
     def _severity(self, plan: Plan, enough: float = np.inf, than: Plan | None = None) -> float:
         """Over the working days. It is infinite once it passes `enough`.
