@@ -191,10 +191,10 @@ def _load(function: OwnFunction) -> Callable[..., Any]:
     module_name, _, name = function.reference.rpartition(":")
     if function.folder is None:
         return getattr(import_module(module_name), name)
-    # A notebook may hold an earlier version of these files.
-    files = {str(file.resolve()) for file in _files(root, path)}
-    for key in [k for k, m in [*sys.modules.items()] if getattr(m, "__file__", None) in files]:
-        del sys.modules[key]
+    # A notebook may hold an earlier version of these modules, or another study's of that name.
+    for file in _files(root, path):
+        parts = file.relative_to(root).with_suffix("").parts
+        sys.modules.pop(".".join(parts).removesuffix(".__init__"), None)
     sys.path[:] = [str(root.resolve()), *(p for p in sys.path if p != str(root.resolve()))]
     # Python would trust its compiled copy of a file that was edited twice in one second.
     writes_bytecode, sys.dont_write_bytecode = sys.dont_write_bytecode, True

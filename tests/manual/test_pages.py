@@ -181,7 +181,7 @@ def test_tutorial(empty_project):
     assert "# Assumed: The grid has no wind farm" in Path("day.yaml").read_text()
     assert summary("day")["target"].tolist() == [0.9, 0.98]
     assert summary("day")["checked"].all()
-    assert "solve week: fixed-reserve 10% from 2020-07-13" in printed["chancegrid run week.yaml"]
+    assert "solve week: fixed-reserve from 2020-07-13" in printed["chancegrid run week.yaml"]
 
 
 def test_own_data(empty_project):

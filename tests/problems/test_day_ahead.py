@@ -65,7 +65,6 @@ def test_a_morning_run_gives_the_schedule_of_a_backtests_day(backtest, method):
         known.loc["2020-01-16":, "hill wind (pu)"] = np.nan
     keys = {
         "problem": "day-ahead",
-        "periods": None,
         "methods": [method],
         "state": "state.csv",
         "scenarios": {"day": "2020-01-16", "held_out_share": 0},
@@ -86,9 +85,7 @@ def morning(folder, **keys):
 
 
 def test_chance_is_certified_for_a_day_and_compared_with_the_usual_rule(tmp_path):
-    path = write_study(
-        tmp_path, problem="day-ahead", periods=None, methods=["chance", "reserve-rule"]
-    )
+    path = write_study(tmp_path, problem="day-ahead", methods=["chance", "reserve-rule"])
     results = chancegrid.run(
         {"extends": path, "chance": {"samples": 2000}, "simulation": {"days": 10}},
         report=tmp_path / "report.html",
@@ -104,16 +101,16 @@ def test_chance_is_certified_for_a_day_and_compared_with_the_usual_rule(tmp_path
 
 
 def test_the_largest_unit_is_the_largest_that_is_on(tmp_path):
-    """Starting the big unit for 60 MW would need 200 MW of reserve. Three small ones need 40."""
+    """The big unit alone costs $1,950 an hour, but needs two small ones. Three cost $2,100."""
     units = pd.DataFrame(
         {"unit": ["big", "a", "b", "c"], "bus": "town", "max_mw": [200, 40, 40, 40]}
-        | {"linear_usd_per_mwh": [10, 30, 30, 30], "no_load_usd_per_h": 5}
+        | {"linear_usd_per_mwh": [10, 30, 30, 30], "no_load_usd_per_h": [1350, 100, 100, 100]}
     )
     town.write_town(tmp_path, units, town.load() * 0 + 60)
     rule = {"load_share": 0, "largest_unit": True}
     results = morning(tmp_path, reserve_rule=rule)
     assert results.tables["reserve-rule"]["reserve"]["required_mw"].tolist() == [40] * 24
-    assert results.summary["objective"].item() == approx(24 * (60 * 30 + 3 * 5))
+    assert results.summary["objective"].item() == approx(24 * 2100)
 
 
 def test_a_unit_that_the_state_has_out_stays_out(tmp_path):

@@ -71,7 +71,7 @@ def test_the_papers_studies_obey_a_constraint(tmp_path, keys):
 
 def test_every_kind_of_method_obeys_a_constraint_in_a_morning_run(tmp_path):
     (tmp_path / "lab.py").write_text(RULES)
-    keys = {"problem": "day-ahead", "periods": None, "constraints": ["lab.py:oil_for_coal"]}
+    keys = {"problem": "day-ahead", "constraints": ["lab.py:oil_for_coal"]}
     keys |= {"methods": ["chance", "reserve-rule", "stochastic", "robust"], "look_ahead_h": 0}
     keys |= {"validation": {"test_samples": 20}, "simulation": {"days": 0}, "solver": {"gap": 0.05}}
     assert_obeys(chancegrid.run(write_study(tmp_path, **keys)))

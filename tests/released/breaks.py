@@ -22,6 +22,7 @@ BREAKS: list[Break] = [
     # Its first forecast of load is 99 MW, which was dropped as a mark for a missing value.
     Break("result", "ddc2c77/backtest", "Screening drops only impossible readings"),
     Break("result", "ddc2c77/new out/day.yaml *", "writes `problem: day-ahead`"),
+    Break("result", "library/robust", "only if whole days pass"),
     Break("key", "backtest_days", "`backtest_days`"),
     Break("study", "b2d9d83/backtest", "`backtest_days`"),
     Break("study", "multi-area-backtest", "`backtest_days`"),

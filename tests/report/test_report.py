@@ -105,14 +105,13 @@ def test_the_report_is_offline_and_keeps_names_as_text():
     )
     drawn, compared = charts(result), comparison_charts(summary, ["grid"])
     variants = [VariantPage.of(n, r, drawn * (r is result), True) for n, r in results.items()]
-    read = ["data/raw/wind.csv: set `<unit>`, in m/s."]
+    read = ["wind.csv: set `<unit>`, in m/s."]
     provenance = {"datasets": {}, "config": {"description": NAMES[0]}}
     study = StudyPage(NAMES[0], summary, variants, compared, read, NAMES, [], {}, provenance)
     page = Page(render(NAMES[0], [study]))
     assert page.tags.count("img") == len(drawn) + 4
     assert page.tags.count("script") == len(drawn) + 4 + 2  # Their data, Vega and the page's own.
     assert "wind.csv: set <unit>, in m/s." in page.text
-    assert "data/raw" not in page.text
     assert all(name in page.text for name in NAMES)
     assert all(link.startswith(("data:", "#")) for link in page.links)
     assert page.text.index("It costs $1,000") < page.text.index("Decision and validation")

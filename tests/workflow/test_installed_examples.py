@@ -2,6 +2,7 @@
 
 import math
 import re
+import shutil
 
 import pandas as pd
 import pytest
@@ -34,7 +35,8 @@ def follow(lab, variables, *pages):
 def installed(first_lab, tmp_path_factory):
     folder = tmp_path_factory.mktemp("installed")
     variables = new_environment(folder / "environment")
-    lab = first_lab.at(folder).with_own_package()
+    lab = first_lab.at(folder)
+    shutil.copytree(lab.package, folder / "package")
     script = f"""
         PATH="$BIN:$PATH"
         (cd package; python -m hatchling build --target wheel)

@@ -36,6 +36,8 @@ def reserve_rule(situation: Situation, settings: ReserveRule) -> Decision:
     if decision.schedule is None:
         return decision
     # Where reserve is plentiful, nothing holds `largest_mw` down to its lower bound.
-    capacities_mw = [[model.capacity_mw[unit, hour] for unit in model.units] for hour in model.hours]
+    capacities_mw = [
+        [model.capacity_mw[unit, hour] for unit in model.units] for hour in model.hours
+    ]
     running_mw = np.max(capacities_mw * decision.schedule.is_on, axis=1, initial=0.0)
     return replace(decision, required_mw=shares_mw + running_mw)

@@ -135,7 +135,8 @@ class History:
     def has_forecast_gap(self, day: int) -> bool:
         """Whether a site that has forecasts, or forecast weather, lacks them on that day."""
         known = (
-            [np.isfinite(v[24 * day :][:24]).all() for v in own.values()] for own in self.hints
+            [np.isfinite(v[24 * day :][:24]).sum() == 24 for v in own.values()]
+            for own in self.hints
         )
         return any(own and not any(own) for own in known)
 

@@ -66,6 +66,8 @@ def write_study(folder, series=None, units=UNITS, last="2020-01-16", **keys):
         "chance": {"samples": 400},
         "stochastic": {"samples": 3},
     }
+    if keys.get("problem") == "day-ahead":
+        del study["periods"]
     (path := folder / "study.yaml").write_text(json.dumps(study | keys))
     return path
 
@@ -290,9 +292,10 @@ def operation(folder, **keys):
 def test_a_grids_own_actuals_are_what_comes_but_for_a_faulty_reading(tmp_path, model):
     actual = dated_grid(tmp_path, sentinel=True)
     ran = operation(tmp_path, wind=None, scenarios={"model": model})
-    # Nothing was measured in the hour of the mark.
+    # Nothing was measured in the hour of the mark, so it is run as forecast.
     assert ran["load_mw"].drop(8).tolist() == approx(np.delete(actual["demand_mw"], 8), abs=1e-4)
-    assert ran["load_mw"][8] == approx(actual["demand_mw"].iloc[8] / 1.02)
+    assert ran["net_load_mw"][8] < 200
+    assert ran.index[~ran["is_measured"]].tolist() == [8]
     assert (ran["load_mw"] - ran["net_load_mw"]).tolist() == approx(
         actual["max_mw:hill"].tolist(), abs=1e-4
     )

@@ -24,6 +24,7 @@ from chancegrid.operation.decision import Decision, reserve_for
 from chancegrid.operation.shortfall import explain_shortfall
 from chancegrid.scenarios.model import Sample
 from chancegrid.solver.outcome import Status
+from chancegrid.system.schedule import Dispatch, Schedule
 
 
 def commit(situation: Situation, settings: JointReserve, method: str) -> Decision:
@@ -52,6 +53,9 @@ def commit(situation: Situation, settings: JointReserve, method: str) -> Decisio
     needs_mw = totals_mw["net_load_mw"] + settings.reserve_share * totals_mw["load_mw"]
     covered_mw = np.quantile(needs_mw, settings.reliability, axis=0)
     required_mw = reserve_for(system, decision.schedule, covered_mw, settings.lost_units)
+    if areas.rule != DELIVERABLE:
+        # Its set points leave out the lines within areas, so the operator dispatches again.
+        decision = replace(decision, schedule=Schedule(decision.schedule.is_on, Dispatch({})))
     return replace(decision, required_mw=required_mw)
 
 

@@ -43,7 +43,15 @@ def commit(situation: Situation, settings: Robust) -> Decision:
     required_mw = (
         None if terms.box.budget else reserve_for(case.system, decision.schedule, lowest_mw)
     )
-    return Decision(decision.outcome, decision.schedule, required_mw, warnings=decision.warnings)
+    # Its first stage cannot shed load, and so has no set points for that.
+    dispatch = decision.schedule.dispatch
+    none_mw = {
+        kind: np.zeros((situation.hour_count, len(resource.members)))
+        for kind, resource in situation.system.resources.items()
+    }
+    dispatch = replace(dispatch, power_mw=none_mw | dispatch.power_mw)
+    schedule = replace(decision.schedule, dispatch=dispatch)
+    return Decision(decision.outcome, schedule, required_mw, warnings=decision.warnings)
 
 
 def solve_robust(case: Case, method: str, solver: SolverSettings) -> Decision:
