@@ -246,7 +246,7 @@ def test_margins_credit_a_tie_in_its_direction():
 
 def test_validation_imports_no_model_and_no_solver():
     """`solver.outcome` is a plain record, and imports nothing of the package itself."""
-    root = Path(chancegrid.evaluation.checkers.__file__).parents[2]
+    root = Path(chancegrid.evaluation.checkers.__file__).parents[3]
     waiting = [
         ".".join(p.relative_to(root).with_suffix("").parts)
         for p in root.glob("chancegrid/evaluation/checkers/**/*.py")

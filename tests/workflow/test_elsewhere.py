@@ -37,7 +37,7 @@ def test_an_installed_wheel_and_git_url_give_the_report(lab, tmp_path):
     """
     output = outside.run(script, **new_environment(tmp_path / "from a wheel"))
     assert "retrieve example-wind.csv" in output
-    assert "solve day: chance" in output
+    assert "solve day: psaa" in output
     assert f"shipped in {tmp_path / 'from a wheel'}" in output
     assert tables(tmp_path / "project/results")["summary.csv"]["checked"] == ["true"]
 

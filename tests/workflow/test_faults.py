@@ -129,7 +129,7 @@ def test_a_full_disk_keeps_the_earlier_results(lab):
     (lab / "results").rmdir()
     (lab / "afterwards").rename(lab / "results")
     assert kept(lab) == before
-    assert "4 of 9 jobs would run" in lab.run("chancegrid run --set reliability=0.9 --dry-run")
+    assert "4 of 10 jobs would run" in lab.run("chancegrid run --set reliability=0.9 --dry-run")
 
 
 @pytest.mark.parametrize("command", ["chancegrid run", "snakemake --cores 1"])

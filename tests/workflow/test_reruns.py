@@ -58,7 +58,7 @@ def test_an_edited_module_reruns_the_jobs_that_import_it(lab):
     before = tables(lab / "results")
     with (lab.package / "src/chancegrid/planning/methods/solve.py").open("a") as module:
         module.write("# edited\n")
-    assert "0 of 9 jobs would run" in lab.run("chancegrid run --dry-run")
+    assert "0 of 10 jobs would run" in lab.run("chancegrid run --dry-run")
 
     with (lab.package / "src/chancegrid/solver/highs.py").open("a") as module:
         module.write("# edited\n")

@@ -14,6 +14,7 @@ FROM_SERIES = [
     "ingest hill: wind",
     "ingest hill: load",
     "generate hill: model, tune and test",
+    "generate hill: system",
     "partition hill: areas",
     *FROM_SOLVE,
 ]
