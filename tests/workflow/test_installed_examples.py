@@ -10,7 +10,6 @@ from pytest import approx
 
 from tests.manual.test_pages import blocks, page
 from tests.problems.town import DAY_T, DAY_USD, UNITS, load, states, write_town
-from tests.workflow.lab import jobs
 from tests.workflow.test_elsewhere import INSTALL, new_environment
 
 # One worker installs the wheel and runs the pages, for all the tests here.
@@ -112,7 +111,7 @@ def test_editing_a_function_reruns_only_what_uses_it(examples, installed):
     code = (examples / "rules.py").read_text()
     (examples / "rules.py").write_text(f"# A comment.\n{code.replace('>= 530', '>= 500')}")
     command = '"$BIN/chancegrid" run dro.yaml apart.yaml inertia.yaml --dry-run'
-    planned = [job for job in jobs(examples.run(command, **installed[1])) if "solve" in job]
+    planned = re.findall(r"^solve .*", examples.run(command, **installed[1]), re.MULTILINE)
     assert planned == ["solve inertia: reserve-rule from 2024-02-20"]
 
 
