@@ -38,8 +38,9 @@ test-slurm: $(INSTALLED)
 
 # A broken link, or an equation that cannot be typeset, is an error.
 docs: $(DOCS)/installed
-	$(DOCS)/bin/mkdocs build
-	@echo "Open site/index.html. Its search needs a server: $(DOCS)/bin/mkdocs serve"
+	$(DOCS)/bin/zensical build --clean --strict
+	$(DOCS)/bin/python docs/typeset.py site
+	@echo "Open site/index.html. Its search needs a server: $(DOCS)/bin/python -m http.server --bind 127.0.0.1 --directory site"
 
 # Every speed figure in docs/results.md. Run it on a quiet machine, with CHANCEGRID_MIRROR set.
 benchmark: $(INSTALLED)

@@ -1,20 +1,14 @@
+# The manual, as Zensical builds it for `make docs`.
 site_name: chancegrid
 site_description: Power-system decisions under uncertain wind, solar and load
-strict: true
 # Pages can then be read from a folder. Only the search needs a server.
 use_directory_urls: false
 exclude_docs: "*.py"
-validation:
-  omitted_files: warn
-  unrecognized_links: warn
-  anchors: warn
 
 theme:
-  name: material
   font: false
   features: [content.code.copy, navigation.footer, navigation.sections, search.highlight]
 extra_css: [site.css]
-hooks: [docs/typeset.py]
 markdown_extensions:
   - pymdownx.arithmatex: {generic: true}
   - pymdownx.highlight

@@ -1,22 +1,24 @@
-"""A hook of MkDocs: turn equations into MathML, which browsers show without a script or network."""
+"""Turn a built site's equations into MathML, which browsers show without a script or network."""
 
 import html
 import re
+import sys
+from pathlib import Path
 
 from latex2mathml.converter import convert
-from mkdocs.exceptions import PluginError
 
 EQUATION = re.compile(r'(<(span|div) class="arithmatex">)\\[(\[](.*?)\\[)\]](</\2>)', re.DOTALL)
 
 
-def on_page_content(content: str, **_: object) -> str:
-    return EQUATION.sub(_typeset, content)
-
-
-def _typeset(match: re.Match[str]) -> str:
+def typeset(match: re.Match[str]) -> str:
     start, tag, latex, end = match.groups()
     mathml = convert(html.unescape(latex), display="block" if tag == "div" else "inline")
     # The converter passes on a command that it does not know.
     if unknown := re.search(r"\\\w+", mathml):
-        raise PluginError(f"cannot typeset {unknown[0]} in {latex.strip()}")
+        sys.exit(f"cannot typeset {unknown[0]} in {latex.strip()}")
     return start + mathml + end
+
+
+if __name__ == "__main__":
+    for page in Path(sys.argv[1]).rglob("*.html"):
+        page.write_text(EQUATION.sub(typeset, page.read_text(encoding="utf-8")), encoding="utf-8")

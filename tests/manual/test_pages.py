@@ -161,7 +161,7 @@ def test_readme(empty_project):
     printed = follow(README)
     assert len(re.findall(r"^Study example-", printed["make"], re.MULTILINE)) == 5
     assert "pytest" in printed["make test"]
-    assert "mkdocs build" in printed["make docs"]
+    assert "zensical build" in printed["make docs"]
     assert summary("my-study")["checked"].tolist() == [True, True]
     assert "solve backtest-rts: chance" in printed["chancegrid run backtest-rts"]
 
