@@ -11,7 +11,7 @@ import pytest
 from pytest import approx
 
 from chancegrid.errors import InputError
-from chancegrid.io.grids.formats.rts_files import read_hourly_means
+from chancegrid.io.grids.formats.rts_files import read_means
 from chancegrid.io.grids.formats.rts_gmlc import REQUIRED_COLUMNS
 from chancegrid.io.grids.locate import grid_files
 from chancegrid.io.grids.read import read_grid
@@ -149,6 +149,8 @@ def test_actuals_are_hourly_means_and_an_hour_that_lacks_a_value_is_unknown(rts)
     folder = rts(ACTUAL, "2020,1,1,13,13,14,15,16\n", "")
     series = read_grid(folder).series
     assert series.actual["max_mw:farm"][:3].tolist() == approx([6.5, math.nan, 30.5], nan_ok=True)
+    quarters = series.quarters["max_mw:farm"][:9].tolist()
+    assert quarters == approx([2, 5, 8, 11, *[math.nan] * 4, 26], nan_ok=True)
     assert set(series.forecast) - set(series.actual) == {"reserve_mw:Spin"}
     (folder / ACTUAL).write_text("not read")
     assert read_grid(folder, with_actuals=False).series.actual.shape == (48, 0)
@@ -239,7 +241,7 @@ def test_both_layouts_give_the_mean_of_each_hour_in_any_order_of_rows(tmp_path, 
     for header, rows in ((["Period", "a"], long), (range(1, count + 1), wide)):
         shuffled = [rows[i] for i in generator.permutation(len(rows))]
         (tmp_path / "a.csv").write_text(lines(("Year", "Month", "Day", *header), *shuffled))
-        means = read_hourly_means(tmp_path / "a.csv")
+        means = read_means(tmp_path / "a.csv").hours
         assert means.to_numpy().ravel() == approx(values.reshape(72, -1).mean(axis=1))
         assert str(means.index[-1]) == "2020-03-01 23:00:00+00:00"
 

@@ -10,10 +10,10 @@ import pandas as pd
 from chancegrid.config.scenarios import DaySettings, Preparation, Uncertainty
 from chancegrid.errors import InputError
 from chancegrid.io.series.hourly import fill_short_gaps, sites_of, weekly_means
-from chancegrid.io.series.model import LOAD, Series
+from chancegrid.io.series.model import LOAD, QUARTERS, Series
 from chancegrid.scenarios.history import MIN_PERIODS, History, span_of
 from chancegrid.scenarios.marginals import Array
-from chancegrid.scenarios.readings import Readings, gather
+from chancegrid.scenarios.readings import Readings, Site, gather
 from chancegrid.scenarios.scaling import follow_changes, scale_load, scale_output
 from chancegrid.scenarios.screening import Screened, screen
 
@@ -54,7 +54,8 @@ def arrange(series: Mapping[str, Series], spec: Uncertainty, rescales_load: bool
     if LOAD in wanted:
         is_spike = screened.is_spike if spec.step_h == 1 else np.zeros(history.actual.shape, bool)
         notes += scale_load(history, is_spike, wanted[LOAD].remove_growth)
-    return replace(history, notes=tuple(notes))
+    within_hour = _within_hour(series, readings.sites, history) if spec.step_h == 1 else None
+    return replace(history, notes=tuple(notes), within_hour=within_hour)
 
 
 def arrange_unscaled(
@@ -117,6 +118,26 @@ def _hourly(
         wall_offsets=readings.wall_offsets,
         earlier_hints=tuple(earlier_hints),
     )
+
+
+def _within_hour(series: Mapping[str, Series], sites: list[Site], history: History) -> Array | None:
+    """It comes after all scaling, which `base` records, and after screening."""
+    tables = {
+        (kind, site): rows.set_index("time")[QUARTERS]
+        for kind, of_kind in series.items()
+        if of_kind.within_hour is not None
+        for (variable, site), rows in of_kind.within_hour.groupby(["variable", "site"])
+        if variable == kind
+    }
+    if not any((column.variable, column.site) in tables for column in history.columns):
+        return None
+    shape = (len(history.times), len(QUARTERS), len(sites))
+    within_hour: np.ndarray = np.zeros(shape, np.float32)
+    for i, site in enumerate(sites):
+        if (table := tables.get((site.column.variable, site.column.site))) is not None:
+            deviations = table.reindex(site.times, fill_value=0).to_numpy() / history.base[:, [i]]
+            within_hour[:, :, i] = np.where(np.isfinite(history.measured[:, [i]]), deviations, 0)
+    return within_hour
 
 
 def _in_steps(hourly: History, spec: Uncertainty) -> History:

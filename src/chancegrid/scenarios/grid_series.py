@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+import numpy as np
 import pandas as pd
 
 from chancegrid.config.system import Placement
@@ -11,6 +12,7 @@ from chancegrid.io.series.model import (
     LOAD,
     MEGAWATTS,
     PER_UNIT,
+    QUARTERS,
     SOLAR,
     WIND,
     Series,
@@ -18,7 +20,7 @@ from chancegrid.io.series.model import (
 )
 from chancegrid.scenarios.model import Column
 from chancegrid.system.hours import AVAILABILITY, DEMAND
-from chancegrid.system.model import Grid, Renewable
+from chancegrid.system.model import Grid, GridSeries, Renewable
 
 WHOLE_SYSTEM = "the system"
 """The site of a load that is not given by area."""
@@ -101,4 +103,19 @@ def _series(grid: Grid, kind: str, sites: dict[str, tuple[str, float]]) -> Serie
         for name, table in tables.items()
     ]
     units = dict.fromkeys(tables, MEGAWATTS if kind == LOAD else PER_UNIT)
-    return Series(pd.concat(parts, ignore_index=True).dropna(), units)
+    within_hour = _within_hour(grid.series, kind, sites)
+    return Series(pd.concat(parts, ignore_index=True).dropna(), units, within_hour=within_hour)
+
+
+def _within_hour(
+    series: GridSeries, kind: str, sites: dict[str, tuple[str, float]]
+) -> pd.DataFrame | None:
+    parts = []
+    for site, (column, base) in sites.items():
+        if series.quarters is not None and column in series.quarters:
+            values = series.quarters[column].to_numpy().reshape(-1, len(QUARTERS)) / base
+            deviations = (values - values.mean(axis=1, keepdims=True)).astype(np.float32)
+            part = pd.DataFrame({"time": series.forecast.index, "site": site, "variable": kind})
+            part[QUARTERS] = deviations
+            parts.append(part)
+    return pd.concat(parts, ignore_index=True).dropna() if parts else None

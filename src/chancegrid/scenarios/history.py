@@ -51,6 +51,9 @@ class History:
     lead_days: int = 0
     """Each hour is forecast so many days before its own midnight."""
     notes: tuple[str, ...] = ()
+    within_hour: Array | None = None
+    """[time, quarter, column], in float32: each quarter's actual less its hour's mean, in the units
+    of `measured`. Zero where it is unknown or the hour is no evidence. None if no series has it."""
 
     @cached_property
     def evidence(self) -> Array:
@@ -179,11 +182,13 @@ class History:
             for lead in (self.hints, *self.earlier_hints)
         )
         hours = np.arange(count).clip(max=len(self.times) - 1)
+        within_hour = None if self.within_hour is None else np.nan_to_num(unknown(self.within_hour))
         return replace(
             self,
             times=pd.date_range(self.times[0], periods=count, freq="h"),
             actual=unknown(self.actual),
             measured=unknown(self.measured),
+            within_hour=within_hour,
             hints=hints,
             earlier_hints=tuple(earlier_hints),
             base=self.base[hours],

@@ -46,6 +46,7 @@ PROFILES = {
 # A constant value of these has a column in the part's own table.
 _ALSO_CONSTANT = (AVAILABILITY, FLOOR, INFLOW, BID, RESERVE)
 HOURS_PER_DAY = 24
+QUARTERS_PER_HOUR = 4
 LONGEST_HORIZON_H = 168
 """Longer profiles that have times are dated series, from which a day is chosen."""
 
@@ -112,6 +113,12 @@ def on_day(
         )
     day_ahead = with_hours(grid, grid.series.forecast.loc[start:].iloc[:hour_count])
     return replace(day_ahead, start=start.isoformat())
+
+
+def quarters_of(hours: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """The start of each quarter of these consecutive hours."""
+    count = QUARTERS_PER_HOUR * len(hours)
+    return pd.date_range(hours[0], periods=count, freq="15min", name="time", unit=hours.unit)
 
 
 def first_hours(grid: Grid, hour_count: int) -> Grid:

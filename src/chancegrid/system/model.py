@@ -300,6 +300,9 @@ class GridSeries:
     """Day-ahead, without gaps."""
     actual: pd.DataFrame
     """What happened, for any of the forecast's columns and hours. Unknown values are NaN."""
+    quarters: pd.DataFrame | None = None
+    """The same by quarter-hour, with four rows for each hour, for the columns that vary within an
+    hour. An hour has all four values, whose mean is its actual, or none."""
 
 
 @dataclass(frozen=True)

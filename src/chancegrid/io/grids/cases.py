@@ -129,9 +129,13 @@ def _resized(grid: Grid, old: Renewable, new: Renewable) -> tuple[Grid, Renewabl
     min_mw, max_mw = (tuple(scale * mw for mw in profile) for profile in (new.min_mw, new.max_mw))
     if grid.series is not None:
         columns = [f"{AVAILABILITY}:{old.name}", f"{FLOOR}:{old.name}"]
-        tables = (grid.series.forecast, grid.series.actual)
-        scaled = (table * np.where(table.columns.isin(columns), scale, 1) for table in tables)
-        grid = replace(grid, series=GridSeries(*scaled))
+
+        def scaled(table: pd.DataFrame) -> pd.DataFrame:
+            return table * np.where(table.columns.isin(columns), scale, 1)
+
+        quarters = None if grid.series.quarters is None else scaled(grid.series.quarters)
+        series = GridSeries(scaled(grid.series.forecast), scaled(grid.series.actual), quarters)
+        grid = replace(grid, series=series)
     return grid, replace(new, min_mw=min_mw, max_mw=max_mw)
 
 

@@ -60,6 +60,8 @@ class Draft:
     times: pd.DatetimeIndex | None = None
     """Of the parts' own profiles, in a format that has no table of hours."""
     actuals: pd.DataFrame | None = None
+    quarters: pd.DataFrame | None = None
+    """The actuals by quarter-hour, if their steps are that short."""
     notes: list[str] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
     unit_problems: list[str] = field(default_factory=list)

@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from chancegrid.errors import InputError, list_problems
@@ -31,8 +32,10 @@ from chancegrid.system.hours import (
     HOURS_PER_DAY,
     LONGEST_HORIZON_H,
     PROFILES,
+    QUARTERS_PER_HOUR,
     hours_table,
     on_day,
+    quarters_of,
     with_hours,
 )
 from chancegrid.system.model import Grid, GridSeries
@@ -125,8 +128,19 @@ def _on_first_day(grid: Grid, draft: Draft, source: Path) -> Grid:
         )
     actual = pd.DataFrame(index=times) if draft.actuals is None else draft.actuals.reindex(times)
     note = f"The dated series run {span}. Unless a day is chosen, it is {midnight.date()}."
-    dated = replace(grid, series=GridSeries(forecast, actual), notes=(*grid.notes, note))
-    return on_day(dated, midnight.date())
+    series = GridSeries(forecast, actual, _varying_quarters(draft.quarters, times))
+    return on_day(replace(grid, series=series, notes=(*grid.notes, note)), midnight.date())
+
+
+def _varying_quarters(table: pd.DataFrame | None, hours: pd.DatetimeIndex) -> pd.DataFrame | None:
+    """Only whole hours, and only the columns that tell more than their hourly means."""
+    if table is None:
+        return None
+    table = table.reindex(quarters_of(hours))
+    spread = np.ptp(table.to_numpy().reshape(len(hours), QUARTERS_PER_HOUR, -1), axis=1)
+    if not (varies := (spread > 0).any(axis=0)).any():
+        return None
+    return table.mask(np.isnan(spread).repeat(QUARTERS_PER_HOUR, axis=0)).loc[:, varies]
 
 
 def _read_json(path: Path, content: dict[str, Any]) -> Draft:

@@ -18,7 +18,7 @@ from chancegrid.io.grids.formats.own_columns import OPTIONAL_COLUMNS, REQUIRED_C
 from chancegrid.io.grids.read import read_grid
 from chancegrid.io.tables.export import safe_cell
 from chancegrid.system.hours import hours_table
-from chancegrid.system.model import Grid, Line, ReserveOffer, ReserveProduct
+from chancegrid.system.model import Grid, GridSeries, Line, ReserveOffer, ReserveProduct
 
 Row = dict[str, Any]
 # Own tables refuse a limit of 0, which in MATPOWER means none.
@@ -65,7 +65,7 @@ def table_rows(grid: Grid) -> Iterator[tuple[str, list[Row]]]:
     yield "reserve_providers", [row for each in grid.reserve_products for row in _members(each)]
     if grid.series is not None:
         yield "hours", _dated_rows(grid.series.forecast)
-        yield "actuals", _dated_rows(grid.series.actual.dropna(how="all"))
+        yield "actuals", _dated_rows(_actuals(grid.series).dropna(how="all"))
     elif grid.demand_mw is not None:
         rows = _records(hours_table(grid))
         yield "hours", [{"hour": hour} | row for hour, row in enumerate(rows, 1)]
@@ -101,6 +101,15 @@ def _members(product: ReserveProduct) -> Iterator[Row]:
 def _line_row(line: Line) -> Row:
     row = _row(line, "lines", key="line")
     return row | {c: _LEAST_LIMIT_MW for c in ("limit_mw", "emergency_limit_mw") if row.get(c) == 0}
+
+
+def _actuals(series: GridSeries) -> pd.DataFrame:
+    """A value that is known only by the hour stands alone, at the hour's start."""
+    if series.quarters is None:
+        return series.actual
+    return series.actual.reindex(series.quarters.index).assign(
+        **series.quarters.fillna(series.actual)
+    )
 
 
 def _dated_rows(table: pd.DataFrame) -> list[Row]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from chancegrid.errors import InputError
 from chancegrid.io.series.clock import show
+from chancegrid.io.series.quarters import period_means, quarter_deviations
 from chancegrid.io.series.readings import Notes, Track
 from chancegrid.io.series.stamps import DAY_S, HOUR_S
 
@@ -69,16 +70,7 @@ def hourly_means(tracks: Sequence[Track], notes: Notes) -> tuple[np.ndarray, np.
     rows = Rows(tracks)
     kept = _without_overlaps(rows, notes)
     start_s, length_s, values = rows.start_s[kept], rows.length_s[kept], rows.values[kept]
-    # An interval may lie in two hours, as in zones that are half an hour off UTC.
-    hour = start_s // HOUR_S
-    spill_s = np.maximum(start_s + length_s - (hour + 1) * HOUR_S, 0)
-    split = np.flatnonzero(spill_s)
-    hours, slot = np.unique(np.concatenate([hour, hour[split] + 1]), return_inverse=True)
-    weight_s = np.concatenate([length_s - spill_s, spill_s[split]])
-    covered_s = np.bincount(slot, weight_s)
-    means = np.bincount(
-        slot, np.concatenate([values, values[split]]) * (weight_s / covered_s[slot])
-    )
+    hours, means, covered_s = period_means(start_s, length_s, values, HOUR_S)
     is_enough = covered_s >= MIN_COVERED_S
     actions = {
         "dropped, with less than half known": ~is_enough,
@@ -91,6 +83,13 @@ def hourly_means(tracks: Sequence[Track], notes: Notes) -> tuple[np.ndarray, np.
             )
             notes.count(int(chosen.sum()), "hour", action, first)
     return hours[is_enough], means[is_enough]
+
+
+def within_hours(tracks: Sequence[Track]) -> tuple[np.ndarray, np.ndarray]:
+    """Give the hours since 1970 that vary, and [hour, quarter]: each quarter less their mean."""
+    rows = Rows(tracks)
+    kept = _without_overlaps(rows, Notes())
+    return quarter_deviations(rows.start_s[kept], rows.length_s[kept], rows.values[kept])
 
 
 def _without_overlaps(rows: Rows, notes: Notes) -> np.ndarray:

@@ -9,6 +9,8 @@ import pandas as pd
 
 COLUMNS = ["time", "site", "variable", "value"]
 ISSUED = "issued"
+QUARTERS = ["00", "15", "30", "45"]
+"""The quarters of an hour, by the minute at which they start."""
 
 WIND = "wind"
 LOAD = "load"
@@ -83,3 +85,6 @@ class Series:
     """`COLUMNS` and `issued`, in UTC: every issue of the forecasts whose files give issue times."""
     utc_offset_h: pd.Series | None = None
     """By hour in UTC: the offset of the local clock, as the options, stamps or layout state it."""
+    within_hour: pd.DataFrame | None = None
+    """`time`, `site`, `variable` and `QUARTERS`: each quarter's actual less its hour's mean, for
+    the hours that have steps of 15 minutes or less. None if there are none, or none were asked."""

@@ -13,19 +13,22 @@ from chancegrid.config.series import ReadOptions
 from chancegrid.errors import InputError, MissingOptionError, suggest
 from chancegrid.io.series.asking import read_or_ask
 from chancegrid.io.series.issues import as_known, hourly_issues
-from chancegrid.io.series.join import check_span, hourly_means
+from chancegrid.io.series.join import check_span, hourly_means, within_hours
 from chancegrid.io.series.layouts import citylearn
 from chancegrid.io.series.layouts.recognise import LAYOUTS, find_tables
 from chancegrid.io.series.local_clock import utc_offsets_h
 from chancegrid.io.series.model import (
     COLUMNS,
     ISSUED,
+    QUARTERS,
     WEATHER,
     Series,
     forecast_of,
+    is_forecast,
     natural,
     utc_times,
 )
+from chancegrid.io.series.quarters import QUARTER_S
 from chancegrid.io.series.readings import Notes, Track
 from chancegrid.io.series.stamps import HOUR_S
 from chancegrid.io.series.tracks import tracks_of
@@ -36,12 +39,15 @@ from chancegrid.io.tables.text import decoding
 _TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xls", ".ods", ".parquet")
 
 
-def read_series(paths: Sequence[Path], options: ReadOptions) -> Series:
-    """Join files into one series, sorted by site, variable and time."""
-    return read_or_ask(partial(_read, paths), paths, options)
+def read_series(paths: Sequence[Path], options: ReadOptions, with_quarters: bool = False) -> Series:
+    """Join files into one series, sorted by site, variable and time.
+
+    `with_quarters` also keeps what happened within each hour, which only a replay needs.
+    """
+    return read_or_ask(partial(_read, paths, with_quarters), paths, options)
 
 
-def _read(paths: Sequence[Path], options: ReadOptions) -> Series:
+def _read(paths: Sequence[Path], with_quarters: bool, options: ReadOptions) -> Series:
     notes = Notes()
     tracks: list[Track] = []
     sizes = []
@@ -75,7 +81,8 @@ def _read(paths: Sequence[Path], options: ReadOptions) -> Series:
         )
     if series.table.empty:
         raise InputError(f"{paths[0]}: no hour has values for at least half of its length")
-    return replace(series, notes=notes.sentences())
+    within_hour = _within_hour(tracks) if with_quarters else None
+    return replace(series, notes=notes.sentences(), within_hour=within_hour)
 
 
 def _read_file(file: File, options: ReadOptions, notes: Notes) -> list[Track]:
@@ -154,6 +161,19 @@ def _means(tracks: list[Track], notes: Notes) -> pd.DataFrame:
     return _tidy({key: hourly_means(group, notes) for key, group in _groups(tracks).items()})
 
 
+def _within_hour(tracks: list[Track]) -> pd.DataFrame | None:
+    found = {
+        (site, variable): within_hours(group)
+        for (site, variable), group in _groups(tracks).items()
+        if not is_forecast(variable) and any(track.length_s.min() <= QUARTER_S for track in group)
+    }
+    if not any(len(hours) for hours, _ in found.values()):
+        return None
+    table = _keys({key: hours for key, (hours, _) in found.items()})
+    table[QUARTERS] = np.concatenate([deviations for _, deviations in found.values()])
+    return table
+
+
 def _issues(tracks: list[Track], notes: Notes) -> pd.DataFrame | None:
     if not tracks:
         return None
@@ -172,10 +192,13 @@ def _issues(tracks: list[Track], notes: Notes) -> pd.DataFrame | None:
 
 def _tidy(means: dict[tuple[str, str], tuple[np.ndarray, np.ndarray]]) -> pd.DataFrame:
     """Stack the hours since 1970, and their values, of each site and variable."""
-    hours = np.concatenate([np.empty(0, int), *(hours for hours, _ in means.values())])
     values = np.concatenate([np.empty(0), *(values for _, values in means.values())])
-    owner = np.repeat(np.arange(len(means)), [len(hours) for hours, _ in means.values()])
-    sites = pd.array([site for site, _ in means], "str").take(owner)
-    variables = pd.array([variable for _, variable in means], "str").take(owner)
-    time = utc_times(hours * HOUR_S)
-    return pd.DataFrame({"time": time, "site": sites, "variable": variables, "value": values})
+    return _keys({key: hours for key, (hours, _) in means.items()}).assign(value=values)
+
+
+def _keys(hours: dict[tuple[str, str], np.ndarray]) -> pd.DataFrame:
+    owner = np.repeat(np.arange(len(hours)), [len(of_site) for of_site in hours.values()])
+    sites = pd.array([site for site, _ in hours], "str").take(owner)
+    variables = pd.array([variable for _, variable in hours], "str").take(owner)
+    time = utc_times(np.concatenate([np.empty(0, int), *hours.values()]) * HOUR_S)
+    return pd.DataFrame({"time": time, "site": sites, "variable": variables})

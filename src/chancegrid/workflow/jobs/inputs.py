@@ -14,7 +14,7 @@ from chancegrid.config.scenarios import (
 )
 from chancegrid.config.series import ReadOptions, SeriesSource
 from chancegrid.config.study import DayStudy, Study
-from chancegrid.config.system import FarmSeries, Placement
+from chancegrid.config.system import AreaLoad, FarmSeries, Placement
 from chancegrid.errors import InputError
 from chancegrid.io.datasets.manifest import Dataset
 from chancegrid.io.grids.locate import grid_files, is_circuit, locate_grid, shipped_grids
@@ -80,7 +80,12 @@ class Inputs:
             files = [self._own_file(p) for text in source.files for p in self._match(text, key)]
         paths = list(dict.fromkeys(files))
         return job(
-            "ingest", key, "io.series.read:read_series", paths=paths, options=_options(source)
+            "ingest",
+            key,
+            "io.series.read:read_series",
+            paths=paths,
+            options=_options(source),
+            with_quarters=isinstance(source, FarmSeries | AreaLoad),
         )
 
     def histories(self, sources: Mapping[str, SeriesSource | None]) -> dict[str, Job]:

@@ -3,12 +3,15 @@
 import math
 from collections.abc import Collection, Iterator
 
+import numpy as np
 import pandas as pd
 
 from chancegrid.errors import list_names
 from chancegrid.io.grids.draft import FIELDS, Draft, hint
 from chancegrid.io.grids.formats.cells import Cells, rows_of
-from chancegrid.io.grids.formats.own_times import by_hour, by_time
+from chancegrid.io.grids.formats.own_times import by_hour, by_time, step_of
+from chancegrid.io.series.model import utc_times
+from chancegrid.io.series.quarters import QUARTER_S, period_means
 from chancegrid.io.tables.numbers import is_missing
 from chancegrid.io.tables.records import Records
 from chancegrid.io.tables.sheets import column_key
@@ -40,8 +43,8 @@ def read_hours(table: Records, draft: Draft) -> None:
     by_area = list(dict.fromkeys(f"{DEMAND}:{bus.area}" for bus in draft.parts(Bus)))
     order = "hour" if table.has("hour") else "time"
     columns = _columns(table, order, [DEMAND, RESERVE, *by_area, *_part_columns(draft)], draft)
-    rows = _rows(table, draft)
-    rows, index = by_hour(rows) if order == "hour" else by_time(rows, may_have_gaps=False)
+    rows = _rows(table, draft, limits.MAX_HOURS)
+    rows, index = by_hour(rows) if order == "hour" else by_time(rows, are_actuals=False)
     values = {column: _amounts(rows, column, may_be_unknown=False) for column in columns}
     faults = list(_demand_faults(by_area, columns)) + ([] if len(table) else ["it has no hours"])
     if order == "hour" and any(column.startswith(f"{START_LEVEL}:") for column in columns):
@@ -57,10 +60,13 @@ def read_actuals(table: Records, draft: Draft) -> None:
     if draft.hours is None:
         return  # Its faults are reported, and each would be reported again here.
     columns = _columns(table, "time", list(draft.hours.columns), draft)
-    rows, times = by_time(_rows(table, draft), may_have_gaps=True)
+    rows, times = by_time(_rows(table, draft, limits.MAX_FILE_LINES), are_actuals=True)
     values = {column: _amounts(rows, column, may_be_unknown=True) for column in columns}
     draft.actuals = pd.DataFrame(values, times, dtype=float)
-    outside = (~times.isin(draft.hours.index)).sum()
+    if (step_s := int(step_of(times).total_seconds())) <= QUARTER_S:
+        draft.quarters = _quarter_means(draft.actuals, step_s)
+        draft.actuals = draft.actuals.groupby(times.floor("h")).mean()
+    outside = (~times.floor("h").isin(draft.hours.index)).sum()
     where = f"outside the times of {draft.hours_place}"
     if outside and outside == len(times):
         draft.problems.append(f"{table.path.name}: all of its rows lie {where}")
@@ -68,10 +74,22 @@ def read_actuals(table: Records, draft: Draft) -> None:
         draft.notes.append(f"{table.path.name}: rows {where} are not read ({outside:,} of them).")
 
 
-def _rows(table: Records, draft: Draft) -> list[Cells]:
+def _quarter_means(table: pd.DataFrame, step_s: int) -> pd.DataFrame:
+    """A quarter that is not wholly known is NaN."""
+    start_s = table.index.as_unit("s").asi8
+    length_s = np.full(len(table), step_s)
+    columns = {}
+    for column, values in table.items():
+        quarters, means, covered_s = period_means(start_s, length_s, values.to_numpy(), QUARTER_S)
+        whole = np.where(covered_s == QUARTER_S, means, np.nan)
+        columns[column] = pd.Series(whole, utc_times(quarters * QUARTER_S))
+    return pd.DataFrame(columns)
+
+
+def _rows(table: Records, draft: Draft, limit: int) -> list[Cells]:
     cell_count = len(table) * len(table.columns)
     limits.check_count(table.path, cell_count, limits.MAX_SERIES_CELLS, "cells")
-    return rows_of(table, draft, limits.MAX_HOURS)
+    return rows_of(table, draft, limit)
 
 
 def _part_columns(draft: Draft) -> Iterator[str]:

@@ -3,7 +3,7 @@
 import re
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
-from itertools import pairwise
+from itertools import compress, pairwise
 
 import pandas as pd
 
@@ -12,6 +12,7 @@ from chancegrid.io.grids.formats.cells import Cells
 # Any other order of year, month and day could be misread.
 _ISO_DAY = re.compile(r"(19|2[01])\d\d-\d\d-\d\d([T ]|$)", re.ASCII)
 _HOUR = timedelta(hours=1)
+_QUARTER = timedelta(minutes=15)
 
 Ordered = tuple[list[Cells], pd.Index]
 
@@ -30,18 +31,33 @@ def by_hour(rows: list[Cells]) -> Ordered:
     return [cells for _, cells in numbered], pd.RangeIndex(len(rows))
 
 
-def by_time(rows: list[Cells], may_have_gaps: bool) -> Ordered:
-    """Sort by the start of each hour in UTC. Rows without a usable time are left out."""
+def by_time(rows: list[Cells], are_actuals: bool) -> Ordered:
+    """Sort by time in UTC. Rows without a usable time are left out.
+
+    Actuals may have gaps, and steps of 15 minutes or less.
+    """
     stamped = [(stamp, cells) for cells in rows if (stamp := _stamp(cells))]
     for stamp, cells in stamped:
         if (stamp.tzinfo is None) != (stamped[0][0].tzinfo is None):
             cells.refuse("give an offset from UTC with every time, or with none")
             return [], pd.DatetimeIndex([], tz=UTC)
     timed = sorted(((_in_utc(stamp), cells) for stamp, cells in stamped), key=lambda pair: pair[0])
-    if len(timed) == len(rows):
-        _check_steps(timed, may_have_gaps)
-    times = pd.DatetimeIndex([time for time, _ in timed], tz="UTC", name="time")
-    return [cells for _, cells in timed], times.as_unit("us")
+    times = pd.DatetimeIndex([time for time, _ in timed], tz="UTC", name="time").as_unit("us")
+    step = step_of(times) if are_actuals else _HOUR
+    is_on_step = times.floor(step) == times
+    what = "an hour" if step == _HOUR else f"a step of {step.total_seconds() / 60:g} minutes"
+    for _, cells in compress(timed, ~is_on_step):
+        cells.refuse(f"time {cells.row.text('time')!r} is not the start of {what} in UTC")
+    if is_on_step.sum() == len(rows):
+        _check_steps(timed, may_have_gaps=are_actuals)
+    return [cells for _, cells in compress(timed, is_on_step)], times[is_on_step]
+
+
+def step_of(times: pd.DatetimeIndex) -> timedelta:
+    """The least time between two rows, if that is a whole number of minutes, up to 15."""
+    least = times.unique().diff().min()
+    is_short = least <= _QUARTER and not _HOUR % least and not least % timedelta(minutes=1)
+    return least if is_short else _HOUR
 
 
 def _stamp(cells: Cells) -> datetime | None:
@@ -51,9 +67,6 @@ def _stamp(cells: Cells) -> datetime | None:
             stamp = datetime.fromisoformat(text.upper())
     if stamp is None:
         cells.refuse(f"time {text!r} is not an ISO stamp, such as 2020-07-05 13:00")
-    elif (time := _in_utc(stamp)).minute or time.second or time.microsecond:
-        cells.refuse(f"time {text!r} is not the start of an hour in UTC")
-        return None
     return stamp
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from chancegrid.errors import InputError, split_problems
 from chancegrid.io.grids.draft import Draft
-from chancegrid.io.grids.formats.rts_files import read_hourly_means
+from chancegrid.io.grids.formats.rts_files import Means, read_means
 from chancegrid.io.grids.formats.rts_pointers import DAY_AHEAD, MAXIMUM, MINIMUM, REAL_TIME, Pointer
 from chancegrid.io.tables.sheets import column_key
 from chancegrid.system import limits
@@ -46,11 +46,11 @@ def read_series(
         return
     draft.notes.append("The series are taken as MW, so the pointers' scaling factors are not used.")
     try:
-        hours = _read_columns(forecasts)
+        hours = _read_columns(forecasts).hours
         _require_every_hour(hours, forecasts)
         draft.hours, draft.hours_place = hours, "the day-ahead series"
         if with_actuals and (known := {c: p for c, p in actuals.items() if c in forecasts}):
-            draft.actuals = _read_columns(known, hours.index)
+            draft.actuals, draft.quarters = _read_columns(known, hours.index)
     except InputError as error:
         draft.problems += split_problems(str(error))
 
@@ -98,26 +98,30 @@ def _by_column(
     return columns
 
 
-def _read_columns(pointers: dict[str, Pointer], times: pd.Index | None = None) -> pd.DataFrame:
-    """Over these times, or else over all that any file has."""
-    files: dict[Path | None, pd.DataFrame] = {}
+def _read_columns(pointers: dict[str, Pointer], times: pd.Index | None = None) -> Means:
+    """The hours are these times, or else all that any file has."""
+    files: dict[Path | None, Means] = {}
     columns = {}
+    quarters = {}
     for column, pointer in pointers.items():
         if pointer.file and pointer.file not in files:
-            files[pointer.file] = read_hourly_means(pointer.file).rename(columns=column_key)
-        table = files[pointer.file]
+            files[pointer.file] = read_means(pointer.file)
+        means = files[pointer.file]
         # The reader has refused a file with two titles of one key.
+        titles = {column_key(title): title for title in means.hours}
         keys = map(column_key, (pointer.name, column.partition(":")[2], ""))
-        if (name := next((key for key in keys if key in table), None)) is None:
+        if (title := next((titles[key] for key in keys if key in titles), None)) is None:
             raise InputError(f"{pointer.place}: {pointer.text} has no values for {pointer.name!r}")
-        columns[column] = table[name]
+        columns[column] = means.hours[title]
+        if means.quarters is not None:
+            quarters[column] = means.quarters[title]
     if times is None:
-        spans = [table.index for table in files.values()]
+        spans = [means.hours.index for means in files.values()]
         first, last = min(span[0] for span in spans), max(span[-1] for span in spans)
         times = pd.date_range(first, last, freq="h", name="time", unit="us")
     limits.check_count("the series", len(times), limits.MAX_HOURS, "hours")
     limits.check_count("the series", len(times) * len(columns), limits.MAX_SERIES_CELLS, "cells")
-    return pd.DataFrame(columns, times)
+    return Means(pd.DataFrame(columns, times), pd.DataFrame(quarters) if quarters else None)
 
 
 def _require_every_hour(hours: pd.DataFrame, pointers: dict[str, Pointer]) -> None:
