@@ -85,7 +85,7 @@ def find_function(reference: str, folders: Sequence[Path]) -> OwnFunction:
         defined = [node.name for node in trees[0].body if isinstance(node, ast.FunctionDef)]
         raise InputError(f"{path} has no function {name!r}; {suggest(name, defined)}")
     code = [*_reached_from(name, trees[0]), *trees[1:]]
-    digest = hashlib.sha256("\n".join(map(ast.dump, code)).encode()).hexdigest()
+    digest = syntax_sha256(code)
     is_beside = reference.rpartition(":")[0].endswith(".py") or root in folders
     folder = next((f for f in folders if f in (root, *root.parents)), Path()) if is_beside else None
     return OwnFunction(reference, None if folder is None else str(folder), digest)
@@ -159,6 +159,20 @@ def syntax_of(source: bytes, name: str) -> ast.Module:
                 if not (isinstance(line, ast.Expr) and isinstance(line.value, ast.Constant))
             ]
     return tree
+
+
+def syntax_sha256(code: Sequence[ast.AST]) -> str:
+    return hashlib.sha256(ascii(_outline(list(code))).encode()).hexdigest()
+
+
+def _outline(node: Any) -> Any:
+    """Without empty fields, which `ast.dump` shows differently in each version of Python."""
+    if isinstance(node, list):
+        return [_outline(item) for item in node]
+    if not isinstance(node, ast.AST):
+        return node
+    fields = {name: _outline(v) for name, v in ast.iter_fields(node) if v not in (None, [])}
+    return type(node).__name__, fields
 
 
 def _names(node: ast.AST) -> Iterator[str]:

@@ -5,7 +5,7 @@ import pytest
 
 from chancegrid.config.solver import SolverSettings
 from chancegrid.workflow.jobs import fingerprint
-from chancegrid.workflow.jobs.fingerprint import PACKAGE, code_parts, imports
+from chancegrid.workflow.jobs.fingerprint import PACKAGE, code_parts
 from chancegrid.workflow.jobs.job import Destination, RawFile, job
 
 
@@ -27,18 +27,11 @@ def test_different_arguments_have_different_keys():
     assert key(a=1, b=2) != key(a=2, b=1)
 
 
-def test_no_import_of_the_package_is_missed():
-    for path in PACKAGE.rglob("*.py"):
-        source, expected = path.read_text(encoding="utf-8"), set()
-        for node in ast.walk(ast.parse(source)):
-            if isinstance(node, ast.Import):
-                expected |= {alias.name for alias in node.names}
-            elif isinstance(node, ast.ImportFrom):
-                if path == PACKAGE / "__init__.py" and node.level:
-                    continue  # only for type checkers: no job runs the library's code
-                assert not node.level, f"{path}: a relative import is not followed"
-                expected |= {node.module, *(f"{node.module}.{a.name}" for a in node.names)}
-        assert expected <= set(imports(source)), path
+def test_no_import_of_the_package_is_relative():
+    """Those are not followed. The package's top has some, for type checkers alone."""
+    for path in set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py"}:
+        nodes = ast.walk(ast.parse(path.read_bytes()))
+        assert not [node for node in nodes if isinstance(node, ast.ImportFrom) and node.level], path
 
 
 @pytest.mark.parametrize("method", ["joint_reserve.solve", "stochastic.saa", "robust.solve"])

@@ -57,11 +57,13 @@ def test_an_edited_module_reruns_the_jobs_that_import_it(lab):
     lab = lab.with_own_package()
     before = tables(lab / "results")
     with (lab.package / "src/chancegrid/planning/methods/solve.py").open("a") as module:
-        module.write("# edited\n")
+        module.write("EDITED = 1\n")
+    highs = lab.package / "src/chancegrid/solver/highs.py"
+    highs.write_text("# A comment.\n" + highs.read_text().replace('"""', '"""Reworded. ', 1))
     assert "0 of 10 jobs would run" in lab.run("chancegrid run --dry-run")
 
-    with (lab.package / "src/chancegrid/solver/highs.py").open("a") as module:
-        module.write("# edited\n")
+    with highs.open("a") as module:
+        module.write("EDITED = 1\n")
     output = lab.run("chancegrid run --dry-run; chancegrid run")
     assert "- code chancegrid.solver.highs changed" in output
     assert jobs(output) == ["partition hill: areas", *FROM_SOLVE]

@@ -18,6 +18,7 @@ from chancegrid.config.scenarios import Uncertainty
 from chancegrid.config.solver import SolverSettings
 from chancegrid.config.system import Placement
 from chancegrid.errors import InputError
+from chancegrid.evaluation.checkpoints import checkpoint_name
 from chancegrid.evaluation.days import Calendar, Day
 from chancegrid.evaluation.operator import Method, Operator, Plan, assumptions
 from chancegrid.evaluation.plan_tables import commitments_table, quantiles_table, reserve_table
@@ -82,29 +83,26 @@ def run_period(
     outages = _outages(operator.grid, settings, first, length.day_count)
     grids = [operator.grid]
     runs: list[Tables] = []
-
-    def end_day(run: Tables) -> None:
+    spent_s: list[float] = []
+    for day in calendar.days(dates, rule.needs_errors):
+        is_out = outages[HOURS_PER_DAY * ((day.date - first).days + 1) :]
+        state = runs[-1]["state"] if runs else None
+        path = saved and saved / checkpoint_name(day, operator.grid, rule, state, history_before)
+        if path and path.exists():
+            run = store.load(path)
+        else:
+            started = time.monotonic()
+            run = _run_day(operator, day, rule, settings, is_out, history_before)
+            if path:
+                store.save(run, path)
+            gc.collect()  # Models are cyclic, so several days' solvers would wait to be freed.
+            spent_s.append(time.monotonic() - started)
+            left_s = np.mean(spent_s) * (len(dates) - len(runs) - 1)
+            news = f"day {len(runs) + 1} of {len(dates)}, about {left_s / 60:.0f} min left"
+            logger.info(news, extra={"left_s": left_s})
         operator.start_from(run["state"])
         grids.append(operator.grid)
         runs.append(run)
-
-    for date in dates:
-        if saved is None or not (path := saved / f"{date}.zip").exists():
-            break
-        end_day(store.load(path))
-    left = dates[len(runs) :]
-    started = 0.0
-    for done, day in enumerate(calendar.days(left, rule.needs_errors) if left else (), start=1):
-        started = started or time.monotonic()
-        is_out = outages[HOURS_PER_DAY * ((day.date - first).days + 1) :]
-        run = _run_day(operator, day, rule, settings, is_out, history_before)
-        if saved is not None:
-            store.save(run, saved / f"{day.date}.zip")
-        end_day(run)
-        gc.collect()  # Models are cyclic, so several days' solvers would wait to be freed.
-        left_s = (time.monotonic() - started) / done * (len(left) - done)
-        news = f"day {len(runs)} of {len(dates)}, about {left_s / 60:.0f} min left"
-        logger.info(news, extra={"left_s": left_s})
     if warm_up_d:
         runs[0] = {name: runs[0][name] for name in KEPT_OF_WARM_UP}
     return Period(

@@ -74,7 +74,7 @@ class Planner:
                 history_before=self._history_before,
                 **arguments,
             )
-            more = {"length": Length(day_count=day_count), "saved": Checkpoints(days.key)}
+            more = {"length": Length(day_count=day_count), "saved": Checkpoints(days.recipe)}
             runs.append(job("solve", label, function, **days.arguments, **more))
         return runs
 

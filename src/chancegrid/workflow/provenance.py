@@ -16,8 +16,7 @@ from chancegrid.workflow.studies import StudyFile, Variant, flatten
 
 def of_variant(variant: Variant, jobs: Iterable[Job]) -> str:
     """As JSON text, which is much quicker to hash than a sweep's thousands of small values."""
-    config = _config(variant)
-    return json.dumps({"method": variant.method, "config": config, "inputs": _inputs(jobs)})
+    return json.dumps({"method": variant.method, "config": _config(variant)} | _sources(jobs))
 
 
 def of_study(
@@ -43,7 +42,7 @@ def of_study(
             for name, config in configs.items()
         },
         "report": {"detailed_variants": report.detailed_variants},
-        "inputs": _inputs(jobs),
+        **_sources(jobs),
         "datasets": {
             name: dataset.model_dump(include={"description", "credit", "terms"})
             | {"is_synthetic": dataset.is_synthetic}
@@ -71,11 +70,15 @@ def _shared(configs: list[Document]) -> Document:
     return shared
 
 
-def _inputs(jobs: Iterable[Job]) -> list[dict[str, str]]:
-    return [
+def _sources(jobs: Iterable[Job]) -> Document:
+    """The files that the jobs read, and the user's functions that they call."""
+    files = dict.fromkeys(file for step in jobs for file in step.raw_files)
+    own = {f.reference: f.sha256[:KEY_LENGTH] for step in jobs for f in step.own_functions}
+    inputs = [
         {"file": file.path.name, "generator_sha256" if file.is_synthetic else "sha256": file.sha256}
-        for file in dict.fromkeys(file for step in jobs for file in step.raw_files)
+        for file in files
     ]
+    return {"inputs": inputs, "own_code": {portable_settings(k): v for k, v in own.items()}}
 
 
 def _software(modules: Iterable[str]) -> Document:

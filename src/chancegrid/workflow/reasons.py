@@ -12,7 +12,7 @@ from chancegrid.workflow.studies import flatten
 MAX_REASONS = 12
 MAX_VALUES = 6
 # Their values are hashes, which tell a reader nothing.
-_HASHED = ("file", "code")
+_HASHED = ("file", "function", "code")
 
 Facts = dict[tuple[str, str], dict[str, None]]
 
@@ -42,6 +42,7 @@ def _facts(provenance: Document) -> Facts:
     pairs = [("setting", key, json.dumps(v)) for part in settings for key, v in flatten(part)]
     for file in provenance.get("inputs", ()):
         pairs.append(("file", file["file"], file.get("sha256") or file["generator_sha256"]))
+    pairs += [("function", name, mark) for name, mark in provenance.get("own_code", {}).items()]
     pairs += [("version of", name, mark) for name, mark in provenance["versions"].items()]
     pairs += [("code", name, mark) for name, mark in provenance["code"].items()]
     facts: Facts = defaultdict(dict)

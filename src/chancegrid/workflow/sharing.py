@@ -22,6 +22,8 @@ HEADING = "# Written by chancegrid. See docs/sharing.md.\n"
 SHARED_KEYS = Path("logs/shared.txt")
 # Totals, settings and checksums, which `dvc metrics` and `dvc plots` need.
 ALWAYS_SHARED = ("summary.csv", "metrics.json", PROVENANCE, RECORD)
+# Runs on other data save their days in the same folder.
+CHECKPOINTS = "/*/work/checkpoints"
 # DVC refuses a tracked folder that has such a file, unless the file ignores itself.
 ITSELF = f"/{dvc.IGNORE_FILE}"
 
@@ -41,7 +43,7 @@ def hold_back(plan: Plan) -> list[str]:
         or any(path.parent.glob("*/published.txt"))
         or any(stored_files(path.parent))
     }
-    rules = [ITSELF, f"*{SET_ASIDE}*", "*.part"]
+    rules = [ITSELF, f"*{SET_ASIDE}*", "*.part", CHECKPOINTS]
     notes = []
     for study in sorted(earlier | plan.publishers.keys()):
         shared, held = _sort_keys(plan, study, unshared.get(study, {}))

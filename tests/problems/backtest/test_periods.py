@@ -10,6 +10,7 @@ from scipy.special import expit
 
 import chancegrid
 from chancegrid.errors import InputError
+from chancegrid.evaluation import backtest
 from chancegrid.methods import chance, reserve_rules
 from chancegrid.methods.given_states import read_states
 from chancegrid.operation.decision import Decision
@@ -178,6 +179,28 @@ def test_a_killed_or_lengthened_period_redoes_no_day(tmp_path, monkeypatch):
     assert committed == [14, 15, "killed", 16, 17]
     assert resumed["out_mw"].any()
     pd.testing.assert_frame_equal(resumed, period("2020-01-17", is_saved=False))
+
+
+@pytest.mark.parametrize("method", ["chance", "perfect-foresight"])
+def test_changed_data_rerun_only_the_days_that_could_see_them(tmp_path, monkeypatch, method):
+    ran, run_day = [], backtest._run_day
+    monkeypatch.setattr(backtest, "_run_day", lambda *a: ran.append(a[1].date.day) or run_day(*a))
+
+    def days_run(series, last):
+        loaded = load_study(str(write_study(tmp_path, series, last=last, methods=method)))
+        (job,) = loaded.variants[0].study.plan(method, Inputs(loaded.folders)).arguments["runs"]
+        saved = tmp_path / job.arguments["saved"].key
+        ran.clear()
+        backtest.run_period(**LocalRunner().arguments(job) | {"saved": saved})
+        return ran
+
+    series = wind()
+    assert days_run(series[:"2020-01-17"], "2020-01-15") == [14, 15]
+    assert days_run(series, "2020-01-16") == [16]
+    series.loc["2020-01-16 12:00", "hill wind (pu)"] /= 2
+    assert days_run(series, "2020-01-16") == [16]
+    series.loc["2020-01-10 12:00", "hill wind (pu)"] /= 2
+    assert days_run(series, "2020-01-15") == [14, 15]
 
 
 def states(**spells):

@@ -1,12 +1,17 @@
 """Hashes of files and of code. Reruns follow these, never a timestamp."""
 
+import ast
 import hashlib
-import re
+import json
+from contextlib import suppress
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
+import platformdirs
+
 from chancegrid.errors import InputError
+from chancegrid.own_code import syntax_of, syntax_sha256
 
 PACKAGE = Path(__file__).parents[2]
 # The libraries that can change a result, by import name, with their names on the package index.
@@ -25,8 +30,7 @@ LIBRARIES = {
     "statsmodels": "statsmodels",
     "vl_convert": "vl-convert-python",
 }
-# Every job reads the imports of its code, and parsing it would take ten times as long.
-_IMPORT = re.compile(r"^ *(?:from ([\w.]+) )?import (\([^)]*\)|.*)", re.MULTILINE)
+TEMPLATES = (".html", ".css", ".js")
 
 
 def file_sha256(path: Path) -> str:
@@ -74,15 +78,6 @@ def forget() -> None:
         remembering.cache_clear()
 
 
-def imports(source: str) -> list[str]:
-    """Every dotted name that an import in `source` might mean."""
-    found: list[str] = []
-    for package, listed in _IMPORT.findall(source):
-        names = re.findall(r"[\w.]+", listed)
-        found += [package, *(f"{package}.{name}" for name in names)] if package else names
-    return found
-
-
 @cache
 def _read_module(name: str) -> tuple[str, list[str]] | None:
     """A module's hash and what it imports. Templates of the same name count as part of it."""
@@ -90,6 +85,34 @@ def _read_module(name: str) -> tuple[str, list[str]] | None:
     path = stem / "__init__.py" if stem.is_dir() else stem.with_suffix(".py")
     if not path.is_file():
         return None
-    files = [path.with_suffix(suffix) for suffix in (".py", ".html", ".css", ".js")]
-    texts = [file.read_text(encoding="utf-8") for file in files if file.is_file()]
-    return text_sha256("\n".join(texts)), imports(texts[0])
+    syntax, imported = _parsed(path)
+    templates = [file for file in map(path.with_suffix, TEMPLATES) if file.is_file()]
+    return text_sha256(" ".join([syntax, *map(file_sha256, templates)])), imported
+
+
+def _parsed(path: Path) -> tuple[str, list[str]]:
+    """Parsing the package takes a second, so the user's cache keeps what each text gave."""
+    source = path.read_bytes()
+    kept = (
+        platformdirs.user_cache_path("chancegrid") / "syntax-1" / hashlib.sha256(source).hexdigest()
+    )
+    with suppress(OSError, ValueError):
+        syntax, imported = json.loads(kept.read_bytes())
+        return syntax, imported
+    tree = syntax_of(source, str(path))
+    found = syntax_sha256([tree]), _absolute_imports(tree)
+    with suppress(OSError):
+        kept.parent.mkdir(parents=True, exist_ok=True)
+        kept.write_text(json.dumps(found))  # A part of it is no JSON, and is then written again.
+    return found
+
+
+def _absolute_imports(tree: ast.Module) -> list[str]:
+    """Every dotted name that one might mean."""
+    found = []
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            found += [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
+            found += [node.module, *(f"{node.module}.{alias.name}" for alias in node.names)]
+    return found

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from chancegrid.config.solver import SolverSettings
+from chancegrid.own_code import OwnFunction
 from chancegrid.workflow.jobs.codec import encode
 from chancegrid.workflow.jobs.fingerprint import code_sha256, text_sha256
 
@@ -57,7 +58,8 @@ class Destination:
 class Checkpoints:
     """A folder in which a long job keeps its steps, for any job that would repeat them.
 
-    `key` hashes all that those steps depend on. Without a store, it is passed as None.
+    `key` is a job's `recipe`, so the job must name each step by its data. Without a store, it is
+    passed as None.
     """
 
     key: str
@@ -86,8 +88,13 @@ class Job:
 
     @cached_property
     def key(self) -> str:
-        call = encode([self.function, self.arguments], _identity)
-        return text_sha256(json.dumps([call, code_sha256(STORE)]))[:KEY_LENGTH]
+        return _short_hash([self.recipe, *map(_content, self.references)])
+
+    @cached_property
+    def recipe(self) -> str:
+        """A hash of its code and settings, but not of the files and results that it reads."""
+        own = [function.sha256 for function in self.own_functions]
+        return _short_hash([self._call[0], *map(code_sha256, self.modules), *own])
 
     @property
     def keys(self) -> list[str]:
@@ -95,18 +102,34 @@ class Job:
         return [self.key, *(v.key for v in self.arguments.values() if isinstance(v, Checkpoints))]
 
     @cached_property
+    def _call(self) -> tuple[str, list[Any]]:
+        """The arguments as text, and the references that it leaves blank."""
+        found: list[Any] = []
+
+        def collect(value: Any) -> str | None:
+            match value:
+                case Job() | RawFile():
+                    found.append(value)
+                    return ""
+                case RawFolder():
+                    found.extend(value.files)
+                    return f"{len(value.files)} in {value.path.name}"
+                case Function():
+                    found.append(value)
+                    return value.name
+                case OwnFunction():
+                    found.append(value)
+                    return value.reference
+                case Destination():
+                    return ""
+            return None
+
+        return json.dumps(encode([self.function, self.arguments], collect)), found
+
+    @property
     def references(self) -> list[Any]:
         """The jobs, raw files and functions among the arguments, at any depth."""
-        found: list[Any] = [self.function]
-
-        def collect(value: Any) -> bool | None:
-            if not isinstance(value, Job | RawFile | Function):
-                return None
-            found.append(value)
-            return True
-
-        encode(self.arguments, collect)
-        return found
+        return self._call[1]
 
     @property
     def upstream(self) -> list["Job"]:
@@ -115,6 +138,10 @@ class Job:
     @property
     def raw_files(self) -> list[RawFile]:
         return [value for value in self.references if isinstance(value, RawFile)]
+
+    @property
+    def own_functions(self) -> list[OwnFunction]:
+        return [value for value in self.references if isinstance(value, OwnFunction)]
 
     @property
     def modules(self) -> list[str]:
@@ -131,17 +158,12 @@ def job(rule: str, label: str, function: str, /, **arguments: Any) -> Job:
     return Job(rule, label, Function(function), arguments)
 
 
-def _identity(value: Any) -> Any:
-    """What stands for a reference in a key. No folder does, so that a clone has the same keys."""
-    match value:
-        case Job():
-            return value.key
-        case Function():
-            return [value.name, code_sha256(value.module)]
-        case RawFile():
-            return [value.path.name, value.sha256]
-        case RawFolder():
-            return [value.path.name, *map(_identity, value.files)]
-        case Destination():
-            return "destination"
-    return None
+def _short_hash(parts: list[Any]) -> str:
+    return text_sha256(json.dumps(parts))[:KEY_LENGTH]
+
+
+def _content(reference: Any) -> Any:
+    """No folder is part of it, so that a clone has the same keys."""
+    if isinstance(reference, RawFile):
+        return [reference.path.name, reference.sha256]
+    return reference.key if isinstance(reference, Job) else None

@@ -3,6 +3,7 @@
 It is a cache. Its key holds the code that wrote it, so no other release ever opens it.
 """
 
+import hashlib
 import io
 import json
 import os
@@ -59,6 +60,21 @@ def save(value: Any, path: Path) -> None:
 
         index = {"value": encode(value, add_member)}
         archive.writestr(ZipInfo(INDEX), json.dumps(index))
+
+
+def digest(value: Any) -> str:
+    """A hash of what `save` would store."""
+    import numpy as np
+    import pandas as pd
+
+    def of_numbers(part: Any) -> list[Any] | None:
+        if isinstance(part, np.ndarray):
+            return [part.shape, part.dtype.str, hashlib.sha256(part.tobytes()).hexdigest()]
+        if isinstance(part, pd.DataFrame):
+            return [*map(str, part), of_numbers(pd.util.hash_pandas_object(part).to_numpy())]
+        return None
+
+    return hashlib.sha256(json.dumps(encode(value, of_numbers)).encode()).hexdigest()[:16]
 
 
 def load(path: Path, field: str | None = None) -> Any:

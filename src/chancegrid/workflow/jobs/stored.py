@@ -13,7 +13,7 @@ _RULE = f"({'|'.join(RULES)})"
 _FILES = (
     re.compile(rf"work/{_RULE}/\.?{_KEY}\.zip(\.\d+\.part)?"),
     re.compile(rf"logs/{_RULE}/{_KEY}\.(log|tsv)"),
-    re.compile(rf"work/checkpoints/{_KEY}/\.?\d{{4}}-\d\d-\d\d\.zip(\.\d+\.part)?"),
+    re.compile(rf"work/checkpoints/{_KEY}/\.?\d{{4}}-\d\d-\d\d(\.\w+)?\.zip(\.\d+\.part)?"),
 )
 
 
