@@ -4,10 +4,10 @@ description: >-
   series, and run on the real-time ones.
 grid: rts-gmlc
 periods: &weeks
-  - {from: 2020-02-10, to: 2020-02-16}
-  - {from: 2020-04-13, to: 2020-04-19}
-  - {from: 2020-07-13, to: 2020-07-19}
-  - {from: 2020-10-12, to: 2020-10-18}
+  - {from: "2020-02-10", to: "2020-02-16"}
+  - {from: "2020-04-13", to: "2020-04-19"}
+  - {from: "2020-07-13", to: "2020-07-19"}
+  - {from: "2020-10-12", to: "2020-10-18"}
 methods: [chance, fixed-reserve, stochastic, robust, perfect-foresight]
 simulation: {lost_load_usd_per_mwh: 3500}
 solver: {gap: 0.01, time_limit: 120}

@@ -9,7 +9,7 @@ wind:
     west: {site: 1, bus: 1, capacity_mw: 250}
     north: {site: 2, bus: 2, capacity_mw: 280}
     east: {site: 3, bus: 3, capacity_mw: 320}
-periods: [{from: 2012-02-20, to: 2012-02-26}]
+periods: [{from: "2012-02-20", to: "2012-02-26"}]
 methods: [chance, fixed-reserve, perfect-foresight]
 fixed_reserve: {share: 0.1}
 look_ahead_h: 6

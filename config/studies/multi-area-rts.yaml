@@ -3,7 +3,7 @@ description: >-
   One day of the whole RTS-GMLC, with its three areas. Its wind, solar and load are uncertain, with
   the errors of its own day-ahead forecasts.
 grid: rts-gmlc
-scenarios: {day: 2020-07-15}
+scenarios: {day: "2020-07-15"}
 seed: 1
 methods: [psaa]
 reliability: 0.95

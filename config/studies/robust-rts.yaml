@@ -3,7 +3,7 @@ description: >-
   One day of the whole RTS-GMLC. The boxes around its wind and solar come from the errors of its own
   day-ahead forecasts.
 grid: rts-gmlc
-scenarios: {day: 2020-07-15}
+scenarios: {day: "2020-07-15"}
 box: {coverage: 0.8}
 seed: 1
 methods: [band-bound]

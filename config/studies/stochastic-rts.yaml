@@ -3,7 +3,7 @@ description: >-
   One day of the whole RTS-GMLC. Its wind, solar and load are uncertain, with the errors of its own
   day-ahead forecasts.
 grid: rts-gmlc
-scenarios: {day: 2020-07-15}
+scenarios: {day: "2020-07-15"}
 imbalance: {tolerance_mw: 20, shortage_usd_per_mwh: 3500, surplus_usd_per_mwh: 100}
 seed: 1
 methods: [saa]

@@ -23,7 +23,9 @@ def run(
             help="Names in config/studies/, or YAML files. By default, config/config.yaml's.",
         ),
     ] = None,
-    cores: Annotated[int | None, Option(min=1, help="Cores to use. By default, all.")] = None,
+    cores: Annotated[
+        int | None, Option(min=1, envvar="CHANCEGRID_CORES", help="Cores to use. By default, all.")
+    ] = None,
     out: Annotated[str | None, Option(metavar="DIR", help="Replaces `results`.")] = None,
     assignments: Annotated[
         list[str] | None,

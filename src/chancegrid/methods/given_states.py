@@ -9,6 +9,7 @@ import pandas as pd
 from chancegrid.errors import InputError, suggest
 from chancegrid.io.tables.columns import Column
 from chancegrid.io.tables.export import plain_cell
+from chancegrid.io.tables.numbers import parse_flag
 from chancegrid.io.tables.sheets import column_key
 from chancegrid.io.tables.sources import open_sources
 from chancegrid.io.tables.text import decoding
@@ -19,7 +20,6 @@ from chancegrid.solver.outcome import Outcome, Status
 from chancegrid.system.model import Grid, Unit
 from chancegrid.system.schedule import Array, Dispatch, Schedule
 
-STATES = {"1": 1.0, "true": 1.0, "on": 1.0, "0": 0.0, "false": 0.0, "off": 0.0}
 TIME_NAMES = ("time", "datetime", "timestamp", "snapshot")
 
 
@@ -100,8 +100,8 @@ def _table(
 
 
 def _states(column: Column) -> Array:
-    words = [text.lower().removesuffix(".0").removesuffix(",0") for text in column.texts]
-    for text, word in zip(column.texts, words, strict=True):
-        if word and word not in STATES:
+    flags = [parse_flag(text) for text in column.texts]
+    for text, flag in zip(column.texts, flags, strict=True):
+        if text and flag is None:
             raise column.error(text, "is neither 1 nor 0")
-    return column.spread([STATES.get(word, np.nan) for word in words])
+    return column.spread([np.nan if flag is None else float(flag) for flag in flags])

@@ -168,6 +168,17 @@ def _in_steps(hourly: History, spec: Uncertainty) -> History:
     )
 
 
+def _shortest_series(history: History, count: int) -> str:
+    """A sentence on the series with the fewest values in the first `count` steps, if one has."""
+    is_known = np.isfinite(history.actual)
+    counts = is_known[:count].sum(axis=0)
+    if counts.min() == counts.max():
+        return ""
+    times = history.times[is_known[:, counts.argmin()]]
+    span = f"from {span_of(times)}" if len(times) else "at no time"
+    return f" The scarcest series is {history.columns[counts.argmin()]}, with values {span}."
+
+
 def _fit_count(history: History, spec: Uncertainty) -> int:
     """Up to the day that `calibrated` is asked for, or else up to the held-out share."""
     actual, stride, settings = history.actual, history.stride, spec.settings
@@ -176,8 +187,9 @@ def _fit_count(history: History, spec: Uncertainty) -> int:
         if (days := len(replace(history, fit_count=count).fit_starts)) < MIN_PERIODS:
             raise InputError(
                 f"{spec.fit_before} has {days} complete days of history before it, and needs "
-                f"{MIN_PERIODS}. The history runs from {span_of(history.times)}. A period starts a "
-                "day early, and `fixed_reserve.share: best` by default tunes on the week before"
+                f"{MIN_PERIODS}. The history runs from {span_of(history.times)}."
+                f"{_shortest_series(history, count)} A period starts a day early, "
+                "and `fixed_reserve.share: best` by default tunes on the week before"
             )
         return count
     if isinstance(settings, DaySettings) and settings.model == "calibrated":
@@ -191,7 +203,8 @@ def _fit_count(history: History, spec: Uncertainty) -> int:
     if len(earlier.fit_starts) < MIN_PERIODS:
         raise InputError(
             f"the earlier history has {len(earlier.fit_starts)} periods with a value for every "
-            f"site and step, and a model needs {MIN_PERIODS}. Give a longer series, or raise "
+            f"site and step, and a model needs {MIN_PERIODS}."
+            f"{_shortest_series(history, len(actual))} Give a longer series, or raise "
             "`max_gap_h`, or lower `scenarios.held_out_share`"
         )
     return earlier.fit_count

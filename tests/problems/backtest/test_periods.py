@@ -245,6 +245,22 @@ def test_a_table_of_states_is_read_in_either_layout(tmp_path):
     )
 
 
+@pytest.mark.parametrize("form", ["%.0E", "%.18e", "%.2f"])
+def test_a_state_is_read_in_any_form_of_a_number(tmp_path, form):
+    table = states(coal=(0, 48), gas=(5, 30)).astype(float)
+    table.to_csv(tmp_path / "states.csv", float_format=form)
+    found = read_states(tmp_path / "states.csv", None).table[list(table)]
+    assert found.to_numpy().tolist() == table.to_numpy().tolist()
+
+
+def test_a_farm_whose_series_starts_late_is_named(tmp_path):
+    series = wind()
+    series["dale wind (pu)"] = series["hill wind (pu)"]["2020-01-09":]
+    farms = {site: {"site": site, "bus": "b", "capacity_mw": 50} for site in ("hill", "dale")}
+    with pytest.raises(InputError, match=r"wind dale.* 2020-01-09"):
+        run(tmp_path, series=series, wind={"files": ["wind.csv"], "farms": farms})
+
+
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [

@@ -26,6 +26,10 @@ _TO_PYTHON = {
     ".": str.maketrans("\u2212", "-", "," + _SPACES),
     ",": str.maketrans("\u2212,", "-.", "." + _SPACES),
 }
+_FLAGS = {
+    **dict.fromkeys(("true", "yes", "y", "t", "on"), True),
+    **dict.fromkeys(("false", "no", "n", "f", "off"), False),
+}
 
 
 def is_missing(text: str) -> bool:
@@ -58,6 +62,16 @@ def find_decimal_mark(cells: Iterable[str], separator: str | None) -> str | None
 
 class UnknownMarkError(ValueError):
     """A number's value depends on a decimal mark that is not known."""
+
+
+def parse_flag(text: str) -> bool | None:
+    """A word such as `true` or `off`, or 1 or 0 however it is written. None for anything else."""
+    if (word := text.lower()) in _FLAGS:
+        return _FLAGS[word]
+    try:
+        return {1.0: True, 0.0: False}.get(float(word.replace(",", ".")))
+    except ValueError:
+        return None
 
 
 def parse_number(text: str, decimal: str | None) -> float:

@@ -13,7 +13,8 @@ from typing import Any
 from chancegrid.workflow.terminal import printable
 
 WIDTH = 100
-_PLAIN = re.compile(r"(?!(?i:null)$)[\w./]([\w./*+ -]*[\w.*])?")
+# DVC cannot show a date that YAML does not take for text.
+_PLAIN = re.compile(r"(?!(?i:null)$|\d{4}-\d\d?-\d)[\w./]([\w./*+ -]*[\w.*])?")
 
 
 @dataclass

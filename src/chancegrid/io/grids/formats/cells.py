@@ -7,14 +7,11 @@ from typing import Literal
 
 from chancegrid.errors import InputError, split_problems, suggest
 from chancegrid.io.grids.draft import Draft, Part
+from chancegrid.io.tables.numbers import parse_flag
 from chancegrid.io.tables.records import Records, Row, read_records
 from chancegrid.io.tables.sheets import column_key
 from chancegrid.system.limits import MAX_MAGNITUDE, check_count, check_file_size
 
-_FLAGS = {
-    **dict.fromkeys(("true", "yes", "y", "t", "1", "1.0", "1,0"), True),
-    **dict.fromkeys(("false", "no", "n", "f", "0", "0.0", "0,0"), False),
-}
 _UNLIMITED = ("inf", "+inf", "infinity", "unlimited")
 # "NA" is how R writes an empty cell. "?" or "#N/A" is a value that someone meant to fill in.
 _LEFT_EMPTY = ("", "-", "NA")
@@ -94,9 +91,10 @@ class Cells:
 
     def flag(self, column: str, default: bool) -> bool:
         text = self.row.text(column)
-        if self.is_given(column) and text.lower() not in _FLAGS:
+        flag = parse_flag(text)
+        if self.is_given(column) and flag is None:
             self.refuse(f"{column} must be true or false (or 1 or 0), not {text!r}")
-        return _FLAGS.get(text.lower(), default)
+        return default if flag is None else flag
 
 
 def open_tables(
