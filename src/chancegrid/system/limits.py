@@ -15,7 +15,7 @@ MAX_RESERVE_PRODUCTS = 1_000
 MAX_LIST_ROWS = 500_000
 """For tables of reserve providers and of pointers to series."""
 MAX_CURVE_POINTS = 500_000
-MAX_HOURS = 20_000
+MAX_HOURS = 50_000
 MAX_SERIES_CELLS = 10_000_000
 """For hours x hourly columns."""
 MAX_DENSE_CELLS = 50_000_000

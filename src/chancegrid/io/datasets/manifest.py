@@ -51,6 +51,8 @@ class Dataset(Section):
     credit: str
     terms: str
     options: ReadOptions = ReadOptions()
+    is_raw: bool = False
+    """No reader takes its files as they are: a module of `io.systems` prepares them."""
     files: tuple[DataFile, ...] = Field(min_length=1)
 
     @property
@@ -67,6 +69,7 @@ class Dataset(Section):
             if file.path.endswith((".csv", ".xlsx", "/schema.json"))
             and _GRID_TABLES not in file.path
             and file.holds != "other"
+            and not self.is_raw
         )
 
     def files_of(self, key: str) -> tuple[DataFile, ...]:
