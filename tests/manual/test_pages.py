@@ -213,7 +213,7 @@ def test_library(tmp_path, monkeypatch):
 def test_adding_a_chart():
     ((_, _, code),), names = blocks("architecture.md"), {}
     exec(code, names)
-    assert ">limit<" in names["chart"].svg
+    assert ">tie<" in names["chart"].svg
 
 
 def test_the_config_reference_is_current():

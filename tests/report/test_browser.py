@@ -1,18 +1,20 @@
 """The report as a local file in headless Chromium, with the network off."""
 
 import csv
+import re
 import shutil
-from dataclasses import replace
-from xml.etree import ElementTree
 
+import numpy as np
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from chancegrid.planning.charts import charts as feeder_charts
 from chancegrid.report.page import render
+from chancegrid.report.problems.backtest import charts as backtest_charts
 from chancegrid.report.schedule import schedule_charts
+from chancegrid.report.study import complete
 from tests.report import cases
-from tests.report.cases import NAMES
-from tests.report.test_report import SOLVED, study_page
+from tests.report.cases import NAMES, study_page
 
 CHROMIUM = shutil.which("chromium")
 FLAGS = [
@@ -27,11 +29,17 @@ expect.set_options(timeout=PATIENCE_MS)
 
 @pytest.fixture(scope="module")
 def report(tmp_path_factory):
-    tables = cases.tables()
-    study = study_page([("psaa", {}, replace(SOLVED, tables=tables))], description="w" * 200)
-    study.variants[0].charts.extend(schedule_charts(tables))
+    clock = {"wind": {"timezone": "Europe/Brussels"}}
+    day = study_page([("psaa", {}, cases.schedule())], description="w" * 200, **clock)
+    chance = cases.backtest([10.0] * 10, (40, 160), promised_short_hours_share=0.02)
+    methods = [("chance", {}, chance), ("fixed-reserve", {}, cases.backtest())]
+    studies = [
+        complete(day, lambda result: schedule_charts(result.tables), 1),
+        complete(study_page(methods, problem="backtest", **clock), backtest_charts, 1),
+        complete(study_page([("psaa", {}, cases.feeder())], problem="planning"), feeder_charts, 1),
+    ]
     path = tmp_path_factory.mktemp("report") / "report.html"
-    path.write_text(render(NAMES[0], [study]), encoding="utf-8")
+    path.write_text(render(NAMES[0], studies), encoding="utf-8")
     return path
 
 
@@ -53,9 +61,28 @@ def visit(browser, path, width=1200, **options):
     return page, faults
 
 
+@pytest.fixture(scope="module")
+def screens(browser, report):
+    pages = {width: visit(browser, report, width, has_touch=width < 500) for width in (1200, 360)}
+    for page, _ in pages.values():
+        page.evaluate("document.querySelectorAll('details').forEach(part => (part.open = true))")
+    yield {width: page for width, (page, _) in pages.items()}
+    assert [fault for _, faults in pages.values() for fault in faults] == []
+
+
+@pytest.fixture
+def page(screens):
+    return screens[1200]
+
+
+@pytest.fixture
+def phone(screens):
+    return screens[360]
+
+
 def live(page, name):
-    figure = page.locator(f"figure[data-file$='-{name}.svg']")
-    figure.scroll_into_view_if_needed()
+    figure = page.locator(f"figure[data-chart='{name}']")
+    figure.evaluate("figure => figure.scrollIntoView({block: 'center'})")
     expect(figure).to_have_class("is-live")
     return figure
 
@@ -65,91 +92,172 @@ def in_plot(figure, across):
     return box["x"] + across * box["width"], box["y"] + box["height"] / 2
 
 
-def saved(page, link):
-    with page.expect_download() as download:
+def download(page, link):
+    with page.expect_download() as started:
         link.click()
-    return download.value.path().read_text(encoding="utf-8")
+    return started.value.path().read_text(encoding="utf-8")
 
 
-def test_a_reader_hovers_zooms_and_downloads(browser, report):
+def csv_of(page, name):
+    return list(csv.DictReader(download(page, live(page, name).get_by_text("CSV")).splitlines()))
+
+
+def choose(page, time, study=1):
+    page.locator(f"#hours-{study} [name=time]").select_option(label=time)
+    rows = page.locator(f"#hours-{study} tr").all()
+    return [row.locator("td").all_text_contents() for row in rows[1:]]
+
+
+def test_a_study_opens_on_its_answer_and_the_contents_lead_to_the_next(browser, report):
     page, faults = visit(browser, report)
-    readout, stack = page.locator("#readout"), live(page, "dispatch")
-
-    def point_at(across, hour):
-        stack.hover()
-        page.mouse.move(*in_plot(stack, across))
-        expect(readout).to_contain_text(f"Hour: {hour}")
-
-    point_at(0.6, hour=3)
-    for row in ("load (MW): 150", "discharge (MW): 10", f"{NAMES[3]} (MW): 10"):
-        expect(readout).to_contain_text(row)
-
-    # Of the four hours, 1.6 remain in view: first the middle ones, and after a drag the last.
-    point_at(0.05, hour=1)
-    stack.get_by_label("Zoom in").dblclick()
-    point_at(0.05, hour=2)
-    page.mouse.move(*in_plot(stack, 0.95))
-    page.mouse.down()
-    page.mouse.move(*in_plot(stack, 0.05))
-    page.mouse.up()
-    point_at(0.05, hour=3)
-    svg = ElementTree.fromstring(saved(page, stack.get_by_text("Save SVG")))
-    assert {"4", NAMES[3]} <= set(svg.itertext()) and "1" not in set(svg.itertext())
-    assert svg.find(".//{*}pattern") is not None
-    stack.get_by_label("Show all").click()
-    point_at(0.9, hour=4)
-    page.keyboard.down("Control")
-    page.mouse.wheel(0, -400)
-    page.keyboard.up("Control")
-    point_at(0.05, hour=4)
-
-    network = live(page, "network")
-    bus = network.locator(".mark-symbol.role-mark").nth(1).locator("path").first
-    for hour, price in ((3, 20), (1, 0)):
-        network.get_by_role("slider").fill(str(hour))
-        bus.hover()
-        expect(readout).to_have_text(f"bus {NAMES[0]}\nPrice ($/MWh): {price}")
-
-    rows = list(csv.DictReader(saved(page, page.get_by_text("schedule.csv")).splitlines()))
-    assert {row["unit"] for row in rows} == {NAMES[0], f"'{NAMES[1]}"}
+    shown = page.locator("#study-1 :is(.answer, .key-figures b, figure):visible")
+    expect(shown).to_have_count(1 + 3 + 1)
+    for part in shown.all():
+        expect(part).to_be_in_viewport(ratio=1)
+    page.locator("nav a").nth(1).click()
+    expect(page.locator("#study-2 .answer")).to_be_in_viewport()
+    expect(page.locator("#study-2 .answer")).to_contain_text("risk-based reserve (chance)")
+    expect(page.locator("nav")).to_be_in_viewport()
     assert page.locator("img:not(figure > img)").count() == 0
     assert faults == []
+    page.close()
 
 
-def test_every_chart_fits_a_phone_and_prints(browser, report):
-    page, faults = visit(browser, report, width=360, has_touch=True)
-    names = ["dispatch", "net-load", "schedule", "storage", "network", "prices", "loading"]
-    for name in names:
-        box = live(page, name).locator(".live svg").bounding_box()
-        assert 300 < box["width"] <= 360 - box["x"], name
-    assert page.evaluate("document.documentElement.scrollWidth") == 360
-    page.touchscreen.tap(*in_plot(live(page, "loading"), 0.6))
-    expect(page.locator("#readout")).to_have_text(f"{NAMES[0]}\nHour: 3\nLoading (%): 100")
+def test_the_units_that_run_at_18_00_are_found_by_the_clock(page):
+    assert [row[:2] for row in choose(page, "18:00 CEST")] == [
+        [NAMES[0], "80.0"],
+        [NAMES[1], "51.0"],
+        ["All units", "131.0"],
+    ]
+    expect(page.locator("#study-1 .warning").first).to_contain_text("hour 3 (18:00 CEST)")
+    stack = live(page, "dispatch")
+    expect(stack.locator(".role-axis").filter(has_text="18:00")).to_contain_text("(CEST)")
+    page.mouse.move(*in_plot(stack, 0.6))
+    for row in ("18:00 CEST", "load: 150", "discharge: 10", f"{NAMES[3]}: 10"):
+        expect(page.locator("#readout")).to_contain_text(row)
 
-    page.emulate_media(media="print")
-    assert page.locator("img:visible").count() == len(names)
-    assert page.evaluate("[...document.images].every(image => image.naturalWidth)")
-    assert page.locator(".live:visible, button:visible").count() == 0
+
+def test_a_backtests_note_chart_and_table_give_one_time(page):
+    expect(page.locator("#detail-2")).to_contain_text("2020-07-02 15:00 CEST it was")
+    page.mouse.move(*in_plot(live(page, "worst-day"), 14.5 / 24))
+    expect(page.locator("#readout")).to_contain_text(re.compile("15:00 CEST.*from: 45", re.DOTALL))
+    page.locator("#hours-2 [name=day]").select_option("2 Jul 2020")
+    assert choose(page, "15:00 CEST", study=2)[0] == ["coal", "45.0"]
+
+
+def test_reserve_is_in_megawatts_in_all_and_by_unit(page):
+    rows = choose(page, "18:00 CEST")
+    assert [row[2:] for row in rows] == [["12.5", "4.0"], ["30.0", "4.0"], ["42.5", "8.0"]]
+    time = "2020-07-15T18:00:00+02:00"
+    assert {"time": time, "upward (MW)": "42.5", "downward (MW)": "8"} in csv_of(page, "reserves")
+    by_unit = {row["unit"]: row[time] for row in csv_of(page, "reserve-by-unit")}
+    assert by_unit == {NAMES[0]: "12.5", f"'{NAMES[1]}": "30"}
+
+
+def test_only_a_line_with_a_price_is_congested(page):
+    (row,) = csv.DictReader(download(page, page.get_by_text("congestion.csv")).splitlines())
+    assert (row["time"], row["flow_mw"], row["price_usd_per_mwh"]) == (
+        "2020-07-15T16:00:00Z",
+        "70",
+        "30",
+    )
+    choose(page, "18:00 CEST")
+    network = live(page, "network")
+    crosses = network.locator(".role-mark path[fill='#D55E00']")
+    expect(network.locator(".role-title")).to_contain_text("70.0 MW at 30.00 $/MWh")
+    crosses.hover()
+    expect(page.locator("#readout")).to_contain_text("Price ($/MWh): 30.00")
+    choose(page, "19:00 CEST")
+    expect(crosses).to_have_count(0)
+    network.locator(".mark-rule.role-mark line").first.hover(force=True)
+    expect(page.locator("#readout")).to_contain_text("Loading (%): 100")
+
+
+@pytest.mark.parametrize(
+    ("name", "words"), [("network", "17:00 CEST, 15 Jul 2020"), ("schedule", "Output (MW)")]
+)
+def test_a_saved_svg_stands_alone(browser, page, report, tmp_path, name, words):
+    choose(page, "17:00 CEST")
+    figure = live(page, name)
+    text = download(page, figure.get_by_text("Save SVG"))
+    assert "file:" not in text and report.parent.name not in text
+    (path := tmp_path / "saved.svg").write_text(text, encoding="utf-8")
+    alone, faults = visit(browser, path)
+    caption = "".join(alone.locator(".role-title-text").text_content().split())
+    assert caption == "".join(figure.locator("figcaption").text_content().split())
+    expect(alone.get_by_text(words)).to_be_visible()
+    bar = alone.locator(".role-legend-gradient path")
+    expect(bar).to_be_visible()
+    gradient = re.fullmatch(r"url\((#\w+)\)", bar.get_attribute("fill"))[1]
+    assert alone.locator(f"{gradient} stop").count() > 1
     assert faults == []
+    alone.close()
 
 
-def test_a_feeder_names_its_buses(browser, tmp_path):
-    study = study_page([("psaa", {}, SOLVED)])
-    study.variants[0].charts.extend(cases.feeder_charts())
-    (path := tmp_path / "report.html").write_text(render("", [study]), encoding="utf-8")
-    page, faults = visit(browser, path)
-    readout, feeder = page.locator("#readout"), live(page, "feeder")
+def test_the_risk_chart_labels_the_promise_as_the_promise(page):
+    risk = live(page, "risk")
+    label = risk.locator(".live").get_by_text("promise: at most 2%").bounding_box()
+    mark = risk.locator(".role-mark path[fill='#D55E00']").bounding_box()
+    assert label["x"] - 3 <= mark["x"] <= label["x"] + label["width"] + 3
+    risk.locator(".mark-symbol.role-mark path").first.hover(force=True)
+    expect(page.locator("#readout")).to_contain_text("Hours with lost load (%): 0.4")
+
+
+def test_names_stay_in_view_as_a_phone_scrolls_the_comparison(phone):
+    table = phone.locator("#comparison-2 .scroll")
+    table.scroll_into_view_if_needed()
+    assert table.evaluate("box => ((box.scrollLeft = box.scrollWidth), box.scrollLeft)") > 100
+    first, *_, last = table.locator("tr").nth(1).locator("td").all()
+    expect(first).to_have_text("risk-based reserve (chance)")
+    expect(first).to_be_in_viewport(ratio=0.95)
+    expect(last).to_be_in_viewport(ratio=0.95)
+
+
+def test_the_hosting_map_names_its_buses_and_one_outlier_leaves_the_scale_alone(phone):
+    hosting = live(phone, "hosting")
+    assert {"5", "6", "7", NAMES[1]} <= set(hosting.locator(".role-mark text").all_text_contents())
+    dots = hosting.locator(".mark-symbol.role-mark").last.locator("path")
+    fills = [dot.get_attribute("fill") for dot in dots.all()]
+    greens = [int(re.findall(r"\d+", fill)[1]) for fill in fills]
+    assert greens[0] == greens[1] and min(np.diff(greens[1:])) > 20
+    dots.first.tap()
+    expect(phone.locator("#readout")).to_contain_text(f"{NAMES[1]}\nHosting capacity (MW): 500")
+
+
+def test_a_map_zooms(page):
+    feeder = live(page, "feeder")
     dots = feeder.locator(".mark-symbol.role-mark").first.locator("path")
-    for position in (0, 1, 3):
-        # A bus may lie under the mark of what is built there.
-        dots.nth(position).hover(force=True)
-        expect(readout).to_have_text(f"bus {NAMES[position]}")
-    voltages = live(page, "voltages")
-    voltages.hover()
-    page.mouse.move(*in_plot(voltages, 0.9))
-    for row in (f"substation: {NAMES[3]}", "range (pu): 0.96 to 1.01"):
-        expect(readout).to_contain_text(row)
-    assert faults == []
+    before = dots.nth(5).get_attribute("transform")
+    dots.nth(4).hover()
+    expect(page.locator("#readout")).to_have_text("Bus: 5")
+    page.keyboard.down("Control")
+    page.mouse.wheel(0, -200)
+    page.keyboard.up("Control")
+    expect(dots.nth(5)).not_to_have_attribute("transform", before)
+
+
+def test_the_chosen_hour_is_printed_legibly(page):
+    choose(page, "16:00 CEST")
+    network = live(page, "network")
+    page.emulate_media(media="print")
+    # The width of A4 within its margins.
+    page.set_viewport_size({"width": 700, "height": 800})
+    for text in (page.locator("#hours-1 caption"), network.locator(".role-title-text text")):
+        expect(text).to_contain_text("16:00 CEST")
+        assert text.bounding_box()["height"] >= 12
+    assert page.locator("select:visible, button:visible").count() == 0
+    assert page.evaluate("[...document.images].every(image => image.naturalWidth)")
+    page.emulate_media(media="screen")
+    page.set_viewport_size({"width": 1200, "height": 800})
+
+
+def test_every_chart_fits_a_phone_and_has_its_values(phone):
+    for figure in phone.locator("figure").all():
+        name = figure.get_attribute("data-chart")
+        box = live(phone, name).locator(".live svg").bounding_box()
+        assert 300 < box["width"] <= 360 - box["x"], name
+        assert figure.locator("a[download$='.csv']").count() == 1
+    assert phone.evaluate("document.documentElement.scrollWidth") == 360
 
 
 def test_faults_would_be_noticed(browser, tmp_path):

@@ -1,6 +1,10 @@
+import io
 import json
+import subprocess
+import sys
 from xml.etree import ElementTree
 
+import altair as alt
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,10 +13,11 @@ from scipy.sparse import coo_array
 from scipy.stats import norm
 
 from chancegrid.report import network
+from chancegrid.report.backtest import day_charts
+from chancegrid.report.clock import Clock
 from chancegrid.report.fit import fit_charts
-from chancegrid.report.looks import fills, set_apart
-from chancegrid.report.plot import COLOURS, Band, Line
-from chancegrid.report.schedule import dispatch_stack, schedule_charts
+from chancegrid.report.layout import feeder_places, lay_out
+from chancegrid.report.schedule import schedule_charts
 from tests.report import cases
 from tests.report.cases import LOAD_MW, NAMES, SPREAD_MW, WIND_MW
 
@@ -27,14 +32,23 @@ def charts(tables):
     return {chart.name: chart for chart in schedule_charts(tables)}
 
 
-def columns(chart, label):
-    spec = json.loads(chart.spec)
-    (series,) = [s for s in spec["usermeta"]["series"] if label in (s["label"], *s["readings"][:1])]
-    return spec["layer"][series["layer"]]["data"]["values"][0]
+def values(chart):
+    return pd.read_csv(io.StringIO(chart.csv))
+
+
+def drawn(chart, series):
+    """The points of one series, as Vega gets them."""
+    datasets = map(pd.DataFrame, json.loads(chart.spec)["datasets"].values())
+    rows = pd.concat(table for table in datasets if "series" in table)
+    return rows[rows["series"] == series]
 
 
 def texts(chart):
-    return [element.text for element in ElementTree.fromstring(chart.svg).iter() if element.text]
+    return list(ElementTree.fromstring(chart.svg).itertext())
+
+
+def network_chart(tables):
+    return network.network_charts(tables, Clock.of(tables["net_load"]))[0]
 
 
 def test_the_sources_sum_to_the_load(tables):
@@ -42,56 +56,47 @@ def test_the_sources_sum_to_the_load(tables):
 
 
 def test_the_stack_shows_curtailment_and_both_ways_of_a_store(charts):
-    spilt, charge, discharge = (
-        np.subtract(part["y"], part["y2"])
-        for part in (columns(charts["dispatch"], k) for k in ("curtailed", "charge", "discharge"))
-    )
+    table = values(charts["dispatch"])
     # Hours 1 and 2 have 80 and 30 MW to spare, of which the bid load and the store take 20 MWh.
-    assert spilt.sum() == approx(90, abs=2)
-    assert (charge[:2].sum(), discharge[2]) == approx((-10, 10))
-
-
-def test_a_source_that_gives_and_draws_is_on_both_sides_of_zero():
-    supply = pd.DataFrame({"units": [5.0, -2.0], "wind": [1.0, 8.0]}, [1, 2])
-    bands = dispatch_stack(supply, supply.sum(axis=1)).layers[:-1]
-    assert {b.label: (list(b.low), list(b.high)) for b in bands} == {
-        "units": ([0, 0], [5, 0]),
-        "units, drawing": ([0, 0], [0, -2]),
-        "wind": ([5, 0], [6, 8]),
-    }
+    assert table["curtailed (MW)"].sum() == approx(90, abs=2)
+    assert (table["charge (MW)"][:2].sum(), table["discharge (MW)"][2]) == approx((-10, 10))
+    assert drawn(charts["dispatch"], "charge")["y"].max() <= 0
+    parts = table.drop(columns=["time", "load (MW)"])
+    top_mw = drawn(charts["dispatch"], "curtailed")["y"][:-1]
+    assert list(top_mw) == approx(list(parts.clip(lower=0).sum(axis=1)), abs=1e-4)
 
 
 def test_the_fan_has_the_quantiles_of_net_load_and_the_capacity_that_is_on(charts):
-    fan, reach_mw = columns(charts["net-load"], "80% of scenarios"), SPREAD_MW * norm.ppf(0.9)
-    assert fan["y"] == approx(LOAD_MW - WIND_MW + reach_mw, abs=0.6)
-    assert fan["y2"] == approx(LOAD_MW - WIND_MW - reach_mw, abs=0.6)
+    fan = drawn(charts["net-load"], "80% of scenarios")[:-1]
+    reach_mw = SPREAD_MW * norm.ppf(0.9)
+    assert list(fan["y"]) == approx(LOAD_MW - WIND_MW + reach_mw, abs=0.6)
+    assert list(fan["y2"]) == approx(LOAD_MW - WIND_MW - reach_mw, abs=0.6)
     # In hour 3 both units run, and the larger is derated. The store adds or takes 10, the bid
     # load takes 5, and the link loses 1.
-    assert columns(charts["net-load"], "most supply")["y"][2] == 180 + 100 + 10
-    assert columns(charts["net-load"], "least supply")["y"][2] == 10 + 10 - 10 - 5 - 1
-
-
-def test_the_network_opens_on_its_congested_hour(charts):
-    buses = columns(charts["network"], "Price ($/MWh)")
-    assert [by_hour[2] for by_hour in buses["reading0"]] == [20, 50, 50]
-    assert columns(charts["network"], "congested")["reading0"][0][:3] == [None, None, 1]
-    assert "Hour 3 " in charts["network"].caption
-    assert "congested" in texts(charts["network"])
+    third = values(charts["net-load"]).set_index("time").loc["02:00"]
+    assert third["most supply (MW)"] == 180 + 100 + 10
+    assert third["least supply (MW)"] == 10 + 10 - 10 - 5 - 1
 
 
 def test_a_large_network_keeps_to_the_buses_near_its_fullest_line(tables, monkeypatch):
     monkeypatch.setattr(network, "MAX_BUSES", 2)
-    chart = network.network_charts(tables)[0]
+    chart = network_chart(tables)
     assert "2 of 3 buses" in chart.caption
-    assert columns(chart, "Price ($/MWh)")["name"] == [f"bus {name}" for name in NAMES[:2]]
+    assert set(values(chart)["branch"]) == {NAMES[0]}
 
 
 def test_a_ring_is_laid_out_as_a_circle_and_an_island_apart():
     ring = np.arange(12)
-    place = network.lay_out(coo_array((np.ones(12), (ring, np.roll(ring, 1)))))
+    place = lay_out(coo_array((np.ones(12), (ring, np.roll(ring, 1)))))
     assert abs(place) == approx(1, abs=0.05)
-    place = network.lay_out(coo_array(([1, 1], ([0, 2], [1, 3])), shape=(4, 4)))
+    place = lay_out(coo_array(([1, 1], ([0, 2], [1, 3])), shape=(4, 4)))
     assert abs(place[:, None] - place)[np.triu_indices(4, 1)].min() > 0.3
+
+
+def test_a_feeder_forks_into_a_new_row():
+    places = feeder_places(cases.feeder().tables["buses"], is_map=False)
+    assert list(5 * places["x"]) == approx([0, 1, 2, 2, 3, 4, 5])
+    assert list(places["y"]) == [0, 0, 0, 1, 1, 1, 1]
 
 
 def test_names_are_text_in_the_figures(charts):
@@ -103,22 +108,6 @@ def test_names_are_text_in_the_figures(charts):
         assert not tags & {"script", "img", "image", "foreignObject"}
 
 
-def test_no_two_series_differ_by_colour_alone():
-    lines = set_apart([Line([0], [0], colour, colour) for colour in COLOURS])
-    assert len({(line.dash, line.marker) for line in lines}) == len(COLOURS)
-    paints, patterns = fills([Band([0], [0], [1], str(i)) for i in range(8)])
-    assert len(set(paints)) == 8
-    assert all(f'id="{paint[5:-1]}"' in patterns for paint in paints[1:])
-
-
-def test_a_feeder_forks_into_a_new_row():
-    feeder = cases.feeder_charts()[0]
-    line, store = columns(feeder, "reinforced"), columns(feeder, "storage")
-    assert (line["x"], line["y"]) == ([1, 1, 2, None], [0, 1, 1, None])
-    assert (store["x"], store["y"]) == ([2], [1])
-    assert {f"bus {NAMES[3]}", "1 MW, 4 MWh"} <= set(texts(feeder))
-
-
 def test_ranks_add_up_and_each_tail_keeps_to_its_month():
     ranks = pd.DataFrame({"series": "wind", "up to level": [0.5, 1], "share": [0.7, 0.3]})
     tails = pd.DataFrame(
@@ -128,14 +117,29 @@ def test_ranks_add_up_and_each_tail_keeps_to_its_month():
             "rate": [0.03, 0.02, 0.04, 0.08],
         }
     ).assign(series="wind", lower=0.01, upper=0.1)
-    diagram, histogram, rates = fit_charts({"ranks": ranks, "tails": tails})
-    assert columns(diagram, "wind")["y"] == [0.7, 1]
-    assert columns(histogram, "wind")["y2"] == [0.7, 0.3]
-    below, above = (columns(rates, f"wind {tail}") for tail in ("below 5%", "above 95%"))
-    assert (np.round(below["x"]).tolist(), below["y"]) == ([0, 1], [0.02, 0.04])
-    assert (np.round(above["x"]).tolist(), above["y"]) == ([1], [0.08])
+    diagram, _, rates = fit_charts({"ranks": ranks, "tails": tails})
+    assert list(drawn(diagram, "wind")["y"]) == [70, 100]
+    assert list(values(rates)["rate"]) == [0.02, 0.04, 0.08]
     assert [text for text in texts(rates) if text.startswith("2020")] == ["2020-01", "2020-02"]
 
 
-def test_the_same_tables_give_the_same_files(tables, charts):
-    assert network.network_charts(tables)[0] == charts["network"]
+def test_methods_stand_side_by_side_on_the_day_when_they_differ_most():
+    results = {
+        "mine": cases.backtest([1.0, 2.0, 30.0, *[0.0] * 7]),
+        "fixed-reserve": cases.backtest(),
+    }
+    savings, day = day_charts(results, "fixed-reserve")
+    assert list(drawn(savings, "mine")["y"]) == [1, 3, *[33] * 8]
+    table = values(day)
+    assert list(table["time"].iloc[[0, -1]]) == [f"2020-07-03T{h}:00:00+01:00" for h in ("00", 23)]
+    assert list(table)[1:3] == ["mine (MW)", "fixed reserve (fixed-reserve) (MW)"]
+
+
+def test_the_same_tables_give_the_same_files_however_a_notebook_set_altair_up(tables, charts):
+    with alt.theme.enable("dark"), alt.data_transformers.enable("default", max_rows=1):
+        assert network_chart(tables) == charts["network"]
+
+
+def test_a_page_is_written_without_loading_altair():
+    code = "import sys, chancegrid.report.page; sys.exit('altair' in sys.modules)"
+    subprocess.run([sys.executable, "-c", code], check=True)

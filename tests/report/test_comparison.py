@@ -4,12 +4,12 @@ import pytest
 
 from chancegrid.evaluation.confidence import Interval, Reliability
 from chancegrid.evaluation.result import Result
-from chancegrid.report.comparison import comparison_charts, comparison_table
+from chancegrid.report.comparison import comparison_charts
 from chancegrid.report.labels import format_cell, label
-from chancegrid.report.tables import summary_row, summary_table
+from chancegrid.report.tables import comparison_table
 from chancegrid.report.verdict import badge, verdict, warnings_of
 from chancegrid.solver.outcome import Outcome, Status
-from tests.report.test_report import INFEASIBLE, SOLVED
+from tests.report.cases import INFEASIBLE, SOLVED, study_page
 
 
 def test_a_target_of_zero_is_no_target():
@@ -17,8 +17,7 @@ def test_a_target_of_zero_is_no_target():
     result = replace(SOLVED, reliability=measured, certified=None)
     assert (badge(result), warnings_of(result)) == ("no target", [])
     assert "target" not in verdict(result)
-    summary = summary_table([summary_row("v", "saa", None, {}, result)])
-    assert "target" not in comparison_table(summary)
+    assert "certified" not in comparison_table(study_page([("saa", {}, result)]))
 
 
 def test_a_stochastic_cost_is_worded_as_a_bound():
@@ -28,19 +27,18 @@ def test_a_stochastic_cost_is_worded_as_a_bound():
 @pytest.mark.parametrize("seeds", [[{}], [{"seed": "1"}, {"seed": "2"}]])
 def test_a_method_without_a_reliability_is_left_out_of_its_charts(seeds):
     results = {"band-bound": SOLVED, "deterministic": replace(SOLVED, reliability=None)}
-    rows = [summary_row(f"{m}{s}", m, None, s, r) for m, r in results.items() for s in seeds]
-    charts = comparison_charts(summary_table(rows), list(seeds[0]))
+    charts = comparison_charts(study_page([(m, s, r) for m, r in results.items() for s in seeds]))
     shown = [chart.name for chart in charts if "deterministic" in chart.svg]
     assert shown == ["cost", "time"]
 
 
 def test_a_sweep_draws_cost_against_each_key_and_against_risk():
     rows = [
-        summary_row(use + level, "saa", float(level), {"wind_use": use, "reliability": level}, r)
+        ("saa", {"wind_use": use, "reliability": level}, r)
         for use, r in {"0.5": SOLVED, "0.8": SOLVED, "1": INFEASIBLE}.items()
         for level in ("0.8", "0.9")
     ]
-    charts = comparison_charts(summary_table(rows), ["reliability", "wind_use"])
+    charts = comparison_charts(study_page(rows))
     assert [chart.name for chart in charts] == [
         "cost-risk",
         "cost",

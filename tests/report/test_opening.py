@@ -1,13 +1,15 @@
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 from chancegrid.evaluation.confidence import Reliability
-from chancegrid.evaluation.result import Result
+from chancegrid.report.assumptions import key_assumptions
 from chancegrid.report.opening import opening
 from chancegrid.solver.outcome import Outcome, Status
-from tests.report.test_report import INFEASIBLE, SOLVED, study_page
+from tests.report.cases import INFEASIBLE, SOLVED, backtest, feeder, study_page
 
 
 def costing(usd, reliability=0.6):
@@ -16,114 +18,123 @@ def costing(usd, reliability=0.6):
     return replace(SOLVED, outcome=outcome, reliability=measured, certified=False)
 
 
-def opened(*variants, problem="multi-area", **config):
-    return opening(study_page(variants, problem=problem, **config))
+def replayed(result, costs_usd):
+    days = pd.DataFrame({"days": "test scenarios", "total_cost_usd": costs_usd})
+    metrics = {"simulated_total_cost_usd": np.mean(costs_usd)}
+    return replace(result, metrics=metrics, tables={"simulated_days": days})
+
+
+def opened(*variants, **config):
+    return opening(study_page(variants, **config))
 
 
 def test_the_usual_practice_is_taken_at_the_same_point_of_the_sweep():
-    answers = opened(
+    found = opened(
         ("deterministic", {"seed": "1"}, costing(500.0)),
         ("deterministic", {"seed": "2"}, costing(800.0, 0.7)),
         ("psaa", {"seed": "2"}, SOLVED),
     )
-    assert answers["What to do"] == "Follow the decision of `psaa` with seed 2."
-    assert "$200 (25.0%) more than the usual practice" in answers["What it costs"]
-    assert answers["What it costs"].endswith("holds in 70.0% of the test scenarios.")
-    assert "at least 95.5%" in answers["How sure that is"]
+    cost, reliability, sureness = found.figures
+    assert found.answer.startswith("Run") and "risk-based reserve (`psaa`), seed 2" in found.answer
+    assert (cost.title, cost.value) == ("What it costs extra", "$200")
+    assert "25.0% more" in cost.detail
+    assert reliability.value == "96.0%" and "70.0%" in reliability.detail
+    assert sureness.value == "95% sure" and "95.5%" in sureness.detail
 
 
 @pytest.mark.parametrize(
-    ("usual", "words"),
+    ("usual", "value", "words"),
     [
-        (costing(995.0), "within the solver's gap"),
-        (costing(1250.0), "$250 (20.0%) less than"),
-        (INFEASIBLE, "ended as infeasible"),
-        (None, "Add `deterministic` to `methods`"),
+        (costing(995.0), "$5", "within the solver's gap"),
+        (costing(1250.0), "$250", "20.0% less"),
+        (INFEASIBLE, "$1,000", "infeasible"),
+        (None, "$1,000", "add `deterministic`"),
     ],
 )
-def test_the_comparison_claims_no_more_than_is_known(usual, words):
+def test_the_comparison_claims_no_more_than_is_known(usual, value, words):
     others = [("deterministic", {}, usual)] if usual else []
-    assert words in opened(("psaa", {}, SOLVED), *others)["What it costs"]
+    found = opened(("psaa", {}, SOLVED), *others)
+    assert found.figures[0].value == value and words in found.figures[0].detail
+    assert "saves money" not in found.answer
 
 
-@pytest.mark.parametrize("is_usual_replayed", [True, False])
-def test_replays_are_compared_if_both_have_one(is_usual_replayed):
-    own = {"simulated_total_cost_usd": 1100.0, "simulated_short_days_share": 0.02}
-    usual = {"simulated_total_cost_usd": 2000.0, "simulated_short_days_share": 0.3}
-    answer = opened(
-        ("band-bound", {}, replace(SOLVED, metrics=own)),
-        ("deterministic", {}, replace(costing(800.0), metrics=usual if is_usual_replayed else {})),
-        problem="robust",
-    )["What it costs"]
-    assert "$200 (25.0%) more than the usual practice, committing on the forecast" in answer
-    words = "$900 (45.0%) less than that practice. It loses load on 2% of those days, against 30%."
-    assert answer.endswith(words) == is_usual_replayed
+@pytest.mark.parametrize(("step_usd", "is_shown"), [(10, True), (300, False)])
+def test_a_days_saving_has_the_interval_of_a_paired_test(step_usd, is_shown):
+    own_usd = 1000.0 + 100 * np.arange(9)
+    usual_usd = own_usd + 200 + step_usd * np.arange(-4, 5)
+    found = opened(
+        ("psaa", {}, replayed(SOLVED, own_usd)),
+        ("deterministic", {}, replayed(costing(800.0), usual_usd)),
+    )
+    details = " ".join(figure.detail for figure in found.figures)
+    interval = stats.ttest_rel(usual_usd, own_usd).confidence_interval()
+    assert all(f"${abs(end):,.0f}" in details for end in interval)
+    assert found.figures[0].value == "$200"
+    assert ("may" in found.figures[0].title) != is_shown
+    assert ("saves money" in found.answer) == is_shown
+
+
+def test_a_stochastic_result_holds_its_own_comparison():
+    metrics = {"test_cost_usd": 900.0, "saving_over_deterministic_usd": 100.0}
+    days = pd.DataFrame({"cost_usd": [800, 900, 1000], "deterministic_cost_usd": [899, 1000, 1101]})
+    result = replace(SOLVED, metrics=metrics, tables={"test_days": days})
+    saving, sureness, _ = opened(("saa", {}, result), problem="stochastic").figures
+    assert saving.value == "$100" and "10.0% less" in saving.detail
+    assert "$98 to $102" in sureness.detail
 
 
 @pytest.mark.parametrize(
-    ("problem", "metrics", "words"),
-    [
-        (
-            "stochastic",
-            {
-                "test_cost_usd": 900.0,
-                "saving_over_deterministic_usd": 100.0,
-                "deterministic_reliability": 0.5,
-            },
-            "$100 (10.0%) less than the usual practice, committing on the forecast, "
-            "which holds in 50.0%",
-        ),
-        (
-            "planning",
-            {"saved_against_wires_usd": -50.0, "wires_cost_usd": 500.0, "wires_served_share": 0.9},
-            "$50 (10.0%) more than reinforcing the lines alone, which serves 90.0%",
-        ),
-    ],
+    ("served_share", "value", "other"), [(0.5, "$500", "reinforcing"), (0.96, "$100", "nothing")]
 )
-def test_a_result_may_hold_its_own_comparison(problem, metrics, words):
-    answers = opened(("saa", {}, replace(SOLVED, metrics=metrics)), problem=problem)
-    assert words in answers["What it costs"]
+def test_a_plan_is_set_against_the_cheapest_option_that_serves(served_share, value, other):
+    metrics = {"wires_cost_usd": 1500.0, "wires_served_share": 0.99, "capital_usd": 9000.0}
+    metrics |= {"nothing_cost_usd": 1100.0, "nothing_served_share": served_share}
+    found = opened(("saa", {}, replace(feeder(), metrics=metrics)), problem="planning")
+    assert found.answer.startswith("Build 1 MW and 4 MWh of battery")
+    assert found.figures[0].value == value and other in found.figures[0].detail
 
 
 def test_only_a_certified_decision_is_advised():
-    assert opened(("psaa", {}, costing(1.0)))["What to do"].startswith("Do not rely")
-    assert list(opened(("psaa", {}, INFEASIBLE))) == ["What to do", "What was assumed"]
-
-
-def test_starts_are_named_in_order():
-    states = {"unit": [*"aaabbbccc"], "hour": [1, 2, 3] * 3, "is_on": [1, 0, 1, 0, 1, 0, 1, 1, 1]}
-    result = replace(SOLVED, tables={"schedule": pd.DataFrame(states)})
-    assert opened(("psaa", {}, result))["What to do"].endswith("starts b in hour 2, a in hour 3.")
+    found = opened(("psaa", {}, costing(1.0)))
+    assert found.answer.startswith("Do not rely") and found.figures[-1].value == "Not sure"
+    assert opened(("psaa", {}, INFEASIBLE)).figures == ()
 
 
 def test_assumptions_are_those_of_the_variant():
     study = study_page([("psaa", {}, SOLVED)], scenarios={"model": "normal"})
     study.provenance["variants"] = {study.variants[0].name: {"security": "n-1"}}
-    assert opening(study)["What was assumed"] == (
-        "Forecast errors are normal. Flows are DC. No unit fails. Any one line may fail."
-    )
+    of_scenarios, of_system = key_assumptions(study)
+    assert "normal" in of_scenarios and "Any one line may fail" in of_system
 
 
-def run(total_usd, **savings):
-    metrics = {"total_cost_usd": total_usd, "running_cost_usd": total_usd, "days": 30.0}
-    metrics |= {"short_hours": 2.0, "short_hours_lower_share": 0.0, "short_hours_upper_share": 0.1}
-    metrics |= {f"{name}_usd": usd for name, usd in savings.items()}
-    labels = {"baseline": "fixed-reserve"} if savings else {}
-    return Result(Outcome(Status.OPTIMAL, total_usd), metrics=metrics, labels=labels)
+def backtested(chance):
+    ideal = backtest([50.0] * 10, (400, 600))
+    results = {"perfect-foresight": ideal, "fixed-reserve": backtest(), "chance": chance}
+    return opened(*((method, {}, result) for method, result in results.items()), problem="backtest")
 
 
 @pytest.mark.parametrize(
-    ("chance", "advice"),
+    ("daily_usd", "interval_usd", "advice", "saving", "sureness"),
     [
-        (run(900.0, saving=100.0, saving_lower=40.0), "Move on from `fixed-reserve`. `chance`"),
-        (run(900.0, saving=100.0, saving_lower=-40.0), "Run more days"),
-        (run(995.0, saving=5.0, saving_lower=4.0), "Run more days"),
-        (run(1100.0, saving=-100.0, saving_lower=-140.0), "Keep to the usual practice"),
+        (10.0, (40, 160), "Switch from fixed reserve", "$100", "95% sure"),
+        (10.0, (-40, 240), "Test more days", "$100", "Not sure"),
+        (10.0, None, "Test more days", "$100", "Not sure"),
+        (0.5, (4, 6), "Test more days", "$5", "Not sure"),
+        (-10.0, (-140, -60), "Keep fixed reserve", "$100", "95% sure"),
+        (-10.0, (-240, 40), "Keep fixed reserve", "$100", "Not sure"),
     ],
 )
-def test_a_backtested_method_is_advised_only_if_its_saving_is_shown(chance, advice):
-    ideal = run(800.0, saving=200.0, saving_lower=150.0)
-    results = {"perfect-foresight": ideal, "fixed-reserve": run(1000.0), "chance": chance}
-    variants = [(method, {}, result) for method, result in results.items()]
-    study = study_page(variants, problem="backtest", solver={"gap": 0.01})
-    assert opening(study)["What to do"].startswith(advice)
+def test_a_backtested_method_is_advised_only_if_its_saving_is_shown(
+    daily_usd, interval_usd, advice, saving, sureness
+):
+    found = backtested(backtest([daily_usd] * 10, interval_usd))
+    assert found.answer.startswith(advice)
+    assert [figure.value for figure in found.figures[:2]] == [saving, sureness]
+
+
+@pytest.mark.parametrize(
+    ("saved_usd", "words"),
+    [([60.0, 45.0, 5.0, *[-2.0] * 7], "just 2 of them"), ([10.0] * 10, "10 of 10 days.")],
+)
+def test_the_certainty_says_if_a_few_days_make_the_whole_saving(saved_usd, words):
+    assert words in backtested(backtest(saved_usd, (20, 200))).figures[1].detail

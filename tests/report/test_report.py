@@ -8,35 +8,17 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from chancegrid.evaluation.confidence import Interval, Reliability
-from chancegrid.evaluation.result import Result
-from chancegrid.report.comparison import comparison_charts
-from chancegrid.report.content import StudyPage, VariantPage
+from chancegrid.evaluation.confidence import Interval
 from chancegrid.report.page import render
 from chancegrid.report.problems.multi_area import charts
+from chancegrid.report.study import complete
 from chancegrid.report.tables import csv_text, summary_row, summary_table
 from chancegrid.report.verdict import badge, verdict, warnings_of
-from chancegrid.solver.outcome import Outcome, Status
 from tests.builders import normal_model
 from tests.problems.multi_area.cases import chain, run
+from tests.report.cases import INFEASIBLE, SOLVED, study_page
 
 NAMES = ["<script>alert(1)</script>", "=1+1", "a b; rm x", "../up $x^$"]
-SOLVED = Result(
-    Outcome(Status.OPTIMAL, 1000.0, 990.0, 1.0),
-    checked=True,
-    reliability=Reliability(0.95, 0.96, 0.955, 10_000),
-    certified=True,
-)
-INFEASIBLE = Result(Outcome(Status.INFEASIBLE), warnings=("hour 2: short",))
-
-
-def study_page(variants, **config):
-    """From each variant's method, swept values and result."""
-    named = {f"v{i}": variant for i, variant in enumerate(variants)}
-    summary = summary_table([summary_row(n, m, 0.95, s, r) for n, (m, s, r) in named.items()])
-    pages = [VariantPage.of(name, result, [], True) for name, (*_, result) in named.items()]
-    provenance = {"datasets": {}, "sweep": variants[0][1], "config": {"description": ""} | config}
-    return StudyPage("s", summary, pages, [], [], [], [], {}, provenance)
 
 
 def read_csv(table):
@@ -98,22 +80,24 @@ class Page(HTMLParser):
 
 def test_the_report_is_offline_and_keeps_names_as_text():
     model = normal_model(np.eye(len(NAMES)), steps=2)
-    result = replace(run(chain(model, NAMES), model, "individual"), notes=tuple(NAMES))
-    results = dict(zip(NAMES, [INFEASIBLE, result, SOLVED, SOLVED], strict=True))
-    summary = summary_table(
-        [summary_row(n, "psaa", 0.9, {"grid": n}, r) for n, r in results.items()]
+    result = replace(
+        run(chain(model, NAMES), model, "individual"), notes=tuple(NAMES), certified=True
     )
-    drawn, compared = charts(result), comparison_charts(summary, ["grid"])
-    variants = [VariantPage.of(n, r, drawn * (r is result), True) for n, r in results.items()]
-    read = ["wind.csv: set `<unit>`, in m/s."]
-    provenance = {"datasets": {}, "config": {"description": NAMES[0]}}
-    study = StudyPage(NAMES[0], summary, variants, compared, read, NAMES, [], {}, provenance)
+    variants = [
+        ("psaa", {"grid": n}, r) for n, r in zip(NAMES[:2], [INFEASIBLE, result], strict=True)
+    ]
+    variants += [(name, {"grid": name}, replace(SOLVED, certified=False)) for name in NAMES[2:]]
+    study = study_page(variants, NAMES[0], description=NAMES[0])
+    study = replace(study, data_notes=["wind.csv: set `<unit>`, in m/s."], scenario_notes=NAMES)
+    study = complete(study, charts, detailed_count=1)
+    drawn = [*study.variants[1].charts, *study.comparison]
+    assert len(drawn) > len(study.comparison) > 0
     page = Page(render(NAMES[0], [study]))
-    assert page.tags.count("img") == len(drawn) + 4
-    assert page.tags.count("script") == len(drawn) + 4 + 2  # Their data, Vega and the page's own.
+    assert page.tags.count("img") == len(drawn)
+    # Each chart's data, the hours, Vega and the page's own.
+    assert page.tags.count("script") == len(drawn) + 3
     assert "wind.csv: set <unit>, in m/s." in page.text
     assert all(name in page.text for name in NAMES)
     assert all(link.startswith(("data:", "#")) for link in page.links)
-    assert page.text.index("It costs $1,000") < page.text.index("Decision and validation")
-    for chart in [*drawn, *compared]:
+    for chart in drawn:
         assert not [e for e in ElementTree.fromstring(chart.svg).iter() if "script" in e.tag]

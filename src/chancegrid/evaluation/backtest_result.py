@@ -255,9 +255,9 @@ def _worst_day(days: pd.DataFrame, hours: pd.DataFrame) -> str:
     side = "above" if error_mw > 0 else "below"
     words = (
         f"The worst day was {day['day']}, with {day['lost_load_mwh']:,.1f} MWh lost. At "
-        f"{pd.Timestamp(hour['time']):%H:%M} UTC it was {hour['lost_load_mw']:,.1f} MW short: net "
-        f"load came to {hour['net_load_mw']:,.0f} MW, {abs(error_mw):,.0f} MW {side} "
-        f"its forecast, and the units committed had {hour['committed_mw']:,.0f} MW."
+        f"{pd.Timestamp(hour['time']):%Y-%m-%d %H:%M} UTC it was {hour['lost_load_mw']:,.1f} MW "
+        f"short: net load came to {hour['net_load_mw']:,.0f} MW, {abs(error_mw):,.0f} MW "
+        f"{side} its forecast, and the units committed had {hour['committed_mw']:,.0f} MW."
     )
     if hour["out_mw"]:
         words += f" {hour['out_mw']:,.0f} MW were on forced outage."

@@ -73,6 +73,7 @@ def _with_figures(
     lost_mw = np.array([replay.lost_load_mw for replay in replays])
     curtailed_mw = np.array([replay.curtailed_mw for replay in replays])
     running_usd = np.array([replay.running_usd for replay in replays])
+    total_usd = (running_usd + lost_usd_per_mwh * lost_mw).sum(axis=1)
     short = pooled_interval(lost_mw > 0)
     means = {
         "short_hours_share": short.estimate,
@@ -80,7 +81,7 @@ def _with_figures(
         "lost_load_mwh": lost_mw.sum(axis=1).mean(),
         "curtailed_mwh": curtailed_mw.sum(axis=1).mean(),
         "running_cost_usd": running_usd.sum(axis=1).mean(),
-        "total_cost_usd": (running_usd + lost_usd_per_mwh * lost_mw).sum(axis=1).mean(),
+        "total_cost_usd": total_usd.mean(),
     }
     if has_co2:
         means["co2_t"] = np.mean([replay.co2_t.sum() for replay in replays])
@@ -104,12 +105,21 @@ def _with_figures(
         "curtailed_mw": curtailed_mw.mean(axis=0),
         "running_cost_usd": running_usd.mean(axis=0),
     }
-    tables = [result.tables.get("simulation"), pd.DataFrame(by_hour).round(DECIMALS)]
+    by_day = {
+        "days": SAMPLES[name],
+        "day": range(1, len(replays) + 1),
+        "total_cost_usd": total_usd,
+        "lost_load_mwh": lost_mw.sum(axis=1),
+    }
+    tables = dict(result.tables)
+    for key, columns in {"simulation": by_hour, "simulated_days": by_day}.items():
+        rows = pd.DataFrame(columns).round(DECIMALS)
+        tables[key] = pd.concat([tables.get(key), rows], ignore_index=True)
     metrics = {f"{name}_{key}": round(float(mean), DECIMALS) for key, mean in means.items()}
     return replace(
         result,
         metrics=result.metrics | metrics,
-        tables=result.tables | {"simulation": pd.concat(tables, ignore_index=True)},
+        tables=tables,
         notes=(*result.notes, *notes),
         warnings=(*result.warnings, *warnings),
     )

@@ -1,61 +1,119 @@
-"""A backtest's methods side by side."""
+"""The charts of a backtest's methods side by side."""
 
-import numpy as np
+import altair as alt
 import pandas as pd
 
+from chancegrid.config.operating import PERFECT
+from chancegrid.evaluation.result import Result
+from chancegrid.report.clock import Clock
 from chancegrid.report.content import Chart
-from chancegrid.report.plot import BLACK, BLUE, SKY, Axis, Items, Layer, Level, Line, Plot, style
-from chancegrid.report.render import draw
-
-COMPARED = [
-    *("total_cost_usd", "running_cost_usd", "lost_load_mwh", "curtailed_mwh", "short_hours_share"),
-    *("saving_usd", "saving_lower_usd", "saving_upper_usd", "distance_closed_share", "co2_t"),
-    *("change_total_cost_usd", "change_co2_t", "change_curtailed_mwh", "change_lost_load_mwh"),
-    "seconds",
-]
-YARDSTICK = "perfect-foresight"
+from chancegrid.report.drawing import BLACK, RED
+from chancegrid.report.names import method_name, unmarked
+from chancegrid.report.plots import along, by_name, curves, intervals, level, profile
 
 
-def is_backtest(summary: pd.DataFrame) -> bool:
-    return "total_cost_usd" in summary and "short_hours" in summary
+def day_of(result: Result, day: str) -> pd.DataFrame:
+    """That day's rows of `operation`."""
+    steps = result.tables["operation"]
+    return steps[Clock.of(steps).study_days == day]
 
 
-def backtest_charts(summary: pd.DataFrame) -> list[Chart]:
-    points = [
-        Line(rows["lost_load_mwh"], rows["running_cost_usd"], str(method), dash="none", **style(i))
-        for i, (method, rows) in enumerate(summary.groupby("method", sort=False))
-    ]
-    plot = Plot(Axis("Lost load (MWh)"), Axis("Running cost ($)"), points)
-    charts = [draw(plot, "cost-lost-load", "Cost against lost load. Down and left is better.")]
+def running_totals(name: str, caption: str, by_day_usd: pd.DataFrame, what: str) -> Chart:
+    """`by_day_usd` is [day, series]."""
+    table = by_day_usd.cumsum().rename_axis(index="x", columns="series").T.stack().rename("y")
+    # Periods may lie months apart, so days stand side by side.
+    axis = alt.Axis(
+        labelAngle=0,
+        labelOverlap="parity",
+        labelFlush=True,
+        ticks=False,
+        labelPadding=6,
+        labelExpr="utcFormat(toDate(datum.value), '%-d %b')",
+    )
+    years = " to ".join(dict.fromkeys(day[:4] for day in by_day_usd.index[[0, -1]]))
+    x = alt.X("x:O", title=f"Day, {years}", axis=axis).scale(padding=0.2)
+    return curves(name, caption, table.reset_index(), x, f"{what} so far ($)", [level("y", 0)])
+
+
+def day_charts(results: dict[str, Result], baseline: str | None) -> list[Chart]:
+    """Of the methods, by key, that met the same days on the same system."""
+    # With the baseline last, a method has one colour whether or not the baseline is drawn.
+    results = dict(sorted(results.items(), key=lambda pair: pair[0] == baseline))
+    names = {method: unmarked(method_name(method, "backtest")) for method in results}
+    costs_usd = pd.DataFrame(
+        {
+            key: result.tables["days"].set_index("day")["total_cost_usd"]
+            for key, result in results.items()
+        }
+    )
+    charts = []
+    if baseline:
+        saved_usd = costs_usd.drop(columns=baseline).rsub(costs_usd[baseline], axis=0)
+        caption = f"What each method has saved against {names[baseline]}."
+        if PERFECT in results:
+            caption += " Perfect foresight knows the future: it is the limit, and cannot be run."
+        charts.append(running_totals("savings", caption, saved_usd.rename(columns=names), "Saving"))
+    compared_usd = costs_usd.drop(columns=[PERFECT] * (len(results) > 2), errors="ignore")
+    day = (compared_usd.max(axis=1) - compared_usd.min(axis=1)).idxmax()
+    steps = {names[method]: day_of(result, day) for method, result in results.items()}
+    first = next(iter(steps.values()))
+    clock = Clock.of(first)
+    lines = {name: rows["committed_mw"] - rows["out_mw"] for name, rows in steps.items()}
+    lines["real net load"] = first["net_load_mw"]
+    caption = f"The capacity that each method committed on {day}, when their costs differed most."
+    colours = {"real net load": BLACK}
+    charts.append(profile("one-day", caption, clock, "Power (MW)", lines, colours=colours))
+    lost_mw = {name: rows["lost_load_mw"] for name, rows in steps.items()}
+    if any(values.any() for values in lost_mw.values()):
+        caption = f"The load that each method lost on {day}."
+        charts.append(profile("one-day-lost", caption, clock, "Lost load (MW)", lost_mw))
+    return charts
+
+
+def total_charts(summary: pd.DataFrame) -> list[Chart]:
+    """`summary` has each variant's `name`."""
+    points = pd.DataFrame(
+        {"series": summary["name"], "x": summary["lost_load_mwh"], "y": summary["running_cost_usd"]}
+    )
+    caption = "Cost against lost load. Down and left is better."
+    x = along("Lost load (MWh)")
+    charts = [curves("cost-lost-load", caption, points, x, "Running cost ($)", is_joined=False)]
     if "saving_lower_usd" in summary:
-        saving = _intervals(summary, "saving{}_usd", "Saving ($)", [Level("x", 0)])
         caption = "The saving against the baseline, with its 95% interval."
-        charts.append(draw(saving, "saving", caption))
-    promised: list[Layer] = []
-    if (shares := summary.get("promised_short_hours_share")) is not None:
-        rows = np.flatnonzero(shares.notna())
-        promised = [
-            Items(
-                "dot", shares.iloc[rows], rows, label="promised at most", colour=BLACK, marker="X"
+        savings = _with_interval(summary, "saving{}_usd", 1)
+        charts.append(intervals("saving", caption, savings, "Saving ($)", level("x", 0)))
+    return [*charts, _risk(summary[summary["method"] != PERFECT])]
+
+
+def _with_interval(summary: pd.DataFrame, column: str, scale: float) -> pd.DataFrame:
+    parts = {"value": "", "low": "_lower", "high": "_upper"}
+    numbers = {key: scale * summary[column.format(part)] for key, part in parts.items()}
+    return summary[["name"]].assign(**numbers).dropna()
+
+
+def _risk(summary: pd.DataFrame) -> Chart:
+    title = "Hours with lost load (%)"
+    table = _with_interval(summary, "short_hours{}_share", 100)
+    caption = (
+        "How often each method lost load. The dot is the result, and the bar its 95% interval."
+    )
+    promises = []
+    if "promised_short_hours_share" in summary:
+        table["promise"] = 100 * summary["promised_short_hours_share"]
+        rows = by_name(table.dropna(), title).encode(
+            alt.X("promise:Q", title=title),
+            tooltip=[alt.Tooltip("promise:Q", title="Promised at most (%)")],
+        )
+        side = "scale('x', datum.promise) > width / 2"
+        promises = [
+            rows.mark_tick(color=RED, thickness=3, size=18, opacity=1),
+            rows.transform_calculate(
+                words="'promise: at most ' + format(datum.promise, '~r') + '%'"
             )
+            .mark_text(
+                color=RED, fontSize=12, dy=17, align=alt.ExprRef(f"{side} ? 'right' : 'left'")
+            )
+            .encode(text=alt.Text("words:N")),
         ]
-    risk = _intervals(summary, "short_hours{}_share", "Hours with lost load (%)", promised)
-    return [*charts, draw(risk, "risk", "The realised risk, with its 95% interval.")]
-
-
-def _intervals(summary: pd.DataFrame, column: str, title: str, more: list[Layer]) -> Plot:
-    summary = summary[summary[column.format("_lower")].notna()]
-    value, low, high = (
-        summary[column.format(part)].to_numpy() for part in ("", "_lower", "_upper")
-    )
-    rows, names, unit = (
-        np.arange(len(summary)),
-        list(summary["variant"]),
-        title[title.rindex("(") :],
-    )
-    readings = {title: value, f"From {unit}": low, f"To {unit}": high}
-    layers: list[Layer] = [
-        Items("box", low, rows - 0.1, high, rows + 0.1, names, readings, colour=SKY),
-        Items("dot", value, rows, names=names, readings=readings, colour=BLUE),
-    ]
-    return Plot(Axis(title), Axis.of_names(names), [*layers, *more], 32 * len(rows))
+        caption += " The red mark is no result, but the most that the method promised."
+    return intervals("risk", caption, table, title, *promises, row_px=58)

@@ -1,14 +1,11 @@
 """What the report is made from."""
 
-from dataclasses import dataclass, replace
-from typing import Any, Self
+from dataclasses import dataclass, field
+from typing import Any
 
 import pandas as pd
 
 from chancegrid.evaluation.result import Result
-
-# Larger tables stay in their CSV files, to keep the report small.
-MAX_EMBEDDED_CELLS = 50_000
 
 
 @dataclass(frozen=True)
@@ -17,23 +14,37 @@ class Chart:
     """The stem of its file."""
     caption: str
     svg: str
-    spec: str = ""
+    spec: str
     """Vega-Lite's JSON, with which the page makes the picture interactive."""
+    csv: str
+    """The values that it shows."""
+    hour: int | None = None
+    """The hour that it opens on, if it follows the reader's choice of hour."""
+
+
+@dataclass(frozen=True)
+class KeyFigure:
+    title: str
+    value: str
+    detail: str
+    span: str = ""
+    """What the value is for, such as "a day"."""
+
+
+@dataclass(frozen=True)
+class Opening:
+    answer: str
+    figures: tuple[KeyFigure, ...] = ()
 
 
 @dataclass(frozen=True)
 class VariantPage:
     name: str
     result: Result
-    charts: list[Chart]
-    is_detailed: bool
-
-    @classmethod
-    def of(cls, name: str, result: Result, charts: list[Chart], is_detailed: bool) -> Self:
-        kept = {
-            k: t for k, t in result.tables.items() if is_detailed and t.size <= MAX_EMBEDDED_CELLS
-        }
-        return cls(name, replace(result, tables=kept), charts, is_detailed)
+    is_detailed: bool = False
+    charts: list[Chart] = field(default_factory=list)
+    hours: str = ""
+    """The JSON from which the page fills its table of one hour."""
 
 
 @dataclass(frozen=True)
@@ -41,9 +52,30 @@ class StudyPage:
     name: str
     summary: pd.DataFrame
     variants: list[VariantPage]
-    comparison: list[Chart]
-    data_notes: list[str]
-    scenario_notes: list[str]
-    fit: list[Chart]
-    diagnostics: dict[str, pd.DataFrame]
     provenance: dict[str, Any]
+    data_notes: list[str] = field(default_factory=list)
+    scenario_notes: list[str] = field(default_factory=list)
+    diagnostics: dict[str, pd.DataFrame] = field(default_factory=dict)
+    opening: Opening = Opening("")
+    comparison: list[Chart] = field(default_factory=list)
+    fit: list[Chart] = field(default_factory=list)
+
+    @property
+    def problem(self) -> str:
+        return self.provenance["config"].get("problem", "")
+
+    def row(self, variant: VariantPage) -> pd.Series:
+        return self.summary[self.summary["variant"] == variant.name].iloc[0]
+
+    def setting(self, variant: VariantPage, key: str) -> Any:
+        value = self.provenance["config"]
+        for part in key.split("."):
+            value = value.get(part) if isinstance(value, dict) else None
+        return self.provenance.get("variants", {}).get(variant.name, {}).get(key, value)
+
+    def rivals(self, variant: VariantPage) -> dict[str, VariantPage]:
+        """By method, with its own: the variants at its point of the sweep, and in its case."""
+        keys = [key for key in self.summary if key.startswith("sweep.") or key == "case"]
+        is_alike = (self.summary[keys] == self.row(variant)[keys]).all(axis=1)
+        rows = zip(self.summary["method"], self.variants, is_alike, strict=True)
+        return {method: rival for method, rival, is_rival in rows if is_rival}

@@ -1,11 +1,11 @@
 """Charts of generated scenarios against held-out history."""
 
-import numpy as np
+import altair as alt
 import pandas as pd
 
 from chancegrid.report.content import Chart
-from chancegrid.report.plot import BLUE, GREY, Axis, Items, Layer, Level, Line, Plot, style
-from chancegrid.report.render import draw
+from chancegrid.report.drawing import BLUE, GREY, RED, draw, legend
+from chancegrid.report.plots import along, curves, level
 
 MAX_SERIES = 12
 MAX_TOTALS = 8
@@ -16,81 +16,94 @@ CHARTED = ("quantiles", "ranks")
 def fit_charts(diagnostics: dict[str, pd.DataFrame]) -> list[Chart]:
     charts = []
     if "tails" in diagnostics:
-        ranks = list(diagnostics["ranks"].groupby("series", sort=False))[:MAX_TOTALS]
-        name, rows = ranks[0]
-        charts += [_reliability(ranks), _ranks(name, rows), _tails(name, diagnostics["tails"])]
+        ranks = _first_series(diagnostics["ranks"], MAX_TOTALS)
+        tails = diagnostics["tails"]
+        charts += [
+            _reliability(ranks),
+            _ranks(_first_series(ranks, 1)),
+            _tails(tails[tails["series"] == ranks["series"].iloc[0]]),
+        ]
     if "quantiles" in diagnostics:
-        charts.append(_quantiles(diagnostics["quantiles"]))
+        caption = "Quantiles from 1% to 99%. A sound model lies on the dashed line, tails included."
+        quantiles = _first_series(diagnostics["quantiles"], MAX_SERIES)
+        charts.append(_against_history("quantiles", caption, quantiles, "quantile (pu)", True))
         if len(pairs := diagnostics["correlations"].dropna()):
-            charts.append(_correlations(pairs))
+            is_in_time = pairs["with"] == "its next step"
+            pairs["series"] = is_in_time.map({False: "between sites", True: "step to step"})
+            caption = "Correlations, generated against held-out."
+            charts.append(_against_history("correlations", caption, pairs, "correlation", False))
     return charts
 
 
-def _against_diagonal(x_title: str, y_title: str, lines: list[Line]) -> Plot:
-    values = pd.Series(np.concatenate([np.r_[line.x, line.y] for line in lines]))
-    ends = [values.min(), values.max()]
-    diagonal = Line(ends, ends, colour=GREY, dash="dashed", is_guide=True)
-    return Plot(Axis(x_title), Axis(y_title), [diagonal, *lines])
+def _first_series(table: pd.DataFrame, count: int) -> pd.DataFrame:
+    return table[table["series"].isin(table["series"].unique()[:count])]
 
 
-def _reliability(ranks: list[tuple[str, pd.DataFrame]]) -> Chart:
-    lines = [
-        Line(rows["up to level"], rows["share"].cumsum(), name, width=1, marker_size=5, **style(i))
-        for i, (name, rows) in enumerate(ranks)
-    ]
-    plot = _against_diagonal("Level of the quantile (%)", "Real hours below it (%)", lines)
+def _diagonal(table: pd.DataFrame) -> alt.Chart:
+    ends = table[["x", "y"]].stack().agg(["min", "max"])
+    line = alt.Chart(pd.DataFrame({"x": ends, "y": ends}))
+    return line.mark_line(color=GREY, strokeDash=[4, 3]).encode(alt.X("x:Q"), alt.Y("y:Q"))
+
+
+def _against_history(
+    name: str, caption: str, rows: pd.DataFrame, what: str, is_joined: bool
+) -> Chart:
+    table = pd.DataFrame({"series": rows["series"], "x": rows["generated"], "y": rows["real"]})
+    x = along(f"Generated {what}")
+    return curves(name, caption, table, x, f"Held-out {what}", [_diagonal(table)], is_joined)
+
+
+def _reliability(ranks: pd.DataFrame) -> Chart:
+    below = ranks.groupby("series")["share"].cumsum()
+    table = ranks[["series"]].assign(x=100 * ranks["up to level"], y=100 * below)
     caption = "Reliability diagram of the held-out days. A calibrated model is on the dashed line."
-    return draw(plot, "reliability-diagram", caption)
+    x = along("Level of the quantile (%)")
+    title = "Real hours below it (%)"
+    return curves("reliability-diagram", caption, table, x, title, [_diagonal(table)])
 
 
-def _ranks(name: str, rows: pd.DataFrame) -> Chart:
-    width, ends, shares = 1 / len(rows), rows["up to level"], rows["share"]
-    title, edges = "Share of hours (%)", (ends - 0.95 * width, 0 * shares, ends - 0.05 * width)
-    layers: list[Layer] = [
-        Items("box", *edges, shares, readings={title: shares}, label=name, colour=BLUE),
-        Level("y", width, colour=GREY),
-    ]
-    plot = Plot(Axis("Rank of the real value (%)", limits=(0, 1)), Axis(title), layers)
-    caption = "Rank histogram. It is flat if the model is calibrated, and a U if it is too narrow."
-    return draw(plot, "rank-histogram", caption)
+def _ranks(ranks: pd.DataFrame) -> Chart:
+    width = 100 / len(ranks)
+    ends = 100 * ranks["up to level"]
+    columns = (
+        alt.Chart(pd.DataFrame({"x": ends - width, "x2": ends, "y": 100 * ranks["share"]}))
+        .mark_rect(color=BLUE, stroke="white")
+        .encode(
+            alt.X("x:Q", title="Rank of the real value (%)"),
+            alt.Y("y:Q", title="Share of hours (%)"),
+            alt.X2("x2"),
+            alt.Y2Datum(0),
+            tooltip=[alt.Tooltip("y:Q", title="Share of hours (%)", format=".1f")],
+        )
+    )
+    caption = (
+        f"Rank histogram of {ranks['series'].iloc[0]}. It is flat if the model is calibrated, and "
+        "a U if it is too narrow."
+    )
+    return draw("rank-histogram", caption, alt.layer(columns, level("y", width)), ranks)
 
 
-def _tails(name: str, tails: pd.DataFrame) -> Chart:
-    own = tails[(tails["series"] == name) & (tails["month"] != "all")]
-    months, title = pd.Index(own["month"].unique()), "Hours in the tail (%)"
-    columns = {title: "rate", "Lower bound (%)": "lower", "Upper bound (%)": "upper"}
-    layers: list[Layer] = [Level("y", 0.05, colour=GREY)]
-    for i, tail in enumerate(("below 5%", "above 95%")):
-        rows, look = own[own["tail"] == tail], style(i)
-        x = months.get_indexer(rows["month"]) + 0.24 * (i - 0.5)
-        reach = np.c_[rows["lower"], rows["upper"], np.full(len(rows), np.nan)].ravel()
-        layers.append(Line(x.repeat(3), reach, colour=look["colour"], is_guide=True))
-        readings = {key: rows[column] for key, column in columns.items()}
-        look |= {"readings": readings, "label": f"{name} {tail}", "marker_size": 8}
-        layers.append(Items("dot", x, rows["rate"], **look))
-    plot = Plot(Axis.of_names(months, "Month", is_reversed=False), Axis(title), layers)
-    caption = "How often each 5% tail came true, by month, with 95% intervals."
-    return draw(plot, "tail-rates", caption)
-
-
-def _quantiles(quantiles: pd.DataFrame) -> Chart:
-    groups = list(quantiles.groupby("series", sort=False))[:MAX_SERIES]
-    lines = [
-        Line(rows["generated"], rows["real"], name, width=1, marker_size=5, **style(i))
-        for i, (name, rows) in enumerate(groups)
-    ]
-    plot = _against_diagonal("Generated quantile (pu)", "Held-out quantile (pu)", lines)
-    caption = "Quantiles from 1% to 99%. A sound model lies on the dashed line, tails included."
-    return draw(plot, "quantiles", caption)
-
-
-def _correlations(pairs: pd.DataFrame) -> Chart:
-    in_time = pairs["with"] == "its next step"
-    kinds = {"between sites": pairs[~in_time], "step to step": pairs[in_time]}
-    lines = [
-        Line(rows["generated"], rows["real"], label, dash="none", **style(i))
-        for i, (label, rows) in enumerate(kinds.items())
-        if len(rows)
-    ]
-    plot = _against_diagonal("Generated correlation", "Held-out correlation", lines)
-    return draw(plot, "correlations", "Correlations, generated against held-out.")
+def _tails(tails: pd.DataFrame) -> Chart:
+    names = ["below 5%", "above 95%"]
+    table = tails[(tails["month"] != "all") & tails["tail"].isin(names)]
+    title = "Hours in the tail (%)"
+    percent = {key: 100 * table[key] for key in ("rate", "lower", "upper")}
+    rows = alt.Chart(table[["month", "tail"]].assign(**percent)).encode(
+        alt.X("month:O", title="Month").axis(labelAngle=0, labelOverlap=True),
+        alt.Y("rate:Q", title=title),
+        alt.XOffset("tail:N"),
+        alt.Color("tail:N", legend=legend(names)).scale(domain=names, range=[BLUE, RED]),
+        tooltip=[
+            alt.Tooltip("month:N"),
+            alt.Tooltip("tail:N"),
+            alt.Tooltip("rate:Q", title=title, format=".1f"),
+        ],
+    )
+    shape = alt.Shape("tail:N", legend=legend(names)).scale(domain=names)
+    chart = alt.layer(
+        rows.mark_rule().encode(alt.Y("lower:Q", title=title), alt.Y2("upper")),
+        rows.mark_point(filled=True, size=60, opacity=1).encode(shape),
+        level("y", 5),
+    )
+    caption = f"How often each 5% tail of {tails['series'].iloc[0]} came true, with 95% intervals."
+    return draw("tail-rates", caption, chart, table)

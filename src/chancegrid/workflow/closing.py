@@ -1,7 +1,8 @@
 """A study's result in the few lines that end a run."""
 
+from chancegrid.report.assumptions import assumptions
 from chancegrid.report.content import StudyPage, VariantPage
-from chancegrid.report.opening import assumptions, headline
+from chancegrid.report.opening import headline
 from chancegrid.report.verdict import badge, verdict, warnings_of
 
 MAX_OTHERS = 4
@@ -15,7 +16,7 @@ def closing_lines(study: StudyPage) -> tuple[str, ...]:
     assumed = assumptions(study)
     lines = [
         f"{study.name}: {badge(first.result)} ({first.name})",
-        verdict(first.result, study.provenance["config"].get("problem", "")),
+        verdict(first.result, study.problem),
         *(f"warning: {warning}" for warning in warnings_of(first.result)),
         *(f"note: {note}" for note in assumed[:MAX_ASSUMPTIONS]),
     ]

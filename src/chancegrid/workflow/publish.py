@@ -8,11 +8,9 @@ from typing import Any
 
 import pandas as pd
 
-from chancegrid.report.comparison import comparison_charts
 from chancegrid.report.content import StudyPage, VariantPage
-from chancegrid.report.fit import CHARTED, fit_charts
+from chancegrid.report.engine import ADDRESS_SPACE_GB, can_draw
 from chancegrid.report.page import render
-from chancegrid.report.render import ADDRESS_SPACE_GB, can_draw
 from chancegrid.report.tables import csv_text, summary_row, summary_table
 from chancegrid.workflow.closing import closing_lines
 from chancegrid.workflow.outputs import OutputFolder, Written, read_record
@@ -46,40 +44,36 @@ def summarise(
     detailed_variants: int,
     folder: Path,
 ) -> Publication:
+    # Only this job needs Altair, which is slow to import.
+    from chancegrid.report.study import complete
+
     summary = summary_table([summary_row(**variant) for variant in variants])
     files: dict[str, str | bytes] = {
         "summary.csv": csv_text(summary),
         "metrics.json": _json({"variants": _metrics(summary)}),
         PROVENANCE: _json(provenance),
     }
-    draws = can_draw()
-    no_charts = [] if draws else [NO_CHARTS.format(ADDRESS_SPACE_GB, name)]
-    pages = []
-    for position, variant in enumerate(variants):
+    no_charts = [] if can_draw() else [NO_CHARTS.format(ADDRESS_SPACE_GB, name)]
+    for variant in variants:
         result = variant["result"]
-        is_detailed = position < detailed_variants
-        is_charted = draws and is_detailed and result.outcome.has_decision
-        charts = variant["charts"](result) if is_charted else []
         files |= dict(_table_file(f"{variant['name']}/", *each) for each in result.tables.items())
         files |= {f"{variant['name']}/{file}": text for file, text in result.files.items()}
-        files |= {f"{variant['name']}/{chart.name}.svg": chart.svg for chart in charts}
         files[f"{variant['name']}/{PROVENANCE}"] = _json(
             json.loads(variant["provenance"]) | {"versions": provenance["versions"]}
         )
-        pages.append(VariantPage.of(variant["name"], result, charts, is_detailed))
     page = StudyPage(
         name=name,
         summary=summary,
-        variants=pages,
-        comparison=comparison_charts(summary, list(provenance["sweep"])) if draws else [],
+        variants=[VariantPage(variant["name"], variant["result"]) for variant in variants],
         data_notes=list(
             dict.fromkeys(_without_folder(n) for notes in [no_charts, *data_notes] for n in notes)
         ),
         scenario_notes=list(scenario_notes),
-        fit=fit_charts(diagnostics) if draws else [],
-        diagnostics={key: table for key, table in diagnostics.items() if key not in CHARTED},
+        diagnostics=diagnostics,
         provenance={key: part for key, part in provenance.items() if key != "code"},
     )
+    page = complete(page, variants[0]["charts"], detailed_variants)
+    files |= {f"{v.name}/{chart.name}.svg": chart.svg for v in page.variants for chart in v.charts}
     files |= {f"figures/{chart.name}.svg": chart.svg for chart in [*page.comparison, *page.fit]}
     written = publish(folder, files, folder)
     kept = _keep_days(folder, summary, files)

@@ -106,9 +106,9 @@ def test_perfect_foresight_is_not_beaten_and_the_report_names_another(every):
     totals = results.summary.set_index("method")["total_cost_usd"]
     assert totals["perfect-foresight"] <= 1.01 * totals.min()
     best = totals.drop("perfect-foresight").idxmin()
-    assert f"<code>{best}</code> is the cheapest here" in page
-    assert "running total" in page
-    assert "Cost against lost load" in page
+    answer = page.partition('<p class="answer">')[2].partition("</p>")[0]
+    assert f"<code>{best}</code>" in answer and "perfect-foresight" not in answer
+    assert all(f'data-chart="{name}"' in page for name in ("savings", "one-day", "cost-lost-load"))
 
 
 def test_the_opponent_is_the_best_share_on_earlier_days(every):

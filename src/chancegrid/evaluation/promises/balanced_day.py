@@ -22,7 +22,7 @@ from chancegrid.operation.constraints import constraints_of
 from chancegrid.operation.model import make_schedule
 from chancegrid.operation.overview import overview_tables
 from chancegrid.operation.system import System
-from chancegrid.operation.tables import describe_schedule
+from chancegrid.operation.tables import DECIMALS, describe_schedule
 from chancegrid.scenarios.model import Sample
 from chancegrid.solver.outcome import Outcome, Status, judge
 from chancegrid.system.schedule import RENEWABLES, Array, Dispatch, Schedule
@@ -89,6 +89,9 @@ def validate(
     distinct = f"Distinct commitments from the pilot and replications: {decision.distinct_count}."
     result = _with(result, {}, [distinct])
     result = _with(result, *tightening_evidence(pilot.own.sampled, pilot.untightened))
+    if "test_days" in baseline.tables:
+        usual_usd = baseline.tables["test_days"]["cost_usd"]
+        result.tables["test_days"]["deterministic_cost_usd"] = usual_usd
     return _with(result, *_compare(result, baseline))
 
 
@@ -110,6 +113,7 @@ def _test(case: Case, decision: Choice, test: Sample, held_out: Sample) -> Resul
     metrics, warnings = _expected_values(case, decision, days, float(worst.lost_mwh.max()))
     schedule = _at_forecast(subproblem, decision)
     tables = _tables(subproblem.case.system, schedule, decision, days, test)
+    tables["test_days"] = pd.DataFrame({"cost_usd": days.cost_usd.round(DECIMALS)})
     use = f" It uses {metrics['wind_use_share']:.1%} of the wind." * bool(case.wind)
     has_promise = terms.chance_constraint or terms.promise_count > 1
     unconstrained = "`chance_constraint` is off: reliability is measured, but has no target."

@@ -1,33 +1,25 @@
 """The report's charts of a morning run."""
 
-import pandas as pd
-
 from chancegrid.evaluation.result import Result
+from chancegrid.report.clock import Clock
 from chancegrid.report.content import Chart
-from chancegrid.report.plot import BLACK, Axis, Layer, Line, Plot, style
+from chancegrid.report.drawing import BLACK
+from chancegrid.report.plots import profile
 from chancegrid.report.problems.multi_area import reliability_chart
-from chancegrid.report.render import draw
 from chancegrid.report.schedule import schedule_charts
 
 
 def charts(result: Result) -> list[Chart]:
     tables = result.tables
+    clock = Clock.of(tables["net_load"])
+    reserve = tables["reserve"]
+    lines = {"spinning": reserve["spinning_mw"], "standing by": reserve["standby_mw"]}
+    if reserve["required_mw"].notna().any():
+        lines["required"] = reserve["required_mw"]
+    caption = "The reserve that is required, and that is held."
+    title = "Upward reserve (MW)"
     return [
         *schedule_charts(tables),
-        _reserve(tables["reserve"]),
-        reliability_chart(tables["reliability"]),
+        profile("reserve", caption, clock, title, lines, colours={"required": BLACK}),
+        reliability_chart(tables["reliability"], clock),
     ]
-
-
-def _reserve(reserve: pd.DataFrame) -> Chart:
-    hours = reserve.index + 1
-    layers: list[Layer] = [
-        Line(hours, reserve["spinning_mw"], "spinning", shape="hourly", **style(0)),
-        Line(hours, reserve["standby_mw"], "standing by", shape="hourly", **style(1)),
-    ]
-    if reserve["required_mw"].notna().any():
-        layers.append(
-            Line(hours, reserve["required_mw"], "required", BLACK, "dashed", shape="hourly")
-        )
-    plot = Plot(Axis.of_hours(len(hours)), Axis("Upward reserve (MW)"), layers)
-    return draw(plot, "reserve", "The reserve that is required, and that is held.")

@@ -3,61 +3,52 @@
 import pandas as pd
 
 from chancegrid.evaluation.result import Result
+from chancegrid.report.clock import Clock
 from chancegrid.report.content import Chart
-from chancegrid.report.plot import Axis, Layer, Level, Line, Plot, style
-from chancegrid.report.render import draw
-from chancegrid.report.schedule import schedule_charts
+from chancegrid.report.drawing import BLACK
+from chancegrid.report.plots import heat_map, profile
+from chancegrid.report.schedule import by_hour, schedule_charts
 
 
 def charts(result: Result) -> list[Chart]:
-    areas = result.tables["areas"]
-    return [
-        *schedule_charts(result.tables),
-        reliability_chart(result.tables["reliability"]),
-        draw(
-            _by_area(
-                areas,
-                {"reserve_up_share": "upward", "reserve_down_share": "downward"},
-                "Reserve over load (%)",
-            ),
-            "reserve",
-            "Each area's reserve at the forecast, as its rule counts it.",
-        ),
-        draw(
-            _by_area(
-                areas,
-                {"lost_load_mw": "lost load", "curtailment_mw": "curtailment"},
-                "Mean over test scenarios (MW)",
-            ),
-            "redispatch",
-            "What redispatch within the reserves and ties cannot avoid.",
-        ),
-    ]
+    tables = result.tables
+    clock = Clock.of(tables["net_load"])
+    areas = tables["areas"]
+    areas = areas.assign(
+        up_mw=areas["reserve_up_share"] * areas["load_mw"],
+        down_mw=areas["reserve_down_share"] * areas["load_mw"],
+    )
+    drawn = [*schedule_charts(tables), reliability_chart(tables["reliability"], clock)]
+    reserve_mw = _by_area(areas, {"up_mw": "upward", "down_mw": "downward"})
+    caption = "Each area's reserve at the forecast, as its rule counts it."
+    drawn.append(heat_map("reserve", caption, clock, reserve_mw, "Reserve (MW)"))
+    harm_mw = _by_area(areas, {"lost_load_mw": "lost load", "curtailment_mw": "curtailed"})
+    if harm_mw.any(axis=None):
+        caption = "What redispatch cannot avoid, as a mean over the test scenarios."
+        drawn.append(heat_map("redispatch", caption, clock, harm_mw, "Power (MW)"))
+    return drawn
 
 
-def reliability_chart(table: pd.DataFrame) -> Chart:
-    layers: list[Layer] = []
-    for i, (direction, rows) in enumerate(table.groupby("direction", sort=False)):
-        hours, history = rows["hour"], rows["reliability_history"]
-        layers.append(Line(hours, rows["reliability"], f"{direction}ward, test", **style(i)))
-        if history.notna().any():
-            label = f"{direction}ward, history"
-            layers.append(Line(hours, history, label, dash="none", is_hollow=True, **style(i)))
+def reliability_chart(table: pd.DataFrame, clock: Clock) -> Chart:
+    lines = {
+        f"{direction}ward, {sample}": 100 * rows[column]
+        for direction, rows in table.groupby("direction", sort=False)
+        for sample, column in {"test": "reliability", "history": "reliability_history"}.items()
+        if rows[column].notna().any()
+    }
     if pd.notna(target := table["target"].iloc[0]):
-        layers.append(Level("y", target, "target"))
-    plot = Plot(Axis.of_hours(len(hours)), Axis("The reserve holds (%)"), layers)
+        lines["target"] = 100 * target
     caption = (
         "Reliability by hour. A single hour of held-out history is noisy: trust the pooled figure."
     )
-    return draw(plot, "reliability", caption)
+    title = "The reserve holds (%)"
+    return profile("reliability", caption, clock, title, lines, colours={"target": BLACK})
 
 
-def _by_area(table: pd.DataFrame, kinds: dict[str, str], title: str) -> Plot:
-    layers = []
-    for i, (area, rows) in enumerate(table.groupby("area", sort=False)):
-        first, second = ((rows["hour"], rows[c], f"area {area}, {k}") for c, k in kinds.items())
-        layers += [
-            Line(*first, **style(i)),
-            Line(*second, dash="dotted", is_hollow=True, **style(i)),
-        ]
-    return Plot(Axis.of_hours(table["hour"].max()), Axis(title), layers)
+def _by_area(areas: pd.DataFrame, kinds: dict[str, str]) -> pd.DataFrame:
+    rows = {
+        f"area {area}, {kind}": values
+        for column, kind in kinds.items()
+        for area, values in by_hour(areas, "area", column).items()
+    }
+    return pd.DataFrame(rows).T.rename_axis("row")

@@ -3,9 +3,10 @@
 import pandas as pd
 
 from chancegrid.evaluation.result import Result
+from chancegrid.report.clock import Clock
 from chancegrid.report.content import Chart
-from chancegrid.report.plot import BLACK, RED, Axis, Band, Layer, Line, Plot, style
-from chancegrid.report.render import draw
+from chancegrid.report.drawing import BLACK, RED
+from chancegrid.report.plots import along, curves, profile
 from chancegrid.report.schedule import schedule_charts
 
 MAX_FARMS = 10
@@ -13,56 +14,43 @@ MAX_FARMS = 10
 
 def charts(result: Result) -> list[Chart]:
     tables = result.tables
+    drawn = schedule_charts(tables)
     if "wind" not in tables:
-        return schedule_charts(tables)
-    farms = list(tables["wind"].groupby("farm", sort=False))[:MAX_FARMS]
+        return drawn
+    clock = Clock.of(tables["net_load"])
     band = "proved band" if result.metrics["band_is_proved"] else "unproved band"
-    reserves = tables["schedule"].groupby("hour")[["reserve_up_mw", "reserve_down_mw"]].sum()
-    return [
-        *schedule_charts(tables),
-        *(
-            _farm(position, name, rows, band)
-            for position, (name, rows) in enumerate(farms, start=1)
-        ),
-        draw(_by_hour(reserves, "Reserve (MW)"), "reserves", "The reserve that is bought."),
-        draw(
-            _by_hour(tables["worst"].set_index("hour"), "Violation (MW)"),
-            "worst",
-            "What a worst wind in the box does. Others may do as much harm in other hours.",
-        ),
-        _convergence(tables["rounds"]),
-    ]
+    farms = list(tables["wind"].groupby("farm", sort=False))[:MAX_FARMS]
+    drawn += [_farm(f"farm-{i}", rows, band, clock) for i, (_, rows) in enumerate(farms, start=1)]
+    harm_mw = {
+        str(column).removesuffix("_mw"): values
+        for column, values in tables["worst"].filter(like="_mw").items()
+    }
+    caption = "What a worst wind in the box does. Others may do as much harm in other hours."
+    drawn.append(profile("worst", caption, clock, "Violation (MW)", harm_mw))
+    return [*drawn, _convergence(tables["rounds"])]
+
+
+def _farm(name: str, rows: pd.DataFrame, band: str, clock: Clock) -> Chart:
+    caption = (
+        f"Farm {rows['farm'].iloc[0]}: the box of winds that it must face, and the {band} with no "
+        "curtailment and no shedding."
+    )
+    lines = {"forecast": rows["forecast_mw"], "a worst wind": rows["worst_mw"]}
+    bands = {
+        "box": (rows["box_lower_mw"], rows["box_upper_mw"]),
+        band: (rows["band_lower_mw"], rows["band_upper_mw"]),
+    }
+    colours = {"box": "#dddddd", "forecast": BLACK, "a worst wind": RED}
+    return profile(name, caption, clock, "Available power (MW)", lines, bands, colours)
 
 
 def _convergence(rounds: pd.DataFrame) -> Chart:
-    seconds = rounds["seconds"]
-    layers = [
-        Line(seconds, rounds[f"{side}_usd"], f"{side} bound", shape="step-after", **style(i))
-        for i, side in enumerate(("lower", "upper"))
-    ]
-    plot = Plot(Axis("Time (s)"), Axis("Cost ($)"), layers)
-    return draw(plot, "convergence", "Both bounds, round by round.")
-
-
-def _farm(position: int, name: str, rows: pd.DataFrame, band: str) -> Chart:
-    hours = rows["hour"]
-    layers: list[Layer] = [
-        Band(hours, rows["band_lower_mw"], rows["band_upper_mw"], band),
-        Line(hours, rows["box_upper_mw"], "top of the box", BLACK, "dashed"),
-        Line(hours, rows["box_lower_mw"], "bottom of the box", BLACK, "dotted"),
-        Line(hours, rows["forecast_mw"], "forecast"),
-        Line(hours, rows["worst_mw"], "a worst wind", RED, "none", "X"),
-    ]
-    return draw(
-        Plot(Axis.of_hours(len(hours)), Axis("Available power (MW)"), layers),
-        f"farm-{position}",
-        f"Farm {name}: its box, and the {band} with no curtailment and no shedding.",
+    table = pd.concat(
+        pd.DataFrame(
+            {"series": f"{side} bound", "x": rounds["seconds"], "y": rounds[f"{side}_usd"]}
+        )
+        for side in ("lower", "upper")
     )
-
-
-def _by_hour(table: pd.DataFrame, title: str) -> Plot:
-    layers = [
-        Line(table.index, table[column], column.rpartition("_")[0].replace("_", " "), **style(i))
-        for i, column in enumerate(table)
-    ]
-    return Plot(Axis.of_hours(len(table)), Axis(title), layers)
+    caption = "Both bounds on the cost, round by round."
+    x = along("Solve time (s)")
+    return curves("convergence", caption, table, x, "Cost ($)", interpolate="step-after")

@@ -16,6 +16,7 @@ from chancegrid.own_code import syntax_of, syntax_sha256
 PACKAGE = Path(__file__).parents[2]
 # The libraries that can change a result, by import name, with their names on the package index.
 LIBRARIES = {
+    "altair": "altair",
     "chardet": "chardet",
     "clarabel": "clarabel",
     "highspy": "highspy",

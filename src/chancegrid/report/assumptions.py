@@ -1,0 +1,78 @@
+"""What a study's answer rests on."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+from chancegrid.evaluation.result import Result
+from chancegrid.report.content import StudyPage
+from chancegrid.report.opening import headline
+
+SCENARIOS = {
+    "calibrated": "The day's forecast errors are like those of the days before it.",
+    "forecast-error": "The day's forecast errors are like those of the history.",
+    "normal": "Forecast errors are normal.",
+    "lognormal": "The uncertain series are lognormal, and no forecast is used.",
+    "history": "Each step varies as it did in the history, and no forecast is used.",
+    "resampled": "The future repeats whole periods of the history.",
+}
+
+
+def assumptions(study: StudyPage) -> list[str]:
+    """All that was supplied or simplified on the way to the headline verdict."""
+    notes = [*headline(study).result.assumptions, *study.scenario_notes, *study.data_notes]
+    return list(dict.fromkeys(notes))
+
+
+def key_assumptions(study: StudyPage) -> list[str]:
+    """Those and the model's own, with what matters most first."""
+    first = headline(study)
+    setting = partial(study.setting, first)
+    is_synthetic = any(dataset["is_synthetic"] for dataset in study.provenance["datasets"].values())
+    is_plan = study.problem == "planning"
+    of_system = _of_feeder(setting, first.result) if is_plan else _of_operation(setting)
+    notes = [
+        "Some series are synthetic, so the figures describe no real system." * is_synthetic,
+        *first.result.assumptions,
+        " ".join(_of_scenarios(setting)),
+        " ".join(of_system),
+        *assumptions(study),
+    ]
+    return list(dict.fromkeys(filter(None, notes)))
+
+
+def _of_scenarios(setting: Callable[[str], Any]) -> Iterator[str]:
+    if setting("scenarios.file") or setting("scenarios.function"):
+        yield "Your own scenarios are taken as the truth."
+    elif model := setting("scenarios.model"):
+        yield SCENARIOS.get(model, f"The future is like the `{model}` model of the history.")
+    if setting("scenarios.independent"):
+        yield "Sites and steps vary independently."
+
+
+def _of_feeder(setting: Callable[[str], Any], result: Result) -> Iterator[str]:
+    if setting("resolution") != "hour":
+        yield "Each week is taken at its mean, so daily peaks and calm hours are not seen."
+    if "plan.dss" not in result.files:
+        yield "The feeder's phases are balanced."
+    yield "Nothing on the feeder fails."
+
+
+def _of_operation(setting: Callable[[str], Any]) -> Iterator[str]:
+    if setting("problem") == "backtest":
+        yield "Steps are one hour long, and each day is committed at its midnight."
+    if setting("reserve_rule") == "tie-capacity":
+        yield "Reserve moves freely within an area, and a tie counts as reserve."
+    else:
+        yield "Flows are DC."
+    if setting("problem") in ("multi-area", "day-ahead"):
+        yield "The promise is for each hour on its own."
+    if setting("problem") == "robust":
+        yield "Load is as forecast."
+    if setting("simulation.outages"):
+        yield "Units fail at their outage rates."
+    elif count := setting("lost_units"):
+        yield f"Any one of the {count} largest units may fail."
+    else:
+        yield "No unit fails."
+    yield "Any one line may fail." if setting("security") == "n-1" else "No line fails."
