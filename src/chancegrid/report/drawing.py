@@ -44,10 +44,13 @@ CONFIG = {
 }
 NOT_IN_XML = re.compile("[\x00-\x09\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
 
-alt.data_transformers.register(
-    "chancegrid",
-    lambda table: {"values": json.loads(table.to_json(orient="records", double_precision=6))},
-)
+
+def _records(table: Any, **_: Any) -> Any:
+    """Unlike Altair's own transformer, it takes any number of rows, and keeps them short."""
+    return {"values": json.loads(table.to_json(orient="records", double_precision=6))}
+
+
+alt.data_transformers.register("chancegrid", _records)
 
 
 def draw(
