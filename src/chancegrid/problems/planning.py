@@ -109,7 +109,8 @@ class PlanningStudy(Design, ChanceStudy):
         return Function(f"{HERE}.charts:charts")
 
     def plan(self, method: str, inputs: Inputs) -> Job:
-        grid, scenarios = inputs.grid(self), self._scenarios(inputs)
+        grid = inputs.grid(self)
+        scenarios = self._scenarios(inputs)
         design = Design(**{name: getattr(self, name) for name in Design.model_fields})
         if self.is_hourly and (script := inputs.script(self)):
             return self._plan_circuit(script, inputs, grid, scenarios, design)
@@ -218,7 +219,8 @@ class PlanningStudy(Design, ChanceStudy):
                 sources[kind] = source
                 spec[kind] = prepare(source, [s for _, own, s in self._followed if own == kind])
         if self.load:
-            sources["load"], spec["load"] = self.load, prepare(self.load, ())
+            sources["load"] = self.load
+            spec["load"] = prepare(self.load, ())
         settings = self.scenarios.model_copy(update={"sampling": "monte-carlo"})
         step_h: Literal[1, 168] = 1 if self.is_hourly else 168
         return job(
@@ -247,7 +249,8 @@ class PlanningStudy(Design, ChanceStudy):
             sampling=self.scenarios.sampling,
         )
         if count := self.centres or (HOURLY_CENTRES if self.is_hourly else None):
-            function, name = "scenarios.reduce:reduce", f"{count} centres"
+            function = "scenarios.reduce:reduce"
+            name = f"{count} centres"
             cost_sample = job("reduce", name, function, sample=train, count=count, seed=self.seed)
         return train, cost_sample
 

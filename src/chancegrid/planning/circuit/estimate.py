@@ -59,7 +59,9 @@ class Estimate:
         """[day, hour of sun]: the worst excess, which is negative where every limit holds."""
         amps, moved = self._settle(output_mw)
         is_sunny = self._base.sun > 0
-        amps, moved, places = amps[is_sunny], moved[is_sunny], self._base.places[is_sunny]
+        amps = amps[is_sunny]
+        moved = moved[is_sunny]
+        places = self._base.places[is_sunny]
         is_solved = np.isfinite(amps)
         amps = np.where(is_solved, amps, 0)
         # All rows are looked at in a few of the brighter hours.
@@ -85,10 +87,14 @@ class Estimate:
 
     def _settle(self, output_mw: Array) -> tuple[Phasors, Array]:
         """The site's current, and by how many steps each tap differs from that without it."""
-        base, rules, rows = self._base, self._linear.rules, self._linear.control_rows
-        per_amp, per_tap = self._site.rows[rows], self._linear.per_tap[:, rows]
+        base = self._base
+        rules = self._linear.rules
+        rows = self._linear.control_rows
+        per_amp = self._site.rows[rows]
+        per_tap = self._linear.per_tap[:, rows]
         volts_per_step = rules.setpoint_v * rules.step
-        amps, moved = np.zeros(output_mw.shape, dtype=complex), np.zeros(base.taps.shape)
+        amps = np.zeros(output_mw.shape, dtype=complex)
+        moved = np.zeros(base.taps.shape)
         taps = base.dawn_taps.copy()
         for hour in range(output_mw.shape[1]):
             days = np.flatnonzero(base.sun[:, hour])

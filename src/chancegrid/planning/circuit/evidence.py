@@ -71,7 +71,8 @@ def validate_circuit(
 ) -> Result:
     """`circuit` has the arguments of `load_circuit`."""
     model = load_circuit(**circuit)
-    design, plan = model.design, decision.plan
+    design = model.design
+    plan = decision.plan
     table = plan_table(design, plan)
     raise_on(list(_check_plan(model, plan, table)))
     operator = Operator(model, plan)
@@ -193,7 +194,9 @@ def replay_script(circuit: CircuitModel, plan: Plan, days: Array) -> ReplayScrip
 
 def _summarise(operator: Operator, days: Iterable[Day]) -> Run:
     limits = operator.circuit.limits
-    holds, costs, spans = [], [], []
+    holds = []
+    costs = []
+    spans = []
     broken_days = np.zeros(len(limits.names))
     worst = np.zeros(len(limits.names))
     for day in days:

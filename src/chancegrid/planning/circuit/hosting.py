@@ -120,7 +120,8 @@ class _Study:
             )
         phasors = np.zeros(shape, dtype=np.complex64)
         padded = np.zeros((len(self._days), max(map(len, self._days))))
-        places, taps = padded.astype(int), np.zeros((*padded.shape, len(linear.control_rows)))
+        places = padded.astype(int)
+        taps = np.zeros((*padded.shape, len(linear.control_rows)))
         broken_hours = np.zeros(len(self._limits.names))
         worst = np.zeros(len(self._limits.names))
         place = failures = dusk = 0
@@ -133,7 +134,8 @@ class _Study:
             for k, hour in enumerate(hours):
                 excess = self._limits.excess(engine.settle(self._multipliers[hour]))
                 phasors[:, place] = linear.read()
-                padded[day, k], places[day, k] = sun[hour], place
+                padded[day, k] = sun[hour]
+                places[day, k] = place
                 taps[day, k] = self._steps(engine.state)
                 failures += bool(excess.any())
                 broken_hours += excess > 0
@@ -164,9 +166,12 @@ class _Study:
         return near.capacity_mw, near.curtailed_mw, near.limit
 
     def _is_alike(self, injection: Injection, near: _Answer) -> bool:
-        count, share = len(self._limits.nodes), ALIKE[self.way]
-        voltages, currents = slice(count), slice(count, count + len(self._linear.elements))
-        here, there = injection.rows, near.rows
+        count = len(self._limits.nodes)
+        share = ALIKE[self.way]
+        voltages = slice(count)
+        currents = slice(count, count + len(self._linear.elements))
+        here = injection.rows
+        there = near.rows
         if abs(here[voltages] - there[voltages]).max() > share * abs(there[voltages].real).max():
             return False
         # It may lie behind a line that its neighbour's output does not cross.
@@ -179,7 +184,8 @@ class _Study:
         estimate = Estimate(self._base, self._linear, self._limits, injection)
         estimate.watched |= near.watched if near else set()
         inherited = set(estimate.watched)
-        sun, deciding = self._base.sun, []
+        sun = self._base.sun
+        deciding = []
 
         def seems_to_hold(capacity_mw: float) -> bool:
             holds = bool((estimate.margins(capacity_mw * sun) > 0).sum() <= self._may_fail)
@@ -207,7 +213,9 @@ class _Study:
         return f"rating of {self._limits.elements[self._linear.elements[row - len(nodes)]]}"
 
     def _confirm(self, site: Site, estimate: Estimate, guess_mw: float) -> tuple[float, str]:
-        engine, limits, sun = self.circuit.engine, self._limits, self._base.sun
+        engine = self.circuit.engine
+        limits = self._limits
+        sun = self._base.sun
         solar = generator(self.circuit, "generator.study_solar", *site, 1, "study_solar")
         engine.load([*self._commands, solar], limits, self._shapes)
         engine.settle(self._multipliers[0])
@@ -239,11 +247,13 @@ class _Study:
     def _with_curtailment(self, estimate: Estimate, firm_mw: float) -> float:
         """As a multiple of the capacity without, from each hour's estimated headroom."""
         sun = self._base.sun
-        low, high = np.zeros(sun.shape), np.where(sun > 0, 4 * firm_mw * sun.max(), 0)
+        low = np.zeros(sun.shape)
+        high = np.where(sun > 0, 4 * firm_mw * sun.max(), 0)
         for _ in range(HALVINGS):
             middle = (low + high) / 2
             fails = estimate.margins(middle) > 0
-            low, high = np.where(fails, low, middle), np.where(fails, middle, high)
+            low = np.where(fails, low, middle)
+            high = np.where(fails, middle, high)
         share = self._hosting.curtailed_share
         return with_curtailment(low[sun > 0], sun[sun > 0], self._may_fail, share) / firm_mw
 
@@ -262,7 +272,8 @@ def _largest(
     """Walk from the guess in growing steps until the answer is bracketed, and then bisect."""
     least_mw, most_mw = RANGE_MW
     mw = min(max(guess_mw, least_mw), most_mw)
-    low, high = 0.0, np.inf
+    low = 0.0
+    high = np.inf
     while high > (1 + precision) * low:
         if holds(mw):
             low = mw

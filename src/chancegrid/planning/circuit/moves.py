@@ -114,7 +114,8 @@ class Moves:
 
     def _breaches(self, excess: Array) -> list[Breach]:
         """The worst of each kind behind each regulator, the gravest first."""
-        circuit, limits = self.circuit, self.circuit.limits
+        circuit = self.circuit
+        limits = self.circuit.limits
         held = {regulator.bus for regulator in circuit.regulators}
         worst: dict[object, Breach] = {}
         for index in np.argsort(-excess, kind="stable")[: np.count_nonzero(excess)].tolist():

@@ -70,10 +70,12 @@ class Operator:
         lowest, wanted, highest = self._cheapest(values)
         if self._schedule is None:
             return self._run(values, lowest, wanted, highest)
-        engine, stores = self.circuit.engine, self._is_store
+        engine = self.circuit.engine
+        stores = self._is_store
         start = engine.state
         net_mw = self._net_mw(values) - wanted @ self._mw
-        least, most = lowest[:, stores], highest[:, stores]
+        least = lowest[:, stores]
+        most = highest[:, stores]
         for passes_left in reversed(range(STORE_PASSES)):
             wanted[:, stores] = planned = self._schedule.solve(net_mw, least, most)
             if not passes_left:
@@ -129,7 +131,8 @@ class Operator:
         return lowest, wanted, highest
 
     def _run(self, values: Array, lowest: Array, wanted: Array, highest: Array) -> Day:
-        engine, limits = self.circuit.engine, self.circuit.limits
+        engine = self.circuit.engine
+        limits = self.circuit.limits
         outputs = wanted.copy()
         has_room = np.asarray((lowest < highest).any(axis=1))
         readings = []
@@ -147,7 +150,8 @@ class Operator:
         self, now: Array, wanted: Array, ends: tuple[Array, Array], before: State, excess: Array
     ) -> tuple[Array, Reading]:
         """The nearest outputs that keep all limits, or else those that break them least."""
-        engine, limits = self.circuit.engine, self.circuit.limits
+        engine = self.circuit.engine
+        limits = self.circuit.limits
         tried: dict[bytes, Reading] = {}
         margin = np.where(excess > 0, MARGIN_PU, 0.0)
         margin[-2:] = 0  # An export limit of zero leaves no room, and a solution has none.
@@ -164,7 +168,8 @@ class Operator:
                 low, high = (middle, high) if severity(start + middle * way) else (low, middle)
             return high
 
-        best, least = wanted, float(np.linalg.norm(excess + margin))
+        best = wanted
+        least = float(np.linalg.norm(excess + margin))
         is_low = len(limits.nodes) <= excess.argmax() < 2 * len(limits.nodes)
         for end in ends[::-1] if is_low else ends:
             for moving in (~self._is_store, self._is_store):
@@ -177,9 +182,12 @@ class Operator:
                     if (found := severity(start + step * way)) >= least:
                         break
                     if not found:
-                        best, least = start + least_enough(start, way, low, step) * way, 0.0
+                        best = start + least_enough(start, way, low, step) * way
+                        least = 0.0
                         break
-                    best, least, low = start + step * way, found, step
+                    best = start + step * way
+                    least = found
+                    low = step
         if best.tobytes() not in tried:
             severity(best)
         return best, tried[best.tobytes()]

@@ -235,7 +235,8 @@ def _loads(circuit: CircuitModel, shapes: Sequence[str]) -> Iterator[str]:
     for part in circuit.solved.shunts:
         if part.name.startswith("load."):
             by_bus.setdefault(part.bus, []).append((part.name, part.nominal_mva))
-    adjust, growth = circuit.design.adjust, circuit.design.growth
+    adjust = circuit.design.adjust
+    growth = circuit.design.growth
     grown = (1 + growth.share_per_year) ** growth.years
     yield "set loadmult=1"
     for position, bus in enumerate(circuit.buses):
@@ -262,7 +263,8 @@ def _power(mva: complex) -> str:
 
 def _generators(circuit: CircuitModel, shapes: Sequence[str]) -> Iterator[str]:
     """The script's own, and the study's `rooftop`."""
-    design, feeder = circuit.design, circuit.feeder
+    design = circuit.design
+    feeder = circuit.feeder
     own = {part.name for part in circuit.solved.shunts}
     for name in sorted(own & {*design.existing.left_out, *design.dispatchable}):
         yield f"edit {name} enabled=no"

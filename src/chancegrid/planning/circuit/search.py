@@ -206,7 +206,8 @@ class Search:
                 for other in self._moves.mending(plan, excess, is_wide)
                 if (usd := building_usd(design, other)) < most_usd
             ]
-            best, best_rate = None, 0.0
+            best = None
+            best_rate = 0.0
             for step_usd, other in sorted(steps, key=lambda step: step[0]):
                 least_gain = max(LEAST_GAIN * severity, best_rate * step_usd)
                 if least_gain >= severity:
@@ -214,7 +215,8 @@ class Search:
                 if (
                     gain := severity - self._severity(other, severity - least_gain, plan)
                 ) > least_gain:
-                    best, best_rate = other, gain / step_usd
+                    best = other
+                    best_rate = gain / step_usd
                     if gain > AMPLE_GAIN * severity:
                         break
             if best is None and (is_wide or most_usd < np.inf):

@@ -83,7 +83,8 @@ class Sensitivities:
 
     def linearise(self) -> None:
         """Take the present solution as the point of reference."""
-        dss, engine = self._circuit, self._model.engine
+        dss = self._circuit
+        engine = self._model.engine
         self._reference = self.read()
         admittance, from_voltages = self._network()
         self._factors = splu(admittance)
@@ -135,7 +136,8 @@ class Sensitivities:
         return sparse.csc_matrix(_matrix(admittances, count) + leak), _matrix(readings, count)
 
     def _control(self, name: str) -> tuple[dict[int, complex], tuple[float, ...]]:
-        control, transformer = self._circuit.RegControls, self._circuit.Transformers
+        control = self._circuit.RegControls
+        transformer = self._circuit.Transformers
         control.Name = name
         transformer.Name = control.Transformer
         transformer.Wdg = control.TapWinding

@@ -38,7 +38,8 @@ def bus_table(
     circuit: CircuitModel, plan: Plan, lowest_pu: Array, median_pu: Array, highest_pu: Array
 ) -> pd.DataFrame:
     """The voltages are by node. A bus gets the range of its phases."""
-    feeder, names = circuit.feeder, circuit.buses
+    feeder = circuit.feeder
+    names = circuit.buses
     nodes = pd.DataFrame({"low": lowest_pu, "median": median_pu, "high": highest_pu}, dtype=float)
     by_bus = nodes.groupby(_node_buses(circuit)).agg(
         {"low": "min", "median": "mean", "high": "max"}
@@ -88,8 +89,10 @@ class Recorder:
         self._by_day: list[dict[str, object]] = []
 
     def add(self, day: Day) -> Day:
-        circuit, devices = self._operator.circuit, self._operator.devices
-        values, loads = self._hours.held_out[len(self._by_day)], circuit.feeder.loads
+        circuit = self._operator.circuit
+        devices = self._operator.devices
+        values = self._hours.held_out[len(self._by_day)]
+        loads = circuit.feeder.loads
         output = day.outputs * [device.rating for device in devices]
         kinds = np.array([device.kind for device in devices], dtype=str)
         stores = [device for device in devices if device.kind == "storage"]
@@ -146,7 +149,8 @@ class Recorder:
         return pd.DataFrame(powers | {"shed_mw": 0.0} | with_source)
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        times, names = self._hours.times["time"], self._operator.circuit.buses
+        times = self._hours.times["time"]
+        names = self._operator.circuit.buses
         hours = pd.concat(self._by_hour, ignore_index=True).round(DECIMALS) + 0.0
         hours.insert(0, "time", times.array)
         days = pd.DataFrame(self._by_day).round(DECIMALS)

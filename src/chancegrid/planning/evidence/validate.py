@@ -42,7 +42,8 @@ def validate(
     made_up: tuple[str, ...] = (),
 ) -> Result:
     """With `means_only`, the hours of a weekly study's held-out weeks do not decide its verdict."""
-    outcome, design = decision.outcome, decision.feeder.design
+    outcome = decision.outcome
+    design = decision.feeder.design
     existing = decision.feeder.existing
     tables = {} if hosting is None else {"hosting": hosting}
     if decision.plan is None or outcome.objective is None:
@@ -78,7 +79,8 @@ def validate(
     costs, error_usd = _test_costs(recourse, simulation, test, notes)
     if design.is_hourly:
         tables["options"], savings, more = compare(decision, reliability, wires, test, held_out)
-        metrics, notes = {"capital_usd": capital_usd} | savings | metrics, notes + more
+        metrics = {"capital_usd": capital_usd} | savings | metrics
+        notes = notes + more
         if hours and history:
             tables |= replay_tables(recourse, hours, history)
         if hours and hours.fitted is not None:
@@ -90,7 +92,8 @@ def validate(
         metrics |= replay_weeks(recourse, hours)
         if metrics.get("hourly_periods_served_share", 1) < target and not means_only:
             doubts.append(wording.FAILS_BY_THE_HOUR)
-    operating_usd, costs = sum(costs.values()), {"building": building_usd} | costs
+    operating_usd = sum(costs.values())
+    costs = {"building": building_usd} | costs
     return Result(
         outcome,
         decision=" ".join(wording.summarise(plan, metrics, made_up)),
@@ -132,7 +135,8 @@ def _test_costs(
     recourse: Recourse, simulation: Simulation, test: Sample, notes: list[str]
 ) -> tuple[dict[str, float], float]:
     """The mean of each kind of operating cost, and the standard error of their sum."""
-    design, control = recourse.feeder.design, None
+    design = recourse.feeder.design
+    control = None
     by_kind = dict(simulation.costs_usd)
     if simulation.correction_usd.any():
         by_kind["AC correction"] = simulation.correction_usd
