@@ -1,7 +1,8 @@
 """Plans and hosting capacity on the IEEE feeders with the CityLearn homes, against OpenDSS alone.
 
 Usage: python benchmarks/circuits.py plan|hosting|bisection FEEDER..., of 13, 34, 123 and 8500.
-`CHANCEGRID_MIRROR` must hold the feeders and the homes. Times are CPU seconds.
+`CHANCEGRID_MIRROR` must hold the feeders and the homes. Times are CPU seconds, and so
+is the search's time limit, so that a busy machine does not end it early.
 """
 
 import logging
@@ -12,9 +13,10 @@ import tempfile
 import time
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
-from harness import last_job, runner
-from planning import NO_LIMIT, on_cpu
+from harness import UNTUNED_SEEDS, last_job, runner
+from planning import on_cpu
 
 import numpy as np  # isort: skip
 
@@ -45,13 +47,19 @@ def new_study(feeder: str, folder: Path) -> str:
 
 
 def plan(study: str) -> None:
-    timing = on_cpu(lambda: runner.run(last_job(study, NO_LIMIT)))
+    """The study as `new` wrote it, from the raw files to the validated result."""
+    started = time.perf_counter()
+    with patch("time.monotonic", time.process_time):
+        timing = on_cpu(lambda: runner.run(last_job(study, UNTUNED_SEEDS[0])))
+    wall_s = time.perf_counter() - started
     result = timing.value
-    print(badge(result), verdict(result, "planning"), *warnings_of(result))
+    print(badge(result), verdict(result, "planning"), *warnings_of(result), *result.assumptions)
+    print(result.tables["plan"].to_string(), result.tables["limits"].head().to_string(), sep="\n")
     days = result.tables["days"]["is_served"]
     alone = ALONE["days_served"](result.files["replay.dss"], len(days))
     print(
-        f"{timing.seconds:.0f} s, {timing.peak_mb:.0f} MB. OpenDSS alone serves "
+        f"{timing.seconds:.0f} s ({wall_s:.0f} s on the clock), of which the search took "
+        f"{result.outcome.seconds:.0f} s, in {timing.peak_mb:.0f} MB. OpenDSS alone serves "
         f"{alone.mean():.1%} of the held-out days, and differs on {(alone != days).sum()}."
     )
 

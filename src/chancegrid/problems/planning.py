@@ -21,6 +21,7 @@ from chancegrid.workflow.jobs.job import Function, Job, Part, RawFolder, job
 
 HERE = "planning"
 HOURLY_CENTRES = 12
+LEAST_SAMPLES = 20
 # Of `variant_time_limit_s`, for each plan that is solved only for comparison.
 ALTERNATIVE_SHARE = 0.2
 
@@ -28,9 +29,9 @@ ALTERNATIVE_SHARE = 0.2
 class FeederValidation(ValidationSettings):
     """The sizes of the two samples that the optimiser does not train on."""
 
-    tune_samples: int = Field(20_000, ge=20, le=1_000_000)
+    tune_samples: int = Field(20_000, ge=LEAST_SAMPLES, le=1_000_000)
     """Used to tighten a plan. Cuts screen it, so that few of its scenarios are solved."""
-    test_samples: int = Field(3_000, ge=20, le=100_000)
+    test_samples: int = Field(3_000, ge=LEAST_SAMPLES, le=100_000)
     """Each success among them is confirmed by an AC power flow."""
 
 
@@ -109,11 +110,11 @@ class PlanningStudy(Design, ChanceStudy):
         return Function(f"{HERE}.charts:charts")
 
     def plan(self, method: str, inputs: Inputs) -> Job:
-        grid = inputs.grid(self)
-        scenarios = self._scenarios(inputs)
         design = Design(**{name: getattr(self, name) for name in Design.model_fields})
         if self.is_hourly and (script := inputs.script(self)):
-            return self._plan_circuit(script, inputs, grid, scenarios, design)
+            return self._plan_circuit(script, inputs, design)
+        grid = inputs.grid(self)
+        scenarios = self._scenarios(inputs, self.validation)
         inverters = [*self.renewables.candidates.values(), *self.storage.candidates.values()]
         if self.capacitors or self.controls or any(unit.volt_var for unit in inverters):
             raise InputError(
@@ -158,14 +159,14 @@ class PlanningStudy(Design, ChanceStudy):
             ),
         )
 
-    def _plan_circuit(
-        self, script: RawFolder, inputs: Inputs, grid: Job, scenarios: Job, design: Design
-    ) -> Job:
+    def _plan_circuit(self, script: RawFolder, inputs: Inputs, design: Design) -> Job:
         """One search serves every method: it counts the days that OpenDSS finds served."""
-        circuit = {
-            "path": script,
-            "encoding": self.grid_encoding,
-            "grid": grid,
+        # It is tightened without a tune sample.
+        sizes = self.validation.model_copy(update={"tune_samples": LEAST_SAMPLES})
+        scenarios = self._scenarios(inputs, sizes)
+        source: dict[str, Any] = {"path": script, "encoding": self.grid_encoding}
+        circuit = source | {
+            "grid": job("ingest", "grid", "io.grids.read:read_circuit_layout", **source),
             "model": scenarios["model"],
             "design": design,
             "meters": scenarios["meters"],
@@ -187,8 +188,9 @@ class PlanningStudy(Design, ChanceStudy):
             "storage": Storage(),
             "renewables": Renewables(),
             "controls": None,
+            "capacitors": {},
+            "reinforcements": {},
         }
-        nothing |= {"capacitors": {}, "reinforcements": {}}
         coordinates = self.coordinates and inputs.file(self.coordinates, "coordinates")
         return job(
             "validate",
@@ -211,7 +213,7 @@ class PlanningStudy(Design, ChanceStudy):
             ),
         )
 
-    def _scenarios(self, inputs: Inputs) -> Job:
+    def _scenarios(self, inputs: Inputs, sizes: FeederValidation) -> Job:
         sources: dict[str, Any] = {}
         spec: dict[str, Any] = {}
         for kind in ("wind", "solar"):
@@ -230,7 +232,7 @@ class PlanningStudy(Design, ChanceStudy):
             series={kind: inputs.series(source, kind) for kind, source in sources.items()},
             spec=Uncertainty(settings=settings, steps=self.steps, step_h=step_h, **spec),
             load=self.load,
-            sizes=self.validation,
+            sizes=sizes,
             has_tariff=len({*zip(self.import_usd_per_mwh, self.export_usd_per_mwh, strict=True)})
             > 1,
             seed=self.seed,

@@ -108,6 +108,7 @@ def test_a_feeder_is_mended_at_its_own_limits_and_opendss_alone_agrees():
 
     report = Path("report.html").read_text()
     assert "made up" in report and "storage is worth" not in report
+    assert "balanced" not in report
 
 
 def test_a_battery_carries_the_evening_within_its_energy():
@@ -160,7 +161,10 @@ def test_solar_that_stands_keeps_its_power_and_uses_up_hosting_capacity():
         )
         return tables["hosting"].set_index("phases")["capacity_mw"]
 
-    solar = "New PVSystem.old bus1=far kv=12.47 kva=2400 pmpp=2000 %cutin=0 %cutout=0"
+    # Its shape of temperatures is not read, which must not leave its panels at 0 °C.
+    solar = """New XYCurve.heat npts=3 xarray=[0 25 100] yarray=[1.2 1 0.6]
+New TShape.day npts=2 interval=12 temp=[25 25]
+New PVSystem.old bus1=far kv=12.47 kva=2400 pmpp=2000 %cutin=0 %cutout=0 P-TCurve=heat TDaily=day"""
     without, active = hosting_mw(""), hosting_mw(solar)
     assert (without - active)[["abc", "a", "b", "c"]].tolist() == approx(
         [2, *[2 / 3] * 3], rel=0.03
@@ -211,6 +215,7 @@ def test_a_made_up_figure_is_named_until_it_is_replaced():
             {},
             "follow shapes of the script, which are not read: 'generator.g'",
         ),
+        ("New Loadshape.v\nEdit Vsource.source daily=v", {}, "'vsource.source' follows a shape"),
     ],
 )
 def test_bad_input_is_named(ending, keys, message):

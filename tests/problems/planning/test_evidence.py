@@ -147,10 +147,10 @@ def test_a_plan_that_builds_nothing_has_its_charts_and_gives_storage_no_value():
 def test_what_planning_simplifies_in_a_grid_is_named(field, value, named):
     problem = Problem(replace(fork(), **{field: value}), make_design(max_units=0))
     decision = problem.solve("saa", 0.8)
-    _, note = judge(problem, decision).notes
-    assert named in note
+    assumed = judge(problem, decision, made_up=("prices",)).assumptions
+    assert "prices" in assumed[0] and named in assumed[1]
     # Without a plan, that part may be the very cause.
-    assert judge(problem, replace(decision, plan=None)).notes == (note,)
+    assert judge(problem, replace(decision, plan=None), made_up=("prices",)).assumptions == assumed
 
 
 def test_storage_is_valued_and_drawn():

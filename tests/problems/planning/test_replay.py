@@ -96,7 +96,7 @@ def test_the_battery_covers_the_evening_and_ends_each_day_as_it_began(hourly):
     released_mw = hourly.tables["hours"]["released_mw"].to_numpy().reshape(-1, 24)
     assert released_mw[:, 18].min() > 0.01
     assert np.maximum(released_mw / 0.9, released_mw * 0.9).sum(axis=1) == approx(0, abs=1e-3)
-    assert "Building nothing costs" in verdict(hourly) and "foresight" in hourly.notes[0]
+    assert "Building nothing costs" in verdict(hourly) and "foresight" in hourly.assumptions[0]
 
 
 def test_the_replay_is_published_as_parquet_with_its_charts(hourly, tmp_path):

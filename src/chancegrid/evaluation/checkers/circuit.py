@@ -19,6 +19,9 @@ PU_PER_RATING = 0.1
 PU_PER_MW = 0.1
 UNSOLVED_PU = 1.0
 CONTROLS_OFF = -1
+# After a tap or a switch has moved. The first is OpenDSS's default, and takes up to twice as long.
+FACTORISE_ANEW = 0
+REUSE_FACTORS = 3
 State = tuple[tuple[float, ...], tuple[tuple[int, ...], ...]]
 """Each regulator's tap, and each capacitor's steps."""
 
@@ -113,8 +116,11 @@ class Engine:
                 self._engine.Text.Command = command
 
     def load(self, commands: Iterable[str], limits: Limits, shapes: Sequence[str] = ()) -> None:
-        """`shapes` have one point each, which `settle` sets."""
+        """`shapes` have one point each, which `settle` sets. Without them, it is run as it is."""
+        self._engine.YMatrix.SolverOptions = FACTORISE_ANEW
         self.run(commands)
+        if shapes:
+            self._engine.YMatrix.SolverOptions = REUSE_FACTORS
         circuit = self.circuit
         nodes = {name: i for i, name in enumerate(circuit.AllNodeNames)}
         elements = {name.lower(): i for i, name in enumerate(circuit.PDElements.AllNames)}

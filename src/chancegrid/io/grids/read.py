@@ -14,7 +14,7 @@ from chancegrid.io.grids.draft import FIELDS, Draft
 from chancegrid.io.grids.formats.egret.read import read_egret
 from chancegrid.io.grids.formats.json_text import parse_json
 from chancegrid.io.grids.formats.matpower import read_matpower
-from chancegrid.io.grids.formats.opendss.read import read_opendss
+from chancegrid.io.grids.formats.opendss.read import as_layout, read_opendss
 from chancegrid.io.grids.formats.opendss.script import is_script
 from chancegrid.io.grids.formats.own import read_own_tables
 from chancegrid.io.grids.formats.pandapower.read import read_pandapower
@@ -73,6 +73,10 @@ def read_grid(path: Path, *, with_actuals: bool = True, encoding: str | None = N
     if draft.is_dated:
         return _on_first_day(replace(grid, notes=notes), draft, source)
     return replace(whole, notes=notes)
+
+
+def read_circuit_layout(path: Path, encoding: str | None = None) -> Grid:
+    return as_layout(read_grid(path, encoding=encoding))
 
 
 def _read_any(path: Path, with_actuals: bool) -> tuple[Draft, Path]:

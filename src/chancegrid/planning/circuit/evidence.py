@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from chancegrid.errors import list_names
 from chancegrid.evaluation.checkers.circuit import Reading
 from chancegrid.evaluation.checkers.findings import raise_on
 from chancegrid.evaluation.checkers.plans import check_plan
@@ -33,6 +34,10 @@ from chancegrid.scenarios.model import Sample
 
 PROMISE = "OpenDSS finds every phase within its limits in every hour of the day"
 NO_BOUND = "The search is local, and proves no bound, so a cheaper plan may exist."
+CONTROLLER = (
+    "Where a limit would break, new solar and wind are curtailed, and stores and the study's units "
+    "move, until it holds. That takes a controller that sees every phase, which plan.dss lacks."
+)
 LIMITS_NAMED = 3
 PLAN_HEADER = (
     "! A plan by chancegrid. Redirect this file after your own circuit.",
@@ -121,12 +126,10 @@ def validate_circuit(
     }
     words = [
         "Costs are a year's, with capital as annuities, and put no price on a broken limit.",
-        *made_up_words(made_up),
         f"Building nothing costs ${nothing_usd:,.0f}, and serves {served_before:.1%} of days.",
         *_broken_words(before.limits),
         f"The plan builds {describe(plan)}.",
     ]
-    has_stores = any(device.kind == "storage" for device in operator.devices)
     return Result(
         decision.outcome,
         decision=" ".join(words),
@@ -155,7 +158,7 @@ def validate_circuit(
             "options": pd.DataFrame(options),
         }
         | found,
-        notes=(*[FORESIGHT] * has_stores, *model.feeder.existing.notes),
+        assumptions=(*made_up_words(made_up), *_assumptions(operator)),
         warnings=(*doubts, *decision.warnings, *[NO_BOUND] * decision.is_found),
         files=files,
     )
@@ -226,6 +229,21 @@ def _check_plan(circuit: CircuitModel, plan: Plan, table: pd.DataFrame) -> Itera
     for measure in plan:
         if not set(measure.phases) <= set(circuit.phases[measure.bus]):
             yield f"{measure.name!r} stands on a phase that bus {measure.bus!r} lacks"
+
+
+def _assumptions(operator: Operator) -> Iterator[str]:
+    circuit = operator.circuit
+    yield from circuit.feeder.existing.notes
+    design = circuit.design
+    run_by_study = {plant.name for plant in circuit.feeder.existing.plants}
+    run_by_study |= {*design.existing.left_out, *design.dispatchable}
+    generators = [part.name for part in circuit.solved.shunts if part.name.startswith("generator.")]
+    if steady := [name for name in generators if name not in run_by_study]:
+        yield f"These keep the script's output in every hour: {list_names(steady)}."
+    if operator.devices:
+        yield CONTROLLER
+    if any(device.kind == "storage" for device in operator.devices):
+        yield FORESIGHT
 
 
 def _broken_words(limits: pd.DataFrame) -> list[str]:

@@ -1,7 +1,7 @@
 """A circuit as a study sees it: its script, its limits, and what a plan may adjust."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -124,11 +124,9 @@ def load_circuit(
     encoding: str | None = None,
     coordinates: Path | None = None,
 ) -> CircuitModel:
-    """`grid` is the balanced equivalent of the script at `path`."""
+    """`grid` is the layout of the script at `path`."""
     if design.adjust.size_scale != 1:
         raise InputError("adjust.size_scale: an OpenDSS circuit cannot be resized")
-    # Nothing is lost here that the equivalent lacks.
-    grid = replace(grid, beyond_equivalent=())
     feeder = build_feeder(grid, model, design, meters, MAX_BUSES)
     with decoding(encoding):
         script = Script(path)
@@ -165,14 +163,23 @@ def load_circuit(
 
 
 def _refuse_own_shapes(circuit: Any, feeder: Feeder, design: Design) -> None:
-    """The filter empties the script's shapes, so such a generator would run at full output."""
-    placed = {*(plant.name for plant in feeder.existing.plants), *design.existing.left_out}
-    shaped = [
-        name
-        for name in enabled(circuit, ("generator",))
-        if name not in placed | set(design.dispatchable)
-        and any(circuit.ActiveCktElement.Properties(key).Val for key in ("yearly", "daily"))
-    ]
+    """The filter empties the script's shapes, and OpenDSS takes an empty one for 1."""
+
+    def with_shapes(kind: str) -> list[str]:
+        return [
+            name
+            for name in enabled(circuit, (kind,))
+            if any(circuit.ActiveCktElement.Properties(key).Val for key in ("yearly", "daily"))
+        ]
+
+    if sources := with_shapes("vsource"):
+        raise InputError(
+            f"the voltage of {list_names(sources)} follows a shape of the script, which is not "
+            "read. Delete its `daily` or `yearly`, and sweep `adjust.source_voltage_pu`"
+        )
+    placed = {plant.name for plant in feeder.existing.plants}
+    placed |= {*design.existing.left_out, *design.dispatchable}
+    shaped = [name for name in with_shapes("generator") if name not in placed]
     if shaped:
         raise InputError(
             f"these generators follow shapes of the script, which are not read: "

@@ -25,6 +25,7 @@ SWITCH_OFF_PU = 0.008
 SWITCH_ON_VARS = 1.7
 SWITCH_OFF_VARS = 0.5
 SECONDARY_V = 120
+RATED_PANEL_C = 25
 # Of a store's energy. Days can then follow each other in any order.
 MIDNIGHT_SHARE = 0.25
 CONSTANT_POWER = "model=1 vminpu=0.5 vmaxpu=1.5"
@@ -269,8 +270,11 @@ def _generators(circuit: CircuitModel, shapes: Sequence[str]) -> Iterator[str]:
     for name in sorted(own & {*design.existing.left_out, *design.dispatchable}):
         yield f"edit {name} enabled=no"
     rooftop_mw = feeder.loads.must_take_per_value.real.copy()
+    # The series has the effect of heat in it already. An emptied shape would stand for 0 °C.
+    yield f"new tshape.study_rated npts=1 interval=1 temp=[{RATED_PANEL_C}]"
     for plant in feeder.existing.plants:
-        level = " irradiance=1" if plant.name.startswith("pvsystem.") else " status=variable"
+        is_pv = plant.name.startswith("pvsystem.")
+        level = " irradiance=1 tyearly=study_rated" if is_pv else " status=variable"
         yield f"edit {plant.name}{level} yearly={shapes[plant.column]}"
         rooftop_mw[plant.column, feeder.bus_index[plant.bus]] -= plant.capacity_mw
     loads = [part for part in circuit.solved.shunts if part.name.startswith("load.")]

@@ -224,6 +224,12 @@ class Search:
             is_wide = best is None
             plan = plan if best is None else best
             self._nearest = plan
+            if best is not None and self.best is None:
+                logger.info(
+                    "%.0f%% less is broken by %s",
+                    100 * (1 - self._severity(plan) / severity),
+                    describe(plan),
+                )
         return plan
 
     def _economise(self, plan: Plan) -> Plan:

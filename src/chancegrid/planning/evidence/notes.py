@@ -19,6 +19,7 @@ SURPLUS = (
     "Output that cannot be curtailed may break a limit here, so the optimiser holds the upper "
     "limits as if no power were lost. That errs on the safe side, and the bound is that model's."
 )
+BALANCED = "The feeder's phases are taken as balanced, and its taps as fixed."
 FAILS_BY_THE_HOUR = (
     "Run hour by hour, the plan misses its target on the held-out weeks. Plan with `resolution: "
     "hour`, or set `means_only: true` if weekly means are all that you ask about."
@@ -41,15 +42,11 @@ def describe(plan: pd.DataFrame) -> str:
 
 
 def made_up_words(keys: tuple[str, ...]) -> list[str]:
-    text = (
-        f"They rest on figures that `chancegrid new` made up, so replace these: {', '.join(keys)}."
-    )
+    text = f"The result rests on figures that `chancegrid new` made up. Replace: {', '.join(keys)}."
     return [text] if keys else []
 
 
-def summarise(
-    plan: pd.DataFrame, metrics: dict[str, float], made_up: tuple[str, ...]
-) -> Iterator[str]:
+def summarise(plan: pd.DataFrame, metrics: dict[str, float]) -> Iterator[str]:
     """The verdict's first sentences."""
     if "hourly_periods_served_share" in metrics:
         yield (
@@ -60,7 +57,6 @@ def summarise(
         )
     if "capital_usd" in metrics:
         yield "Costs are a year's, with capital as annuities."
-    yield from made_up_words(made_up)
     for key, option in (("nothing", "Building nothing"), ("wires", "Reinforcing lines alone")):
         if f"{key}_cost_usd" in metrics:
             yield (
@@ -70,13 +66,17 @@ def summarise(
     yield f"The plan builds {describe(plan)}."
 
 
-def basis(feeder: Feeder, plan: pd.DataFrame) -> Iterator[str]:
+def assumptions(feeder: Feeder, builds_storage: bool, made_up: tuple[str, ...]) -> Iterator[str]:
+    """Without a plan too, as any of these may be the cause."""
+    yield from made_up_words(made_up)
+    yield from feeder.existing.notes
     if not feeder.design.is_hourly:
         yield WEEKLY
-    elif feeder.existing.stores or (plan["kind"] == "storage").any():
+    elif feeder.existing.stores or builds_storage:
         yield FORESIGHT
     if feeder.has_surplus:
         yield SURPLUS
+    yield BALANCED
 
 
 def too_few_real_days(share: float, count: int) -> str:

@@ -44,10 +44,10 @@ def validate(
     """With `means_only`, the hours of a weekly study's held-out weeks do not decide its verdict."""
     outcome = decision.outcome
     design = decision.feeder.design
-    existing = decision.feeder.existing
     tables = {} if hosting is None else {"hosting": hosting}
     if decision.plan is None or outcome.objective is None:
-        result = Result(outcome, tables=tables, notes=existing.notes, warnings=decision.warnings)
+        assumed = tuple(wording.assumptions(decision.feeder, False, made_up))
+        result = Result(outcome, tables=tables, warnings=decision.warnings, assumptions=assumed)
         if outcome.status == Status.INFEASIBLE and hours and hours.fitted is not None:
             days = np.concatenate([hours.fitted, hours.held_out])
             share = float(which_hold(Recourse(decision.feeder, ()), days).mean())
@@ -71,11 +71,12 @@ def validate(
     metrics, notes = tightening_evidence(outcome, decision.untightened)
     if decision.level > target:
         notes.append(f"The bound and the gap refer to an in-sample level of {decision.level:.1%}.")
-    if without_storage and (plan["kind"] == "storage").any():
+    builds_storage = bool((plan["kind"] == "storage").any())
+    if without_storage and builds_storage:
         value_storage(outcome.objective, without_storage, metrics, notes)
     elif without_storage:
         metrics["storage_value_usd"] = 0.0
-    doubts = list(existing.unjudged)
+    doubts = list(decision.feeder.existing.unjudged)
     costs, error_usd = _test_costs(recourse, simulation, test, notes)
     if design.is_hourly:
         tables["options"], savings, more = compare(decision, reliability, wires, test, held_out)
@@ -96,7 +97,7 @@ def validate(
     costs = {"building": building_usd} | costs
     return Result(
         outcome,
-        decision=" ".join(wording.summarise(plan, metrics, made_up)),
+        decision=" ".join(wording.summarise(plan, metrics)),
         promise=HOURLY_PROMISE if design.is_hourly else WEEKLY_PROMISE,
         checked=True,
         reliability=reliability,
@@ -118,7 +119,8 @@ def validate(
             ),
         }
         | tables,
-        notes=(*wording.basis(recourse.feeder, plan), *notes, *existing.notes),
+        notes=tuple(notes),
+        assumptions=tuple(wording.assumptions(decision.feeder, builds_storage, made_up)),
         warnings=(*doubts, *decision.warnings, *wording.unseen_failures(simulation)),
     )
 

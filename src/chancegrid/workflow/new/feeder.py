@@ -90,7 +90,9 @@ def add_plan(text: StudyText, grid: Grid, sources: dict[str, Source], script: Pa
         text.add("validation", {"test_samples": 100})
     else:
         text.add("samples", 200)
-        text.add("validation", {"tune_samples": 2000, "test_samples": 1000})
+        # A circuit's search is tightened without a tune sample.
+        tune = {} if script else {"tune_samples": 2000}
+        text.add("validation", tune | {"test_samples": 1000})
     seconds = 120 if not script else 1200 if len(grid.buses) > LARGE_CIRCUIT_BUSES else 420
     text.add("solver", {"gap": 0.01, "time_limit": seconds}, remark="seconds for each solve")
     text.skip_line()

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from chancegrid.config.series import ReadOptions
 from chancegrid.errors import InputError
+from chancegrid.io.grids.formats.opendss.read import as_layout
 from chancegrid.io.grids.locate import is_circuit
 from chancegrid.io.grids.read import read_grid
 from chancegrid.workflow.jobs.grids import find_grid
@@ -56,8 +57,11 @@ def write_study(
     sources, notes = read_sources(series, options, text)
     if not sources and (plans or grid.series is None or grid.series.actual.empty):
         raise InputError(f"grid {grid.name!r} has no history of its own, so give --series FILE")
-    if plans:
-        add_plan(text, grid, sources, source if is_circuit(source, grid_encoding) else None)
+    if plans and is_circuit(source, grid_encoding):
+        grid = as_layout(grid)
+        add_plan(text, grid, sources, source)
+    elif plans:
+        add_plan(text, grid, sources, None)
     else:
         add_commitment(text, grid, sources, problem)
     text.skip_line()

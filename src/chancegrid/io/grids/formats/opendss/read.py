@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -24,6 +25,9 @@ from chancegrid.system.model import Bus, Grid, Line, Renewable, Store
 from chancegrid.system.power_flow import solve_voltages
 
 BASE_MVA = 10.0
+EQUIVALENT = "balanced equivalent"
+# A note with any of these is true only of that.
+OF_EQUIVALENT = (EQUIVALENT, "without a reactance")
 LIVE_V = 1.0
 BALANCED_PU = 1e-4
 """The most by which a balanced bus's phases differ."""
@@ -78,6 +82,12 @@ def read_opendss(path: Path) -> Draft:
     )
     notes.write()
     return draft
+
+
+def as_layout(grid: Grid) -> Grid:
+    """For a study that runs the circuit itself, and so loses nothing that the equivalent lacks."""
+    notes = tuple(note for note in grid.notes if not any(words in note for words in OF_EQUIVALENT))
+    return replace(grid, beyond_equivalent=(), notes=notes)
 
 
 def live_phases(circuit: Circuit) -> dict[str, list[Node]]:
@@ -201,7 +211,7 @@ def _load_note(circuit: Circuit, phases: Mapping[str, list[Node]]) -> str:
     nominal_kw = 1000 * sum(load.nominal_mva.real for load in loads)
     solved_kw = 1000 * sum(load.solved_mva.real for load in loads)
     return (
-        "This is a balanced equivalent, with the taps and capacitors fixed as OpenDSS solved them. "
+        f"This is a {EQUIVALENT}, with the taps and capacitors fixed as OpenDSS solved them. "
         f"Loads draw their nominal {nominal_kw:,.1f} kW at any voltage, where OpenDSS finds "
         f"{solved_kw:,.1f} kW."
     )
@@ -210,7 +220,7 @@ def _load_note(circuit: Circuit, phases: Mapping[str, list[Node]]) -> str:
 def _voltage_note(draft: Draft, solved_pu: Mapping[str, np.ndarray]) -> str:
     grid = Grid("", draft.parts(Bus), draft.parts(Line), (), draft.parts(Renewable), BASE_MVA)
     if (voltages_pu := solve_voltages(grid)) is None:
-        return "Its power flow does not converge, so its voltage error is unknown."
+        return f"The {EQUIVALENT}'s power flow does not converge, so its voltage error is unknown."
     errors = {
         bus.name: abs(v) - solved_pu[bus.name]
         for bus, v in zip(grid.buses, voltages_pu, strict=True)
@@ -219,7 +229,7 @@ def _voltage_note(draft: Draft, solved_pu: Mapping[str, np.ndarray]) -> str:
     of_phase = {bus: abs(error).max() for bus, error in errors.items()}
     worst, worst_phase = (max(each, key=each.__getitem__) for each in (of_mean, of_phase))
     return (
-        f"Its voltage error against OpenDSS's mean over a bus's phases is "
+        f"The {EQUIVALENT}'s voltage error against OpenDSS's mean over a bus's phases is "
         f"{np.mean([*of_mean.values()]):.4f} pu on average, and at most {of_mean[worst]:.4f} pu "
         f"(bus {worst!r}). Against a single phase it is at most {of_phase[worst_phase]:.4f} pu "
         f"(bus {worst_phase!r})."
