@@ -47,6 +47,8 @@ benchmark: $(INSTALLED)
 	$(call install,--editable '.[benchmark]')
 	set -e; for name in ingest workflow scenarios commitment rts_gmlc multi_area planning stochastic robust studies; \
 		do $(BIN)/python benchmarks/$$name.py; done
+	set -e; for part in 'plan 13 34 123 8500' 'bisection 13 34 123' 'hosting 8500'; \
+		do $(BIN)/python benchmarks/circuits.py $$part; done
 
 # PyPSA and pandapower ask for different versions of pandas, so each gets an environment of its own,
 # which borrows the other packages.

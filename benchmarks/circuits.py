@@ -35,6 +35,8 @@ MASTERS = {
     "8500": "8500-Node/Master.dss",
 }
 CHECKED_BUSES = 10
+# Bisection starts within this factor of our capacity, so a larger error shows as about 12%.
+BRACKET = 1.12
 ALONE = runpy.run_path(str(Path(__file__).parents[1] / "tests/problems/planning/opendss_alone.py"))
 
 
@@ -77,6 +79,7 @@ def hosting(study: str) -> None:
     circuit, hours, settings, script = _hosting_inputs(study)
     timing = on_cpu(lambda: hosting_by_phase(circuit, hours, settings))
     print(f"{len(timing.value):,} sites in {timing.seconds:.0f} s and {timing.peak_mb:.0f} MB")
+    print(timing.value["limit"][0], timing.value.describe(), sep="\n")
     started = time.process_time()
     ALONE["solve_hours"](script, 240)
     print(f"One year's run takes {(time.process_time() - started) * len(hours.all) / 240:.0f} s")
@@ -92,15 +95,22 @@ def bisection(study: str) -> None:
     )
     table = timing.value
     print(f"{len(table)} sites in {timing.seconds:.0f} s; {table['limit'][0]}", flush=True)
+    with patch("chancegrid.planning.circuit.hosting.MAX_CONFIRMED_NODES", 0):
+        estimates = hosting_by_phase(circuit, hours, settings).set_index(["bus", "phases"])
     reference = ALONE["Hosting"](script, hours.all[:, 0], len(hours.all) // 100)
     column = "no_worse_mw" if reference.is_over else "capacity_mw"
     for bus in buses:
         row = table[table["bus"] == bus].sample(random_state=rng).iloc[0]
         started = time.process_time()
-        bisected_mw = reference.capacity_mw(bus, row["phases"])
+        ours_mw = row[column]
+        bisected_mw = reference.capacity_mw(
+            bus, row["phases"], ours_mw / BRACKET, ours_mw * BRACKET
+        )
+        estimate_mw = estimates.loc[(bus, row["phases"]), column]
         print(
-            f"| {bus} | {row['phases']} | {column} {row[column]:.3f} | {bisected_mw:.3f} "
-            f"| {row[column] / bisected_mw - 1:+.1%} | {time.process_time() - started:.0f} s |",
+            f"| {bus} | {row['phases']} | {column} {ours_mw:.3f} | {bisected_mw:.3f} "
+            f"| {ours_mw / bisected_mw - 1:+.1%} | estimate {estimate_mw / bisected_mw - 1:+.1%} "
+            f"| {time.process_time() - started:.0f} s |",
             flush=True,
         )
 

@@ -156,7 +156,7 @@ class Search:
             self._working += due
             if not due:
                 return None
-            while self._severity(plan := self._mend(plan)):
+            while self._severity(plan := self._mend(plan, self._budget_usd(plan, self.best))):
                 if self.best is not None:
                     return None
                 # Some days may fail, so go on without the one that is furthest from being served.
@@ -165,6 +165,12 @@ class Search:
                 if len(self._given_up) > min(self._allowed.sum(), MAX_DAYS_GIVEN_UP):
                     return None
         return plan
+
+    def _budget_usd(self, plan: Plan, rival: Plan | None) -> float:
+        """What its measures may cost before it is dearer than a rival that has passed."""
+        if rival is None:
+            return np.inf
+        return building_usd(self.circuit.design, plan) + self.cost_usd(rival) - self.cost_usd(plan)
 
     def _check(self, plan: Plan) -> list[int] | None:
         """None if it passes. Otherwise, a few of the failing days that it had better serve."""
@@ -245,7 +251,7 @@ class Search:
         enough_usd = usd - EARNING_SHARE_OF_GAP * self._gap * abs(usd)
         for other in sorted(self._moves.earning(plan), key=self.cost_usd)[:EARNERS_TRIED]:
             if self.cost_usd(other) < enough_usd:
-                mended = self._mend(other)
+                mended = self._mend(other, self._budget_usd(other, plan))
                 if not self._severity(mended) and self.cost_usd(mended) < enough_usd:
                     return mended
         return None

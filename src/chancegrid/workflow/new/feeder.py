@@ -84,16 +84,17 @@ def add_plan(text: StudyText, grid: Grid, sources: dict[str, Source], script: Pa
     text.skip_line()
     text.add("methods", ["saa"])
     text.add("reliability", 0.9, remark="the share of days on which every hour is served")
-    if script and len(grid.buses) > LARGE_CIRCUIT_BUSES:
-        text.add("samples", 40, remark="OpenDSS takes about a second for each day of this circuit")
+    is_large = script and len(grid.buses) > LARGE_CIRCUIT_BUSES
+    if is_large:
+        text.add("samples", 50, remark="OpenDSS takes up to a second for each day of this circuit")
         text.add("centres", 2)
-        text.add("validation", {"test_samples": 100})
+        text.add("validation", {"test_samples": 300})
     else:
         text.add("samples", 200)
         # A circuit's search is tightened without a tune sample.
         tune = {} if script else {"tune_samples": 2000}
         text.add("validation", tune | {"test_samples": 1000})
-    seconds = 120 if not script else 1200 if len(grid.buses) > LARGE_CIRCUIT_BUSES else 420
+    seconds = 900 if is_large else 420 if script else 120
     text.add("solver", {"gap": 0.01, "time_limit": seconds}, remark="seconds for each solve")
     text.skip_line()
     text.comment("The verdict names each of these for as long as the study keeps it.")
