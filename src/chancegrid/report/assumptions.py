@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
-from chancegrid.evaluation.result import Result
 from chancegrid.report.content import StudyPage
 from chancegrid.report.opening import headline
 
@@ -30,7 +29,7 @@ def key_assumptions(study: StudyPage) -> list[str]:
     setting = partial(study.setting, first)
     is_synthetic = any(dataset["is_synthetic"] for dataset in study.provenance["datasets"].values())
     is_plan = study.problem == "planning"
-    of_system = _of_feeder(setting, first.result) if is_plan else _of_operation(setting)
+    of_system = ["Nothing on the feeder fails."] if is_plan else _of_operation(setting)
     notes = [
         "Some series are synthetic, so the figures describe no real system." * is_synthetic,
         *first.result.assumptions,
@@ -48,14 +47,6 @@ def _of_scenarios(setting: Callable[[str], Any]) -> Iterator[str]:
         yield SCENARIOS.get(model, f"The future is like the `{model}` model of the history.")
     if setting("scenarios.independent"):
         yield "Sites and steps vary independently."
-
-
-def _of_feeder(setting: Callable[[str], Any], result: Result) -> Iterator[str]:
-    if setting("resolution") != "hour":
-        yield "Each week is taken at its mean, so daily peaks and calm hours are not seen."
-    if "plan.dss" not in result.files:
-        yield "The feeder's phases are balanced."
-    yield "Nothing on the feeder fails."
 
 
 def _of_operation(setting: Callable[[str], Any]) -> Iterator[str]:
