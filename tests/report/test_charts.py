@@ -17,6 +17,7 @@ from chancegrid.report.backtest import day_charts
 from chancegrid.report.clock import Clock
 from chancegrid.report.fit import fit_charts
 from chancegrid.report.layout import feeder_places, lay_out
+from chancegrid.report.problems.backtest import charts as backtest_charts
 from chancegrid.report.schedule import schedule_charts
 from tests.report import cases
 from tests.report.cases import LOAD_MW, NAMES, SPREAD_MW, WIND_MW
@@ -133,6 +134,11 @@ def test_methods_stand_side_by_side_on_the_day_when_they_differ_most():
     table = values(day)
     assert list(table["time"].iloc[[0, -1]]) == [f"2020-07-03T{h}:00:00+01:00" for h in ("00", 23)]
     assert list(table)[1:3] == ["mine (MW)", "fixed reserve (fixed-reserve) (MW)"]
+
+
+def test_a_saving_is_split_into_its_sources():
+    result = cases.backtest([10.0] * 10, saving_by_forecast_usd=120.0, saving_by_network_usd=-20.0)
+    assert list(values(backtest_charts(result)[-1])["Saving ($)"]) == [120, -20]
 
 
 def test_the_same_tables_give_the_same_files_however_a_notebook_set_altair_up(tables, charts):

@@ -132,6 +132,15 @@ def test_a_backtested_method_is_advised_only_if_its_saving_is_shown(
     assert [figure.value for figure in found.figures[:2]] == [saving, sureness]
 
 
+def test_a_baseline_that_is_cheaper_at_its_best_level_in_hindsight_is_kept():
+    chance = backtest([10.0] * 10, (-90, -10))
+    chance.metrics["saving_usd"] = -50.0
+    assert backtested(chance).answer.startswith("Keep")
+    chance.metrics["saving_usd"] = 60.0
+    saving = backtested(chance).figures[0]
+    assert saving.value == "$60" and "hindsight" in saving.detail
+
+
 @pytest.mark.parametrize(
     ("saved_usd", "words"),
     [([60.0, 45.0, 5.0, *[-2.0] * 7], "just 2 of them"), ([10.0] * 10, "10 of 10 days.")],

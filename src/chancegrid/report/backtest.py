@@ -11,6 +11,8 @@ from chancegrid.report.drawing import BLACK, RED
 from chancegrid.report.names import method_name, unmarked
 from chancegrid.report.plots import along, by_name, curves, intervals, level, profile
 
+MAX_NAMED = 8
+
 
 def day_of(result: Result, day: str) -> pd.DataFrame:
     """That day's rows of `operation`."""
@@ -40,15 +42,11 @@ def day_charts(results: dict[str, Result], baseline: str | None) -> list[Chart]:
     # With the baseline last, a method has one colour whether or not the baseline is drawn.
     results = dict(sorted(results.items(), key=lambda pair: pair[0] == baseline))
     names = {method: unmarked(method_name(method, "backtest")) for method in results}
-    costs_usd = pd.DataFrame(
-        {
-            key: result.tables["days"].set_index("day")["total_cost_usd"]
-            for key, result in results.items()
-        }
-    )
+    days = {method: result.tables["days"].set_index("day") for method, result in results.items()}
+    costs_usd = pd.DataFrame({method: table["total_cost_usd"] for method, table in days.items()})
     charts = []
     if baseline:
-        saved_usd = costs_usd.drop(columns=baseline).rsub(costs_usd[baseline], axis=0)
+        saved_usd = pd.DataFrame({key: days[key]["saving_usd"] for key in days if key != baseline})
         caption = f"What each method has saved against {names[baseline]}."
         if PERFECT in results:
             caption += " Perfect foresight knows the future: it is the limit, and cannot be run."
@@ -72,8 +70,11 @@ def day_charts(results: dict[str, Result], baseline: str | None) -> list[Chart]:
 
 def total_charts(summary: pd.DataFrame) -> list[Chart]:
     """`summary` has each variant's `name`."""
+    series = summary["name"]
+    if len(summary) > MAX_NAMED:
+        series = [unmarked(method_name(method, "backtest")) for method in summary["method"]]
     points = pd.DataFrame(
-        {"series": summary["name"], "x": summary["lost_load_mwh"], "y": summary["running_cost_usd"]}
+        {"series": series, "x": summary["lost_load_mwh"], "y": summary["running_cost_usd"]}
     )
     caption = "Cost against lost load. Down and left is better."
     x = along("Lost load (MWh)")
@@ -82,7 +83,9 @@ def total_charts(summary: pd.DataFrame) -> list[Chart]:
         caption = "The saving against the baseline, with its 95% interval."
         savings = _with_interval(summary, "saving{}_usd", 1)
         charts.append(intervals("saving", caption, savings, "Saving ($)", level("x", 0)))
-    return [*charts, _risk(summary[summary["method"] != PERFECT])]
+    if len(practical := summary[summary["method"] != PERFECT]):
+        charts.append(_risk(practical))
+    return charts
 
 
 def _with_interval(summary: pd.DataFrame, column: str, scale: float) -> pd.DataFrame:

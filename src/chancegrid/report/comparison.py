@@ -84,7 +84,7 @@ def _figures(summary: pd.DataFrame, problem: str) -> list[Chart]:
 def _by_method(solved: pd.DataFrame, column: str) -> Chart:
     name, title = FIGURES[column]
     caption = f"Each method's {title.partition(' (')[0].lower()}."
-    if column not in LOWER_BOUNDS:
+    if column not in LOWER_BOUNDS or solved[LOWER_BOUNDS[column][0]].isna().all():
         return bars(name, caption, solved["name"], solved[column], title)
     bound, meaning = LOWER_BOUNDS[column]
     table = solved[["name"]].assign(value=solved[column], low=solved[bound], high=solved[column])

@@ -19,10 +19,10 @@ from chancegrid.report.drawing import (
     shorten,
     zoom,
 )
+from chancegrid.report.labels import SIZES
 from chancegrid.report.layout import feeder_places
 
 HOSTING = "Hosting capacity (MW)"
-SIZES = {"size_mw": "MW", "size_mwh": "MWh", "size_mvar": "Mvar"}
 # By kind: its colour, shape and area. The larger come first, so that all of one bus's can be seen.
 MARKS = {
     "storage": (RED, "square", 230),

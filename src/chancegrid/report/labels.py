@@ -59,6 +59,7 @@ LABELS = {
     for kind in ("curtailment", "shedding")
 }
 UNITS = {"usd": " ($)", "mwh": " (MWh)", "mw": " (MW)", "share": "", "t": " (t)"}
+SIZES = {"size_mw": "MW", "size_mwh": "MWh", "size_mvar": "Mvar"}
 PERCENTAGES = ("gap", "target", "reliability", "% band", "share")
 
 

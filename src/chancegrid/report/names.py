@@ -66,6 +66,11 @@ def variant_name(row: pd.Series, problem: str) -> str:
     return ", ".join([method_name(row["method"], problem), *row.filter(["case"]), *swept])
 
 
+def answer_name(row: pd.Series, problem: str) -> str:
+    """An answer is always about the unchanged system, so it names no case."""
+    return variant_name(row.drop("case", errors="ignore"), problem)
+
+
 def unmarked(name: str) -> str:
     """For a chart, which has one typeface."""
     return name.replace("`", "")

@@ -283,5 +283,5 @@ def along(title: str, **scale: Any) -> alt.X:
     return (
         alt.X("x:Q", title=title)
         .scale(zero=False, padding=12, nice=False, **scale)
-        .axis(tickCount=alt.ExprRef("room / 90"))
+        .axis(tickCount=alt.ExprRef("room / 90"), labelBound=True)
     )

@@ -7,25 +7,30 @@ from chancegrid.report.backtest import day_of, running_totals
 from chancegrid.report.clock import Clock
 from chancegrid.report.content import Chart
 from chancegrid.report.drawing import BLACK, GREY, RED
-from chancegrid.report.plots import along, curves, profile
+from chancegrid.report.labels import label
+from chancegrid.report.plots import along, bars, curves, profile
 
 COSTS = {"with lost load": "total_cost_usd", "running cost": "running_cost_usd"}
 
 
 def charts(result: Result) -> list[Chart]:
     days = result.tables["days"].set_index("day")
-    costs_usd = pd.DataFrame({label: days[column] for label, column in COSTS.items()})
+    costs_usd = pd.DataFrame({name: days[column] for name, column in COSTS.items()})
     drawn = [
         running_totals("running-total", "The running total of its cost.", costs_usd, "Cost"),
         _worst_day(result),
     ]
     if (tuning := result.tables.get("tuning")) is not None:
         table = pd.concat(
-            pd.DataFrame({"series": label, "x": 100 * tuning["reserve_share"], "y": tuning[column]})
-            for label, column in COSTS.items()
+            pd.DataFrame({"series": name, "x": tuning.iloc[:, 0], "y": tuning[column]})
+            for name, column in COSTS.items()
         )
-        caption = "How the share was chosen, on the tuning days."
-        drawn.append(curves("tuning", caption, table, along("Reserve over load (%)"), "Cost ($)"))
+        caption = "How its level was chosen, on the tuning days."
+        drawn.append(curves("tuning", caption, table, along(label(tuning.columns[0])), "Cost ($)"))
+    if sources := {k: usd for k, usd in result.metrics.items() if k.startswith("saving_by_")}:
+        names = [label(key).removesuffix(" ($)") for key in sources]
+        caption = "Where its saving against the baseline comes from."
+        drawn.append(bars("sources", caption, names, [*sources.values()], "Saving ($)"))
     return drawn
 
 

@@ -1,0 +1,1 @@
+"""The answer that opens each kind of study."""

@@ -1,0 +1,72 @@
+"""What to build on a feeder, and what that saves."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from chancegrid.evaluation.result import Result
+from chancegrid.report.answers.reliability import how_reliable, how_sure
+from chancegrid.report.answers.saving import Saving, dollars
+from chancegrid.report.content import KeyFigure, Opening, StudyPage, VariantPage
+from chancegrid.report.labels import SIZES
+
+# Alternatives that a plan's own metrics hold.
+OPTIONS = {"wires": "reinforcing the lines alone", "nothing": "building nothing"}
+
+
+def of_plan(study: StudyPage, variant: VariantPage) -> Opening:
+    result = variant.result
+    *others, last = list(_measures(result.tables["plan"])) or ["nothing"]
+    built = f"{', '.join(others)} and {last}" if others else last
+    answer = f"Build {built}."
+    if result.certified is False:
+        answer = f"Do not rely on this plan yet: it is not certified. It builds {built}."
+    cost = _plan_cost(result, study.setting(variant, "solver.gap"))
+    if result.reliability is None:
+        return Opening(answer, (cost,))
+    against = " ".join(
+        f"{name.capitalize()} reaches {share:.1%}."
+        for key, name in OPTIONS.items()
+        if (share := result.metrics.get(f"{key}_served_share")) is not None
+    )
+    reliability = how_reliable(result.promise, result.reliability, against)
+    return Opening(answer, (cost, reliability, how_sure(result.reliability, result.certified)))
+
+
+def _plan_cost(result: Result, gap: float | None) -> KeyFigure:
+    """Against the cheapest alternative that reaches the target, or else the cheapest of all."""
+    metrics = result.metrics
+    cost_usd = result.outcome.objective or 0.0
+    if "capital_usd" not in metrics:
+        return KeyFigure("What it costs", dollars(cost_usd), "Each week is costed as one hour.")
+    options = [key for key in OPTIONS if f"{key}_cost_usd" in metrics]
+    if not options or result.tables["plan"].empty:
+        return KeyFigure("What it costs", dollars(cost_usd), "", "a year")
+    target = result.reliability.target if result.reliability else 0.0
+    key = min(
+        options, key=lambda k: (metrics[f"{k}_served_share"] < target, metrics[f"{k}_cost_usd"])
+    )
+    other_usd = metrics[f"{key}_cost_usd"]
+    saving = Saving(
+        other_usd - cost_usd, OPTIONS[key], other_usd, "a year", (gap or 0.0) * abs(cost_usd)
+    )
+    return saving.figure(
+        f"It counts the annuity on {dollars(metrics['capital_usd'])} of capital, and is an "
+        f"estimate without an interval. {saving.doubts()}"
+    )
+
+
+def _measures(plan: pd.DataFrame) -> Iterator[str]:
+    """Totals, as the map says where."""
+    is_setting = plan["kind"].isin(["regulator", "switching"])
+    for (kind, candidate), rows in plan[~is_setting].groupby(["kind", "candidate"], sort=False):
+        sizes = rows.filter(SIZES).dropna(axis=1).sum()
+        if kind == "reinforcement" or sizes.empty:
+            yield f"the {kind} `{candidate}`"
+            continue
+        size = " and ".join(f"{total:.3g} {SIZES[column]}" for column, total in sizes.items())
+        buses = rows["bus"].unique()
+        place = f"bus {buses[0]}" if len(buses) == 1 else f"{len(buses)} buses"
+        yield f"{size} of {candidate} at {place}"
+    if count := is_setting.sum():
+        yield f"new settings for {count} of the feeder's controls"

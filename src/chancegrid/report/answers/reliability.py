@@ -1,0 +1,25 @@
+"""How reliable a decision is, and how sure that is, as figures of an opening."""
+
+from chancegrid.evaluation.confidence import Reliability
+from chancegrid.report.content import KeyFigure
+from chancegrid.report.labels import rounded_down
+
+
+def how_reliable(promise: str, reliability: Reliability, more: str) -> KeyFigure:
+    target = f" The target is {100 * reliability.target:g}%." * bool(reliability.target)
+    detail = f"The test: {promise[:1].lower()}{promise[1:].rstrip(',')}.{target} {more}"
+    span = f"of {reliability.sample_count:,} scenarios"
+    return KeyFigure("How reliable it is", f"{reliability.estimate:.1%}", detail.strip(), span)
+
+
+def how_sure(reliability: Reliability, is_certified: bool | None) -> KeyFigure:
+    words = [f"On unseen scenarios it is at least {rounded_down(reliability.lower, 1)} reliable."]
+    if history := reliability.history:
+        words.append(
+            f"On {reliability.history_count:,} held-out periods of history it is "
+            f"{history.estimate:.1%} (95% interval: {history.lower:.1%} to {history.upper:.1%})."
+        )
+    else:
+        words.append("No held-out history tests them.")
+    title = "How sure that is" if is_certified is None else "How sure the target is met"
+    return KeyFigure(title, "Not sure" if is_certified is False else "95% sure", " ".join(words))
