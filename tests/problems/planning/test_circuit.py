@@ -111,19 +111,26 @@ def test_a_feeder_is_mended_at_its_own_limits_and_opendss_alone_agrees():
     assert "balanced" not in report
 
 
-@pytest.mark.parametrize("master", ["13Bus/IEEE13Nodeckt.dss", "34Bus/ieee34Mod1.dss"])
-def test_an_ieee_feeder_keeps_its_own_limits_and_its_regulators_act(mirror, master):
+@pytest.mark.parametrize(
+    ("master", "broken"),
+    [
+        ("13Bus/IEEE13Nodeckt.dss", "high voltage at rg60.3"),
+        ("34Bus/ieee34Mod1.dss", "low voltage at 890.1"),
+    ],
+)
+def test_an_ieee_feeder_keeps_its_own_limits_and_its_regulators_act(mirror, master, broken):
     history().to_csv("series.csv")
     grid = mirror / "grids/opendss/IEEETestCases" / master
     write_study(Path("s.yaml"), str(grid), [Path("series.csv")], ReadOptions())
     summary, tables, files = run(NOTHING, NO_SOLAR, {"controls": None})
     limits = tables["buses"][["min_voltage_pu", "max_voltage_pu"]][1:]
     assert (limits == [0.95, 1.05]).all(axis=None)
-    broken = tables["limits_before"]["limit"]
-    assert not summary["certified"] and broken.str.startswith("high voltage").any()
+    assert not summary["certified"] and broken in set(tables["limits_before"]["limit"])
     assert_reproduced(tables, files)
     frozen, _ = opendss_alone.solve_hours(files["replay.dss"] + "set controlmode=off", 24)
-    assert abs(frozen.max(axis=1) - tables["hours"]["highest_pu"][:24]).max() > 0.01
+    acting, _ = opendss_alone.solve_hours(files["replay.dss"], 24)
+    assert tables["hours"]["lowest_pu"][:24].tolist() == approx(acting.min(axis=1), abs=1e-5)
+    assert abs(acting - frozen).max() > 0.01
 
 
 def test_a_battery_carries_the_evening_within_its_energy():
