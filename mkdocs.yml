@@ -30,6 +30,7 @@ nav:
       - Export or bring scenarios: own-scenarios.md
       - Read the report: report.md
       - Run and rerun studies: workflow.md
+      - Add Snakemake rules: rules.md
       - Share a project: sharing.md
       - Work in Python: library.md
   - Methods:

@@ -22,8 +22,7 @@ COLUMNS += ["reliability_history", "checked", "certified"]
 
 
 def largest_job_mb(out: Path) -> float:
-    """From the jobs' own records, as the command does not wait for the jobs that a server forks."""
-    records = [pd.read_csv(path, sep="\t") for path in out.glob("*/logs/*/*.tsv")]
+    records = [pd.read_csv(path, sep="\t") for path in out.glob("*/logs/**/*.tsv")]
     return pd.concat(records)["max_rss"].max()
 
 

@@ -19,10 +19,9 @@ from chancegrid.cli import app
 from chancegrid.config.reference import reference
 from chancegrid.problems.registry import PROBLEMS
 from chancegrid.report.tables import COLUMNS
-from chancegrid.workflow.jobs import store
-from chancegrid.workflow.jobs.local import LocalRunner
 from chancegrid.workflow.studies import load_study
 from tests.builders import persistent_scores
+from tests.workflow.lab import run_here
 
 ROOT = Path(__file__).parents[2]
 README = "../README.md"
@@ -145,14 +144,8 @@ def summary(study):
 
 @pytest.fixture
 def empty_project(tmp_path, monkeypatch):
-    runner = LocalRunner()
-
-    def launch(plan, *_):
-        for study, step in plan.publishers.items():
-            store.save(runner.run(step), plan.result_path(study, step))
-
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("chancegrid.workflow.launch.launch", launch)
+    monkeypatch.setattr("chancegrid.workflow.launch.launch", run_here)
     write("config/config.yaml", "report: {detailed_variants: 0}")
 
 
@@ -163,7 +156,7 @@ def test_readme(empty_project):
     assert "pytest" in printed["make test"]
     assert "zensical build" in printed["make docs"]
     assert summary("my-study")["checked"].tolist() == [True, True]
-    assert "solve backtest-rts: chance" in printed["chancegrid run backtest-rts"]
+    assert "backtest backtest-rts: chance" in printed["chancegrid run backtest-rts"]
 
 
 def test_the_readme_links_to_files_that_exist():
@@ -181,7 +174,7 @@ def test_tutorial(empty_project):
     assert "# Assumed: The grid has no wind farm" in Path("day.yaml").read_text()
     assert summary("day")["target"].tolist() == [0.9, 0.98]
     assert summary("day")["checked"].all()
-    assert "solve week: fixed-reserve from 2020-07-13" in printed["chancegrid run week.yaml"]
+    assert "backtest week: fixed-reserve from 2020-07-13" in printed["chancegrid run week.yaml"]
 
 
 def test_own_data(empty_project):

@@ -9,14 +9,14 @@ from configobj import ConfigObj
 
 import chancegrid
 from chancegrid.errors import ChancegridError
-from chancegrid.workflow.jobs.local import LocalRunner
+from chancegrid.workflow import records
 from chancegrid.workflow.outputs import RECORD, OutputFolder
 from chancegrid.workflow.plan import make_plan
 from tests.pipeline.test_plan import STUDY
 from tests.released.surface import unpack_project
 from tests.test_cli import cli  # noqa: F401
 from tests.workflow.hill import write_hill
-from tests.workflow.lab import contents
+from tests.workflow.lab import contents, run_here
 
 # ruff: noqa: F811
 pytestmark = pytest.mark.usefixtures("cli")
@@ -40,8 +40,8 @@ def put(name, content=MINE):
 
 def publish(*assignments):
     config = {"studies": ["a.yaml"], "set": assignments, "report": {"detailed_variants": 0}}
-    runner = LocalRunner()
-    return [runner.run(step) for step in make_plan(config).publishers.values()]
+    run_here(plan := make_plan(config))
+    return [records.read(step.record) for step in plan.steps[-2:]]
 
 
 @pytest.mark.parametrize(

@@ -5,8 +5,7 @@ import pytest
 from pytest import approx
 
 from chancegrid.workflow.display import display
-from chancegrid.workflow.jobs.worker import EVENT_MARK
-from chancegrid.workflow.pending import pending
+from chancegrid.workflow.jobs.events import EVENT_MARK
 from chancegrid.workflow.plan import make_plan
 from chancegrid.workflow.progress import Progress
 
@@ -19,12 +18,12 @@ class Solves:
     def __init__(self, out):
         self.now_s = 0.0
         plan = make_plan({"studies": ["example-multi-area"], "set": SWEEP, "out": str(out)})
-        steps = [(study, step) for study, step in pending(plan) if step.rule == "solve"]
-        self.paths = [plan.result_path(*step) for step in steps]
+        steps = [step for step in plan.steps if step.rule == "solve"]
+        self.paths = [step.record for step in steps]
         self.progress = Progress(plan, steps, 2, lambda: self.now_s)
 
     def event(self, i, text="", is_done=False, left_s=None):
-        event = {"result": str(self.paths[i]), "text": text, "is_done": is_done, "left_s": left_s}
+        event = {"record": str(self.paths[i]), "text": text, "is_done": is_done, "left_s": left_s}
         return f"{EVENT_MARK}{json.dumps(event)}\n"
 
 
@@ -63,9 +62,9 @@ def test_a_long_period_is_expected_to_take_longer_than_a_short_one(tmp_path):
     periods = "periods=[{from: 2021-03-01, to: 2021-03-04}, {from: 2021-04-01, to: 2021-05-19}]"
     settings = ["methods=chance", periods]
     plan = make_plan({"studies": ["example-backtest"], "set": settings, "out": str(tmp_path)})
-    steps = [(study, step) for study, step in pending(plan) if step.rule == "solve"]
+    steps = [step for step in plan.steps if step.rule == "backtest"]
     now_s = 0
-    progress, short = Progress(plan, steps, 1, lambda: now_s), plan.result_path(*steps[0])
+    progress, short = Progress(plan, steps, 1, lambda: now_s), steps[0].record
     progress.update(short)
     now_s = 40
     progress.finish(short)

@@ -1,13 +1,7 @@
-"""What the workflow asks of Slurm and of Snakemake."""
-
-import tomllib
-from importlib.metadata import version
+"""What the workflow asks of Slurm."""
 
 import pytest
-from packaging.requirements import Requirement
-from packaging.version import Version
 
-from chancegrid import shipped
 from chancegrid.methods.joint_reserve import saa as multi_area
 from chancegrid.methods.stochastic import saa as stochastic
 from chancegrid.planning.methods import solve as planning
@@ -32,12 +26,3 @@ def test_a_job_asks_for_the_time_of_all_its_tightening(study, method, solves):
     plan = make_plan({"studies": [study], "set": assignments})
     first = next(j for j in plan.jobs.values() if j.rule == "solve" and j.arguments.get("tune"))
     assert walltime_min(first) > solves * LIMIT_MIN
-
-
-def test_no_snakemake_is_allowed_beyond_the_release_that_these_tests_run_on():
-    project = tomllib.loads((shipped.ROOT / "pyproject.toml").read_text())["project"]
-    [allowed] = [r for r in map(Requirement, project["dependencies"]) if r.name == "snakemake"]
-    tested = Version(version("snakemake"))
-    assert tested in allowed.specifier
-    for minor in (tested.minor - 1, tested.minor + 1):
-        assert f"{tested.major}.{minor}.0" not in allowed.specifier

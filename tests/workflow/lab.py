@@ -18,8 +18,9 @@ import psutil
 
 from chancegrid import shipped
 from chancegrid.config.document import read_document
-from chancegrid.workflow.jobs.local import LocalRunner
+from chancegrid.workflow.execute import execute
 from chancegrid.workflow.plan import make_plan
+from chancegrid.workflow.records import pending
 
 PACKAGED = ("src", "workflow", "config", "data/grids", "data/manifest.yaml", "Snakefile")
 PACKAGED += ("dvc.yaml", ".dvcignore", "pyproject.toml", "README.md", "LICENSE")
@@ -86,11 +87,16 @@ class Lab:
         """Compare with the same studies, computed in this process from nothing."""
         with chdir(self.folder), TemporaryDirectory() as out:
             config = read_document(Path("config/config.yaml"))
-            plan = make_plan(config | {"out": out, "report": {"detailed_variants": 0}})
-            runner = LocalRunner()
-            for step in plan.publishers.values():
-                runner.run(step)
+            run_here(make_plan(config | {"out": out, "report": {"detailed_variants": 0}}))
             assert tables(self / "results") == tables(Path(out))
+            for path in Path(out).rglob("*.parquet"):
+                found = pd.read_parquet(self / "results" / path.relative_to(out))
+                pd.testing.assert_frame_equal(found, pd.read_parquet(path))
+
+
+def run_here(plan, *_):
+    """In this process, without Snakemake. Returns the rules that had something to compute."""
+    return [step.rule for step in pending(plan) if execute(plan, step)]
 
 
 def copy_package(target):
@@ -117,7 +123,7 @@ def has_ended(process):
 
 
 def jobs(output):
-    """The jobs that ran, from the line that each prints as it ends."""
+    """The jobs that computed something, from the line that each prints as it ends."""
     return re.findall(r"^(\w+ .*) \([\d.]+ s\)$", output, re.MULTILINE)
 
 

@@ -3,8 +3,8 @@
 import re
 import sysconfig
 import venv
+from zipfile import ZipFile
 
-from chancegrid import shipped
 from tests.workflow.lab import jobs, tables
 
 TINY = "adjust.hours=2 scenarios.model=history methods=individual solver.gap=0"
@@ -55,19 +55,19 @@ def test_an_installed_wheel_and_git_url_give_the_report(lab, tmp_path):
     assert (tmp_path / "project/Snakefile").exists()
 
 
-def test_the_workflow_is_a_module(lab):
-    page = (shipped.ROOT / "docs/workflow.md").read_text()
-    (lab / "Snakefile").write_text(re.findall(r"```snakemake\n(.*?)```", page, re.DOTALL)[0])
-    (lab / "results/report.html").unlink()
-    # With Snakemake's own defaults, as another workflow would have them.
-    output = lab.run("snakemake --cores 1 --workflow-profile none")
-    assert jobs(output) == ["report report.html"]
-    assert "chancegrid_report" in output
-    assert (lab / "paper/table.csv").read_text() == (lab / "results/summary.csv").read_text()
+def test_snakemakes_graph_and_report_name_the_study(lab):
+    graph = lab.run("snakemake --dag")
+    assert re.search(r'"solve\\ndecision: individual', graph)
+    assert not re.search(r"[0-9a-f]{16}", graph)
+    lab.run("snakemake --report page.zip")
+    with ZipFile(lab / "page.zip") as archive:
+        assert sum(name.endswith("summary.csv") for name in archive.namelist()) == 1
+        assert '"hill": {' in archive.read("page/report.html").decode()
 
 
 def test_lint_asks_only_for_an_environment_for_each_rule(lab):
     output = lab.run("snakemake --lint", fails=True)
     assert set(re.findall(r"^ +\* (.*):$", output, re.MULTILINE)) == {
-        "Specify a conda environment or container for each rule."
+        "Specify a conda environment or container for each rule.",
+        "No log directive defined",  # `result_file` only tests that a file is there.
     }

@@ -60,10 +60,10 @@ def test_a_run_resumes_after_ctrl_c_and_kill_and_admits_no_second_run(lab):
         process.communicate(timeout=TIMEOUT_S)
     assert kept(lab) == before
 
-    # As if the kill had come just later: the result is in place, but Snakemake has not seen it.
+    # As if the kill had come just later: the result is in place, but its record is not.
     draft = max(lab.folder.glob("results/hill/work/solve/*.part"), key=os.path.getmtime)
     draft.rename(draft.with_name(f"{draft.name.split('.')[1]}.zip"))
-    assert jobs(lab.run("snakemake --cores 1")) == FROM_SOLVE
+    assert jobs(lab.run("snakemake --cores 1")) == FROM_SOLVE[1:]
     lab.assert_equals_a_clean_run()
 
 
@@ -72,7 +72,7 @@ def test_a_job_that_the_system_kills_is_named(lab):
     with held_while_writing(lab, "chancegrid run") as process:
         os.kill(int((lab / "../held.pid").read_text()), signal.SIGKILL)
         output = process.communicate(timeout=TIMEOUT_S)[0]
-    assert output.startswith("error: SIGKILL ended a job of rule ingest")
+    assert output.startswith("error: SIGKILL ended the job ingest")
 
 
 def test_a_killed_run_holds_the_folder_until_its_job_ends_and_leaves_no_process(lab):
@@ -129,7 +129,7 @@ def test_a_full_disk_keeps_the_earlier_results(lab):
     (lab / "results").rmdir()
     (lab / "afterwards").rename(lab / "results")
     assert kept(lab) == before
-    assert "4 of 10 jobs would run" in lab.run("chancegrid run --set reliability=0.9 --dry-run")
+    assert "4 of 6 jobs would run" in lab.run("chancegrid run --set reliability=0.9 --dry-run")
 
 
 @pytest.mark.parametrize("command", ["chancegrid run", "snakemake --cores 1"])

@@ -111,8 +111,10 @@ def test_editing_a_function_reruns_only_what_uses_it(examples, installed):
     code = (examples / "rules.py").read_text()
     (examples / "rules.py").write_text(f"# A comment.\n{code.replace('>= 530', '>= 500')}")
     command = '"$BIN/chancegrid" run dro.yaml apart.yaml inertia.yaml --dry-run'
-    planned = re.findall(r"^solve .*", examples.run(command, **installed[1]), re.MULTILINE)
-    assert planned == ["solve inertia: reserve-rule from 2024-02-20"]
+    output = examples.run(command, **installed[1])
+    assert re.findall(r"function (\S+) changed", output) == ["rules.py:inertia_floor"]
+    planned = re.findall(r"^backtest .*", output, re.MULTILINE)
+    assert planned == ["backtest inertia: reserve-rule from 2024-02-20"]
 
 
 def test_three_mornings_in_a_row(installed, tmp_path):

@@ -15,11 +15,12 @@ from dvc.fs import localfs
 from dvc.ignore import DvcIgnoreFilter
 
 from chancegrid.workflow.dvc import is_added
+from chancegrid.workflow.execute import execute
 from chancegrid.workflow.plan import make_plan
-from chancegrid.workflow.sharing import hold_back
+from chancegrid.workflow.sharing import ALWAYS_SHARED, hold_back
 from tests.pipeline.test_plan import STUDY
 from tests.workflow.hill import write_hill
-from tests.workflow.lab import contents
+from tests.workflow.lab import contents, run_here
 
 RELEASED = Path(__file__).parents[1] / "released/ddc2c77/frozen/interface.json"
 HOURS = pd.date_range("2024-01-01", periods=24 * 70, freq="h", name="time")
@@ -101,29 +102,36 @@ def test_earlier_private_work_stays_back_when_a_study_turns_to_shared_data(tmp_p
     Path(".dvc").mkdir()
     Path("added.dvc").write_text(POINTER.format("added"))
 
-    def plan(folder, *assignments):
+    def plan(folder):
         Path("a.yaml").write_text(STUDY.format(folder))
-        planned = make_plan({"studies": ["a.yaml"], "set": assignments})
-        hold_back(planned)
-        for (study, _), step in planned.jobs.items():
-            planned.result_path(study, step).parent.mkdir(parents=True, exist_ok=True)
-            planned.result_path(study, step).touch()
-        return {planned.result_path(study, step) for (study, _), step in planned.jobs.items()}
+        return make_plan({"studies": ["a.yaml"], "report": {"detailed_variants": 0}})
 
-    private = plan("private")
-    Path("results/a/summary.csv").write_text("of the private data")
-    shared = plan("added") | plan("added", "reliability=0.9")
-    ignored = DvcIgnoreFilter(localfs, str(tmp_path)).is_ignored_file
-    assert private - shared
-    assert {path for path in private | shared if ignored(str(tmp_path / path))} >= private - shared
-    # The private study's tables are still there, so all but its summary waits for the new run.
-    assert ignored(str(tmp_path / "results/a/individual/schedule.csv"))
-    assert not ignored(str(tmp_path / "results/a/summary.csv"))
+    def sent():
+        ignored = DvcIgnoreFilter(localfs, str(tmp_path)).is_ignored_file
+        files = contents(Path("results"))
+        return {name for name in files if not ignored(str(tmp_path / "results" / name))}
 
-    Path("results/a/summary.csv").unlink()
-    plan("added")
-    ignored = DvcIgnoreFilter(localfs, str(tmp_path)).is_ignored_file
-    assert {path for path in private | shared if ignored(str(tmp_path / path))} == private - shared
+    # No step waits for the end of the run to hold its files back.
+    run_here(plan("private"))
+    private = set(contents(Path("results/a/work")))
+    assert {name for name in sent() if name.startswith("a/")} == {f"a/{n}" for n in ALWAYS_SHARED}
+    assert "report.html" not in sent()
+    (day := Path("results/a/days/2024-01-01/individual")).mkdir(parents=True)
+    shutil.copy("results/a/individual/provenance.json", day)
+
+    # The private study's tables are still there, so all but its summary waits for the whole run.
+    added = plan("added")
+    execute(added, added.steps[0])
+    hold_back(added)
+    assert "a/individual/schedule.csv" not in sent()
+
+    run_here(added)
+    hold_back(added)
+    assert {"report.html", "a/series.parquet", "a/individual/schedule.csv"} <= sent()
+    needed = {f"{job.rule}/{job.key}.zip" for job in added.jobs.values()}
+    assert {name for name in private if f"a/work/{name}" in sent()} <= needed
+    assert private - needed
+    assert not [name for name in sent() if "/days/" in name or "/logs/" in name]
 
 
 def test_a_data_set_is_shared_only_by_name(tmp_path, monkeypatch):

@@ -2,6 +2,7 @@
 
 import json
 import re
+import shutil
 
 import pandas as pd
 
@@ -17,40 +18,22 @@ def most_threads_at_once(folder):
 
 
 def test_a_touched_file_reruns_nothing(lab):
-    output = lab.run("touch data/raw/hill/*.csv; snakemake --cores 1; chancegrid run")
+    touch = "touch data/raw/hill/*.csv; touch -t 209901010000 data/raw/hill/grid/units.csv"
+    output = lab.run(f"{touch}; snakemake --cores 1 --rerun-triggers mtime; chancegrid run")
     assert output.count("Nothing to be done") == 2
 
 
-def test_forked_jobs_store_the_same_bytes_and_record_their_own_memory(lab):
-    def run(command):
-        lab.run("rm -r results/hill/{work,logs}/{generate,validate} results/hill/summary.csv")
-        lab.run(command)
-        record = pd.read_table(min(lab.folder.glob("results/hill/logs/generate/*.tsv")))
-        return contents(lab / "results/hill/work/generate"), record
-
-    forked, own_record = run("chancegrid run --cores 1")
-    started, snakemakes_record = run("snakemake --cores 1")
-    assert forked == started != {}
-    assert list(own_record) == list(snakemakes_record)
-    assert own_record["max_rss"].item() > 50  # MB. A client has about 10.
-
-
-COUNT_TIMERS = """
-import threading
-
-rule count_timers:
-    output: touch("counted/{number}")
-    run: print("timers:", sum(isinstance(t, threading.Timer) for t in threading.enumerate()))
-"""
-
-
-def test_finished_jobs_leave_no_timers_waking_the_scheduler(lab):
-    with (lab / "Snakefile").open("a") as snakefile:
-        snakefile.write(COUNT_TIMERS)
-    output = lab.run("snakemake counted/{1..12} --cores 1 --force-use-threads")
-    counts = [int(count) for count in re.findall(r"timers: (\d+)", output)]
-    assert len(counts) == 12
-    assert max(counts) <= 2  # One may be ending as the next is set.
+def test_a_result_can_be_asked_for_by_name(lab):
+    shutil.rmtree(lab / "results/hill/individual")
+    assert (
+        jobs(lab.run("snakemake --cores 1 results/hill/{individual/schedule,grid/units}.csv")) == []
+    )
+    assert not (lab / "results/hill/individual/provenance.json").exists()
+    assert pd.read_table(lab / "results/hill/logs/solve/individual.tsv")["max_rss"].item() > 50
+    assert jobs(lab.run("snakemake --cores 1 results/report.html")) == ["summarise hill"]
+    lab.assert_equals_a_clean_run()
+    output = lab.run("snakemake --cores 1 results/hill/individual/plan.csv", fails=True)
+    assert "results/hill/individual/plan.csv is not a result" in output
 
 
 def test_an_edited_module_reruns_the_jobs_that_import_it(lab):
@@ -60,13 +43,13 @@ def test_an_edited_module_reruns_the_jobs_that_import_it(lab):
         module.write("EDITED = 1\n")
     highs = lab.package / "src/chancegrid/solver/highs.py"
     highs.write_text("# A comment.\n" + highs.read_text().replace('"""', '"""Reworded. ', 1))
-    assert "0 of 10 jobs would run" in lab.run("chancegrid run --dry-run")
+    assert "0 of 6 jobs would run" in lab.run("chancegrid run --dry-run")
 
     with highs.open("a") as module:
         module.write("EDITED = 1\n")
     output = lab.run("chancegrid run --dry-run; chancegrid run")
     assert "- code chancegrid.solver.highs changed" in output
-    assert jobs(output) == ["partition hill: areas", *FROM_SOLVE]
+    assert jobs(output) == FROM_SOLVE
     assert tables(lab / "results") == before
 
 
@@ -81,6 +64,7 @@ def test_a_report_setting_solves_nothing_and_a_dry_run_changes_nothing(lab):
     assert contents(lab / "results") == before
 
     assert jobs(lab.run("chancegrid run")) == PUBLISH
+    assert (lab / "results/hill/summary.csv.kept-1").read_text() == "edited by hand"
     assert "Second draft" in (lab / "results/report.html").read_text()
     assert tables(lab / "results")["hill/summary.csv"]["variant"] == ["individual"]
 

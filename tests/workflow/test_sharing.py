@@ -1,5 +1,6 @@
 """docs/sharing.md, command by command, with real git, DVC and Snakemake."""
 
+import json
 import re
 import shutil
 from pathlib import Path
@@ -10,29 +11,35 @@ from moto.server import ThreadedMotoServer
 
 from tests.workflow.lab import FROM_SOLVE, PUBLISH, contents, jobs, tables
 
-FROM_SERIES = [
-    "ingest hill: wind",
-    "ingest hill: load",
-    "generate hill: model, tune and test",
-    "generate hill: system",
-    "partition hill: areas",
-    *FROM_SOLVE,
-]
+FROM_SERIES = ["ingest hill: grid, wind, load", "fit hill: model, tune and test", *FROM_SOLVE]
+
+
+def pushed(lab):
+    files = contents(lab / "results").items()
+    return {name: data for name, data in files if "/logs/" not in name and name != ".dvcignore"}
+
+
+def test_dvc_shows_the_settings_of_every_shipped_study(lab):
+    shutil.copytree(lab.package / "config/studies", lab / "config/studies", dirs_exist_ok=True)
+    workspace, *_ = json.loads(lab.run("dvc exp show --json"))
+    settings = workspace["data"]["params"]["config/studies/example-backtest.yaml"]["data"]
+    assert settings["periods"][0]["from"] == "2012-02-20"
+    assert "results/metrics.json" in workspace["data"]["metrics"]
 
 
 def test_dvc_repro_does_not_redo_snakemakes_work(first_lab):
     started = (first_lab / "../start.log").read_text()
-    assert sorted(jobs(started)) == sorted(["ingest hill: grid", *FROM_SERIES])
+    assert jobs(started) == FROM_SERIES
     assert jobs((first_lab / "../push.log").read_text()) == []
     assert first_lab.run("git status --short") == ""
     first_lab.assert_equals_a_clean_run()
 
 
 def test_a_colleague_pulls_changes_and_goes_back(first_lab, tmp_path):
-    first_results, first_data = contents(first_lab / "results"), contents(first_lab / "data")
+    first_results, first_data = pushed(first_lab), contents(first_lab / "data")
     assert "Nothing to be done" in first_lab.at(tmp_path).follow("A colleague pulls")
     lab = first_lab.at(tmp_path / "lab")
-    assert contents(lab / "results") == first_results
+    assert pushed(lab) == first_results
     assert "report.html" in first_results
 
     output = lab.follow("Change a setting")
@@ -46,20 +53,21 @@ def test_a_colleague_pulls_changes_and_goes_back(first_lab, tmp_path):
     assert "Nothing to be done" in lab.run("snakemake --cores 1")
 
     # Both files, the small and the large, are replaced by ones with an older timestamp.
-    assert sorted(jobs(lab.follow("Change the data"))) == sorted(FROM_SERIES)
+    assert jobs(lab.follow("Change the data")) == FROM_SERIES
     lab.assert_equals_a_clean_run()
     assert tables(lab / "results") != stricter
     assert contents(lab / "data", "*.csv") != contents(first_lab / "data", "*.csv")
 
     assert "Nothing to be done" in lab.follow("Go back")
     assert contents(lab / "data") == first_data
-    assert contents(lab / "results") == first_results
+    assert pushed(lab) == first_results
 
     # The older commit gets the setting's newer value.
     output = lab.follow("Try an experiment")
     assert jobs(output) == FROM_SOLVE
     assert tables(lab / "results") == stricter
     assert re.search(r"studies\.hill\.individual\.target +0\.8 +0\.95", output)
+    assert re.search(r"hill\.yaml +reliability +0\.8 +0\.95", output)
     plot = (lab / "dvc_plots/index.html").read_text()
     assert f'"objective": "{stricter["summary.csv"]["objective"][0]}"' in plot
 
@@ -87,9 +95,9 @@ def test_push_and_pull_through_s3(lab, s3, monkeypatch):
         monkeypatch.setenv(name, value)
     boto3.client("s3", endpoint_url=s3["S3_URL"]).create_bucket(Bucket="lab-data")
     lab.follow("S3 in place of a folder", **s3)
-    pushed = contents(lab / "results")
+    sent = pushed(lab)
     for name in ("results", "data/raw/hill", ".dvc/cache"):
         shutil.rmtree(lab / name)
     assert "Nothing to be done" in lab.run("dvc pull --remote cloud; chancegrid run", **s3)
-    assert contents(lab / "results") == pushed
+    assert pushed(lab) == sent
     assert contents(lab / "data/raw/hill") == contents(Path(lab.variables["MY_DATA"]))

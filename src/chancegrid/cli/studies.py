@@ -9,10 +9,8 @@ from typing import Annotated
 from typer import Argument, Option
 
 from chancegrid.cli.output import print_notes
-from chancegrid.config.document import read_document
+from chancegrid.config.project import CONFIG, project_config
 from chancegrid.errors import InputError
-
-CONFIG = Path("config/config.yaml")
 
 
 def run(
@@ -51,24 +49,26 @@ def run(
     Each study writes summary.csv, metrics.json and its decision's tables to results/STUDY/. Set
     CHANCEGRID_MIRROR to a folder that holds the public data sets to download nothing.
     """
-    from chancegrid.workflow.launch import launch
+    from chancegrid.workflow import launch
     from chancegrid.workflow.plan import make_plan
     from chancegrid.workflow.prune import prune_work
     from chancegrid.workflow.sharing import hold_back
-    from chancegrid.workflow.terminal import printable, show_pending, show_verdicts
+    from chancegrid.workflow.terminal import printable, show_verdicts
 
-    config = read_document(CONFIG) if CONFIG.is_file() else {}
+    config = project_config()
     if not studies and not config.get("studies"):
         raise InputError(f"name a study, such as example-multi-area, or list some in {CONFIG}")
-    given = {"studies": studies, "out": out}
-    config = config | {key: value for key, value in given.items() if value}
     listed = config.get("set") or []
-    config["set"] = [*([listed] if isinstance(listed, str) else listed), *(assignments or [])]
-    plan = make_plan(config)
+    listed = [listed] if isinstance(listed, str) else listed
+    given = {"studies": studies, "out": out, "set": assignments and [*listed, *assignments]}
+    changes = {key: value for key, value in given.items() if value}
+    plan = make_plan(config | changes, awaits=launch.may_be_made)
     if dry_run:
-        show_pending(plan)
+        launch.dry_run(plan, changes)
     else:
-        launch(plan, config, cores or _usable_cores(), verbose)
+        launch.launch(plan, changes, cores or _usable_cores(), verbose)
+        if launch.has_other_rules(plan):  # They may have changed the data.
+            plan = make_plan(config | changes, awaits=launch.may_be_made)
         show_verdicts(plan)
     if prune:
         print(prune_work(plan, dry_run))

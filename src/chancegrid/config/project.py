@@ -1,10 +1,18 @@
 """The keys of `config/config.yaml`."""
 
+from pathlib import Path
 from typing import Any
 
 from pydantic import ConfigDict, Field, field_validator
 
+from chancegrid.config.document import Document, read_document
 from chancegrid.config.section import Section
+
+CONFIG = Path("config/config.yaml")
+
+
+def project_config() -> Document:
+    return read_document(CONFIG) if CONFIG.is_file() else {}
 
 
 class ReportSettings(Section):
@@ -27,6 +35,8 @@ class Project(Section):
     """The data sets whose terms let DVC push the results that hold their readings."""
     report: ReportSettings = ReportSettings()
     """What the report shows."""
+    lab: dict[str, Any] = {}
+    """Any settings of [your own rules](rules.md), which read them as `config["lab"]`."""
 
     @field_validator("studies", "set", "shared_datasets", mode="before")
     @classmethod

@@ -11,7 +11,7 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from chancegrid.workflow.jobs.worker import EVENT_MARK
+from chancegrid.workflow.jobs.events import EVENT_MARK
 from chancegrid.workflow.progress import Progress, duration
 from chancegrid.workflow.terminal import printable
 
@@ -35,9 +35,9 @@ def display(
         if line.startswith(EVENT_MARK):
             event = json.loads(line.removeprefix(EVENT_MARK))
             if event["is_done"]:
-                progress.finish(Path(event["result"]))
+                progress.finish(Path(event["record"]))
             else:
-                progress.update(Path(event["result"]), event["text"], event["left_s"])
+                progress.update(Path(event["record"]), event["text"], event["left_s"])
             line = event["text"] * event["is_done"]
         elif line.startswith("retrieve "):
             retrieving = ""

@@ -15,48 +15,82 @@ from typing import Any
 import psutil
 
 from chancegrid import shipped
+from chancegrid.config.project import project_config
 from chancegrid.errors import ChancegridError
 from chancegrid.workflow.display import display
-from chancegrid.workflow.jobs import fetch
-from chancegrid.workflow.jobs.worker import ERROR_MARK, WATCHED_VARIABLE
+from chancegrid.workflow.jobs.events import ERROR_MARK, WATCHED_VARIABLE
 from chancegrid.workflow.lock import HELD_VARIABLE, lock
 from chancegrid.workflow.outputs import check_writable
-from chancegrid.workflow.pending import check_folders, pending, to_retrieve
 from chancegrid.workflow.plan import Plan
 from chancegrid.workflow.progress import Progress
-from chancegrid.workflow.sharing import hold_back
+from chancegrid.workflow.records import check_folders, pending
+from chancegrid.workflow.terminal import retrieving, show_pending
 
 LAST_LINES_SHOWN = 30
 GRACE_S = 3
+SNAKEFILE = Path("Snakefile")
+# Where the shipped rules put any data that they prepare.
+RESOURCES = Path("resources")
+NOTHING_TO_DO = "Nothing to be done: every result is up to date."
 
 
-def launch(plan: Plan, config: Mapping[str, Any], cores: int, is_verbose: bool = False) -> None:
-    held = lock(plan.out)
-    if not (steps := pending(plan)):
-        print("Nothing to be done: every result is up to date.")
+def has_own_rules() -> bool:
+    """Whether the project's Snakefile includes the workflow, and adds to what `init` wrote."""
+    text = SNAKEFILE.read_bytes() if SNAKEFILE.is_file() else b""
+    includes = re.search(rb"^include:\s*\S*WORKFLOW\b", text, re.MULTILINE)
+    return bool(includes) and text != (shipped.ROOT / SNAKEFILE).read_bytes()
+
+
+def may_be_made(path: Path) -> bool:
+    return path.is_relative_to(RESOURCES) or has_own_rules()
+
+
+def dry_run(plan: Plan, changes: Mapping[str, Any]) -> None:
+    if not has_other_rules(plan):
+        show_pending(plan)
         return
-    check_folders(plan)
-    hold_back(plan)
-    check_writable(Path(".snakemake"))
-    # Not at the top, so that a run with nothing to do does not load it.
-    from chancegrid.workflow.forks import SOCKET_VARIABLE, fork_server
+    with TemporaryDirectory() as scratch:
+        command = [*_snakemake(changes, Path(scratch)), "--dry-run"]
+        if subprocess.run(command, check=False).returncode:
+            raise ChancegridError("Snakemake could not plan the run")
 
-    retrieving = fetch.title(files) if (files := to_retrieve(plan)) else ""
-    with (
-        TemporaryDirectory() as scratch,
-        fork_server([step for _, step in steps], Path(scratch)) as address,
-    ):
-        config_path, chatter = Path(scratch) / "config.json", Path(scratch) / "stderr"
-        config_path.write_text(json.dumps(config))
-        command: list[str | Path] = [sys.executable, "-P", "-m", "snakemake", "--quiet"]
-        command += ["--snakefile", shipped.WORKFLOW / "Snakefile", "--configfile", config_path]
+
+def has_other_rules(plan: Plan) -> bool:
+    """Then only Snakemake knows what has to run."""
+    return has_own_rules() or any(file.path.is_relative_to(RESOURCES) for file in plan.raw_files)
+
+
+def _snakemake(changes: Mapping[str, Any], scratch: Path) -> list[str | Path]:
+    """`changes` are to config/config.yaml. With any, the user's other targets are left out."""
+    command: list[str | Path] = [sys.executable, "-P", "-m", "snakemake"]
+    if has_own_rules():
+        command += [*["results"] * bool(changes), "--nolock", "--rerun-incomplete"]
+    else:
+        changes = {**project_config(), **changes}
+        command += ["--snakefile", shipped.WORKFLOW / SNAKEFILE]
         command += ["--workflow-profile", shipped.WORKFLOW / "profiles" / "default"]
+    (path := scratch / "config.json").write_text(json.dumps(changes))
+    return [*command, "--configfile", path]
+
+
+def launch(plan: Plan, changes: Mapping[str, Any], cores: int, is_verbose: bool = False) -> None:
+    held = lock(plan.out)
+    steps = pending(plan)
+    if not (steps or has_other_rules(plan)):
+        print(NOTHING_TO_DO)
+        return
+    check_folders(steps)
+    check_writable(Path(".snakemake"))
+    progress = Progress(plan, steps, cores)
+    with TemporaryDirectory() as scratch:
+        command = [*_snakemake(changes, Path(scratch)), "--quiet", "rules", "host"]
+        chatter = Path(scratch) / "stderr"
         variables = {HELD_VARIABLE: str(plan.out.resolve()), WATCHED_VARIABLE: "1"}
         with (
             chatter.open("w") as stderr,
             subprocess.Popen(
                 [*command, "--cores", str(cores)],
-                env=os.environ | variables | {SOCKET_VARIABLE: address},
+                env=os.environ | variables,
                 pass_fds=held,
                 stdout=subprocess.PIPE,
                 stderr=stderr,
@@ -65,7 +99,7 @@ def launch(plan: Plan, config: Mapping[str, Any], cores: int, is_verbose: bool =
             ) as process,
         ):
             try:
-                with display(Progress(plan, steps, cores), retrieving, is_verbose) as show:
+                with display(progress, retrieving(plan, steps), is_verbose) as show:
                     errors = _relay(process, show)
             except KeyboardInterrupt:
                 _stop(process)
@@ -73,6 +107,8 @@ def launch(plan: Plan, config: Mapping[str, Any], cores: int, is_verbose: bool =
                 raise
         if process.returncode:
             raise ChancegridError(errors[0] if errors else _cause(chatter))
+        if "Nothing to be done" in chatter.read_text(errors="replace"):
+            print(NOTHING_TO_DO)
 
 
 def _cause(chatter: Path) -> str:
@@ -83,8 +119,10 @@ def _cause(chatter: Path) -> str:
             return f"{cause}. Free some space, and run the same command again"
     if ERROR_MARK in text:
         return text.partition(ERROR_MARK)[2].strip()
-    if killed := re.search(r"/logs/(\w+)/.* died with <Signals\.(\w+)", text):
-        return f"{killed[2]} ended a job of rule {killed[1]}. If memory ran out, try fewer --cores"
+    if killed := re.search(r"/logs/(.*)\.log.* died with <Signals\.(\w+)", text):
+        return f"{killed[2]} ended the job {killed[1]}. If memory ran out, try fewer --cores"
+    if missing := re.search(r"Missing input files.*?affected files:\s+([^\n]+)", text, re.DOTALL):
+        return f"{missing[1]}: there is no such file, and no rule makes it"
     return "\n".join(["Snakemake failed:", *text.splitlines()[-LAST_LINES_SHOWN:]])
 
 

@@ -55,9 +55,9 @@ def check_writable(folder: Path) -> None:
         raise ChancegridError(f"{nearest}: cannot be written: the folder is read-only")
 
 
-def read_record(folder: Path) -> set[tuple[str, str]]:
+def read_record(folder: Path, name: str = RECORD) -> set[tuple[str, str]]:
     """The name and checksum of each file that was written there."""
-    path = folder / RECORD
+    path = folder / name
     lines = path.read_text(encoding="utf-8").splitlines() if path.is_file() else []
     return {(name, sha256) for sha256, _, name in (line.partition("  ") for line in lines)}
 
@@ -75,9 +75,13 @@ class OutputFolder:
     """Earlier outputs that someone may have edited. They are set aside instead of refused."""
     is_own: Recogniser = lambda _: False
     """Asked about a file that the record does not know."""
+    record: str = RECORD
+    """Writers that share a folder each have their own."""
+    of_others: Collection[str] = ()
+    """The files of those others, which are left alone even if this one once wrote them."""
 
     def check(self, names: Iterable[str]) -> None:
-        record = read_record(self.path)
+        record = read_record(self.path, self.record)
         for name in names:
             check_writable((self.path / name).parent)
             if self._is_foreign(name, record) and not self._is_movable(name):
@@ -85,8 +89,8 @@ class OutputFolder:
 
     def write(self, files: Mapping[str, str | bytes]) -> Written:
         """Write all the files or none, and remove those that only an earlier run had."""
-        record = read_record(self.path)
-        earlier = {name for name, _ in record}.union(self.movable)
+        record = read_record(self.path, self.record)
+        earlier = {name for name, _ in record}.union(self.movable).difference(self.of_others)
         stale = sorted(filter(self._holds, earlier - files.keys()))
         self.check(files)
         # No file is replaced until all are written, so that a full disk cannot mix two runs.
@@ -139,8 +143,8 @@ class OutputFolder:
             path.parent.rmdir()
 
     def _write_record(self, record: Collection[tuple[str, str]]) -> None:
-        if record or (self.path / RECORD).exists():
-            with replacing(self.path / RECORD) as stream:
+        if record or (self.path / self.record).exists():
+            with replacing(self.path / self.record) as stream:
                 stream.write("".join(f"{mark}  {name}\n" for name, mark in sorted(record)).encode())
 
 

@@ -1,11 +1,10 @@
-"""All the jobs of a run, and where each one's result is kept."""
+"""All the jobs of a run, and the steps in which Snakemake runs them."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, cast
 
-from chancegrid.config.cases import UNCHANGED
 from chancegrid.config.check import check
 from chancegrid.config.project import Project, ReportSettings
 from chancegrid.errors import InputError
@@ -13,12 +12,23 @@ from chancegrid.problems.registry import Problem
 from chancegrid.workflow import provenance
 from chancegrid.workflow.jobs.budget import with_time_warning
 from chancegrid.workflow.jobs.inputs import Inputs
-from chancegrid.workflow.jobs.job import Destination, Job, RawFile, job
+from chancegrid.workflow.jobs.job import Destination, Job, OwnSamples, RawFile, job
 from chancegrid.workflow.jobs.raw import find_dataset, verify
 from chancegrid.workflow.published import JOINT
+from chancegrid.workflow.steps import Step, study_steps
 from chancegrid.workflow.studies import StudyFile, load_study
 
 PUBLISH = "chancegrid.workflow.publish"
+
+
+@dataclass(frozen=True)
+class Scope:
+    """The part of a run that one step has to plan."""
+
+    point: int | None
+    """Of each sweep, or None for all."""
+    names: Mapping[str, Mapping[str, str]]
+    """Of the whole run's steps, by study and identity."""
 
 
 @dataclass
@@ -29,6 +39,10 @@ class Plan:
     """By study and key, each after those that it needs."""
     publishers: dict[str, Job] = field(default_factory=dict)
     """The last job of each study, and then the report's."""
+    steps: list[Step] = field(default_factory=list)
+    """Each after those that it needs."""
+    sources: dict[str, str] = field(default_factory=dict)
+    """Each study as the config names it."""
 
     def add(self, study: str, wanted: Job) -> None:
         if (study, wanted.key) not in self.jobs:
@@ -43,34 +57,53 @@ class Plan:
     def result_path(self, study: str, wanted: Job) -> Path:
         return self.out / self.owner(study, wanted) / "work" / wanted.rule / f"{wanted.key}.zip"
 
-    def checkpoints(self, study: str) -> Path:
-        return self.out / study / "work" / "checkpoints"
-
     @property
-    def report_path(self) -> Path:
-        return self.result_path(JOINT, self.publishers[JOINT])
+    def raw_files(self) -> list[RawFile]:
+        return list(dict.fromkeys(file for each in self.jobs.values() for file in each.raw_files))
 
     @property
     def retrieved(self) -> list[RawFile]:
-        files = (file for wanted in self.jobs.values() for file in wanted.raw_files)
-        return list(dict.fromkeys(file for file in files if file.is_retrieved))
+        return [file for file in self.raw_files if file.is_retrieved]
+
+    @property
+    def missing_files(self) -> list[Path]:
+        """The files of the studies' data sets that are not retrieved yet."""
+        return [file.path for file in self.retrieved if not file.path.exists()]
 
 
-def make_plan(config: Mapping[str, Any], origin: str = "config/config.yaml") -> Plan:
-    """Check every study, and plan its jobs. Nothing is computed or written."""
+def make_plan(
+    config: Mapping[str, Any],
+    origin: str = "config/config.yaml",
+    awaits: Callable[[Path], bool] = lambda _: False,
+    scope: Scope | None = None,
+) -> Plan:
+    """Check every study, and plan its jobs. Nothing is computed or written.
+
+    `awaits` says of a missing path whether a rule may yet make it.
+    """
     project = check(Project, config, origin)
     for name in project.shared_datasets:
         find_dataset(name, f"{origin}: shared_datasets")
-    plan = Plan(Path(project.out), project.shared_datasets)
+    out = Path(project.out)
+    # Snakemake backs an output up under its path, which `..` would lead out of its own folder.
+    plan = Plan(out.resolve() if ".." in out.parts else out, project.shared_datasets)
     paths: dict[str, Path] = {}
     for name in project.studies:
-        study = load_study(name, project.set)
+        study = load_study(name, project.set, scope.point if scope else None)
         if (first := paths.setdefault(study.name, study.path)).resolve() != study.path.resolve():
             raise InputError(f"{first} and {study.path} would write to the same folder; rename one")
+        if study.name in plan.sources:
+            continue
         try:
-            plan.publishers[study.name] = _plan_study(study, plan.out, project.report)
+            summary = _plan_study(study, Inputs(study.folders, awaits), plan.out, project.report)
         except InputError as error:
             raise InputError(f"{study.path}: {error}") from None
+        results = [variant["result"] for variant in summary.arguments["variants"]]
+        pairs = list(zip(study.variants, results, strict=True))
+        names = scope.names.get(study.name) if scope else None
+        plan.steps += study_steps(plan.out / study.name, pairs, summary, names)
+        plan.publishers[study.name] = summary
+        plan.sources[study.name] = name
     report = job(
         "report",
         "report.html",
@@ -82,20 +115,27 @@ def make_plan(config: Mapping[str, Any], origin: str = "config/config.yaml") -> 
     )
     plan.publishers[JOINT] = report
     plan.add(JOINT, report)
+    summaries = [step for step in plan.steps if step.rule == "summarise"]
+    plan.steps.append(Step(plan.out / JOINT, "report", "report", [report], upstream=summaries))
+    _refuse_own_results(plan)
     for file in plan.retrieved:
         if file.path.exists():
             verify(file)
     return plan
 
 
-def title(study: str, step: Job) -> str:
-    if step.rule in ("summarise", "report"):
-        return f"{step.rule} {step.label}"
-    return f"{step.rule} {study}: {step.label}"
+def _refuse_own_results(plan: Plan) -> None:
+    folders = {step.files[0].parent: step.study for step in plan.steps if step.rule == "validate"}
+    for step in plan.steps:
+        for file in step.raw_files:
+            if folders.get(file.path.parent) == step.study:
+                raise InputError(
+                    f"{file.path}: the study {step.study} would replace this file, which it also "
+                    "reads. Name a copy, such as a morning run's under `days/`"
+                )
 
 
-def _plan_study(study: StudyFile, out: Path, settings: ReportSettings) -> Job:
-    inputs = Inputs(study.folders)
+def _plan_study(study: StudyFile, inputs: Inputs, out: Path, settings: ReportSettings) -> Job:
     variants: list[dict[str, Any]] = []
     jobs: dict[str, Job] = {}
     modules = {PUBLISH}
@@ -111,11 +151,7 @@ def _plan_study(study: StudyFile, out: Path, settings: ReportSettings) -> Job:
         modules |= {charts.module, *result.modules}
         variants.append(
             {
-                "name": variant.name,
-                "method": variant.method,
-                "swept": variant.swept,
-                "case": (variant.case or UNCHANGED) if variant.study.case_names else None,
-                "target": variant.study.promised(variant.method),
+                **variant.summary_labels,
                 "result": result,
                 "charts": charts,
                 "provenance": provenance.of_variant(variant, steps.jobs.values()),
@@ -133,6 +169,7 @@ def _plan_study(study: StudyFile, out: Path, settings: ReportSettings) -> Job:
         scenario_notes=scenarios["notes"] if scenarios else (),
         diagnostics=scenarios["diagnostics"] if scenarios else {},
         provenance=provenance.of_study(study, inputs.datasets, jobs.values(), modules, settings),
+        own_samples=OwnSamples(),
         detailed_variants=settings.detailed_variants,
         folder=Destination(out / study.name),
     )

@@ -9,13 +9,13 @@ from itertools import islice
 from pathlib import Path
 from statistics import fmean
 
-from chancegrid.workflow.jobs.job import Job
-from chancegrid.workflow.plan import Plan, title
+from chancegrid.workflow.plan import Plan
+from chancegrid.workflow.steps import Step
 from chancegrid.workflow.walltime import SOLVES, most_solves
 
 # What a job of the usual size is taken to need until one of its kind has been timed.
-GUESS_S = {"solve": 15.0, "validate": 5.0}
-OTHER_GUESS_S = 1.0
+GUESS_S = {"solve": 15.0, "backtest": 15.0, "validate": 5.0}
+OTHER_GUESS_S = 2.0
 # A job that has outlasted its estimate is given this share of its age again.
 OVERRUN_SHARE = 0.5
 MAX_RECORDS = 20
@@ -37,40 +37,44 @@ class Running:
 
 
 class Progress:
-    """Follows the pending jobs, each known by the path of its result."""
+    """Follows the pending steps, each known by the path of its record."""
 
     def __init__(
         self,
         plan: Plan,
-        steps: list[tuple[str, Job]],
+        steps: list[Step],
         cores: int,
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
         self.total, self.done = len(steps), 0
         self.running: dict[Path, Running] = {}
         self.clock, self._started, self._cores = clock, clock(), cores
-        self._steps = {plan.result_path(study, step): (study, step) for study, step in steps}
+        self._steps = {step.record: step for step in plan.steps}
+        self._expected = set(steps)
         self._waiting: dict[Kind, Counter[int]] = defaultdict(Counter)
-        for study, step in steps:
-            self._waiting[study, step.rule][most_solves(step)] += 1
+        for step in steps:
+            self._waiting[step.study, step.rule][most_solves(step.jobs[0])] += 1
         self._first_pace_s = {
             kind: _first_pace_s(plan.out, kind, sizes) for kind, sizes in self._waiting.items()
         }
         self._paces_s: dict[Kind, list[float]] = defaultdict(list)
 
-    def update(self, result: Path, news: str = "", left_s: float | None = None) -> None:
+    def update(self, record: Path, news: str = "", left_s: float | None = None) -> None:
         """A job has started, or has something to tell."""
-        if result not in self._steps:
+        if (step := self._steps.get(record)) is None:
             return
-        study, step = self._steps[result]
-        if (job := self.running.get(result)) is None:
-            job = Running(title(study, step), (study, step.rule), most_solves(step), self.clock())
-            self._waiting[job.kind][job.size] -= 1
+        if (job := self.running.get(record)) is None:
+            size = most_solves(step.jobs[0])
+            job = Running(step.title, (step.study, step.rule), size, self.clock())
+            if step in self._expected:
+                self._waiting[job.kind][job.size] -= 1
+            else:  # A user's rule has changed what it reads.
+                self.total += 1
         foreseen_s = job.foreseen_s if left_s is None else self.clock() - job.started + left_s
-        self.running[result] = replace(job, news=news, foreseen_s=foreseen_s)
+        self.running[record] = replace(job, news=news, foreseen_s=foreseen_s)
 
-    def finish(self, result: Path) -> None:
-        if job := self.running.pop(result, None):
+    def finish(self, record: Path) -> None:
+        if job := self.running.pop(record, None):
             self._paces_s[job.kind].append((self.clock() - job.started) / job.size)
             self.done += 1
 
@@ -105,7 +109,7 @@ class Progress:
         """The time for each unit of size."""
         alike = [job for job in list(self.running.values()) if job.kind == kind]
         foreseen_s = [job.foreseen_s / job.size for job in alike if job.foreseen_s]
-        return fmean([*self._paces_s[kind], *foreseen_s] or [self._first_pace_s[kind]])
+        return fmean([*self._paces_s[kind], *foreseen_s] or [self._first_pace_s.get(kind, 0.0)])
 
 
 def duration(seconds: float) -> str:

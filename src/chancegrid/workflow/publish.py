@@ -1,4 +1,4 @@
-"""Write the readable results: each study's tables, metrics and figures, and the joint report."""
+"""Write the readable results: each study's summary and figures, and the joint report."""
 
 import json
 import re
@@ -13,13 +13,12 @@ from chancegrid.report.engine import ADDRESS_SPACE_GB, can_draw
 from chancegrid.report.page import render
 from chancegrid.report.tables import csv_text, summary_row, summary_table
 from chancegrid.workflow.closing import closing_lines
+from chancegrid.workflow.files import variant as variant_files
+from chancegrid.workflow.files.variant import json_text, metrics
 from chancegrid.workflow.outputs import OutputFolder, Written, read_record
 from chancegrid.workflow.published import JOINT, PROVENANCE, REPORT, publish
 
-FORMAT_VERSION = 1
 DAYS = "days"
-# Too long for a spreadsheet, with a row for every bus and hour.
-PARQUET_TABLES = ("replay",)
 NO_CHARTS = (
     "No chart was drawn, because `ulimit -v` was below {} GB. To add them, delete {}/summary.csv "
     "from the results and run again without that limit; nothing is solved again."
@@ -31,7 +30,6 @@ class Publication:
     checksums: dict[str, str]
     page: StudyPage | None = None
     closing_lines: tuple[str, ...] = ()
-    """For the terminal, which reads them without loading the page."""
 
 
 def summarise(
@@ -41,24 +39,24 @@ def summarise(
     scenario_notes: tuple[str, ...],
     diagnostics: dict[str, pd.DataFrame],
     provenance: dict[str, Any],
+    own_samples: dict[str, str],
     detailed_variants: int,
     folder: Path,
 ) -> Publication:
     # Only this job needs Altair, which is slow to import.
     from chancegrid.report.study import complete
 
+    provenance = provenance | {"own_samples": own_samples}
+    scenario_notes += tuple(f"A rule of your own made {path}." for path in own_samples)
     summary = summary_table([summary_row(**variant) for variant in variants])
     files: dict[str, str | bytes] = {
         "summary.csv": csv_text(summary),
-        "metrics.json": _json({"variants": _metrics(summary)}),
-        PROVENANCE: _json(provenance),
+        "metrics.json": json_text({"variants": metrics(summary)}),
+        PROVENANCE: json_text(provenance),
     }
     no_charts = [] if can_draw() else [NO_CHARTS.format(ADDRESS_SPACE_GB, name)]
     for variant in variants:
-        result = variant["result"]
-        files |= dict(_table_file(f"{variant['name']}/", *each) for each in result.tables.items())
-        files |= {f"{variant['name']}/{file}": text for file, text in result.files.items()}
-        files[f"{variant['name']}/{PROVENANCE}"] = _json(
+        files[f"{variant['name']}/{PROVENANCE}"] = json_text(
             json.loads(variant["provenance"]) | {"versions": provenance["versions"]}
         )
     page = StudyPage(
@@ -76,23 +74,28 @@ def summarise(
     files |= {f"{v.name}/{chart.name}.svg": chart.svg for v in page.variants for chart in v.charts}
     files |= {f"figures/{chart.name}.svg": chart.svg for chart in [*page.comparison, *page.fit]}
     written = publish(folder, files, folder)
-    kept = _keep_days(folder, summary, files)
+    kept = _keep_days(folder, summary, variants, files)
     lines = (*closing_lines(page), *no_charts, *written.notes, *kept.notes)
     return Publication(written.checksums | kept.checksums, page, lines)
 
 
-def _keep_days(folder: Path, summary: pd.DataFrame, files: dict[str, str | bytes]) -> Written:
+def _keep_days(
+    folder: Path,
+    summary: pd.DataFrame,
+    variants: list[dict[str, Any]],
+    files: dict[str, str | bytes],
+) -> Written:
     """A morning run's tables also go into a folder of their day, which later days leave alone."""
     checksums: dict[str, str] = {}
     notes: tuple[str, ...] = ()
     for day, rows in summary.groupby("day") if "day" in summary else ():
-        variants = set(rows["variant"])
-        of_day = {
-            name: content
-            for name, content in files.items()
-            if name.partition("/")[0] in variants and not name.endswith(".svg")
-        }
-        of_day["summary.csv"] = csv_text(rows)
+        of_day: dict[str, str | bytes] = {"summary.csv": csv_text(rows)}
+        for variant in variants:
+            if variant["name"] in set(rows["variant"]):
+                labels = {key: value for key, value in variant.items() if key != "result"}
+                of_day |= variant_files.files(variant["result"], labels)
+                name = f"{variant['name']}/{PROVENANCE}"
+                of_day[name] = files[name]
         home = folder / DAYS / str(day)
         written = OutputFolder(home, {name for name, _ in read_record(home)}).write(of_day)
         checksums |= {f"{DAYS}/{day}/{name}": mark for name, mark in written.checksums.items()}
@@ -112,24 +115,10 @@ def report(
     files = {
         REPORT: render(title, studies),
         "summary.csv": csv_text(joint[["study", *joint.columns.drop("study")]]),
-        "metrics.json": _json({"studies": {page.name: _metrics(page.summary) for page in studies}}),
-        f"{JOINT}/{PROVENANCE}": _json(provenance),
+        "metrics.json": json_text(
+            {"studies": {page.name: metrics(page.summary) for page in studies}}
+        ),
+        f"{JOINT}/{PROVENANCE}": json_text(provenance),
     }
     written = publish(folder, files, folder / JOINT)
     return Publication(written.checksums, closing_lines=written.notes)
-
-
-def _table_file(folder: str, name: str, table: pd.DataFrame) -> tuple[str, str | bytes]:
-    if name in PARQUET_TABLES:
-        return f"{folder}{name}.parquet", table.to_parquet(index=False)
-    return f"{folder}{name}.csv", csv_text(table)
-
-
-def _metrics(summary: pd.DataFrame) -> dict[str, dict[str, Any]]:
-    rows = summary.set_index("variant").to_dict("index")
-    return {name: {k: v for k, v in row.items() if pd.notna(v)} for name, row in rows.items()}
-
-
-def _json(content: dict[str, Any]) -> str:
-    whole = {"format_version": FORMAT_VERSION} | content
-    return json.dumps(whole, indent=2, ensure_ascii=False) + "\n"

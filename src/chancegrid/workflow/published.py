@@ -1,4 +1,4 @@
-"""The readable files that a job wrote, so that a missing or changed one is written again."""
+"""How steps write into a study's folder. An edited result is set aside, and written again."""
 
 from collections.abc import Mapping
 from functools import cache
@@ -22,36 +22,46 @@ is_report = starts_with(
 _is_provenance = starts_with(rb'\{\n  "format_version": \d+,\n  "config": \{')
 
 
+def ledger_of(record: Path) -> Path:
+    """A step's own list of the files that it may replace."""
+    return record.with_suffix(".sha256")
+
+
+def write_files(home: Path, record: Path, files: Mapping[str, str | bytes]) -> Written:
+    """Those of the step that has this record."""
+    ledger = ledger_of(record).relative_to(home).as_posix()
+    names = {name for name, _ in read_record(home, ledger)}
+    names |= _earlier_names(home, home, files) & files.keys()
+    return OutputFolder(home, names, record=ledger).write(files)
+
+
 def publish(folder: Path, files: Mapping[str, str | bytes], home: Path) -> Written:
-    """`home` has the job's `work/`. A result that was edited is set aside and written again."""
+    """The files of a summary or of the report. `home` has the job's `work/`."""
+    ledgers = (path.relative_to(home).as_posix() for path in home.glob("steps/**/*.sha256"))
+    of_steps = {name for ledger in ledgers for name, _ in read_record(home, ledger)}
+
+    # `dvc checkout` can bring another run's record, and leave the files that it does not track.
+    @cache
+    def stored() -> set[tuple[Path, str]]:
+        runs = map(
+            _checksums, [*home.glob("work/summarise/*.zip"), *home.glob("work/report/*.zip")]
+        )
+        return {(folder / name, sha256) for run in runs for name, sha256 in run.items()}
+
+    def is_own(path: Path) -> bool:
+        return (path, file_sha256(path)) in stored()
+
+    names = _earlier_names(folder, home, files)
+    return OutputFolder(folder, names, is_own, of_others=of_steps).write(files)
+
+
+def _earlier_names(folder: Path, home: Path, files: Mapping[str, str | bytes]) -> set[str]:
     names = {name for name, _ in read_record(folder)}
     if not names and (home / PROVENANCE).is_file() and _is_provenance(home / PROVENANCE):
         # Results from before there was a record list their names, unless `work/` was deleted.
         listing = home / "work" / "published.txt"
         names = set(listing.read_text("utf-8").splitlines() if listing.is_file() else files)
-
-    # `dvc checkout` can bring another run's record, and leave the files that it does not track.
-    @cache
-    def stored() -> set[tuple[Path, str]]:
-        runs = map(_checksums, publications(home))
-        return {(folder / name, sha256) for run in runs for name, sha256 in run.items()}
-
-    output = OutputFolder(folder, names, lambda path: (path, file_sha256(path)) in stored())
-    return output.write(files)
-
-
-def publications(home: Path) -> list[Path]:
-    """The stored results of the jobs that have published from there."""
-    return [*home.glob("work/summarise/*.zip"), *home.glob("work/report/*.zip")]
-
-
-def is_current(result: Path, folder: Path) -> bool:
-    """Whether `folder` still holds the files of the job that stored `result`."""
-    files = _checksums(result).items()
-    try:
-        return bool(files) and all(file_sha256(folder / name) == sha256 for name, sha256 in files)
-    except (ChancegridError, OSError):
-        return False
+    return names
 
 
 def _checksums(result: Path) -> dict[str, str]:

@@ -2,11 +2,12 @@
 
 import json
 from collections import defaultdict
+from collections.abc import Sequence
 
 from chancegrid.config.document import Document
-from chancegrid.workflow.pending import outdated
 from chancegrid.workflow.plan import Plan
 from chancegrid.workflow.published import JOINT, PROVENANCE
+from chancegrid.workflow.steps import Step
 from chancegrid.workflow.studies import flatten
 
 MAX_REASONS = 12
@@ -17,7 +18,7 @@ _HASHED = ("file", "function", "code")
 Facts = dict[tuple[str, str], dict[str, None]]
 
 
-def reasons(plan: Plan, study: str) -> list[str]:
+def reasons(plan: Plan, study: str, pending: Sequence[Step] = ()) -> list[str]:
     now = _facts(plan.publishers[study].arguments["provenance"])
     try:
         before = _facts(json.loads((plan.out / study / PROVENANCE).read_bytes()))
@@ -28,7 +29,7 @@ def reasons(plan: Plan, study: str) -> list[str]:
         for name in now | before
         if before.get(name) != now.get(name)
     ]
-    if study == JOINT and (others := sorted(outdated(plan) - {JOINT})):
+    if study == JOINT and (others := sorted({step.study for step in pending} - {JOINT})):
         found.append(f"it shows the results of {', '.join(others)}")
     if len(found) > MAX_REASONS:
         found[MAX_REASONS:] = [f"and {len(found) - MAX_REASONS} more differences"]
@@ -41,7 +42,7 @@ def _facts(provenance: Document) -> Facts:
     settings += provenance.get("variants", {}).values()
     pairs = [("setting", key, json.dumps(v)) for part in settings for key, v in flatten(part)]
     for file in provenance.get("inputs", ()):
-        pairs.append(("file", file["file"], file.get("sha256") or file["generator_sha256"]))
+        pairs.append(("file", file["file"], file.get("generator_sha256") or file["sha256"]))
     pairs += [("function", name, mark) for name, mark in provenance.get("own_code", {}).items()]
     pairs += [("version of", name, mark) for name, mark in provenance["versions"].items()]
     pairs += [("code", name, mark) for name, mark in provenance["code"].items()]

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from chancegrid import shipped
+from chancegrid.config.cases import UNCHANGED
 from chancegrid.config.check import check
 from chancegrid.config.document import Document, assign, merge, parse_assignment, read_document
 from chancegrid.config.study import Study
@@ -34,6 +35,19 @@ class Variant:
     swept: dict[str, str]
     study: Study
     case: str | None = None
+    point: int = 0
+    """Its place in the sweep."""
+
+    @property
+    def summary_labels(self) -> dict[str, Any]:
+        """What its row of the summary says besides its result."""
+        return {
+            "name": self.name,
+            "method": self.method,
+            "swept": self.swept,
+            "case": (self.case or UNCHANGED) if self.study.case_names else None,
+            "target": self.study.promised(self.method),
+        }
 
 
 @dataclass(frozen=True)
@@ -59,7 +73,8 @@ def locate_study(name: str, beside: Path = Path()) -> Path:
     raise InputError(f"no study or file {name!r}; {suggest(name, known_studies())}")
 
 
-def load_study(name: str, assignments: Sequence[str] = ()) -> StudyFile:
+def load_study(name: str, assignments: Sequence[str] = (), only: int | None = None) -> StudyFile:
+    """`only` is the one point of the sweep to expand."""
     path = shorten(locate_study(name))
     document, folders = _with_parents(path, ())
     origin = f"{path} with --set" if assignments else str(path)
@@ -81,7 +96,7 @@ def load_study(name: str, assignments: Sequence[str] = ()) -> StudyFile:
             by_hand += [(keys, value)] * any(".".join(keys).startswith(f"{key}.") for key in sweep)
     for keys, value in by_hand:
         sweep = {key: _overruled(key, values, keys, value) for key, values in sweep.items()}
-    variants = tuple(_expand(document, sweep, by_hand, origin))
+    variants = tuple(_expand(document, sweep, by_hand, origin, only))
     if len({variant.name for variant in variants}) < len(variants):
         raise InputError(f"{origin}: sweep: a value is listed twice")
     return StudyFile(folder_name(path.stem), path, (Path(), *folders), variants)
@@ -139,7 +154,11 @@ def _overruled(swept: str, sections: Any, keys: list[str], value: Any) -> Any:
 
 
 def _expand(
-    document: Document, sweep: Document, by_hand: list[tuple[list[str], Any]], origin: str
+    document: Document,
+    sweep: Document,
+    by_hand: list[tuple[list[str], Any]],
+    origin: str,
+    only: int | None,
 ) -> Iterator[Variant]:
     for key, values in sweep.items():
         if not isinstance(values, list) or not values:
@@ -148,7 +167,9 @@ def _expand(
         raise InputError(
             f"{origin}: sweep: {count:,} cases are above the limit of {MAX_VARIANTS:,}"
         )
-    for values in product(*sweep.values()):
+    for point, values in enumerate(product(*sweep.values())):
+        if only not in (None, point):
+            continue
         case, swept = document, {}
         for key, value in zip(sweep, values, strict=True):
             case = assign(case, key.split("."), value)
@@ -160,7 +181,7 @@ def _expand(
         study = _check_study(case, f"{origin}, at sweep {', '.join(labels)}" if labels else origin)
         for name, method in product((None, *study.case_names), study.methods):
             parts = [method, *labels, *[f"case={name}"] * bool(name)]
-            yield Variant(folder_name("_".join(parts)), method, swept, study, name)
+            yield Variant(folder_name("_".join(parts)), method, swept, study, name, point)
 
 
 def _as_text(value: Any) -> str:

@@ -4,37 +4,45 @@ import shutil
 import sys
 import textwrap
 
-from chancegrid.workflow.jobs import fetch, store
-from chancegrid.workflow.pending import pending, to_retrieve
-from chancegrid.workflow.plan import Plan, title
-from chancegrid.workflow.published import JOINT
+from chancegrid.workflow import records
+from chancegrid.workflow.jobs import fetch
+from chancegrid.workflow.plan import Plan
+from chancegrid.workflow.published import JOINT, REPORT
 from chancegrid.workflow.reasons import reasons
+from chancegrid.workflow.steps import PUBLISHING, Step
 
 MAX_WIDTH = 100
 
 
+def retrieving(plan: Plan, steps: list[Step]) -> str:
+    """The title of the download, if one of the steps needs it."""
+    missing = plan.missing_files
+    read = (file.path for step in steps for file in step.raw_files)
+    return fetch.title(missing) if not set(missing).isdisjoint(read) else ""
+
+
 def show_pending(plan: Plan) -> None:
-    steps = pending(plan)
-    if files := to_retrieve(plan):
-        print(fetch.title(files))
-    for study in dict.fromkeys(study for study, _ in steps):
+    steps = records.pending(plan)
+    if download := retrieving(plan, steps):
+        print(download)
+    for study in dict.fromkeys(step.study for step in steps):
         print(f"{'The report' if study == JOINT else f'Study {study}'}, because")
-        print("\n".join(f"  - {reason}" for reason in reasons(plan, study)))
-        print("\n".join(title(study, step) for owner, step in steps if owner == study), end="\n\n")
-    print(f"{len(steps) + bool(files)} of {len(plan.jobs) + bool(files)} jobs would run.")
+        print("\n".join(f"  - {reason}" for reason in reasons(plan, study, steps)))
+        print("\n".join(step.title for step in steps if step.study == study), end="\n\n")
+    print(f"{len(steps) + bool(download)} of {len(plan.steps) + bool(download)} jobs would run.")
 
 
 def show_verdicts(plan: Plan) -> None:
-    for study, step in plan.publishers.items():
-        if study != JOINT:
-            heading, *lines = store.load(plan.result_path(study, step), "closing_lines")
-            print(printable(heading))
-            for line in lines:
-                print_wrapped(line, "  ")
-            print(f"  Tables and logs: {plan.out / study}", end="\n\n")
-    for line in store.load(plan.report_path, "closing_lines"):
+    *summaries, report = (step for step in plan.steps if step.rule in PUBLISHING)
+    for step in summaries:
+        heading, *lines = records.read(step.record).closing_lines
+        print(printable(heading))
+        for line in lines:
+            print_wrapped(line, "  ")
+        print(f"  Tables and logs: {step.home}", end="\n\n")
+    for line in records.read(report.record).closing_lines:
         print_wrapped(line)
-    print(f"Report: {plan.out / 'report.html'}")
+    print(f"Report: {plan.out / REPORT}")
 
 
 def print_wrapped(text: str, indent: str = "") -> None:

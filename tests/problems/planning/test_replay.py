@@ -1,5 +1,6 @@
 """Whole studies on a user's meters, and the replay of their held-out hours."""
 
+import io
 import json
 
 import numpy as np
@@ -10,6 +11,7 @@ from pytest import approx
 from chancegrid.errors import InputError
 from chancegrid.planning.charts import charts
 from chancegrid.report.verdict import verdict
+from chancegrid.workflow.files.variant import files
 from chancegrid.workflow.jobs.inputs import Inputs
 from chancegrid.workflow.jobs.local import LocalRunner
 from chancegrid.workflow.publish import summarise
@@ -103,8 +105,9 @@ def test_the_replay_is_published_as_parquet_with_its_charts(hourly, tmp_path):
     variant = {"name": "saa", "method": "saa", "target": 0.8, "swept": {}, "provenance": "{}"}
     variant |= {"result": hourly, "charts": charts}
     provenance = {"versions": {}, "sweep": {}, "config": {"problem": "planning"}}
-    summarise("mine", [variant], [], (), {}, provenance, 1, tmp_path)
-    stored = pd.read_parquet(tmp_path / "saa/replay.parquet")
+    summarise("mine", [variant], [], (), {}, provenance, {}, 1, tmp_path)
+    labels = {key: variant[key] for key in ("name", "method", "target", "swept")}
+    stored = pd.read_parquet(io.BytesIO(files(hourly, labels)["saa/replay.parquet"]))
     assert (stored == hourly.tables["replay"]).all(axis=None)
     drawn = {path.stem for path in tmp_path.glob("saa/*.svg")}
     assert drawn >= {"worst-day", "voltage-by-hour", "storage-use", "hosting", "options"}

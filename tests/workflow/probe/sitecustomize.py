@@ -9,7 +9,7 @@ import sys
 import time
 from pathlib import Path
 
-starts = [time.time()]
+START = time.time()
 HOLD_S = 300
 fsync = os.fsync
 
@@ -27,13 +27,12 @@ def count_threads(descriptor):
     sizes = [pyarrow.cpu_count(), *(pool["num_threads"] for pool in threadpool_info())]
     if highs := sys.modules.get("chancegrid.solver.highs"):
         sizes.append(highs._process_threads or 1)
-    record = {"start": starts[-1], "end": time.time(), "threads": max(sizes)}
+    record = {"start": START, "end": time.time(), "threads": max(sizes)}
     Path(os.environ["PROBE_THREADS"], str(os.getpid())).write_text(json.dumps(record))
     fsync(descriptor)
 
 
-if {"chancegrid.workflow.jobs.worker", "chancegrid.workflow.jobs.server"} & set(sys.orig_argv):
-    os.register_at_fork(after_in_child=lambda: starts.append(time.time()))
+if "chancegrid.workflow.worker" in sys.orig_argv:
     if "PROBE_HOLD" in os.environ:
         os.fsync = hold
     elif "PROBE_THREADS" in os.environ:

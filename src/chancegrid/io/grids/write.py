@@ -1,6 +1,7 @@
 """Write any grid as the project's own tables."""
 
 import csv
+import io
 import math
 import shutil
 from collections.abc import Iterator
@@ -30,8 +31,8 @@ def write_tables(grid: Grid, folder: Path) -> list[str]:
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         raise InputError(f"{folder}: this is not an empty folder; name a new one")
     with TemporaryDirectory(prefix="chancegrid-") as scratch:
-        for name, rows in table_rows(grid):
-            _write(Path(scratch, f"{name}.csv"), rows)
+        for name, text in table_texts(grid).items():
+            Path(scratch, name).write_text(text, encoding="utf-8", newline="")
         try:
             read_grid(Path(scratch))
         except InputError as error:
@@ -39,6 +40,10 @@ def write_tables(grid: Grid, folder: Path) -> list[str]:
             raise InputError(f"own tables cannot hold grid {grid.name!r}: {cause}") from None
         folder.mkdir(parents=True, exist_ok=True)
         return [Path(shutil.copy(file, folder)).name for file in sorted(Path(scratch).iterdir())]
+
+
+def table_texts(grid: Grid) -> dict[str, str]:
+    return {f"{name}.csv": _text(rows) for name, rows in table_rows(grid) if rows}
 
 
 def table_rows(grid: Grid) -> Iterator[tuple[str, list[Row]]]:
@@ -122,14 +127,12 @@ def _records(table: pd.DataFrame) -> list[Row]:
     return table.replace([math.inf, -math.inf], math.nan).to_dict("records")
 
 
-def _write(path: Path, rows: list[Row]) -> None:
-    if not rows:
-        return
+def _text(rows: list[Row]) -> str:
     columns = list(dict.fromkeys(column for row in rows for column in row))
-    with path.open("w", encoding="utf-8", newline="") as stream:
-        writer = csv.writer(stream, lineterminator="\n")
-        writer.writerow(columns)
-        writer.writerows([_cell(row.get(column)) for column in columns] for row in rows)
+    writer = csv.writer(stream := io.StringIO(), lineterminator="\n")
+    writer.writerow(columns)
+    writer.writerows([_cell(row.get(column)) for column in columns] for row in rows)
+    return stream.getvalue()
 
 
 def _cell(value: object) -> str:

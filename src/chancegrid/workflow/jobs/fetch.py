@@ -9,9 +9,9 @@ from pathlib import Path
 
 from chancegrid.errors import ChancegridError, InputError
 from chancegrid.io.datasets.retrieve import retrieve
+from chancegrid.workflow.jobs.events import ERROR_MARK
 from chancegrid.workflow.jobs.fingerprint import file_sha256
 from chancegrid.workflow.jobs.raw import checksum_file, manifest, retrieved_file
-from chancegrid.workflow.jobs.worker import ERROR_MARK
 
 
 def fetch(*targets: Path) -> None:

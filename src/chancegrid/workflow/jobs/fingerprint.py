@@ -3,6 +3,7 @@
 import ast
 import hashlib
 import json
+import os
 from contextlib import suppress
 from functools import cache
 from importlib.metadata import version
@@ -32,12 +33,20 @@ LIBRARIES = {
     "vl_convert": "vl-convert-python",
 }
 TEMPLATES = (".html", ".css", ".js")
+LARGE_BYTES = 20_000_000
+# Their checksums, by what any change to a file changes. A run hands these to its steps.
+LARGE_FILES: dict[str, str] = {}
 
 
 def file_sha256(path: Path) -> str:
     try:
         with path.open("rb") as stream:
-            return hashlib.file_digest(stream, "sha256").hexdigest()
+            status = os.fstat(stream.fileno())
+            mark = f"{status.st_ino} {status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"
+            sha256 = LARGE_FILES.get(mark) or hashlib.file_digest(stream, "sha256").hexdigest()
+        if status.st_size > LARGE_BYTES:
+            LARGE_FILES[mark] = sha256
+        return sha256
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
 
@@ -71,12 +80,6 @@ def code_parts(module: str) -> dict[str, str]:
             parts[name] = source[0]
             waiting += source[1]
     return dict(sorted(parts.items()))
-
-
-def forget() -> None:
-    """Read the code and the libraries' versions again when they are next asked for."""
-    for remembering in (library_version, code_sha256, code_parts, _read_module):
-        remembering.cache_clear()
 
 
 @cache

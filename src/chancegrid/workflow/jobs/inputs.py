@@ -1,6 +1,7 @@
 """The jobs that every problem starts from: its grid, its series and its scenarios."""
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
@@ -19,7 +20,7 @@ from chancegrid.errors import InputError
 from chancegrid.io.datasets.manifest import Dataset
 from chancegrid.io.grids.locate import grid_files, is_circuit, locate_grid, shipped_grids
 from chancegrid.own_code import OwnFunction, find_function
-from chancegrid.workflow.jobs.job import Job, RawFile, RawFolder, job
+from chancegrid.workflow.jobs.job import Job, RawFile, RawFiles, RawFolder, job
 from chancegrid.workflow.jobs.raw import (
     find_dataset,
     grid_datasets,
@@ -35,7 +36,11 @@ from chancegrid.workflow.jobs.raw import (
 class Inputs:
     """Plans one study's first steps, and remembers the data sets that they use."""
 
-    def __init__(self, folders: Sequence[Path]) -> None:
+    def __init__(
+        self, folders: Sequence[Path], awaits: Callable[[Path], bool] = lambda _: False
+    ) -> None:
+        """`awaits` says of a missing path whether a rule may yet make it."""
+        self._awaits = awaits
         self.datasets: dict[str, Dataset] = {}
         self._folders = folders
         # A sweep asks for the same files again and again.
@@ -52,9 +57,17 @@ class Inputs:
         return source if is_circuit(source.path, study.grid_encoding) else None
 
     def file(self, pattern: str, key: str) -> RawFile:
-        if len(paths := match_files(pattern, self._folders, key)) != 1:
+        paths = match_files(pattern, self._folders, key)
+        if not paths and (awaited := self._awaited(pattern)):
+            return awaited
+        if len(paths) != 1:
             raise InputError(f"{key}: {pattern!r} matches {len(paths)} files; name one")
         return self._own_file(paths[0])
+
+    def _awaited(self, pattern: str) -> RawFile | None:
+        """The file, or the folder that would hold a pattern's files."""
+        path = shorten(Path(re.sub(r"[^/]*[*?].*", "", pattern)).expanduser())
+        return RawFile(path, "") if self._awaits(path) and not path.exists() else None
 
     def _plan_grid(self, name: str, encoding: str | None) -> Job:
         found = match_files(name, self._folders, "grid") if name.strip() else []
@@ -62,9 +75,22 @@ class Inputs:
             raise InputError(f"grid: {name!r} matches {len(found)} paths; name one")
         if not found and name not in shipped_grids() and (source := self._grid_dataset(name)):
             return job("ingest", "grid", "io.grids.read:read_grid", path=source)
-        path = found[0] if found else locate_grid(name, Path(), grid_datasets())
-        source = RawFolder(shorten(path), tuple(map(self._own_file, grid_files(path, encoding))))
+        source = self._own_grid(name, found, encoding)
         return job("ingest", "grid", "io.grids.read:read_grid", path=source, encoding=encoding)
+
+    def _own_grid(self, name: str, found: list[Path], encoding: str | None) -> RawFolder:
+        # A bare word is rather the misspelt name of a shipped grid.
+        if not found and re.search(r"[/.]", name) and (awaited := self._awaited(name)):
+            return RawFolder(awaited.path, (awaited,))
+        path = found[0] if found else locate_grid(name, Path(), grid_datasets())
+        try:
+            files = tuple(map(self._own_file, grid_files(path, encoding)))
+        except InputError:
+            # A rule that failed may have left a part of it.
+            if not self._awaits(shorten(path)):
+                raise
+            files = (RawFile(shorten(path), ""),)
+        return RawFolder(shorten(path), files)
 
     def _grid_dataset(self, name: str) -> RawFolder | None:
         if (dataset := grid_datasets().get(name)) is None:
@@ -77,8 +103,8 @@ class Inputs:
             dataset = self.datasets[source.dataset] = find_dataset(source.dataset, f"{key}.dataset")
             files = [retrieved_file(file) for file in dataset.files_of(key)]
         else:
-            files = [self._own_file(p) for text in source.files for p in self._match(text, key)]
-        paths = list(dict.fromkeys(files))
+            files = [file for text in source.files for file in self._match(text, key)]
+        paths = RawFiles(repr([source.dataset, source.files]), tuple(dict.fromkeys(files)))
         return job(
             "ingest",
             key,
@@ -91,9 +117,11 @@ class Inputs:
     def histories(self, sources: Mapping[str, SeriesSource | None]) -> dict[str, Job]:
         return {kind: self.series(s, kind) for kind, s in sources.items() if s and s.has_history}
 
-    def _match(self, pattern: str, key: str) -> list[Path]:
+    def _match(self, pattern: str, key: str) -> list[RawFile]:
         if paths := match_files(pattern, self._folders, f"{key}.files"):
-            return paths
+            return list(map(self._own_file, paths))
+        if awaited := self._awaited(pattern):
+            return [awaited]
         raise InputError(f"{key}.files: no file matches {pattern!r}")
 
     def scenarios(

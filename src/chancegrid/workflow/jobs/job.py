@@ -38,12 +38,26 @@ class RawFile:
     is_retrieved: bool = False
     is_synthetic: bool = False
 
+    @property
+    def is_awaited(self) -> bool:
+        """Whether it is missing, for a rule to make."""
+        return not self.sha256
+
 
 @dataclass(frozen=True)
 class RawFolder:
     """Passed as `path`, and keyed by the files that are read there."""
 
     path: Path
+    files: tuple[RawFile, ...]
+
+
+@dataclass(frozen=True)
+class RawFiles:
+    """Passed as a list of paths."""
+
+    patterns: str
+    """What the study names. A rule may yet change which files that matches."""
     files: tuple[RawFile, ...]
 
 
@@ -63,6 +77,11 @@ class Checkpoints:
     """
 
     key: str
+
+
+@dataclass(frozen=True)
+class OwnSamples:
+    """Passed as the checksums, by path, of the samples that a user's rules made for the job."""
 
 
 @dataclass(frozen=True)
@@ -88,13 +107,18 @@ class Job:
 
     @cached_property
     def key(self) -> str:
-        return _short_hash([self.recipe, *map(_content, self.references)])
+        return short_hash([self.recipe, *map(_content, self.references)])
 
     @cached_property
     def recipe(self) -> str:
         """A hash of its code and settings, but not of the files and results that it reads."""
         own = [function.sha256 for function in self.own_functions]
-        return _short_hash([self._call[0], *map(code_sha256, self.modules), *own])
+        return short_hash([self._call[0], *map(code_sha256, self.modules), *own])
+
+    @cached_property
+    def shape(self) -> str:
+        """As `key`, but by the paths of its files, whatever they hold."""
+        return short_hash([self._call[0], *map(_place, self.references)])
 
     @property
     def keys(self) -> list[str]:
@@ -108,12 +132,9 @@ class Job:
 
         def collect(value: Any) -> str | None:
             match value:
-                case Job() | RawFile():
+                case Job() | RawFile() | RawFiles() | RawFolder():
                     found.append(value)
                     return ""
-                case RawFolder():
-                    found.extend(value.files)
-                    return f"{len(value.files)} in {value.path.name}"
                 case Function():
                     found.append(value)
                     return value.name
@@ -137,7 +158,8 @@ class Job:
 
     @property
     def raw_files(self) -> list[RawFile]:
-        return [value for value in self.references if isinstance(value, RawFile)]
+        found = (v.files if isinstance(v, RawFiles | RawFolder) else [v] for v in self.references)
+        return [file for files in found for file in files if isinstance(file, RawFile)]
 
     @property
     def own_functions(self) -> list[OwnFunction]:
@@ -158,12 +180,24 @@ def job(rule: str, label: str, function: str, /, **arguments: Any) -> Job:
     return Job(rule, label, Function(function), arguments)
 
 
-def _short_hash(parts: list[Any]) -> str:
+def short_hash(parts: list[Any]) -> str:
     return text_sha256(json.dumps(parts))[:KEY_LENGTH]
+
+
+def _place(reference: Any) -> str | None:
+    if isinstance(reference, RawFile | RawFolder):
+        return str(reference.path)
+    if isinstance(reference, RawFiles):
+        return reference.patterns
+    return reference.shape if isinstance(reference, Job) else None
 
 
 def _content(reference: Any) -> Any:
     """No folder is part of it, so that a clone has the same keys."""
     if isinstance(reference, RawFile):
         return [reference.path.name, reference.sha256]
+    if isinstance(reference, RawFiles):
+        return [*map(_content, reference.files)]
+    if isinstance(reference, RawFolder):
+        return [reference.path.name, *map(_content, reference.files)]
     return reference.key if isinstance(reference, Job) else None

@@ -10,8 +10,10 @@ from chancegrid.workflow.jobs.job import (
     Destination,
     Function,
     Job,
+    OwnSamples,
     Part,
     RawFile,
+    RawFiles,
     RawFolder,
 )
 from chancegrid.workflow.jobs.paths import portable
@@ -47,8 +49,12 @@ class LocalRunner:
                 return getattr(import_module(value.module), value.name.partition(":")[2])
             case RawFile() | RawFolder() | Destination():
                 return value.path
+            case RawFiles():
+                return [self.resolve(file) for file in value.files]
             case Checkpoints():
                 return None
+            case OwnSamples():
+                return {}
             case list():
                 return [self.resolve(item) for item in value]
             case dict():

@@ -13,6 +13,7 @@ from chancegrid.workflow.jobs.job import RawFile, RawFolder
 
 RETRIEVED = Path("data/raw/retrieved")
 MAX_FILES = 5_000
+CHANGED = "changed after the run began. Run the same command again"
 
 manifest = cache(load_manifest)
 
@@ -87,4 +88,4 @@ def verify(file: RawFile) -> None:
             f"{file.path} is not the data set's file: its checksum differs. Delete it to retrieve "
             "it again; to use a changed copy, move it and list it under `files`"
         )
-    raise InputError(f"{file.path} changed after the run began. Run the same command again")
+    raise InputError(f"{file.path} {CHANGED}")

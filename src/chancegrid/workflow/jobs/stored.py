@@ -9,9 +9,9 @@ from chancegrid.workflow.jobs.job import KEY_LENGTH
 RULES = ("ingest", "generate", "reduce", "partition", "solve", "validate", "summarise", "report")
 _KEY = rf"(?P<key>[0-9a-f]{{{KEY_LENGTH}}})"
 _RULE = f"({'|'.join(RULES)})"
-# A result, its logs, or a backtest's day, or the draft of one that a killed job left.
+# A result, an earlier release's logs, or a backtest's day, or a draft that a killed job left.
 _FILES = (
-    re.compile(rf"work/{_RULE}/\.?{_KEY}\.zip(\.\d+\.part)?"),
+    re.compile(rf"work/{_RULE}/\.?{_KEY}(-[0-9a-f]+)?\.zip(\.\d+\.part)?"),
     re.compile(rf"logs/{_RULE}/{_KEY}\.(log|tsv)"),
     re.compile(rf"work/checkpoints/{_KEY}/\.?\d{{4}}-\d\d-\d\d(\.\w+)?\.zip(\.\d+\.part)?"),
 )

@@ -1,0 +1,1 @@
+"""The content of the readable files that steps write."""
