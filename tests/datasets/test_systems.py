@@ -9,6 +9,8 @@ from pytest import approx
 
 from chancegrid.io.grids.read import read_grid
 from chancegrid.io.systems import california, elia, nrel_118
+from chancegrid.workflow.plan import make_plan
+from chancegrid.workflow.studies import load_study
 
 
 @pytest.fixture
@@ -26,6 +28,22 @@ def prepared(mirror, tmp_path, monkeypatch):
 
 def gwh(table, pattern):
     return table.filter(regex=pattern).sum().sum() / 1000
+
+
+@pytest.mark.parametrize(
+    ("system", "folders"),
+    [
+        ("elia", {"rts_gmlc", "belgium"}),
+        ("california", {"pglib_uc", "caiso"}),
+        ("nrel-118", {"nrel_118"}),
+    ],
+)
+def test_a_study_retrieves_what_its_system_is_made_of(tmp_path, monkeypatch, system, folders):
+    monkeypatch.chdir(tmp_path)
+    plan = make_plan({"studies": [f"backtest-{system}"]}, awaits=lambda _: True)
+    assert {
+        path.relative_to("data/raw/retrieved").parts[1] for path in plan.missing_files
+    } == folders
 
 
 def test_belgium_has_its_published_means(mirror):
@@ -57,6 +75,16 @@ def test_belgium_gives_rts_gmlc_its_own_yearly_energy(prepared, tmp_path):
     load = load[(load["variable"] == "load") & (load["time"].dt.year < 2020)]
     assert 8.784 * load["value"].mean() == approx(36_581.38, abs=0.01)
     assert gwh(grid.series.forecast.loc["2020"], "HYDRO") == approx(4_082.08, abs=0.01)
+    study = load_study("backtest-elia").variants[0].study
+    yearly_gwh = {}
+    for kind in ("wind", "solar"):
+        rows = pd.read_parquet(tmp_path / f"{kind}.parquet")
+        rows = rows[(rows["variable"] == kind) & (rows["time"].dt.year < 2020)]
+        means_pu = rows.groupby("site")["value"].mean()
+        for name, farm in study.sources[kind].farms.items():
+            yearly_gwh[name] = [8.784 * farm.capacity_mw * means_pu[farm.site]]
+    found = [gwh(1000 * pd.DataFrame(yearly_gwh), kind) for kind in ("_WIND", "_PV", "_RTPV")]
+    assert found == approx([6_843.55, 3_559.47, 2_046.39], rel=2e-4)
     assert (len(grid.units), len(grid.buses), len(grid.stores)) == (73, 73, 2)
 
 

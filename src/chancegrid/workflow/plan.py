@@ -17,6 +17,7 @@ from chancegrid.workflow.jobs.raw import find_dataset, verify
 from chancegrid.workflow.published import JOINT
 from chancegrid.workflow.steps import Step, study_steps
 from chancegrid.workflow.studies import StudyFile, load_study
+from chancegrid.workflow.systems import datasets_behind, files_behind
 
 PUBLISH = "chancegrid.workflow.publish"
 
@@ -63,7 +64,9 @@ class Plan:
 
     @property
     def retrieved(self) -> list[RawFile]:
-        return [file for file in self.raw_files if file.is_retrieved]
+        files = self.raw_files
+        files += files_behind(file.path for file in files)
+        return [file for file in dict.fromkeys(files) if file.is_retrieved]
 
     @property
     def missing_files(self) -> list[Path]:
@@ -159,6 +162,8 @@ def _plan_study(study: StudyFile, inputs: Inputs, out: Path, settings: ReportSet
         )
     modules |= {module for step in jobs.values() for module in step.modules}
     scenarios = _scenarios(jobs.values())
+    paths = (file.path for step in jobs.values() for file in step.raw_files)
+    datasets = inputs.datasets | datasets_behind(paths)
     return job(
         "summarise",
         study.name,
@@ -168,7 +173,7 @@ def _plan_study(study: StudyFile, inputs: Inputs, out: Path, settings: ReportSet
         data_notes=[step["notes"] for step in jobs.values() if step.rule == "ingest"],
         scenario_notes=scenarios["notes"] if scenarios else (),
         diagnostics=scenarios["diagnostics"] if scenarios else {},
-        provenance=provenance.of_study(study, inputs.datasets, jobs.values(), modules, settings),
+        provenance=provenance.of_study(study, datasets, jobs.values(), modules, settings),
         own_samples=OwnSamples(),
         detailed_variants=settings.detailed_variants,
         folder=Destination(out / study.name),
