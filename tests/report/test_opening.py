@@ -96,7 +96,7 @@ def test_a_plan_is_set_against_the_cheapest_option_that_serves(served_share, val
 
 def test_only_a_certified_decision_is_advised():
     found = opened(("psaa", {}, costing(1.0)))
-    assert found.answer.startswith("Do not rely") and found.figures[-1].value == "Not sure"
+    assert found.answer.startswith("Do not rely") and found.figures[-1].value == "Not met"
     assert opened(("psaa", {}, INFEASIBLE)).figures == ()
 
 

@@ -12,6 +12,7 @@ from chancegrid.report.names import method_name, unmarked
 from chancegrid.report.plots import along, by_name, curves, intervals, level, profile
 
 MAX_NAMED = 8
+MAX_DAY_LABELS = 8
 
 
 def day_of(result: Result, day: str) -> pd.DataFrame:
@@ -25,6 +26,7 @@ def running_totals(name: str, caption: str, by_day_usd: pd.DataFrame, what: str)
     table = by_day_usd.cumsum().rename_axis(index="x", columns="series").T.stack().rename("y")
     # Periods may lie months apart, so days stand side by side.
     axis = alt.Axis(
+        values=list(by_day_usd.index[:: -(-len(by_day_usd) // MAX_DAY_LABELS)]),
         labelAngle=0,
         labelOverlap="parity",
         labelFlush=True,

@@ -126,14 +126,14 @@ def _cost_of_risk(summary: pd.DataFrame, keys: list[str]) -> Chart:
     key = "sweep.reliability" if "sweep.reliability" in keys else next(iter(keys), "")
     rows = summary.assign(x=100 - summary["reliability"]).sort_values("target", kind="stable")
     table, remark = _lines(rows, keys, key, "objective")
-    gaps = alt.Chart(rows[["x", "bound", "objective"]].dropna()).mark_rule(color=GREY)
-    more: list[Layer] = [gaps.encode(alt.X("x:Q"), alt.Y("bound:Q"), alt.Y2("objective"))]
+    caption = f"Cost against the risk that was measured. Down and left is better.{remark}"
+    more: list[Layer] = []
+    if len(gaps := rows[["x", "bound", "objective"]].dropna()):
+        rules = alt.Chart(gaps).mark_rule(color=GREY)
+        more.append(rules.encode(alt.X("x:Q"), alt.Y("bound:Q"), alt.Y2("objective")))
+        caption += " A grey line reaches to the lower bound."
     if rows["target"].nunique() == 1:
         more.append(level("x", 100 - rows["target"].max(), "target"))
-    caption = (
-        "Cost against the risk that was measured. Down and left is better. A grey line reaches to "
-        f"the lower bound.{remark}"
-    )
     x = along("Failures on the test sample (%)")
     return curves("cost-risk", caption, table, x, "Cost ($)", more, is_joined=bool(key))
 

@@ -111,7 +111,7 @@ def shades(field: str, title: str, **scale: Any) -> alt.Fill:
     return (
         alt.Fill(field, type="quantitative", title=title)
         .scale(scheme="viridis", reverse=True, **scale)
-        .legend(orient="bottom", format=",.4~r")
+        .legend(orient="bottom", format=",.4~r", padding=12, offset=0)
     )
 
 

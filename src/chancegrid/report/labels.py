@@ -7,8 +7,6 @@ import pandas as pd
 
 # A name that is not here is spelt out from its words and its unit.
 LABELS = {
-    "sweep.reliability": "Target",
-    "sweep.wind_use": "Required wind use",
     "objective": "Cost ($)",
     "seconds": "Solve time (s)",
     "reliability_lower": "At least (95% sure)",
@@ -64,8 +62,6 @@ PERCENTAGES = ("gap", "target", "reliability", "% band", "share")
 
 
 def label(name: str) -> str:
-    if name.startswith("sweep."):
-        return LABELS.get(name, name.removeprefix("sweep."))
     stem, _, unit = name.rpartition("_")
     words = (stem + UNITS[unit] if stem and unit in UNITS else name).replace("_", " ")
     words = words.replace("co2", "CO2")

@@ -2,12 +2,10 @@
 
 import pandas as pd
 
-from chancegrid.report.labels import label
-
 METHODS = {
     "chance": "risk-based reserve",
     "fixed-reserve": "fixed reserve",
-    "reserve-rule": "operator's reserve rule",
+    "reserve-rule": "reserve formula",
     "percentile": "reserve from past errors",
     "quantile-regression": "reserve from predicted errors",
     "perfect-foresight": "perfect foresight",
@@ -39,7 +37,7 @@ BY_PROBLEM = {
 MEANINGS = {
     "risk-based reserve": "sizes each hour's reserve from the risk of that day's forecast.",
     "fixed reserve": "holds a set share of load in reserve, whatever the weather.",
-    "operator's reserve rule": "holds set shares of load and of renewables in reserve.",
+    "reserve formula": "holds set shares of load and of renewables in reserve.",
     "reserve from past errors": "holds enough to cover most recent forecast errors.",
     "reserve from predicted errors": "holds enough to cover the errors that a regression predicts.",
     "fixed reserve by area": "holds its reserve as if the forecast were sure to come true.",
@@ -62,7 +60,9 @@ def method_name(method: str, problem: str) -> str:
 
 def variant_name(row: pd.Series, problem: str) -> str:
     """From its row of the summary."""
-    swept = [f"{label(key)} {row[key]}" for key in row.index if key.startswith("sweep.")]
+    swept = [
+        f"{key.removeprefix('sweep.')} {row[key]}" for key in row.index if key.startswith("sweep.")
+    ]
     return ", ".join([method_name(row["method"], problem), *row.filter(["case"]), *swept])
 
 

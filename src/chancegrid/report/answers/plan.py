@@ -51,7 +51,7 @@ def _plan_cost(result: Result, gap: float | None) -> KeyFigure:
         other_usd - cost_usd, OPTIONS[key], other_usd, "a year", (gap or 0.0) * abs(cost_usd)
     )
     return saving.figure(
-        f"It counts the annuity on {dollars(metrics['capital_usd'])} of capital, and is an "
+        f"That counts the annuity on {dollars(metrics['capital_usd'])} of capital, and is an "
         f"estimate without an interval. {saving.doubts()}"
     )
 
@@ -67,6 +67,6 @@ def _measures(plan: pd.DataFrame) -> Iterator[str]:
         size = " and ".join(f"{total:.3g} {SIZES[column]}" for column, total in sizes.items())
         buses = rows["bus"].unique()
         place = f"bus {buses[0]}" if len(buses) == 1 else f"{len(buses)} buses"
-        yield f"{size} of {candidate} at {place}"
+        yield f"{size} of {'capacitors' if kind == 'capacitor' else candidate} at {place}"
     if count := is_setting.sum():
         yield f"new settings for {count} of the feeder's controls"

@@ -7,9 +7,11 @@ from chancegrid.report.labels import rounded_down
 
 def how_reliable(promise: str, reliability: Reliability, more: str) -> KeyFigure:
     target = f" The target is {100 * reliability.target:g}%." * bool(reliability.target)
-    detail = f"The test: {promise[:1].lower()}{promise[1:].rstrip(',')}.{target} {more}"
+    detail = f"The test: {promise.rstrip(',')}.{target} {more}"
     span = f"of {reliability.sample_count:,} scenarios"
-    return KeyFigure("How reliable it is", f"{reliability.estimate:.1%}", detail.strip(), span)
+    # A decision that failed at all must not read as 100%.
+    share = reliability.estimate if reliability.estimate == 1 else min(reliability.estimate, 0.999)
+    return KeyFigure("How reliable it is", f"{share:.1%}", detail.strip(), span)
 
 
 def how_sure(reliability: Reliability, is_certified: bool | None) -> KeyFigure:
@@ -22,4 +24,7 @@ def how_sure(reliability: Reliability, is_certified: bool | None) -> KeyFigure:
     else:
         words.append("No held-out history tests them.")
     title = "How sure that is" if is_certified is None else "How sure the target is met"
-    return KeyFigure(title, "Not sure" if is_certified is False else "95% sure", " ".join(words))
+    value = "Not sure" if is_certified is False else "95% sure"
+    if reliability.estimate < reliability.target:
+        value = "Not met"
+    return KeyFigure(title, value, " ".join(words))

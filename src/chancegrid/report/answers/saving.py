@@ -54,7 +54,7 @@ class Saving:
         else:
             title = "What it may save" if self.usd >= 0 else "What it may cost extra"
         share = f"{abs(self.usd) / self.other_usd:.1%} " if self.other_usd > 0 else ""
-        detail = f"That is {share}{'less' if self.usd >= 0 else 'more'} than {self.other}. {more}"
+        detail = f"It costs {share}{'less' if self.usd >= 0 else 'more'} than {self.other}. {more}"
         return KeyFigure(title, dollars(abs(self.usd)), detail.strip(), self.span)
 
     def certainty(self) -> KeyFigure:

@@ -27,7 +27,7 @@ def of_schedule(study: StudyPage, variant: VariantPage, baseline: str | None) ->
     elif result.certified is None:
         answer = f"This is the schedule from {name}, which has no target to meet."
     else:
-        answer = f"Do not rely on this schedule from {name} yet: it is not certified."
+        answer = f"Do not rely on this schedule yet: it is not certified. It is from {name}."
     if saving:
         priced = "Lost load is priced in." if saving.by_day_usd else "That is as scheduled."
         cost = saving.figure(priced if is_saving else f"{priced} {saving.doubts()}")
