@@ -39,6 +39,8 @@ MAX_DOTS = 300
 # The share of its chart that the feeder takes, if labels have the rest.
 FEEDER_WIDTH = 0.62
 LABEL_PX = 30
+# The area that a hosting map's dots share.
+DOTS_PX2 = 9000
 
 
 class Sketch:
@@ -55,7 +57,7 @@ class Sketch:
 
     def of(self, table: pd.DataFrame) -> alt.Chart:
         return alt.Chart(table).encode(
-            alt.X("x:Q", axis=None).scale(domain=[-0.04, 1.04], nice=False),
+            alt.X("x:Q", axis=None).scale(domain=[-0.04, 1.1], nice=False),
             alt.Y("y:Q", axis=None).scale(domain=[0, 1], padding=22, reverse=True, nice=False),
         )
 
@@ -80,14 +82,15 @@ class Sketch:
         return layers
 
     def names(self) -> alt.Chart:
-        named = self.buses
-        if len(named) > MAX_NAMED_BUSES:
-            ends = named[~named["bus"].isin(named["parent"])]
-            named = ends.iloc[:: -(-len(ends) // MAX_NAMED_BUSES)]
-        table = named[["x", "y"]].assign(label=[shorten(bus, 8) for bus in named["bus"]])
-        # Neighbours' names stand above and below in turn, to fit a phone.
-        table["side"] = np.where(table.groupby("y").cumcount() % 2, 1, -1)
-        text = self.of(table).mark_text(fontSize=11, dy=alt.ExprRef("14 * datum.side"))
+        table = self.buses[["x", "y"]].assign(label=[shorten(bus, 9) for bus in self.buses["bus"]])
+        if len(table) > MAX_NAMED_BUSES:
+            ends = table[~self.buses["bus"].isin(self.buses["parent"])]
+            ends = ends.iloc[:: -(-len(ends) // MAX_NAMED_BUSES)]
+            text = self.of(ends).mark_text(fontSize=11, align="left", dx=7)
+        else:
+            # Neighbours' names stand above and below in turn, to fit a phone.
+            table["side"] = np.where(table.groupby("y").cumcount() % 2, 1, -1)
+            text = self.of(table).mark_text(fontSize=11, dy=alt.ExprRef("14 * datum.side"))
         return text.encode(text=alt.Text("label:N"))
 
 
@@ -165,7 +168,7 @@ def hosting_map(name: str, caption: str, buses: pd.DataFrame, capacity_mw: pd.Se
             f" The darkest take {highest_mw:.3g} MW or more, up to {capacity_mw.max():.3g} MW."
         )
     dots = sketch.of(sketch.at(table)).mark_point(
-        filled=True, opacity=1, size=150 if len(table) <= MAX_DOTS else 20
+        filled=True, opacity=1, size=np.clip(DOTS_PX2 / len(table), 20, 150)
     )
     dots = dots.encode(
         shades("capacity_mw", HOSTING, domain=[0, highest_mw], clamp=True),
