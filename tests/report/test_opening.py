@@ -74,6 +74,17 @@ def test_a_days_saving_has_the_interval_of_a_paired_test(step_usd, is_shown):
     assert ("saves money" in found.answer) == is_shown
 
 
+@pytest.mark.parametrize("price_share", [0, 0.4])
+def test_a_replay_pays_for_no_reserve_and_the_saving_says_so(price_share):
+    found = opened(
+        ("band-bound", {}, replayed(SOLVED, [900.0, 910.0])),
+        ("deterministic", {}, replayed(costing(800.0), [1000.0, 1011.0])),
+        problem="robust",
+        reserve_price_share=price_share,
+    )
+    assert ("holding reserve" in found.figures[0].detail) == bool(price_share)
+
+
 def test_a_stochastic_result_holds_its_own_comparison():
     metrics = {"test_cost_usd": 900.0, "saving_over_deterministic_usd": 100.0}
     days = pd.DataFrame({"cost_usd": [800, 900, 1000], "deterministic_cost_usd": [899, 1000, 1101]})

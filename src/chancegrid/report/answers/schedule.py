@@ -30,6 +30,8 @@ def of_schedule(study: StudyPage, variant: VariantPage, baseline: str | None) ->
         answer = f"Do not rely on this schedule yet: it is not certified. It is from {name}."
     if saving:
         priced = "Lost load is priced in." if saving.by_day_usd else "That is as scheduled."
+        if saving.by_day_usd and study.setting(variant, "reserve_price_share"):
+            priced += " Payments for holding reserve are left out."
         cost = saving.figure(priced if is_saving else f"{priced} {saving.doubts()}")
     else:
         detail = _why_alone(study, variant, usual, usual_name)
