@@ -43,7 +43,7 @@ def test_imports_point_down_the_documented_table():
 def test_the_papers_methods_do_not_import_each_other():
     within = [(m, n) for m, n in OWN if m[0] == n[0] == "methods" and len(m) > 2]
     assert within
-    assert not [(m, n) for m, n in within if n[1] not in (m[1], "situation")]
+    assert not [(m, n) for m, n in within if n[1] not in (m[1], "situation", "later_starts")]
 
 
 def test_only_the_solver_package_knows_the_solvers():

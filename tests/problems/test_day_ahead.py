@@ -37,6 +37,9 @@ KEYS = {
             "validation": {"tune_samples": 20},
         },
     },
+    "timing": {"recommit_every_h": None},
+    "percentile": {"quantile": 0.9},
+    "quantile_regression": {"quantile": 0.9},
     "look_ahead_h": 1,
     "schedule": "states.csv",
     "joint_reserve": {"samples": 10, "reliability": 0.7, "reserve_share": 0, "certify": False}
@@ -56,13 +59,13 @@ def backtest(tmp_path_factory):
 @pytest.mark.xdist_group("both")
 @pytest.mark.parametrize("method", METHODS)
 def test_a_morning_run_gives_the_schedule_of_a_backtests_day(backtest, method):
-    """It has the backtest's state at that midnight, and no actual from then on."""
+    """It has the state that the backtest expected, and no actual from gate closure on."""
     folder, results = backtest
     tables = results.tables[method]
     tables["state"].to_csv(folder / "state.csv", index=False)
     known = wind()
     if method != "perfect-foresight":
-        known.loc["2020-01-16":, "hill wind (pu)"] = np.nan
+        known.loc["2020-01-15 12:00":, "hill wind (pu)"] = np.nan
     keys = {
         "problem": "day-ahead",
         "methods": [method],
@@ -72,7 +75,8 @@ def test_a_morning_run_gives_the_schedule_of_a_backtests_day(backtest, method):
         "simulation": {"days": 0},
     }
     morning = chancegrid.run(write_study(folder, known, **KEYS | keys)).tables[method]
-    planned = tables["commitments"].query("issued == '2020-01-16T00:00:00Z'").reset_index(drop=True)
+    plans = tables["commitments"].groupby("issued")
+    planned = plans.get_group(morning["commitments"]["issued"][0]).reset_index(drop=True)
     assert set(tables["days"]["rule"]) == {method}
     pd.testing.assert_frame_equal(morning["commitments"], planned)
     pd.testing.assert_frame_equal(morning["reserve"], tables["reserve"][24:].reset_index(drop=True))

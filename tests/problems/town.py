@@ -27,6 +27,8 @@ UNITS = pd.DataFrame(
         "start_time_h": [6, 2, 0.2, 0.2],
     }
 )
+ONE_COMMITMENT = {"gate_closure_h": 0, "recommit_every_h": None, "dispatch_minutes": 60}
+PLAIN_RULE = {"corrects_bias": False, "spinning_share": 1}
 ONE_DAY = [{"from": "2024-02-20", "to": "2024-02-20"}]
 
 
@@ -56,6 +58,8 @@ def write_study(folder, code="", **keys):
         "load": {"files": ["load.csv"], "sites": {"1": "town"}, "in_mw": True},
         "periods": None if keys.get("problem", "backtest") != "backtest" else ONE_DAY,
         "methods": ["reserve-rule"],
+        "timing": ONE_COMMITMENT,
+        "reserve_rule": PLAIN_RULE | keys.pop("reserve_rule", {}),
         "solver": {"gap": 0},
     }
     if not Path(folder, "town").exists():

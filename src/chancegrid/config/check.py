@@ -44,7 +44,7 @@ def _without_empty_keys(
             if not value and key in known:
                 continue
         # Where no keys are known, they are names of the user's choice.
-        if value is not None or (known and key not in known):
+        if value is not None or (known and key not in known) or (*path, key) in _nullable(schema):
             kept[key] = value
     return kept
 
@@ -56,6 +56,16 @@ def _keys_under(schema: type[BaseModel], path: list[str]) -> list[str]:
         if len(keys) == len(path) + 1
         and all(key in (given, ANY_NAME) for key, given in zip(keys, path, strict=False))
     ]
+
+
+@cache
+def _nullable(schema: type[BaseModel]) -> set[tuple[str, ...]]:
+    """The keys for which `null` is a value, and not the default."""
+    return {
+        keys
+        for keys, field in key_paths(schema)
+        if type(None) in get_args(field.annotation) and field.default is not None
+    }
 
 
 @cache

@@ -9,7 +9,16 @@ from chancegrid.config.cases import FARMS, UNCHANGED, Case
 from chancegrid.config.check import check
 from chancegrid.config.document import merge
 from chancegrid.config.joint_reserve import JointReserve
-from chancegrid.config.methods import Chance, FixedReserve, OwnMethod, ReserveRule
+from chancegrid.config.methods import (
+    Chance,
+    ErrorRule,
+    FixedReserve,
+    OperatingSolver,
+    OwnMethod,
+    QuantileRegression,
+    ReserveRule,
+    Timing,
+)
 from chancegrid.config.robust import Robust
 from chancegrid.config.section import Section
 from chancegrid.config.series import Encoding
@@ -21,12 +30,14 @@ from chancegrid.errors import InputError, suggest
 FIXED = "fixed-reserve"
 PERFECT = "perfect-foresight"
 GIVEN = "schedule"
-USUAL_RULES = (FIXED, "reserve-rule")
+USUAL_RULES = (FIXED, "reserve-rule", "percentile", "quantile-regression")
 # By shipped method: the key of its settings.
 SETTINGS_KEYS: dict[str, str | None] = {
     "chance": "chance",
     FIXED: "fixed_reserve",
     "reserve-rule": "reserve_rule",
+    "percentile": "percentile",
+    "quantile-regression": "quantile_regression",
     "stochastic": "stochastic",
     "robust": "robust",
     PERFECT: None,
@@ -38,14 +49,17 @@ class OperatingStudy(DayStudy):
     curtails_farms: ClassVar[bool] = True
 
     methods: tuple[str, ...] = ("chance",)
-    """Of `chance`, `reserve-rule`, `fixed-reserve`, `stochastic`, `robust`, `perfect-foresight`,
-    `schedule`, the methods of `multi-area`, and `own_methods`."""
+    """Of `chance`, `reserve-rule`, `fixed-reserve`, `percentile`, `quantile-regression`,
+    `stochastic`, `robust`, `perfect-foresight`, `schedule`, the methods of `multi-area`, and
+    `own_methods`."""
     own_methods: dict[str, OwnMethod] = Field({}, max_length=100)
     baseline: str | None = None
-    """The method that savings are measured against. By default the cheapest that is listed of
-    `reserve-rule`, `fixed-reserve` and those like them."""
+    """The method that savings are measured against. By default the cheapest of the usual rules
+    that are listed, at its best level in hindsight."""
     cases: dict[str, Case] = Field({}, max_length=100)
     """Each is run by every method, and compared with the unchanged system."""
+    timing: Timing = Timing()
+    solver: OperatingSolver = OperatingSolver()
     look_ahead_h: int = Field(12, ge=0, le=24)
     """How far past midnight a commitment looks, on the next day's forecast."""
     reserve_products: bool = False
@@ -56,6 +70,8 @@ class OperatingStudy(DayStudy):
     """The encoding of `schedule`, such as `cp1250`. Detected when not given."""
     fixed_reserve: FixedReserve = FixedReserve()
     reserve_rule: ReserveRule = ReserveRule()
+    percentile: ErrorRule = ErrorRule()
+    quantile_regression: QuantileRegression = QuantileRegression()
     chance: Chance = Chance()
     stochastic: Stochastic = Stochastic()
     robust: Robust = Robust()

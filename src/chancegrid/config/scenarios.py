@@ -136,6 +136,8 @@ class Uncertainty(Section):
     step_h: Literal[1, 168] = 1
     fit_before: datetime.date | None = None
     """Where the earlier history ends, in place of the held-out share."""
+    gate_closure_h: int = 0
+    """The history's days begin this long before midnight."""
 
     @property
     def prepared(self) -> dict[str, Preparation]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,11 @@ from chancegrid.solver.outcome import Outcome, Status
 from chancegrid.system.hours import HOURS_PER_DAY
 
 MIN_INTERVAL_DAYS = 7
+SOURCES = {
+    "forecast": "the better forecast",
+    "size": "the hourly size of reserve",
+    "place": "its place in the network",
+}
 # What a case is judged by: a column of `days.csv`, with its name in a sentence.
 CHANGES = {
     "total_cost_usd": "cost",
@@ -26,32 +32,59 @@ CHANGES = {
 
 @dataclass(frozen=True)
 class Tuning:
-    share: float
+    level: float
     table: pd.DataFrame
     days: tuple[str, ...]
 
 
-def choose_share(shares: list[float], runs: list[list[Period]]) -> Tuning:
-    totals = pd.DataFrame([_by_day(_hours(periods)).sum() for periods in runs])
-    best = shares[int(totals["total_cost_usd"].to_numpy().argmin())]
-    days = tuple(day for period in runs[0] for day in period.tables["days"]["day"])
-    totals.insert(0, "reserve_share", shares)
+@dataclass(frozen=True)
+class Trial:
+    """A method's periods, by its level. Only a rule that is tuned has several."""
+
+    runs: dict[float | None, list[Period]]
+    tuning: Tuning | None
+
+    @property
+    def level(self) -> float | None:
+        """That which could have been chosen beforehand."""
+        return self.tuning.level if self.tuning else next(iter(self.runs))
+
+    @property
+    def periods(self) -> list[Period]:
+        return self.runs[self.level]
+
+    @property
+    def level_in_hindsight(self) -> float | None:
+        return min(self.runs, key=lambda level: _daily_usd(self.runs[level]).sum())
+
+
+def choose_level(runs: dict[float, list[Period]], key: str) -> Tuning:
+    totals = pd.DataFrame([_by_day(_hours(periods)).sum() for periods in runs.values()])
+    best = [*runs][int(totals["total_cost_usd"].to_numpy().argmin())]
+    days = tuple(day for period in runs[best] for day in period.tables["days"]["day"])
+    totals.insert(0, f"reserve_{key}", [*runs])
     return Tuning(best, totals, days)
 
 
 def validate(
-    runs: list[Period],
+    trial: dict[str, Any],
     name: str,
     gap: float,
     seed: int,
-    reliability: float | None = None,
-    reserve_share: float | None = None,
-    tuning: Tuning | None = None,
-    baselines: dict[str, list[Period]] | None = None,
-    ideal: list[Period] | None = None,
-    unchanged: list[Period] | None = None,
+    reliability: float | None,
+    level_key: str | None,
+    baselines: dict[str, dict[str, Any]],
+    in_hindsight: bool,
+    ideal: dict[str, Any] | None,
+    unchanged: dict[str, Any] | None,
+    between: dict[str, Any] | None,
 ) -> Result:
-    """The cheapest of `baselines` is the opponent, and `ideal` is `perfect-foresight`."""
+    """Each trial has the fields of a `Trial`. `ideal` is that of `perfect-foresight`.
+
+    The cheapest of `baselines` is the opponent, at its best level if `in_hindsight`.
+    """
+    tried = Trial(**trial)
+    runs = tried.periods
     tables = joined([period.tables for period in runs])
     hours = _hours(runs)
     counted = hours[hours["is_measured"]]
@@ -80,35 +113,54 @@ def validate(
         if short.estimate > risk:
             is_optimal = False
             warnings.append("It was short in more hours than it promised.")
-    if reserve_share is not None:
-        metrics["reserve_share"] = reserve_share
-        sentences.insert(0, f"It held {reserve_share:.0%} of load as spinning reserve.")
+    if tried.level is not None:
+        metrics[f"reserve_{level_key}"] = tried.level
+        sentences.insert(0, f"Its reserve had a {level_key} of {tried.level:g}.")
+    if tried.tuning and (level := tried.level_in_hindsight) is not None:
+        metrics[f"hindsight_reserve_{level_key}"] = level
+        metrics["hindsight_cost_usd"] = _daily_usd(tried.runs[level]).sum()
     labels = {}
-    costs_usd = {key: _by_day(_hours(p))["total_cost_usd"] for key, p in (baselines or {}).items()}
+    costs_usd = {}
+    for key, fields in baselines.items():
+        rival = Trial(**fields)
+        costs_usd[key] = _daily_usd(
+            rival.runs[rival.level_in_hindsight if in_hindsight else rival.level]
+        )
     if costs_usd and (best := min(costs_usd, key=lambda key: costs_usd[key].sum())) != name:
         labels["baseline"] = best
         days["saving_usd"] = costs_usd[best] - days["total_cost_usd"]
         noise_usd = gap * abs(metrics["running_cost_usd"])
-        sentences.append(_saving(days["saving_usd"], best, noise_usd, seed, metrics))
-        most_usd = ideal and costs_usd[best].sum() - _by_day(_hours(ideal))["total_cost_usd"].sum()
+        is_tuned = in_hindsight and baselines[best]["tuning"]
+        rival_name = f"`{best}`" + " at its best level in hindsight" * bool(is_tuned)
+        sentences.append(_saving(days["saving_usd"], rival_name, noise_usd, seed, metrics))
+        most_usd = ideal and costs_usd[best].sum() - _daily_usd(Trial(**ideal).periods).sum()
         if most_usd and most_usd > noise_usd:
             share = metrics["distance_closed_share"] = metrics["saving_usd"] / most_usd
             sentences.append(f"That is {share:.0%} of the way to perfect foresight.")
+        if between:
+            sentences.append(_sources(costs_usd[best].sum(), metrics, **between))
+    floor_usd = _daily_usd(Trial(**ideal).periods).sum() if ideal else -np.inf
+    if metrics["total_cost_usd"] < floor_usd - gap * abs(floor_usd) - 1:
+        warnings.append("It cost less than `perfect-foresight`, so trust neither figure.")
     change = ""
     if unchanged:
-        changes = totals.sub(_by_day(_hours(unchanged)), fill_value=0).filter(CHANGES)
+        changes = totals.sub(_by_day(_hours(Trial(**unchanged).periods)), fill_value=0).filter(
+            CHANGES
+        )
         days = days.join(changes.add_prefix("change_"))
         change = _changes(changes, gap * abs(metrics["running_cost_usd"]), seed, metrics)
     notes = [*_notes(days, counted)]
-    if tuning:
-        tables["tuning"] = tuning.table
-        notes.append(_tuning_note(tuning, days))
+    if tried.tuning:
+        tables["tuning"] = tried.tuning.table
+        notes.append(_tuning_note(tried.tuning, days))
     tables |= {
         "days": days.reset_index(drop=True),
         "hours": counted[["time", "load_mw", "lost_load_mw", "cost_usd"]].reset_index(drop=True),
         "operation": hours.drop(columns="cost_usd").round(6),
     }
     assumptions = [f"Lost load costs {runs[0].lost_usd_per_mwh:,.0f} $/MWh."]
+    if runs[0].step_minutes == 60:
+        assumptions.append("Dispatch is hourly, so swings within the hour are not seen.")
     assumptions += [sentence for period in runs for sentence in period.assumptions]
     status = Status.OPTIMAL if is_optimal else Status.FEASIBLE
     return Result(
@@ -158,6 +210,28 @@ def _by_day(hours: pd.DataFrame) -> pd.DataFrame:
     )
 
 
+def _daily_usd(periods: list[Period]) -> pd.Series:
+    return _by_day(_hours(periods))["total_cost_usd"]
+
+
+def _sources(
+    baseline_usd: float,
+    metrics: dict[str, float],
+    rules: dict[str, list[Period]],
+    total: list[Period],
+) -> str:
+    """From the baseline to the best rule on the scenarios' mean, to reserve in total, to all."""
+    forecast_usd = min(_daily_usd(periods).sum() for periods in rules.values())
+    costs_usd = [baseline_usd, forecast_usd, _daily_usd(total).sum(), metrics["total_cost_usd"]]
+    parts = []
+    for (key, words), saved_usd in zip(
+        SOURCES.items(), (-np.diff(costs_usd)).tolist(), strict=True
+    ):
+        metrics[f"saving_by_{key}_usd"] = saved_usd
+        parts.append(f"{_amount(saved_usd, 'usd')} from {words}")
+    return f"The saving is {', '.join(parts)}."
+
+
 def _saving(
     saved_usd: pd.Series, baseline: str, noise_usd: float, seed: int, metrics: dict[str, float]
 ) -> str:
@@ -167,7 +241,7 @@ def _saving(
     if (baseline_usd := abs(metrics["total_cost_usd"] + total_usd)) >= 1:
         metrics["saving_share"] = total_usd / baseline_usd
         words += f" ({abs(total_usd) / baseline_usd:.1%})"
-    words += f" {'less' if total_usd > 0 else 'more'} than `{baseline}`"
+    words += f" {'less' if total_usd > 0 else 'more'} than {baseline}"
     if len(saved_usd) < MIN_INTERVAL_DAYS:
         return f"{words}, on too few days for an interval."
     low, high = block_bootstrap(saved_usd.to_numpy(), stream(seed, "bootstrap"))
@@ -222,6 +296,8 @@ def _warnings(
             f"On {len(taken)} of {len(days)} days, first on {taken['day'].iloc[0]}, it found no "
             f"schedule, and `{rule}` took over."
         )
+    if count := days["failed_recommitments"].sum():
+        yield f"{count_of(count, 'recommitment')} found no schedule, and the running plan stood."
     stopped = days[days["status"] == Status.FEASIBLE]
     if stopped["gap"].notna().any():
         widest = stopped["gap"].max()
@@ -244,7 +320,7 @@ def _notes(days: pd.DataFrame, hours: pd.DataFrame) -> Iterator[str]:
             "Earlier days stand in for it."
         )
     if count := days["unit_hours_off_plan"].sum():
-        yield f"Quick starts, outages or units' own limits changed {count:,} planned states."
+        yield f"Recommitments, quick starts and outages changed {count:,} day-ahead states."
 
 
 def _worst_day(days: pd.DataFrame, hours: pd.DataFrame) -> str:
@@ -267,13 +343,13 @@ def _worst_day(days: pd.DataFrame, hours: pd.DataFrame) -> str:
 
 
 def _tuning_note(tuning: Tuning, days: pd.DataFrame) -> str:
-    shares = tuning.table["reserve_share"]
+    levels = tuning.table.iloc[:, 0]
     words = (
-        f"{tuning.share:.0%} was the cheapest of {', '.join(f'{s:.0%}' for s in shares)} on "
+        f"{tuning.level:g} was the cheapest of {', '.join(f'{level:g}' for level in levels)} on "
         f"{len(tuning.days)} days from {tuning.days[0]} to {tuning.days[-1]}."
     )
     if count := days["day"].isin(tuning.days).sum():
         words += f" {count} of them are counted here too, which favours it."
-    if len(shares) > 1 and tuning.share == shares.max():
-        words += " A higher share may be better still: see `fixed_reserve.candidates`."
+    if len(levels) > 1 and tuning.level == levels.max():
+        words += " A higher level may be better still: see its `candidates`."
     return words

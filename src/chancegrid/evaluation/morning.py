@@ -1,6 +1,7 @@
 """The morning run: which day it is for, that day's plan, and the evidence for the plan."""
 
 import datetime
+import math
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -56,7 +57,7 @@ def generate(
 ) -> Morning:
     """`tuning_from` is the first of the study's own tuning days, if it has any."""
     assert isinstance(spec.settings, DaySettings)
-    one_day = spec.model_copy(update={"steps": HOURS_PER_DAY})
+    one_day = spec.model_copy(update={"steps": HOURS_PER_DAY, "gate_closure_h": 0})
     date = spec.settings.day or (state and _day_of(state))
     if (
         isinstance(own, OwnScenarios)
@@ -85,7 +86,7 @@ def generate(
         notes.append(OWN_SCENARIOS.format(day.model.period_count))
         none = Sample.of(np.empty((0, HOURS_PER_DAY, len(history.columns))))
         return Morning(day, history_before, tuning_from, none, tuple(notes), {})
-    fit = _recent_days(history, spec.settings, date, grid, placement, seed)
+    fit = _recent_days(history, spec, date, grid, placement, seed)
     notes = [*dict.fromkeys([*notes, *fit.notes])]
     return Morning(day, history_before, tuning_from, fit.held_out, tuple(notes), fit.diagnostics)
 
@@ -105,13 +106,13 @@ def decide(
     operator = Operator(changed_grid(grid, case), case_placement, settings, solver)
     if state is not None:
         check_state(grid, state.at(day.start), state.name)
-        operator.start_from(state.at(day.start))
+        operator = operator.in_state(state.at(day.start))
     elif rule.states is not None:
-        operator.start_as_given(rule.states, day.start, HOURS_PER_DAY)
+        operator = operator.starting_as(rule.states, day.start, HOURS_PER_DAY)
     if rule.has_foresight and not day.is_measured.all():
         raise InputError(f"`perfect-foresight` needs the actuals of {day.date}")
     day = operator.horizon(day, rule)
-    plan = operator.plan(day, rule, operator.expected_system(day))
+    plan = operator.plan(day, rule)
     outcome = replace(plan.decision.outcome, seconds=time.monotonic() - started)
     notes = (*plan.situation.system.placement_notes, *assumptions(grid, case_placement, settings))
     system = replace(plan.situation.system, placement_notes=notes)
@@ -140,26 +141,30 @@ def _next_day(history: History, grid: Grid) -> datetime.date:
 
 def _recent_days(
     history: History,
-    settings: DaySettings,
+    spec: Uncertainty,
     date: datetime.date,
     grid: Grid,
     placement: Placement,
     seed: int,
 ) -> Fit:
     """The last days before this one, each carried over to it from its own forecast."""
+    settings = spec.settings
+    assert isinstance(settings, DaySettings)
     index = history.day_of(date)
     count = min(round(settings.held_out_share * index), MAX_HELD_OUT_DAYS)
-    earlier = history.until(index + 1)
+    steps = spec.gate_closure_h + HOURS_PER_DAY
+    earlier = history.until(index + math.ceil(steps / HOURS_PER_DAY))
     is_past = np.arange(len(earlier.times))[:, None] < HOURS_PER_DAY * index
     earlier = replace(
         earlier,
-        steps=HOURS_PER_DAY,
+        steps=steps,
         fit_count=HOURS_PER_DAY * (index - count),
         actual=np.where(is_past, earlier.actual, np.nan),
         measured=np.where(is_past, earlier.measured, np.nan),
     )
     settings = settings.model_copy(update={"day": date, "held_out_share": count / max(index, 1)})
-    return fit_history(earlier, settings, seed, grid, placement)
+    fit = fit_history(earlier, settings, seed, grid, placement)
+    return replace(fit, held_out=Sample.of(fit.held_out.values[:, spec.gate_closure_h :]))
 
 
 def _of_file(fit: Fit) -> Morning:
@@ -168,7 +173,6 @@ def _of_file(fit: Fit) -> Morning:
     assert model.day is not None
     none = model.forecast[:0]
     is_measured = np.zeros(HOURS_PER_DAY, dtype=bool)
-    day = Day(
-        model, model.forecast, is_measured, True, fit.held_out.values.astype(float), none, none
-    )
+    limits = np.array([[-np.inf], [np.inf]])
+    day = Day(model, model.forecast, is_measured, True, none, none, limits, none)
     return Morning(day, model.day, model.day, fit.held_out, fit.notes, {})

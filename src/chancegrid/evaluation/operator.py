@@ -1,9 +1,10 @@
-"""One day's commitment from a state. A morning run and a backtest both decide their days here."""
+"""A day's commitments from a state. A morning run and a backtest both decide their days here."""
 
-import datetime
+import math
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -12,25 +13,31 @@ from chancegrid.config.methods import Operating
 from chancegrid.config.solver import SolverSettings
 from chancegrid.config.system import Placement
 from chancegrid.errors import InputError
+from chancegrid.evaluation.day_systems import DaySystems, with_outages
 from chancegrid.evaluation.days import Day
 from chancegrid.evaluation.simulator.fleet import Flags, is_quick
+from chancegrid.evaluation.simulator.running_plan import RunningPlan
+from chancegrid.evaluation.simulator.steps import interpolated
+from chancegrid.io.series.model import name_some
 from chancegrid.methods.given_states import States, starting_as
 from chancegrid.methods.reserve_rules import fixed_reserve
 from chancegrid.methods.situation import Situation
 from chancegrid.operation.decision import Decision
-from chancegrid.operation.placement import build_system
-from chancegrid.operation.resources.units.states import with_fixed_states, with_trips
-from chancegrid.operation.state import units_out, with_state
-from chancegrid.operation.system import System
+from chancegrid.operation.resources.units.states import with_fixed_states, with_held_states
+from chancegrid.operation.standby import quick_output_mw, with_fast_ramps
+from chancegrid.operation.state import next_changes_h, units_out, with_state
+from chancegrid.operation.system import System, WholeDay
 from chancegrid.operation.water import has_reservoirs, with_end_levels
 from chancegrid.own_code import OwnCodeError, OwnFunction
-from chancegrid.scenarios.grid_series import capacity_mw
-from chancegrid.system.hours import HOURS_PER_DAY, START_LEVEL, hours_table, with_hours
-from chancegrid.system.model import FREE, Grid, GridSeries
+from chancegrid.system.hours import HOURS_PER_DAY
+from chancegrid.system.model import Grid
 from chancegrid.system.schedule import UNITS, Array, Dispatch, Schedule
 
 FALLBACK_SHARE = 0.1
 UNCHANGED = "unchanged states"
+RECOMMITMENT_H = 12
+# A unit whose notice is longer than the horizon is ordered with this many of its hours in sight.
+SIGHT_H = 12
 
 
 @dataclass(frozen=True)
@@ -41,11 +48,20 @@ class Method:
     needs_errors: bool = True
     """Whether it draws scenarios."""
     has_foresight: bool = False
+    takes_scenario_mean: bool = False
+    """Whether it is given the scenarios' mean for its forecast."""
 
     @property
     def states(self) -> States | None:
         """Those that were decided elsewhere, if that is the method."""
         return next((s for s in self.settings.values() if isinstance(s, States)), None)
+
+    def decide(self, situation: Situation) -> Decision:
+        given = situation.on_scenario_mean() if self.takes_scenario_mean else situation
+        decision = self.commit(given, **self.settings)
+        if isinstance(self.commit, OwnFunction):
+            _check_answer(self.commit.reference, decision, situation)
+        return decision
 
 
 @dataclass(frozen=True)
@@ -56,6 +72,8 @@ class Plan:
     """With set points, unless its states allow none."""
     is_out: Flags
     """[unit]: whether it was on forced outage when the plan was made."""
+    frozen_h: np.ndarray
+    """[unit]: its first hours, in which its notice time kept it to the running plan."""
     fallback: str = ""
     """The rule that took over, if the method found no schedule."""
 
@@ -64,30 +82,39 @@ class Operator:
     def __init__(
         self, grid: Grid, placement: Placement, settings: Operating, solver: SolverSettings
     ) -> None:
+        self._timing = timing = settings.timing
+        self._is_quick = is_quick(grid.units) & settings.simulation.quick_starts
+        units = tuple(
+            with_fast_ramps(unit, timing.dispatch_minutes) if is_fast else unit
+            for unit, is_fast in zip(
+                grid.units, is_quick(grid.units) & (timing.steps_per_hour > 1), strict=True
+            )
+        )
         price = settings.simulation.lost_load_price(grid.lost_load_usd_per_mwh)
-        grid = replace(grid, lost_load_usd_per_mwh=price)
-        self._real_series = grid.series
-        if (series := grid.series) is not None:
-            # Unstated, a capacity is the peak of the forecast, and must stay so for the actuals.
-            sized = (replace(r, capacity_mw=capacity_mw(grid, r)) for r in grid.renewables)
-            grid = replace(grid, renewables=tuple(sized))
-            real = series.actual.reindex_like(series.forecast).fillna(series.forecast)
-            self._real_series = GridSeries(real, series.actual)
-        self.grid = grid
-        """In the state that the day before left."""
-        self._placement = placement
+        grid = replace(grid, units=units, lost_load_usd_per_mwh=price)
+        self.systems = DaySystems(grid, placement, settings.reserve_products)
         self._settings = settings
         self._solver = solver
-        self._was_out = np.zeros(len(grid.units), dtype=bool)
+        self._state: pd.DataFrame | None = None
+        notices_h = [math.inf if u.start_time_h is None else u.start_time_h for u in units]
+        self._notice_h = np.ceil(notices_h)
 
-    def start_from(self, state: pd.DataFrame) -> None:
-        self.grid = with_state(self.grid, state)
-        self._was_out = units_out(self.grid, state)
+    @property
+    def grid(self) -> Grid:
+        """In the state at midnight."""
+        return self.systems.grid
 
-    def start_as_given(self, states: States, start: pd.Timestamp, hour_count: int) -> None:
-        self.grid = starting_as(
-            self.grid, states.hours(self.grid, start, hour_count, hour_count)[0]
-        )
+    def in_state(self, state: pd.DataFrame) -> Self:
+        operator = copy(self)
+        operator.systems = self.systems.of(with_state(self.grid, state))
+        operator._state = state
+        return operator
+
+    def starting_as(self, states: States, start: pd.Timestamp, hour_count: int) -> Self:
+        is_on = states.hours(self.grid, start, hour_count, hour_count)[0]
+        operator = copy(self)
+        operator.systems = self.systems.of(starting_as(self.grid, is_on))
+        return operator
 
     def horizon(self, day: Day, method: Method) -> Day:
         """Given states are followed only as far as their table goes."""
@@ -96,97 +123,138 @@ class Operator:
         given = states.hours(self.grid, day.start, HOURS_PER_DAY, len(day.actual))
         return day.first_hours(len(given))
 
-    def expected_system(self, day: Day) -> System:
-        """A unit that is out at midnight is taken to stay out."""
-        system = self._system(day, day.model.forecast, self.grid.series)
-        return _with_outages(system, np.tile(self._was_out, (system.hour_count, 1)))
+    def steps_per_hour(self, day: Day) -> int:
+        return 1 if day.within_hour is None else self._timing.steps_per_hour
 
-    def real_system(self, day: Day, expected: System) -> System:
-        """The horizon as it came, but for forced outages."""
-        real = self._system(day, day.actual, self._real_series)
-        # Where a series gives only the errors around the grid's demand, they need the forecast.
-        is_uncertain = expected.demand_per_value.any(axis=(0, 1))
-        moved_mw = expected.scenario(day.actual).demand_mw
-        return real.with_grid(
-            demand_mw=np.where(is_uncertain, moved_mw, real.grid.hourly_demand_mw)
-        )
+    def margin_share(self, day: Day, method: Method) -> float:
+        has_margin = self.steps_per_hour(day) > 1 and not method.has_foresight
+        return self._settings.simulation.margin_share * has_margin
 
-    def plan(self, day: Day, method: Method, expected: System, is_out: Flags | None = None) -> Plan:
-        """`is_out` [hour, unit] are the coming forced outages, which only foresight knows."""
-        system = expected
+    def plan(self, day: Day, method: Method, is_out: Flags | None = None) -> Plan:
+        """At gate closure. `is_out` [hour, unit] are the coming outages, which foresight knows.
+
+        Otherwise, a unit that is out is taken to stay out.
+        """
+        gate_h = self._timing.gate_closure_h
+        was_out = np.zeros(len(self.grid.units), dtype=bool)
+        if self._state is not None:
+            was_out = units_out(self.grid, self._state)
+        system = self.systems.expected(day)
         if method.has_foresight:
-            system = self.real_system(day, expected)
-            outages = np.tile(self._was_out, (len(day.actual), 1)) if is_out is None else is_out
-            system = _with_outages(system, outages[: system.hour_count])
-        outlook_mw = np.zeros(0)
-        if has_reservoirs(system.grid):
-            outlook_mw = self._outlook_mw(day, method.has_foresight)
-        end = day.start + pd.Timedelta(hours=system.hour_count)
-        targeted = {s.name for s in self.grid.stores if _has_level(self.grid.series, s.name, end)}
+            system = self.systems.real(day, system)
+        if is_out is None or not method.has_foresight:
+            is_out = np.tile(was_out, (system.hour_count, 1))
+        system = with_outages(system, is_out[: system.hour_count])
+        system = self.systems.with_water(system, day, -gate_h, method.has_foresight)
+        quick_mw = quick_output_mw(system.grid, self._is_quick)
+        system, frozen_h = self._with_earlier_orders(system)
         situation = Situation(
-            system=with_end_levels(system, outlook_mw, targeted),
+            system=system,
             scenario_model=day.model,
-            past_deviations=day.past_deviations,
-            is_quick=is_quick(self.grid.units) & self._settings.simulation.quick_starts,
+            track_record=day.track_record(-gate_h, 0, system.hour_count),
+            quick_mw=quick_mw,
+            within_hour_mw=self._within_hour_mw(day, method, system),
             solver=self._solver,
             seed=self._settings.seed,
+            issued=day.start - pd.Timedelta(hours=gate_h),
+            recommits_h=self._timing.recommit_every_h,
         )
-        decision = method.commit(situation, **method.settings)
-        if isinstance(method.commit, OwnFunction):
-            _check_answer(method.commit.reference, decision, situation)
+        decision = method.decide(situation)
         if decision.schedule is None:
-            return _fallback(situation, decision, self._was_out)
+            return _fallback(situation, decision, was_out, frozen_h)
         schedule = _with_set_points(situation, decision.schedule)
-        return Plan(situation, decision, schedule, self._was_out)
+        return Plan(situation, decision, schedule, was_out, frozen_h)
 
-    def _system(
-        self, day: Day, values: Array, series: GridSeries | None, shift_d: int = 0
-    ) -> System:
-        """For these values, from a midnight. A grid without dated series repeats its first day."""
-        count = len(values)
-        date = day.date + datetime.timedelta(shift_d)
-        start = day.start + pd.Timedelta(days=shift_d)
-        # Without a state or a level for this date, a store begins at the grid's own level.
-        stores = tuple(
-            store if _has_level(series, store.name, start) else replace(store, is_carried=True)
-            for store in self.grid.stores
+    def recommit(
+        self,
+        day: Day,
+        method: Method,
+        expected: System,
+        hour: int,
+        state: pd.DataFrame,
+        running: RunningPlan,
+        whole_day: WholeDay | None,
+    ) -> Plan | None:
+        """From the real state at this hour of the day. None if the method finds no schedule."""
+        every_h = self._timing.recommit_every_h or 0
+        end = min(hour + max(RECOMMITMENT_H, 2 * every_h), expected.hour_count, len(running.is_on))
+        record = day.track_record(hour, hour, end).updated()
+        system = expected.window(hour, end).centred_on(record.forecast[-1])
+        was_out = units_out(system.grid, state)
+        system = replace(system, grid=with_state(system.grid, state), whole_day=whole_day)
+        system = with_outages(system, np.tile(was_out, (end - hour, 1)))
+        quick_mw = quick_output_mw(system.grid, self._is_quick)
+        frozen_h = self._notice_h.clip(max=end - hour).astype(int)
+        is_planned = running.is_wanted[hour:end]
+        is_held = np.arange(end - hour)[:, None] < frozen_h
+        # A unit that the plan needs later must be on at the horizon's end, and so pays to restart.
+        is_held[-1] |= is_planned[-1] & ~self._is_quick
+        units = map(with_held_states, system.grid.units, is_planned.T.tolist(), is_held.T.tolist())
+        stores = [
+            replace(store, end_mwh=level_mwh)
+            for store, level_mwh in zip(system.grid.stores, running.level_mwh[end - 1], strict=True)
+        ]
+        system = system.with_grid(units=tuple(units), stores=tuple(stores))
+        model = day.model.window(hour, end)
+        if method.needs_errors:
+            model = day.conditioned(hour, end, self._settings.seed)
+        situation = Situation(
+            system=with_end_levels(system, np.zeros(0), [store.name for store in stores]),
+            scenario_model=replace(model, forecast=record.forecast[-1]),
+            track_record=record,
+            quick_mw=quick_mw,
+            within_hour_mw=self._within_hour_mw(day, method, system),
+            solver=self._solver,
+            seed=self._settings.seed,
+            issued=day.start + pd.Timedelta(hours=hour),
+            is_recommitment=True,
+            firm_hours=every_h + frozen_h[frozen_h < end - hour].max(initial=0),
+            recommits_h=every_h,
         )
-        grid = replace(self.grid, series=series, stores=stores)
-        if series is None and grid.hour_count >= HOURS_PER_DAY:
-            grid = with_hours(grid, hours_table(grid).iloc[np.arange(count) % HOURS_PER_DAY])
-        adjust = self._placement.adjust
-        shape = np.resize(adjust.load_shape, count * bool(adjust.load_shape))
-        adjust = adjust.model_copy(update={"hours": count, "load_shape": tuple(shape.tolist())})
-        model = replace(day.model, forecast=values, day=date)
-        system = build_system(grid, model, self._placement.model_copy(update={"adjust": adjust}))
-        if self._settings.reserve_products:
-            return system.with_reserve_as_product()
-        return system.with_grid(reserve_products=(), reserve_mw=None)
+        if (decision := method.decide(situation)).schedule is None:
+            return None
+        schedule = _with_set_points(situation, decision.schedule)
+        return Plan(situation, decision, schedule, was_out, frozen_h)
 
-    def _outlook_mw(self, day: Day, has_foresight: bool) -> Array:
-        """The net load beyond the horizon. Without foresight, the last weeks stand in for it."""
-        values = np.r_[day.actual, day.coming] if has_foresight else day.recent
-        shift_d = 0 if has_foresight else -len(values) // HOURS_PER_DAY
-        if self._real_series is not None:
-            times = self._real_series.forecast.index
-            first = day.start + pd.Timedelta(days=shift_d)
-            skipped_d = max(-((first - times[0]) // pd.Timedelta(days=1)), 0)
-            shift_d += skipped_d
-            covered_h = (times >= day.start + pd.Timedelta(days=shift_d)).sum()
-            values = values[HOURS_PER_DAY * skipped_d :][:covered_h]
-        if not len(values):
-            return np.zeros(0)
-        system = self._system(day, np.nan_to_num(values), self._real_series, shift_d)
-        net_load_mw = system.totals_mw(values)["net_load_mw"][has_foresight * len(day.actual) :]
-        return net_load_mw[np.isfinite(net_load_mw)]
+    def _with_earlier_orders(self, system: System) -> tuple[System, np.ndarray]:
+        """A unit whose notice reaches past midnight does what it has been told, until then."""
+        frozen_h = np.zeros(len(self._notice_h), dtype=int)
+        if self._state is None or self._timing.is_one_commitment:
+            return system, frozen_h
+        after_midnight_h = np.nan_to_num(self._notice_h, posinf=0) - self._timing.gate_closure_h
+        frozen_h = after_midnight_h.clip(0, system.hour_count - SIGHT_H).astype(int)
+        hours = np.arange(system.hour_count)
+        units = [*system.grid.units]
+        changes_h = next_changes_h(self.grid, self._state)
+        for i in np.flatnonzero(frozen_h):
+            is_told_on = (hours >= changes_h[i]) != units[i].is_initially_on
+            units[i] = with_held_states(
+                units[i], is_told_on.tolist(), (hours < frozen_h[i]).tolist()
+            )
+        return system.with_grid(units=tuple(units)), frozen_h
+
+    def _within_hour_mw(self, day: Day, method: Method, system: System) -> Array:
+        per_hour = self.steps_per_hour(day)
+        if per_hour == 1:
+            return np.zeros(system.hour_count)
+        values = interpolated(system.forecast, per_hour)
+        if method.has_foresight:
+            values = system.forecast + day.deviations(per_hour)
+        means_mw = system.totals_mw(system.forecast)
+        peaks_mw = system.totals_mw(values)["net_load_mw"].max(axis=0)
+        margin_mw = self.margin_share(day, method) * means_mw["load_mw"].clip(min=0)
+        return (peaks_mw - means_mw["net_load_mw"]).clip(min=0) + margin_mw
 
 
 def assumptions(grid: Grid, placement: Placement, settings: Operating) -> list[str]:
     found = []
     if not settings.simulation.quick_starts:
-        found.append("Quick starts are off: only what was committed a day ahead can run.")
+        found.append("Quick starts are off: only what a plan has committed can run.")
     elif grid.units and not is_quick(grid.units).any():
         found.append("No unit has a `start_time_h` of at most 1, so none starts in real time.")
+    unknown = [unit.name for unit in grid.units if unit.start_time_h is None]
+    if unknown and settings.timing.recommit_every_h:
+        found.append(f"Without a `start_time_h`, {name_some(unknown)} cannot be recommitted.")
     if (grid.reserve_products or grid.reserve_mw is not None) and not settings.reserve_products:
         found.append("The grid's reserve products are not held: set `reserve_products` for that.")
     if settings.simulation.outages and not any(unit.outage_rate for unit in grid.units):
@@ -197,26 +265,6 @@ def assumptions(grid: Grid, placement: Placement, settings: Operating) -> list[s
     if has_shape and placement.load_sites and not placement.is_load_in_mw:
         found.append("The grid's demand repeats each day, and `load` gives the errors around it.")
     return found
-
-
-def _has_level(series: GridSeries | None, store: str, time: pd.Timestamp) -> bool:
-    levels_mwh = {} if series is None else series.forecast.get(f"{START_LEVEL}:{store}", {})
-    return bool(np.isfinite(levels_mwh.get(time, np.nan)))
-
-
-def _with_outages(system: System, is_out: Flags) -> System:
-    """An outage [hour, unit] is a derating below the minimum, which overrides any fixed state."""
-    if not is_out.any():
-        return system
-    units = [*system.grid.units]
-    for i in np.flatnonzero(is_out.any(axis=0)).tolist():
-        unit = units[i]
-        available_mw = np.where(is_out[:, i], min(unit.min_mw - 1, 0), unit.available_mw)
-        states = tuple(FREE if state else state for state in unit.fixed_state)
-        units[i] = with_trips(
-            replace(unit, available_mw=(*available_mw.tolist(),), fixed_state=states)
-        )
-    return system.with_grid(units=tuple(units))
 
 
 def _check_answer(reference: str, decision: object, situation: Situation) -> None:
@@ -245,7 +293,7 @@ def _with_set_points(situation: Situation, schedule: Schedule) -> Schedule:
     return schedule
 
 
-def _fallback(situation: Situation, failed: Decision, is_out: Flags) -> Plan:
+def _fallback(situation: Situation, failed: Decision, is_out: Flags, frozen_h: np.ndarray) -> Plan:
     """A day must be run: by a plain rule, then with every duty eased, or else as it stands."""
     grid = situation.system.grid
     eased = situation.system.with_grid(
@@ -259,6 +307,6 @@ def _fallback(situation: Situation, failed: Decision, is_out: Flags) -> Plan:
     }
     for name, (known, share) in rules.items():
         if (decision := fixed_reserve(known, share)).schedule is not None:
-            return Plan(known, decision, decision.schedule, is_out, name)
+            return Plan(known, decision, decision.schedule, is_out, frozen_h, name)
     is_on = np.tile([float(u.is_initially_on) for u in grid.units], (situation.hour_count, 1))
-    return Plan(situation, failed, Schedule(is_on, Dispatch({})), is_out, UNCHANGED)
+    return Plan(situation, failed, Schedule(is_on, Dispatch({})), is_out, frozen_h, UNCHANGED)

@@ -5,7 +5,7 @@ import pandas as pd
 
 from chancegrid.evaluation.operator import Plan
 from chancegrid.evaluation.simulator.side_constraints import SideConstraints
-from chancegrid.methods.chance import first_hour_mw
+from chancegrid.methods.situation import Situation
 from chancegrid.operation.overview import PERCENTILES
 from chancegrid.operation.tables import DECIMALS, STAMP, frame_by_time
 from chancegrid.system.hours import HOURS_PER_DAY
@@ -19,12 +19,12 @@ def standby_mw(plan: Plan) -> Array:
     system = plan.situation.system.first_hours(HOURS_PER_DAY)
     is_on = plan.schedule.is_on[:HOURS_PER_DAY].round()
     ready_mw = np.zeros(is_on.shape)
-    for i in np.flatnonzero(plan.situation.is_quick).tolist():
+    for i in np.flatnonzero(plan.situation.quick_mw.any(axis=0)).tolist():
         unit = system.grid.units[i]
         off_h = max(-unit.initial_h, 0)
         for hour, state in enumerate(is_on[:, i]):
             if not state and (off_h >= unit.min_down_h or not off_h):
-                ready_mw[hour, i] = first_hour_mw(unit, hour)
+                ready_mw[hour, i] = plan.situation.quick_mw[hour, i]
             off_h = 0 if state else off_h + 1
     if system.constraints:
         constraints = SideConstraints(system)
@@ -61,12 +61,11 @@ def reserve_table(plan: Plan) -> pd.DataFrame:
     return pd.DataFrame(columns).round(DECIMALS)
 
 
-def commitments_table(plan: Plan) -> pd.DataFrame:
-    """Over the whole horizon, of which later plans replace all but the first day."""
-    times = plan.situation.times
-    names = [unit.name for unit in plan.situation.system.grid.units]
-    table = frame_by_time("unit", names, times, is_on=plan.schedule.is_on.round().astype(int))
-    table.insert(0, "issued", times[0].strftime(STAMP))
+def commitments_table(situation: Situation, is_on: np.ndarray) -> pd.DataFrame:
+    """Over a plan's whole horizon, of which later plans replace a part."""
+    names = [unit.name for unit in situation.system.grid.units]
+    table = frame_by_time("unit", names, situation.times, is_on=(is_on > 0.5).astype(int))
+    table.insert(0, "issued", situation.issued.strftime(STAMP))
     return table
 
 

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -14,14 +13,14 @@ from chancegrid.config.methods import DAY_AHEAD_TEST_SAMPLES, Chance
 from chancegrid.evaluation.confidence import allowed_failures, tuning_level
 from chancegrid.methods.joint_reserve.deliverable import DeliverableMaster, levels_mw
 from chancegrid.methods.situation import Situation
-from chancegrid.operation.constraints import add_constraints
 from chancegrid.operation.decision import Decision, reserve_for
 from chancegrid.operation.deliverability import UP, Bands, Deliverability, Key
 from chancegrid.operation.injections import weighted_sum
 from chancegrid.operation.resources.units.dispatch import first_mw
 from chancegrid.operation.resources.units.states import start_cost_usd
+from chancegrid.operation.system import System
 from chancegrid.system.hours import HOURS_PER_DAY
-from chancegrid.system.model import Unit, in_hour
+from chancegrid.system.model import Unit
 from chancegrid.system.schedule import UNITS, Array
 
 # The shares of scenarios that part a need's tail into slices, each with a constraint at its mean.
@@ -35,7 +34,8 @@ def commit(situation: Situation, settings: Chance) -> Decision:
     sample = situation.sample(settings.samples, "chance")
     mean = sample.values.mean(axis=0, dtype=float)
     system = situation.system.centred_on(mean)
-    master = StandbyMaster(Deliverability(system, 0.0, settings.lost_units), situation)
+    network = system if settings.deliverable else system.as_copper_plate()
+    master = StandbyMaster(system, Deliverability(network, 0.0, settings.lost_units), situation)
     level = settings.reliability
     if settings.certify:
         level = tuning_level(level, len(sample), DAY_AHEAD_TEST_SAMPLES, HOURS_PER_DAY)
@@ -44,7 +44,9 @@ def commit(situation: Situation, settings: Chance) -> Decision:
     quick_price = min(master.quick_usd_per_mwh, lost_price)
 
     def add_risk(block: Block, spinning: Sequence[Any], key: Key) -> None:
-        needs_mw = master.needs_mw(key, sample)
+        needs_mw = master.needs_mw(key, sample) + situation.within_hour_mw[key[1]] * master.shares(
+            key
+        )
         ordered_mw = -np.sort(-needs_mw, axis=0)
         covers = master.with_standby(key, spinning)
         block.short_mw = pyo.VarList(bounds=(0, None))
@@ -71,22 +73,25 @@ def commit(situation: Situation, settings: Chance) -> Decision:
 class StandbyMaster(DeliverableMaster):
     """A quick unit that is off, and free to start, stands by with its first hour's output."""
 
-    def __init__(self, deliverability: Deliverability, situation: Situation) -> None:
-        super().__init__(deliverability, situation.solver, [UP], HOURS_PER_DAY)
+    def __init__(
+        self, system: System, deliverability: Deliverability, situation: Situation
+    ) -> None:
+        quick_mw = situation.quick_mw
+        super().__init__(
+            deliverability, situation.solver, [UP], situation.firm_hours, quick_mw, system
+        )
         units = self.system.grid.units
-        quick = [unit for unit, is_quick in zip(units, situation.is_quick, strict=True) if is_quick]
-        self.quick_usd_per_mwh = _quick_usd_per_mwh(quick)
-        is_ready = {(u.name, h): self._can_start(u, h) for u in quick for h in self.hours}
-        if self.system.constraints:
-            is_ready = self._within_constraints(is_ready)
-        self._standby_mw = [
-            [first_hour_mw(unit, hour) * is_ready.get((unit.name, hour), 0) for unit in units]
-            for hour in self.hours
-        ]
+        self.quick_usd_per_mwh = _quick_usd_per_mwh(
+            [units[i] for i in np.flatnonzero(quick_mw.any(0))]
+        )
+
+    def shares(self, key: Key) -> Array:
+        """[requirement]: how much of a rise in load, spread as the load is, each must cover."""
+        return self.deliverability.load_shares(key[1], self.required[key])
 
     def offered_mw(self) -> Bands:
         bands_mw = self.bands_mw()
-        bands_mw[UNITS][1] += [[*map(pyo.value, hour)] for hour in self._standby_mw]
+        bands_mw[UNITS][1] += [[*map(pyo.value, hour)] for hour in self.standby_mw]
         return bands_mw
 
     def with_standby(self, key: Key, spinning: Sequence[Any]) -> Sequence[Any]:
@@ -97,34 +102,9 @@ class StandbyMaster(DeliverableMaster):
         block.total = pyo.ConstraintList()
         for cover, requirement in zip(spinning, self.required[key], strict=True):
             weights = self.deliverability.band_weights(UP, requirement)[UNITS][1]
-            standby_mw = weighted_sum(weights, self._standby_mw[key[1]])
+            standby_mw = weighted_sum(weights, self.standby_mw[key[1]])
             block.total.add(block.total_mw.add() <= cover + standby_mw)
         return [*block.total_mw.values()]
-
-    def _can_start(self, unit: Unit, hour: int) -> Any:
-        is_resting = not unit.is_initially_on and hour - unit.initial_h < unit.min_down_h
-        if is_resting or not first_hour_mw(unit, hour):
-            return 0
-        recent = range(max(hour - unit.min_down_h + 1, 0), hour)
-        return 1 - self.is_on[unit.name, hour] - sum(self.stops[unit.name, h] for h in recent)
-
-    def _within_constraints(self, can_start: dict[tuple[str, int], Any]) -> dict[Any, Any]:
-        """The study's constraints must also hold with every unit that stands by running."""
-        is_ready = {at: self.variable() for at in can_start}
-        for at, share in is_ready.items():
-            self.add(share <= can_start[at])
-        is_on = {at: state + is_ready.get(at, 0) for at, state in self.is_on.items()}
-        states = SimpleNamespace(is_on=is_on, starts=self.starts, stops=self.stops)
-        self.pyomo.standby = Block()
-        add_constraints(self.pyomo.standby, self.system, states, lambda: self.output_mw)
-        return is_ready
-
-
-def first_hour_mw(unit: Unit, hour: int) -> float:
-    if unit.is_out(hour) or in_hour(unit.fixed_state, hour) == 0:
-        return 0.0
-    limits_mw = (in_hour(unit.available_mw, hour), in_hour(unit.startup_available_mw, hour))
-    return min(first_mw(unit), *limits_mw)
 
 
 def _quick_usd_per_mwh(units: Sequence[Unit]) -> float:

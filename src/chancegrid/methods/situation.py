@@ -1,11 +1,11 @@
 """All that may be known when a commitment is due."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from chancegrid.config.scenarios import Sampling
 from chancegrid.config.solver import SolverSettings
@@ -13,8 +13,11 @@ from chancegrid.operation.commitment import CommitmentModel
 from chancegrid.operation.system import System
 from chancegrid.scenarios.model import Sample, ScenarioModel
 from chancegrid.scenarios.sampling import draw
+from chancegrid.scenarios.track_record import TrackRecord
 from chancegrid.system.hours import HOURS_PER_DAY
 from chancegrid.system.schedule import Array
+
+MEAN_SAMPLES = 1000
 
 
 @dataclass(frozen=True)
@@ -22,17 +25,26 @@ class Situation:
     """The system in its present state, the forecasts, and scenarios of the hours ahead.
 
     Its tables have the system's `load_mw`, `wind_mw`, `solar_mw` and `net_load_mw`. Net load is
-    load less all that renewables can give. Only the first 24 hours of the horizon will be run.
+    load less all that renewables can give. States within a unit's notice time are already fixed.
     """
 
     system: System = field(repr=False)
     scenario_model: ScenarioModel = field(repr=False)
-    past_deviations: Array = field(repr=False)
-    """[day, hour, column]: actual less forecast, up to the horizon."""
-    is_quick: NDArray[np.bool_] = field(repr=False)
-    """[unit]: whether it may be started in real time."""
+    track_record: TrackRecord = field(repr=False)
+    quick_mw: Array = field(repr=False)
+    """[hour, unit]: what it can give if it is started in real time."""
+    within_hour_mw: Array = field(repr=False)
+    """[hour]: the spinning reserve that real time needs even if the hour's mean comes true."""
     solver: SolverSettings
     seed: int
+    issued: pd.Timestamp
+    """When the decision is due, in UTC."""
+    is_recommitment: bool = False
+    """Whether it revises a running plan within the day."""
+    firm_hours: int = HOURS_PER_DAY
+    """The first hours, whose states no later plan can revise. The rest may be fractional."""
+    recommits_h: int | None = None
+    """The hours between the recommitments that will follow, if any do."""
 
     @property
     def hour_count(self) -> int:
@@ -50,21 +62,19 @@ class Situation:
 
     @cached_property
     def forecast(self) -> pd.DataFrame:
-        """A row for each hour."""
+        """A row for each hour. Within the day, it is updated from the latest errors."""
         return pd.DataFrame(self.system.totals_mw(self.system.forecast)).rename_axis("hour")
 
     @cached_property
+    def past_forecasts(self) -> pd.DataFrame:
+        """Those like `forecast` of earlier days, by the `time` of each hour that has an actual."""
+        return self._past(self.track_record.forecast + 0 * self.track_record.error)
+
+    @cached_property
     def past_errors(self) -> pd.DataFrame:
-        """Actual less forecast, by the `time` of each earlier hour that has both."""
-        forecast = self.system.forecast[:HOURS_PER_DAY]
-        actual_mw = self.system.totals_mw(forecast + self.past_deviations)
-        errors_mw = {
-            name: (actual_mw[name] - forecast_mw).ravel()
-            for name, forecast_mw in self.system.totals_mw(forecast).items()
-        }
-        count = HOURS_PER_DAY * len(self.past_deviations)
-        times = pd.date_range(end=self.times[0], periods=count + 1, freq="h", name="time")[:-1]
-        return pd.DataFrame(errors_mw, times).dropna()
+        """Actual less forecast, in the rows of `past_forecasts`."""
+        record = self.track_record
+        return self._past(record.forecast + record.error) - self.past_forecasts
 
     def scenarios(self, count: int) -> pd.DataFrame:
         """Equally likely scenarios, by `scenario` and `hour`. The study's seed decides them."""
@@ -73,11 +83,35 @@ class Situation:
         index = pd.MultiIndex.from_product([range(count), hours], names=["scenario", "hour"])
         return pd.DataFrame({name: mw.ravel() for name, mw in totals_mw.items()}, index)
 
+    def without_bias(self) -> Self:
+        """The same situation, with forecasts that are corrected by their own past errors."""
+        return self._with_record(self.track_record.without_bias())
+
+    def on_scenario_mean(self) -> Self:
+        """The same, with the scenarios' mean for the forecast."""
+        mean = self.sample(MEAN_SAMPLES, "mean").values.mean(axis=0, dtype=float)
+        return self._with_record(self.track_record.around(mean))
+
     def commitment_model(self) -> CommitmentModel:
         """A new model of the system at the forecast, with the study's constraints."""
-        return CommitmentModel(self.system, self.solver, firm_hours=HOURS_PER_DAY)
+        return CommitmentModel(
+            self.system, self.solver, firm_hours=self.firm_hours, quick_mw=self.quick_mw
+        )
 
     def sample(self, count: int, name: str, sampling: Sampling = "monte-carlo") -> Sample:
-        """Each site's values, from a random stream for this name and day."""
+        """Each site's values, from a random stream for this name and time."""
         model = self.scenario_model
-        return draw(model, count, self.seed, f"{name} {model.day}", sampling)
+        when = self.issued if self.is_recommitment else model.day
+        return draw(model, count, self.seed, f"{name} {when}", sampling)
+
+    def _with_record(self, record: TrackRecord) -> Self:
+        return replace(
+            self, system=self.system.centred_on(record.forecast[-1]), track_record=record
+        )
+
+    def _past(self, values: Array) -> pd.DataFrame:
+        totals_mw = self.system.totals_mw(values[:-1, :HOURS_PER_DAY])
+        times = self.times[:HOURS_PER_DAY]
+        days = pd.to_timedelta(np.arange(1 - len(values), 0).repeat(len(times)), unit="D")
+        index = times[np.arange(len(days)) % len(times)] + days
+        return pd.DataFrame({name: mw.ravel() for name, mw in totals_mw.items()}, index).dropna()

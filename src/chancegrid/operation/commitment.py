@@ -17,6 +17,7 @@ from chancegrid.operation.model import Operation, add_commitment, add_operation
 from chancegrid.operation.resources.resource import Band, Hourly
 from chancegrid.operation.resources.units.reach import Reach
 from chancegrid.operation.shortfall import add_shortfall
+from chancegrid.operation.standby import add_standby
 from chancegrid.operation.system import System
 from chancegrid.solver.budget import limited
 from chancegrid.solver.program import INTEGRALITY_TOLERANCE, paused_gc
@@ -42,12 +43,14 @@ class CommitmentModel(ConstraintModel):
         *,
         with_bands: bool = False,
         firm_hours: int | None = None,
+        quick_mw: Array | None = None,
         watch: LineWatch | None = None,
         add_ties: Callable[[pyo.Block], Sources] | None = None,
         is_dispatched: bool = True,
     ) -> None:
         """`with_bands` gives stores a reserve range. Binaries beyond `firm_hours` are relaxed.
 
+        `quick_mw` [hour, unit] is what each can give if it is started in real time.
         A model that is not dispatched has no objective, and gains a dispatch only if one of the
         study's constraints refers to it.
         """
@@ -59,6 +62,8 @@ class CommitmentModel(ConstraintModel):
         self.lazy_constraints: list[Callable[[], bool]] = []
         """Each adds the constraints that the model's values break, and says if there were any."""
         self._has_bands = firm_hours is not None
+        self._quick_mw = 0 * system.capacity_mw if quick_mw is None else quick_mw
+        self._counts_standby = False
         self._watch = watch or LineWatch(system.network)
         self._ties = add_ties(model) if add_ties else None
         self._requirements: list[Sequence[Any]] = []
@@ -71,10 +76,13 @@ class CommitmentModel(ConstraintModel):
         if firm_hours is not None:
             self._relax_from(firm_hours)
 
-    def require_reserve(self, up_mw: Sequence[Any], down_mw: Sequence[Any] | None = None) -> None:
+    def require_reserve(
+        self, up_mw: Sequence[Any], down_mw: Sequence[Any] | None = None, standby_share: float = 0.0
+    ) -> None:
         """Hold spinning reserve on running units: a number or an expression for each hour.
 
-        If lost load has a price, reserve may fall short at a quarter of it.
+        Quick units that stand by may give `standby_share` of `up_mw`. If lost load has a price,
+        reserve may fall short at a quarter of it.
         """
         for amounts in (up_mw, down_mw):
             if amounts is not None and len(amounts) != len(self.hours):
@@ -91,9 +99,14 @@ class CommitmentModel(ConstraintModel):
             set_mw = pyo.quicksum(output_mw[unit, hour] for unit in self.units)
             reach_mw = pyo.quicksum(ceiling_mw[unit, hour] for unit in self.units)
             reach_mw += self._shortfall_mw(hour, "upward")
-            self.add(reach_mw - set_mw >= up_mw[hour])
+            spinning_mw = up_mw[hour]
+            if standby_share and self._quick_mw[hour].any():
+                self._counts_standby = True
+                self.add(reach_mw - set_mw + pyo.quicksum(self.standby_mw[hour]) >= up_mw[hour])
+                spinning_mw = (1 - standby_share) * up_mw[hour]
+            self.add(reach_mw - set_mw >= spinning_mw)
             # Implied, but in binaries alone, from which the solver derives cover cuts.
-            self.add(reach_mw + self.lost_load_mw(hour) >= float(net_load_mw[hour]) + up_mw[hour])
+            self.add(reach_mw + self.lost_load_mw(hour) >= float(net_load_mw[hour]) + spinning_mw)
         for hour, required_mw in enumerate(() if down_mw is None else down_mw):
             room_mw = pyo.quicksum(output_mw[u, hour] - floor_mw[u, hour] for u in self.units)
             self.add(room_mw + self._shortfall_mw(hour, "downward") >= required_mw)
@@ -109,7 +122,13 @@ class CommitmentModel(ConstraintModel):
             return Decision(outcome)
         required_mw = [[*map(pyo.value, amounts)] for amounts in self._requirements]
         highest_mw = np.max(required_mw, axis=0).astype(float) if required_mw else None
-        return Decision(outcome, self._read_schedule(), highest_mw)
+        schedule = self._read_schedule()
+        return Decision(outcome, schedule, highest_mw, counts_standby=self._counts_standby)
+
+    @cached_property
+    def standby_mw(self) -> list[list[Any]]:
+        """[hour, unit]."""
+        return add_standby(self, self.system, self._quick_mw)
 
     @cached_property
     def operation(self) -> Operation:

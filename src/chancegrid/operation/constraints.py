@@ -1,16 +1,19 @@
 """A study's own constraints, and the view of a model that they are written on."""
 
 from collections.abc import Callable, Mapping
+from functools import cache
+from types import SimpleNamespace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
 from chancegrid.operation.resources.resource import Hourly
-from chancegrid.operation.system import System
+from chancegrid.operation.system import System, WholeDay
 from chancegrid.system.hours import HOURS_PER_DAY
 from chancegrid.system.model import Unit
-from chancegrid.system.schedule import RENEWABLES, STORES, UNITS
+from chancegrid.system.schedule import RENEWABLES, STORES, UNITS, Array
 
 # The kinds whose members have an `output_mw`.
 PRODUCERS = (UNITS, RENEWABLES, STORES)
@@ -59,6 +62,18 @@ class ConstraintModel:
             raise ValueError("this constraint has no variable, and is false")
 
 
+class _WholeDayModel(ConstraintModel):
+    def add(self, constraint: Any) -> None:
+        """What has no variable is past, or beyond the horizon, and so cannot be helped."""
+        if hasattr(constraint, "is_expression_type"):
+            super().add(constraint)
+
+
+def producer_names(system: System) -> list[str]:
+    kinds = (kind for kind in PRODUCERS if kind in system.resources)
+    return [name for kind in kinds for name in system.resources[kind].names]
+
+
 def constraints_of(system: System) -> dict[str, Callable[[ConstraintModel], None]]:
     """By the name that the study gives each."""
     constraints: dict[str, Callable[[ConstraintModel], None]]
@@ -75,7 +90,32 @@ def add_constraints(
     constraints = constraints_of(system).values()
     block.constraints = pyo.Block(range(len(constraints)))
     for constrain, part in zip(constraints, block.constraints.values(), strict=True):
-        constrain(ConstraintModel(part, system, states, output_mw))
+        if system.whole_day is None:
+            constrain(ConstraintModel(part, system, states, output_mw))
+        else:
+            constrain(_whole_day_model(part, system.whole_day, states, output_mw))
+
+
+def _whole_day_model(
+    block: pyo.Block, day: WholeDay, states: Any, output_mw: Callable[[], Hourly]
+) -> ConstraintModel:
+    """Its hours count from midnight. Those outside the horizon hold numbers."""
+    units = [unit.name for unit in day.system.grid.units]
+
+    def spliced(names: list[str], numbers: Array, variables: Hourly) -> Hourly:
+        by_name = reversed([*zip(names, numbers.T.tolist(), strict=True)])
+        known = {(name, hour): n for name, column in by_name for hour, n in enumerate(column)}
+        return known | {(name, day.first_hour + h): v for (name, h), v in variables.items()}
+
+    was_on = [[float(unit.is_initially_on) for unit in day.system.grid.units]]
+    change = np.diff(day.is_on, axis=0, prepend=was_on)
+    whole = SimpleNamespace(
+        is_on=spliced(units, day.is_on, states.is_on),
+        starts=spliced(units, change.clip(min=0), states.starts),
+        stops=spliced(units, (-change).clip(min=0), states.stops),
+    )
+    outputs = cache(lambda: spliced(producer_names(day.system), day.output_mw, output_mw()))
+    return _WholeDayModel(block, day.system, whole, outputs)
 
 
 def add_co2_cap(model: ConstraintModel, cap_t_per_day: float) -> None:

@@ -83,6 +83,12 @@ class Deliverability:
         constants = np.einsum("es,ers->r", self._edges[key], signed) + self._constants[key[1], cuts]
         return -(values @ np.einsum("ecs,ers->cr", self._slopes[key], signed) + constants)
 
+    def load_shares(self, hour: int, wanted: Sequence[Requirement]) -> Array:
+        """[requirement]: how its need moves with the system's load."""
+        load_mw = self.system.at_forecast.demand_mw[hour].clip(min=0)
+        weights = self._weights[[requirement.cut for requirement in wanted], : len(load_mw)]
+        return weights @ load_mw / max(load_mw.sum(), 1e-9)
+
     def band_weights(self, direction: int, wanted: Requirement) -> dict[str, Array]:
         """By kind, [floor or ceiling, member]: the requirement's cover is the bands times these."""
         signed = _by_edge(self._weights[wanted.cut])

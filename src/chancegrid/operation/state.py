@@ -12,12 +12,12 @@ from chancegrid.errors import InputError, suggest
 from chancegrid.io.tables.records import Row, read_records
 from chancegrid.operation.tables import DECIMALS, STAMP
 from chancegrid.system.model import Grid
-from chancegrid.system.schedule import Array
+from chancegrid.system.schedule import UNITS, Array, Schedule
 
 FORMAT_VERSION = 1
 UNIT = "unit"
 STORE = "store"
-COLUMNS = ["kind", "name", "initial_h", "initial_mw", "initial_mwh", "is_out"]
+COLUMNS = ["kind", "name", "initial_h", "initial_mw", "initial_mwh", "is_out", "next_change_h"]
 
 
 @dataclass(frozen=True)
@@ -39,19 +39,26 @@ class StateFile:
 
 
 def state_after(
-    grid: Grid, is_on: Array, output_mw: Array, level_mwh: Array | None, is_out: NDArray[np.bool_]
+    grid: Grid, hours: Schedule, is_out: NDArray[np.bool_], later_on: NDArray
 ) -> pd.DataFrame:
-    """From hours [hour, ...] as they were run. It is rounded as its file will be."""
+    """`is_out` is by unit, and `later_on` the plan [hour, unit] from then on.
+
+    It is rounded as its file will be.
+    """
     rows: list[tuple] = []
     for i, unit in enumerate(grid.units):
         spell_h = unit.initial_h
-        for state in is_on[:, i].round():
+        for state in hours.is_on[:, i].round():
             spell_h = max(spell_h, 0) + 1 if state else min(spell_h, 0) - 1
-        last_mw = np.clip(output_mw[-1, i], unit.min_mw, unit.max_mw) if spell_h > 0 else np.nan
-        rows.append((UNIT, unit.name, spell_h, last_mw, np.nan, int(is_out[-1, i])))
-    for store, mwh in zip(grid.stores, [] if level_mwh is None else level_mwh[-1], strict=True):
-        rows.append((STORE, store.name, np.nan, np.nan, mwh, 0))
-    return pd.DataFrame(rows, columns=COLUMNS).round(DECIMALS)
+        last_mw = np.clip(hours.dispatch.power_mw[UNITS][-1, i], unit.min_mw, unit.max_mw)
+        changes = np.flatnonzero((later_on[:, i] > 0.5) != (spell_h > 0))
+        change_h = changes[0] if changes.size else np.nan
+        last_mw = last_mw if spell_h > 0 else np.nan
+        rows.append((UNIT, unit.name, spell_h, last_mw, np.nan, int(is_out[i]), change_h))
+    levels_mwh = [] if hours.level_mwh is None else hours.level_mwh[-1]
+    for store, mwh in zip(grid.stores, levels_mwh, strict=True):
+        rows.append((STORE, store.name, np.nan, np.nan, mwh, 0, np.nan))
+    return pd.DataFrame(rows, columns=COLUMNS).astype({"next_change_h": float}).round(DECIMALS)
 
 
 def with_state(grid: Grid, state: pd.DataFrame) -> Grid:
@@ -76,6 +83,12 @@ def units_out(grid: Grid, state: pd.DataFrame) -> NDArray[np.bool_]:
     """[unit]."""
     names = state["name"][(state["kind"] == UNIT) & (state["is_out"] > 0)]
     return np.isin([unit.name for unit in grid.units], names)
+
+
+def next_changes_h(grid: Grid, state: pd.DataFrame) -> Array:
+    """[unit]: when it has been told to start or stop. NaN if it has not."""
+    rows = state[state["kind"] == UNIT].set_index("name")
+    return rows["next_change_h"].reindex([unit.name for unit in grid.units]).to_numpy(float)
 
 
 def check_state(grid: Grid, state: pd.DataFrame, source: str) -> None:
@@ -120,14 +133,17 @@ def _read_row(row: Row) -> tuple:
         raise row.error("format_version", f"this release reads up to {FORMAT_VERSION}")
     time = _instant(row, "time")
     if (kind := row.text("kind").lower()) == STORE:
-        return time, kind, row.text("name"), np.nan, np.nan, row.number("initial_mwh"), 0
+        return time, kind, row.text("name"), np.nan, np.nan, row.number("initial_mwh"), 0, np.nan
     if kind != UNIT:
         raise row.error("kind", f"expected {UNIT} or {STORE}, not {kind!r}")
     if (spell_h := row.number("initial_h")) == 0 or spell_h % 1:
         raise row.error("initial_h", "expected whole hours on (above 0) or off (below 0)")
     if (is_out := row.number("is_out", 0)) not in (0, 1):
         raise row.error("is_out", "expected 1 or 0")
-    return time, kind, row.text("name"), spell_h, row.number("initial_mw", np.nan), np.nan, is_out
+    if (change_h := row.number("next_change_h", np.nan)) < 0:
+        raise row.error("next_change_h", "expected hours from 0 on, or nothing")
+    last_mw = row.number("initial_mw", np.nan)
+    return time, kind, row.text("name"), spell_h, last_mw, np.nan, is_out, change_h
 
 
 def _instant(row: Row, column: str) -> pd.Timestamp:

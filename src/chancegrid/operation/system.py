@@ -14,8 +14,8 @@ from chancegrid.operation.network import Network
 from chancegrid.operation.resources.kinds import KINDS
 from chancegrid.operation.resources.resource import Resource
 from chancegrid.own_code import OwnFunction
-from chancegrid.system.hours import first_hours
-from chancegrid.system.model import Grid, ReserveProduct
+from chancegrid.system.hours import select_hours
+from chancegrid.system.model import Grid, Line, ReserveProduct
 from chancegrid.system.schedule import UNITS, Array, Scenario
 
 
@@ -40,6 +40,8 @@ class System:
     """The kinds of renewable that are the study's own farms."""
     constraints: tuple[OwnFunction, ...] = ()
     co2_cap_t_per_day: float | None = None
+    whole_day: "WholeDay | None" = None
+    """If the horizon begins within a day, whose other hours its constraints refer to as well."""
 
     @classmethod
     def known(cls, grid: Grid, is_secure: bool = False) -> Self:
@@ -140,15 +142,18 @@ class System:
 
     def first_hours(self, count: int) -> Self:
         """No level is owed at the end of a part of the horizon."""
-        if count >= self.hour_count:
-            return self
+        return self if count >= self.hour_count else self.window(0, count)
+
+    def window(self, first: int, end: int) -> Self:
+        """These hours, still from the state before the system's first."""
         stores = tuple(replace(store, end_mwh=0.0) for store in self.grid.stores)
         return replace(
             self,
-            grid=first_hours(replace(self.grid, stores=stores), count),
-            forecast=self.forecast[:count],
-            available_per_value=self.available_per_value[:count],
-            demand_per_value=self.demand_per_value[:count],
+            grid=select_hours(replace(self.grid, stores=stores), np.arange(first, end)),
+            forecast=self.forecast[first:end],
+            available_per_value=self.available_per_value[first:end],
+            demand_per_value=self.demand_per_value[first:end],
+            start=self.start and (pd.Timestamp(self.start) + pd.Timedelta(hours=first)).isoformat(),
         )
 
     def centred_on(self, values: Array) -> Self:
@@ -182,11 +187,30 @@ class System:
         product = ReserveProduct("reserve", "up", (*grid.reserve_mw.tolist(),), providers=units)
         return self.with_grid(reserve_mw=None, reserve_products=(*grid.reserve_products, product))
 
+    def as_copper_plate(self) -> Self:
+        lines = (
+            Line(line.name, line.from_bus, line.to_bus, line.reactance_pu)
+            for line in self.grid.lines_in_service
+        )
+        return replace(self.with_grid(lines=tuple(lines)), is_secure=False)
+
     def without_constraints(self) -> Self:
         return replace(self, constraints=(), co2_cap_t_per_day=None)
 
     def with_grid(self, **changes: object) -> Self:
         return replace(self, grid=replace(self.grid, **changes))  # type: ignore[arg-type]
+
+
+@dataclass(frozen=True)
+class WholeDay:
+    """A day from its midnight, as it was run so far and is planned for the rest."""
+
+    system: System
+    first_hour: int
+    """Of the horizon."""
+    is_on: Array
+    output_mw: Array
+    """[hour, producer]."""
 
 
 def hourly_product(values: NDArray, matrices: Array) -> Array:

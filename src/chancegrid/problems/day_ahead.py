@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from chancegrid.config.methods import DayAheadValidation, FixedReserve
+from chancegrid.config.methods import DayAheadValidation, UsualRule
 from chancegrid.config.operating import OperatingStudy
 from chancegrid.problems.operating import Planner, first_tuning_day, knowledge
 from chancegrid.workflow.jobs.inputs import Inputs
@@ -38,7 +38,7 @@ class DayAheadStudy(OperatingStudy):
         state = (
             inputs.table(self.state, "state", "operation.state:read_state") if self.state else None
         )
-        rules = [s for s in map(self.settings_of, self.methods) if isinstance(s, FixedReserve)]
+        rules = [s for s in map(self.settings_of, self.methods) if isinstance(s, UsualRule)]
         morning = job(
             "generate",
             "the day's model",
@@ -46,12 +46,12 @@ class DayAheadStudy(OperatingStudy):
             **knowledge(self, inputs),
             state=state,
             tuning_from=first_tuning_day(self, None),
-            is_tuned=any(rule.share == "best" for rule in rules),
+            is_tuned=any(rule.level is None for rule in rules),
             seed=self.seed,
         )
         planner = Planner(self, inputs, morning["history_before"], morning["tuning_from"])
         label = f"{method}, {case}" if case else method
-        operation = planner.operation(method, case)
+        operation = planner.operation(method, case, planner.level(method, case))
         return job(
             "validate",
             label,

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from chancegrid.config.joint_reserve import JointReserve
-from chancegrid.config.methods import TUNING_DAYS, FixedReserve, Length, Operating
+from chancegrid.config.methods import TUNING_DAYS, FixedReserve, Length, Operating, UsualRule
 from chancegrid.config.operating import GIVEN, PERFECT, USUAL_RULES, OperatingStudy
 from chancegrid.config.scenarios import Uncertainty
 from chancegrid.config.simulation import SimulationSettings
@@ -17,14 +17,17 @@ COMMITS = {
     "chance": "methods.chance:commit",
     "fixed-reserve": "methods.reserve_rules:fixed_reserve",
     "reserve-rule": "methods.reserve_rules:reserve_rule",
+    "percentile": "methods.reserve_rules:percentile",
+    "quantile-regression": "methods.reserve_rules:quantile_regression",
     "stochastic": "methods.stochastic.commit:commit",
     "robust": "methods.robust.solve:commit",
-    PERFECT: "methods.reserve_rules:fixed_reserve",
+    PERFECT: "methods.reserve_rules:perfect_foresight",
     GIVEN: "methods.given_states:commit",
 }
 JOINT_RESERVE = "methods.joint_reserve.solve:commit"
 
 Date = datetime.date | Part
+Level = float | Part | None
 Span = tuple[Date, int]
 """A period's first day, and its number of days."""
 
@@ -39,29 +42,32 @@ class Planner:
         self._history_before = history_before
         self._tuning_from = tuning_from
 
-    def operation(self, name: str, case: str | None, share: float | None = None) -> dict[str, Any]:
+    def operation(self, name: str, case: str | None, level: Level = None) -> dict[str, Any]:
         """What decides a day, but for its state and its knowledge."""
         study = self._study
         simulation = study.simulation.model_dump(include=set(SimulationSettings.model_fields))
         placement = self._inputs.placement(study)
+        # Foresight gains nothing from later plans, and given states allow none.
+        is_final = study.kind_of(name) in (PERFECT, GIVEN)
         return {
             "grid": self._inputs.grid(study),
             "case": study.grid_case(case),
             "case_placement": placement.model_copy(update={"farms": study.farms_of(case)}),
-            "method": self._method(name, case, share),
+            "method": self._method(name, level),
             "settings": Operating(
                 reserve_products=study.reserve_products,
                 simulation=SimulationSettings(**simulation),
+                timing=study.timing.at_midnight() if is_final else study.timing,
                 seed=study.seed,
             ),
             "solver": study.solver,
         }
 
     def runs(
-        self, name: str, case: str | None, spans: Sequence[Span], share: float | None = None
+        self, title: str, operation: dict[str, Any], case: str | None, spans: Sequence[Span]
     ) -> list[Job]:
-        arguments = knowledge(self._study, self._inputs) | self.operation(name, case, share)
-        title = name + ("" if share is None else f" {share:.0%}") + (f", {case}" if case else "")
+        arguments = knowledge(self._study, self._inputs) | operation
+        title += f", {case}" if case else ""
         runs = []
         for first, day_count in spans:
             label = f"{title} from {first}" if isinstance(first, datetime.date) else title
@@ -78,39 +84,54 @@ class Planner:
             runs.append(job("solve", label, function, **days.arguments, **more))
         return runs
 
+    def runs_by_level(
+        self, name: str, case: str | None, spans: Sequence[Span]
+    ) -> dict[float | None, list[Job]]:
+        """A rule that is tuned is run at each of its candidates."""
+        levels = self.levels(name)
+        return {
+            level: self.runs(
+                f"{name} {level:g}" if levels[1:] else name,
+                self.operation(name, case, level),
+                case,
+                spans,
+            )
+            for level in levels
+        }
+
+    def level(self, name: str, case: str | None) -> Level:
+        tuning = self.tuning(name, case)
+        return tuning["level"] if tuning else self.levels(name)[0]
+
     def tuning(self, name: str, case: str | None) -> Job | None:
-        settings = self._study.settings_of(name)
-        if not isinstance(settings, FixedReserve) or settings.share != "best":
+        rule = self._study.settings_of(name)
+        if not isinstance(rule, UsualRule) or rule.level is not None:
             return None
-        spans: list[Span] = [(period.first, period.day_count) for period in settings.tuning_periods]
-        shares = sorted(set(settings.candidates))
-        runs = [
-            self.runs(name, case, spans or [(self._tuning_from, TUNING_DAYS)], s) for s in shares
-        ]
-        function = "evaluation.backtest_result:choose_share"
-        return job("validate", "the best fixed reserve", function, shares=shares, runs=runs)
+        spans: list[Span] = [(period.first, period.day_count) for period in rule.tuning_periods]
+        runs = self.runs_by_level(name, case, spans or [(self._tuning_from, TUNING_DAYS)])
+        function = "evaluation.backtest_result:choose_level"
+        return job("validate", f"the best {name}", function, runs=runs, key=rule.level_key)
 
-    def share(self, name: str, case: str | None) -> float | Part | None:
-        """Of a fixed reserve."""
-        if tuning := self.tuning(name, case):
-            return tuning["share"]
-        settings = self._study.settings_of(name)
-        return float(settings.share) if isinstance(settings, FixedReserve) else None
+    def levels(self, name: str) -> list[float | None]:
+        rule = self._study.settings_of(name)
+        if not isinstance(rule, UsualRule):
+            return [None]
+        return [*sorted(set(rule.candidates))] if rule.level is None else [rule.level]
 
-    def _method(self, name: str, case: str | None, share: float | None) -> dict[str, Any]:
+    def _method(self, name: str, level: Level) -> dict[str, Any]:
         """The fields of an operator's `Method`. It has no name, so equal methods share runs."""
         study = self._study
         if (kind := study.kind_of(name)) is None:
             function = self._inputs.function(study.own_methods[name].function or "")
             return {"commit": function, "settings": study.given_to(name)}
         section = study.settings_of(name)
-        settings: dict[str, Any] = {"settings": section}
+        settings: dict[str, Any] = {"settings": section} if section else {}
         if isinstance(section, FixedReserve):
-            settings = {"share": self.share(name, case) if share is None else share}
+            settings = {"level": level}
+        elif isinstance(section, UsualRule):
+            settings = {"level": level, "settings": section.formula()}
         elif isinstance(section, JointReserve):
             settings["method"] = kind
-        elif kind == PERFECT:
-            settings = {"share": 0.0}
         elif kind == GIVEN:
             path = study.schedule_of(name) or ""
             reader = "methods.given_states:read_states"
@@ -142,7 +163,7 @@ def first_tuning_day(study: OperatingStudy, first: datetime.date | None) -> date
     """The earliest that any listed rule is tuned on, where `first` is the first day that counts."""
     days = []
     for settings in map(study.settings_of, study.methods):
-        if isinstance(settings, FixedReserve) and settings.share == "best":
+        if isinstance(settings, UsualRule) and settings.level is None:
             days += [period.first for period in settings.tuning_periods]
             if first and not settings.tuning_periods:
                 days.append(first - datetime.timedelta(TUNING_DAYS))
@@ -151,7 +172,8 @@ def first_tuning_day(study: OperatingStudy, first: datetime.date | None) -> date
 
 def _with_cases_sites(spec: Uncertainty, study: OperatingStudy) -> Uncertainty:
     """A farm that a case adds may follow a site of its own."""
-    changes: dict[str, Any] = {"steps": 24 + study.look_ahead_h}
+    gate_h = study.timing.gate_closure_h
+    changes: dict[str, Any] = {"steps": gate_h + 24 + study.look_ahead_h, "gate_closure_h": gate_h}
     for kind in study.placement.farms:
         added = [farm.site for case in study.cases for farm in study.farms_of(case)[kind].values()]
         sites = tuple(dict.fromkeys([*spec.prepared[kind].sites, *added]))

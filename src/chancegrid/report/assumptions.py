@@ -51,7 +51,10 @@ def _of_scenarios(setting: Callable[[str], Any]) -> Iterator[str]:
 
 def _of_operation(setting: Callable[[str], Any]) -> Iterator[str]:
     if setting("problem") == "backtest":
-        yield "Steps are one hour long, and each day is committed at its midnight."
+        gate_h = setting("timing.gate_closure_h")
+        every_h = setting("timing.recommit_every_h")
+        again = f"again every {every_h} hours" if every_h else "not again"
+        yield f"Each day is committed at {-gate_h % 24:02}:00 beforehand, and {again}."
     if setting("reserve_rule") == "tie-capacity":
         yield "Reserve moves freely within an area, and a tie counts as reserve."
     else:

@@ -34,7 +34,8 @@ def arrange(series: Mapping[str, Series], spec: Uncertainty, rescales_load: bool
         )
     is_day_ahead = isinstance(settings, DaySettings) and spec.step_h == 1
     first_day = spec.fit_before or getattr(settings, "day", None)
-    readings = gather(series, wanted, (spec.steps - 1) // 24 if is_day_ahead else 0, first_day)
+    lead_days = (spec.steps - 1) // 24 if is_day_ahead else 0
+    readings = gather(series, wanted, lead_days, first_day, spec.gate_closure_h)
 
     # Screening decides where the earlier history ends, and then judges its days together.
     screened = screen(readings.sites, wanted, 0, settings.screen)

@@ -135,13 +135,17 @@ class History:
         pairs = zip(self.columns, self.hints, strict=True)
         return np.column_stack([own.get(forecast_of(c.variable), none) for c, own in pairs])
 
-    def has_forecast_gap(self, day: int) -> bool:
-        """Whether a site that has forecasts, or forecast weather, lacks them on that day."""
-        known = (
-            [np.isfinite(v[24 * day :][:24]).sum() == 24 for v in own.values()]
-            for own in self.hints
-        )
-        return any(own and not any(own) for own in known)
+    def has_forecast_gap(self, day: int, first_hour: int = 0) -> bool:
+        """Whether a site that has forecasts, or forecast weather, lacks one of these 24 hours."""
+        start = 24 * day + first_hour
+
+        def is_whole(site: int, name: str) -> bool:
+            latest = self.hints[site][name][start : 24 * (day + 1)]
+            earlier = self.days_earlier(int(first_hour > 0)).hints[site][name]
+            return np.isfinite(np.r_[latest, earlier[24 * (day + 1) : start + 24]]).sum() == 24
+
+        sites = enumerate(self.hints)
+        return any(names and not any(is_whole(i, name) for name in names) for i, names in sites)
 
     def coming_day(self) -> int | None:
         """The day after the last actual of the sites that have forecasts, if those cover it."""

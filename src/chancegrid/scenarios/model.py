@@ -49,21 +49,23 @@ class ScenarioModel:
     base: Array | None = None
     """[column]: one of its units on `day`, in those of the series."""
 
-    def first_steps(self, count: int) -> Self:
-        copula, size = self.copula, count * len(self.columns)
-        if copula is not None:
+    def window(self, first: int, end: int) -> Self:
+        """Of these steps alone."""
+        steps = slice(first, end)
+        cells = slice(first * len(self.columns), end * len(self.columns))
+        if (copula := self.copula) is not None:
             copula = replace(
                 copula,
-                scores=copula.scores[:, :count],
-                loadings=copula.loadings[:count],
-                responses=copula.responses[:count],
+                scores=copula.scores[:, steps],
+                loadings=copula.loadings[steps],
+                responses=copula.responses[steps],
             )
         return replace(
             self,
-            forecast=self.forecast[:count],
-            quantiles=self.quantiles[:count],
-            correlation=None if self.correlation is None else self.correlation[:size, :size],
-            periods=None if self.periods is None else self.periods[:, :count],
+            forecast=self.forecast[steps],
+            quantiles=self.quantiles[steps],
+            correlation=None if self.correlation is None else self.correlation[cells, cells],
+            periods=None if self.periods is None else self.periods[:, steps],
             copula=copula,
         )
 

@@ -52,11 +52,15 @@ def gather(
     wanted: Mapping[str, Preparation],
     lead_days: int,
     first_day: datetime.date | None,
+    early_h: int = 0,
 ) -> Readings:
-    """`series` and `wanted` are by kind, with load last. `first_day` is the first to decide."""
+    """`series` and `wanted` are by kind, with load last. `first_day` is the first to decide.
+
+    Days begin `early_h` before midnight.
+    """
     clock = _clock(series, wanted)
     year = min(one.table["time"].min() for one in series.values()).year
-    offset = _standard_offset(clock, year, first_day)
+    offset = _standard_offset(clock, year, first_day) + early_h * HOUR
     notes = []
     frames = {}
     for kind, preparation in wanted.items():

@@ -48,6 +48,11 @@ def draw(
     return Sample.of(values)
 
 
+def draw_scores(model: ScenarioModel, count: int, rng: np.random.Generator) -> NDArray:
+    """[scenario, step, column]: the normal scores behind a sample of a model without `periods`."""
+    return _scorer(model, rng, "monte-carlo")(count).reshape(count, *model.forecast.shape)
+
+
 def check_size(count: int, width: int, name: str) -> None:
     if count * width > MAX_SAMPLE_VALUES:
         raise InputError(

@@ -5,7 +5,7 @@ are the whole system's.
 """
 
 import datetime
-from collections.abc import Container, Iterator
+from collections.abc import Container, Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -127,15 +127,24 @@ def first_hours(grid: Grid, hour_count: int) -> Grid:
         return replace(grid, demand_mw=grid.hourly_demand_mw.repeat(hour_count, axis=0))
     if hour_count > grid.hour_count:
         raise InputError(f"grid {grid.name!r} has {grid.hour_count} hours, not {hour_count}")
+    return select_hours(grid, np.arange(hour_count))
+
+
+def select_hours(grid: Grid, hours: np.ndarray) -> Grid:
+    """The grid over these of its hours, which may repeat."""
+    indices = hours.tolist()
+
+    def selected(part: Any, fields: Iterable[str]) -> Any:
+        profiles = {field: getattr(part, field) for field in fields}
+        changes = {f: tuple(p[i] for i in indices) for f, p in profiles.items() if len(p) > 1}
+        return replace(part, **changes) if changes else part
+
     parts: dict[str, Any] = {
-        kind: tuple(
-            replace(part, **{field: getattr(part, field)[:hour_count] for field in fields.values()})
-            for part in getattr(grid, kind)
-        )
+        kind: tuple(selected(part, fields.values()) for part in getattr(grid, kind))
         for kind, fields in PROFILES.items()
     }
-    reserve_mw = None if grid.reserve_mw is None else grid.reserve_mw[:hour_count]
-    return replace(grid, demand_mw=grid.demand_mw[:hour_count], reserve_mw=reserve_mw, **parts)
+    reserve_mw = None if grid.reserve_mw is None else grid.reserve_mw[hours]
+    return replace(grid, demand_mw=grid.hourly_demand_mw[hours], reserve_mw=reserve_mw, **parts)
 
 
 def demand_shares(

@@ -11,6 +11,7 @@ from scipy.special import expit
 import chancegrid
 from chancegrid.errors import InputError
 from chancegrid.evaluation import backtest
+from chancegrid.evaluation.operating_day import OperatingDay
 from chancegrid.methods import chance, reserve_rules
 from chancegrid.methods.given_states import read_states
 from chancegrid.operation.decision import Decision
@@ -19,6 +20,7 @@ from chancegrid.workflow.jobs.inputs import Inputs
 from chancegrid.workflow.jobs.local import LocalRunner
 from chancegrid.workflow.studies import load_study
 from tests.builders import persistent_scores
+from tests.problems.town import ONE_COMMITMENT
 
 TIMES = pd.date_range("2020-01-01", periods=24 * 24, freq="h", tz="UTC", name="time")
 UNITS = pd.DataFrame(
@@ -62,6 +64,8 @@ def write_study(folder, series=None, units=UNITS, last="2020-01-16", **keys):
             "farms": {"hill": {"site": "hill", "bus": "b", "capacity_mw": 100}},
         },
         "periods": [{"from": "2020-01-15", "to": last}],
+        "timing": ONE_COMMITMENT,
+        "solver": {"gap": 0.01},
         "look_ahead_h": 3,
         "fixed_reserve": {"share": 0.1},
         "chance": {"samples": 400},
@@ -111,13 +115,14 @@ def test_perfect_foresight_is_not_beaten_and_the_report_names_another(every):
     assert all(f'data-chart="{name}"' in page for name in ("savings", "one-day", "cost-lost-load"))
 
 
-def test_the_opponent_is_the_best_share_on_earlier_days(every):
+def test_a_share_is_tuned_on_earlier_days_and_opposes_at_its_best_in_hindsight(every):
     results, _ = every
     summary, tuning = results.summary.set_index("method"), results.tables["fixed-reserve"]["tuning"]
     best = tuning.loc[tuning["total_cost_usd"].idxmin(), "reserve_share"]
     assert summary.loc["fixed-reserve", "reserve_share"] == best
-    totals = summary["total_cost_usd"]
-    assert summary.loc["chance", "saving_usd"] == approx(totals["fixed-reserve"] - totals["chance"])
+    best_usd = summary.loc["fixed-reserve", "hindsight_cost_usd"]
+    assert best_usd < summary.loc["fixed-reserve", "total_cost_usd"]
+    assert summary.loc["chance", ["saving_usd", "total_cost_usd"]].sum() == approx(best_usd)
 
 
 def test_a_later_real_value_changes_no_earlier_hour(tmp_path):
@@ -150,22 +155,26 @@ def test_a_gap_in_a_forecast_and_a_day_without_a_schedule_are_run_too(tmp_path, 
     )
 
 
+def period_job(path, method):
+    loaded = load_study(str(path))
+    trial = loaded.variants[0].study.plan(method, Inputs(loaded.folders)).arguments["trial"]
+    [[job]] = trial["runs"].values()
+    return job
+
+
 def test_a_killed_or_lengthened_period_redoes_no_day(tmp_path, monkeypatch):
     committed, own = [], reserve_rules.fixed_reserve
 
-    def commit(situation, share):
+    def commit(situation, level):
         if situation.times[0].day == 16 and not committed.count("killed"):
             committed.append("killed")
             raise KeyboardInterrupt
         committed.append(situation.times[0].day)
-        return own(situation, share)
+        return own(situation, level)
 
     def period(last, is_saved=True):
         keys = {"methods": "fixed-reserve", "simulation": {"outages": True}}
-        loaded = load_study(str(write_study(tmp_path, last=last, **keys)))
-        (job,) = (
-            loaded.variants[0].study.plan("fixed-reserve", Inputs(loaded.folders)).arguments["runs"]
-        )
+        job = period_job(write_study(tmp_path, last=last, **keys), "fixed-reserve")
         saved = tmp_path / job.arguments["saved"].key if is_saved else None
         runner = LocalRunner()
         ran = runner.resolve(job.function)(**runner.arguments(job) | {"saved": saved})
@@ -183,19 +192,25 @@ def test_a_killed_or_lengthened_period_redoes_no_day(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("method", ["chance", "perfect-foresight"])
 def test_changed_data_rerun_only_the_days_that_could_see_them(tmp_path, monkeypatch, method):
-    ran, run_day = [], backtest._run_day
-    monkeypatch.setattr(backtest, "_run_day", lambda *a: ran.append(a[1].date.day) or run_day(*a))
+    ran = []
+
+    def operating_day(operator, method, settings, day, is_out):
+        ran.append(day.date.day)
+        return OperatingDay(operator, method, settings, day, is_out)
+
+    monkeypatch.setattr(backtest, "OperatingDay", operating_day)
 
     def days_run(series, last):
-        loaded = load_study(str(write_study(tmp_path, series, last=last, methods=method)))
-        (job,) = loaded.variants[0].study.plan(method, Inputs(loaded.folders)).arguments["runs"]
+        timing = {"recommit_every_h": None}
+        path = write_study(tmp_path, series, last=last, methods=method, timing=timing)
+        job = period_job(path, method)
         saved = tmp_path / job.arguments["saved"].key
         ran.clear()
         backtest.run_period(**LocalRunner().arguments(job) | {"saved": saved})
         return ran
 
     series = wind()
-    assert days_run(series[:"2020-01-17"], "2020-01-15") == [14, 15]
+    assert days_run(series[:"2020-01-18"], "2020-01-15") == [14, 15]
     assert days_run(series, "2020-01-16") == [16]
     series.loc["2020-01-16 12:00", "hill wind (pu)"] /= 2
     assert days_run(series, "2020-01-16") == [16]

@@ -59,7 +59,7 @@ def validate(
     cost_usd = float(checker.cost_usd(schedule.is_on, schedule.dispatch))
     raise_on(checker.check_schedule(schedule, cost_usd))
 
-    model = situation.scenario_model.first_steps(HOURS_PER_DAY)
+    model = situation.scenario_model.window(0, HOURS_PER_DAY)
     test = draw(model, test_samples, situation.seed, f"test {model.day}")
     holds, history = _hours_served(plan, system, lost_units, test, held_out)
     reliability = measure(holds, target or 0.0, history, by_promise=history)
@@ -69,7 +69,7 @@ def validate(
     tables |= {f"method_{name}": pd.DataFrame(table) for name, table in decision.tables.items()}
     tables |= {
         "reserve": reserve_table(plan),
-        "commitments": commitments_table(plan),
+        "commitments": commitments_table(situation, plan.schedule.is_on),
         "quantiles": quantiles_table(plan),
         "reliability": reliability_table(holds[:, None], history[:, None], target or np.nan),
         "state": _end_state(plan, system, schedule, history_before),
@@ -113,10 +113,7 @@ def _end_state(
     plan: Plan, system: System, schedule: Schedule, history_before: datetime.date
 ) -> pd.DataFrame:
     """A unit that is out stays so in the state, until its row says otherwise."""
-    output_mw = schedule.dispatch.power_mw[UNITS]
-    state = state_after(
-        system.grid, schedule.is_on, output_mw, schedule.level_mwh, plan.is_out[None]
-    )
+    state = state_after(system.grid, schedule, plan.is_out, plan.schedule.is_on[HOURS_PER_DAY:])
     return state_table(state, plan.situation.times[0] + pd.Timedelta(days=1), history_before)
 
 

@@ -8,7 +8,14 @@ import pyomo.environ as pyo
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from chancegrid.operation.constraints import PRODUCERS, ConstraintModel, constraints_of
+from chancegrid.evaluation.simulator.fleet import Flags
+from chancegrid.evaluation.simulator.running_plan import RunningPlan
+from chancegrid.operation.constraints import (
+    PRODUCERS,
+    ConstraintModel,
+    constraints_of,
+    producer_names,
+)
 from chancegrid.operation.system import System
 from chancegrid.solver.program import compile_model
 from chancegrid.system.schedule import Array
@@ -147,10 +154,56 @@ class SideConstraints:
         self.weights[:, self._producers] = np.reshape([*found], (len(found), len(self._producers)))
 
 
-def producer_names(system: System) -> list[str]:
-    return [
-        name
-        for kind in PRODUCERS
-        if kind in system.resources
-        for name in system.resources[kind].names
-    ]
+class ConstraintKeeper:
+    """Holds real operation to the constraints, on the hours run so far and the plan for the rest.
+
+    Constraints are hourly, so each step keeps to them as if it lasted for its whole hour.
+    """
+
+    def __init__(self, system: System) -> None:
+        self._constraints = SideConstraints(system)
+        self._kinds = [kind for kind in PRODUCERS if kind in system.resources]
+        self.weights = self._constraints.weights
+        self.is_on = np.zeros((system.hour_count, len(system.grid.units)))
+        self.output_mw = np.zeros((system.hour_count, self.weights.shape[1]))
+
+    def follow(self, plan: RunningPlan, hour: int) -> None:
+        rest = slice(hour, len(self.is_on))
+        self.is_on[rest] = plan.is_wanted[rest]
+        self.output_mw[rest] = np.nan_to_num(self._joined(plan.power_mw)[rest])
+
+    def allowed(self, hour: int, is_on: Flags, was_on: Flags) -> Flags:
+        """A planned start waits while it would break a rule, as after a quick start of a rival."""
+        self.is_on[hour] = is_on
+        for i in np.flatnonzero(is_on & ~was_on):
+            waiting = self.is_on.copy()
+            waiting[hour, i] = 0
+            if not self._constraints.allows(waiting, self.is_on):
+                self.is_on = waiting
+        return self.is_on[hour] > 0.5
+
+    def may_start(self, unit: int, run: slice, is_out: Flags) -> bool:
+        """Whether the constraints allow a run in these hours. If so, it is noted."""
+        expected = self.is_on.copy()
+        expected[run.start :, is_out] = 0
+        started = expected.copy()
+        started[run, unit] = 1
+        if is_allowed := self._constraints.allows(expected, started):
+            self.is_on[run, unit] = 1
+        return is_allowed
+
+    def dispatch_limits(self, hour: int) -> tuple[Array, Array] | None:
+        if not len(self.weights):
+            return None
+        hour = min(hour, len(self.is_on) - 1)
+        return self._constraints.dispatch_limits(hour, self.is_on, self.output_mw)
+
+    def note(self, hour: int, steps_done: int, power_mw: dict[str, Array]) -> None:
+        total_mw = steps_done * self.output_mw[hour] + self._joined(power_mw)
+        self.output_mw[hour] = total_mw / (steps_done + 1)
+
+    def broken(self) -> list[Broken]:
+        return self._constraints.broken(self.is_on, self.output_mw)
+
+    def _joined(self, power_mw: dict[str, Array]) -> Array:
+        return np.concatenate([power_mw[kind] for kind in self._kinds], axis=-1)

@@ -25,6 +25,7 @@ from chancegrid.operation.deliverability import (
 )
 from chancegrid.operation.injections import weighted_sum
 from chancegrid.operation.shortfall import add_shortfall
+from chancegrid.operation.system import System
 from chancegrid.scenarios.model import Sample
 from chancegrid.solver.program import paused_gc
 from chancegrid.system.schedule import Array
@@ -47,8 +48,17 @@ class DeliverableMaster(CommitmentModel):
         solver: SolverSettings,
         directions: Sequence[int] = range(len(DIRECTIONS)),
         firm_hours: int | None = None,
+        quick_mw: Array | None = None,
+        system: System | None = None,
     ) -> None:
-        super().__init__(deliverability.system, solver, with_bands=True, firm_hours=firm_hours)
+        """`system` is that of the set points, if it has other lines than that of the reserve."""
+        super().__init__(
+            system or deliverability.system,
+            solver,
+            with_bands=True,
+            firm_hours=firm_hours,
+            quick_mw=quick_mw,
+        )
         self.deliverability = deliverability
         self.promises = [(direction, hour) for direction in directions for hour in self.hours]
         self.required = {key: deliverability.first_requirements(key[0]) for key in self.promises}

@@ -8,6 +8,7 @@ import pandas as pd
 
 from chancegrid.config.robust import Robust
 from chancegrid.config.solver import SolverSettings
+from chancegrid.methods.later_starts import with_later_starts
 from chancegrid.methods.robust.band import Band, find_band
 from chancegrid.methods.robust.column_constraint import (
     LAST_PROOF_S,
@@ -34,6 +35,10 @@ ROUND_COLUMNS = ["seconds", "lower_usd", "upper_usd"]
 
 
 def commit(situation: Situation, settings: Robust) -> Decision:
+    return with_later_starts(situation, lambda relaxed: _decide(relaxed, settings))
+
+
+def _decide(situation: Situation, settings: Robust) -> Decision:
     terms = settings.terms(situation.lost_load_usd_per_mwh)
     case = build_case(situation.system, situation.scenario_model, terms)
     decision = solve_robust(case, settings.algorithm, situation.solver)

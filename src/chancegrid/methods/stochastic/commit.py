@@ -5,6 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from chancegrid.config.stochastic import Replications, Stochastic
+from chancegrid.methods.later_starts import with_later_starts
 from chancegrid.methods.situation import Situation
 from chancegrid.methods.stochastic.algorithms import solver_for
 from chancegrid.methods.stochastic.choice import choose
@@ -19,6 +20,10 @@ DRAWS_PER_SAMPLE = 50
 
 
 def commit(situation: Situation, settings: Stochastic) -> Decision:
+    return with_later_starts(situation, lambda relaxed: _decide(relaxed, settings))
+
+
+def _decide(situation: Situation, settings: Stochastic) -> Decision:
     terms = settings.terms(situation.lost_load_usd_per_mwh)
     case = build_case(situation.system, situation.scenario_model, terms)
     if settings.replications is None:

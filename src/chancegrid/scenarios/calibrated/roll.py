@@ -181,7 +181,7 @@ class _Pass:
             )
             steps = history.steps
             real = history.evidence[24 * day :][:steps]
-            yield Day(day, model.first_steps(steps), pilot[:, :steps], real)
+            yield Day(day, model.window(0, steps), pilot[:, :steps], real)
 
     def _refit_days(self) -> dict[int, int]:
         """Each with the next: weekly at first, and then on the first of each month."""

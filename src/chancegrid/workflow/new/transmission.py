@@ -4,8 +4,9 @@ import datetime
 from collections.abc import Iterator
 from itertools import cycle
 
-from chancegrid.config.methods import Chance, ReserveRule
+from chancegrid.config.methods import Chance, OperatingSolver, ReserveRule
 from chancegrid.config.simulation import LOST_LOAD_USD_PER_MWH
+from chancegrid.config.solver import SolverSettings
 from chancegrid.errors import InputError, list_names
 from chancegrid.io.grids.checks import require_units
 from chancegrid.io.grids.summary import capacity_mw
@@ -23,6 +24,7 @@ MAX_FARMS = 200
 # A load series whose peak is within this factor of the grid's load is that grid's own.
 SAME_SYSTEM_FACTOR = 2
 BACKTEST_DAYS = 14
+OWN_RULE_KEYS = {"load_share", "wind_share", "solar_share", "largest_unit", "spinning_share"}
 # Before a backtest's first day, for the scenario model.
 LEAST_HISTORY_DAYS = 21
 
@@ -70,7 +72,8 @@ def add_commitment(text: StudyText, grid: Grid, sources: dict[str, Source], prob
         text.add("reserve_share", 0.0, remark="of load, on top of what the uncertainty needs")
     else:
         _add_methods(text, grid, sources, problem == "backtest")
-    text.add("solver", {"gap": 0.01, "time_limit": 120}, remark="seconds for each solve")
+    gap = (SolverSettings if problem == "multi-area" else OperatingSolver)().gap
+    text.add("solver", {"gap": gap, "time_limit": 120}, remark="seconds for each solve")
 
 
 def _are_measured(farms: Farms, source: Source, are_the_grids: bool) -> bool:
@@ -93,7 +96,11 @@ def _add_methods(
     text.add(
         "chance", {"reliability": Chance().reliability}, remark="that an hour's load is served"
     )
-    text.add("reserve_rule", ReserveRule().model_dump(), remark="put your own rule here")
+    text.add(
+        "reserve_rule",
+        ReserveRule().model_dump(include=OWN_RULE_KEYS),
+        remark="put your own rule here",
+    )
     if grid.reserve_products or grid.reserve_mw is not None:
         text.add("reserve_products", True, remark="the grid's own requirements hold too")
     if grid.lost_load_usd_per_mwh is None:

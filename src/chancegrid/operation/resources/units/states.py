@@ -78,6 +78,27 @@ def with_fixed_states(unit: Unit, states: NDArray) -> Unit:
     return replace(unit, fixed_state=tuple(fixed))
 
 
+def followed_states(unit: Unit, planned: Sequence[bool]) -> list[int]:
+    """As near to the planned states as its initial state, outages and minimum times allow."""
+    states = []
+    spell_h = unit.initial_h
+    for hour, is_planned in enumerate(planned):
+        lowest, highest = _open_states(unit, hour)
+        is_held = abs(spell_h) < (unit.min_up_h if spell_h > 0 else unit.min_down_h)
+        states.append(min(max(int(spell_h > 0 if is_held else is_planned), lowest), highest))
+        spell_h = max(spell_h, 0) + 1 if states[-1] else min(spell_h, 0) - 1
+    return states
+
+
+def with_held_states(unit: Unit, planned: Sequence[bool], is_held: Sequence[bool]) -> Unit:
+    """Fixed to the plan in the hours that are held. In the others it keeps its own fixed states."""
+    fixed = []
+    for hour, state in enumerate(followed_states(unit, planned)):
+        stated = in_hour(unit.fixed_state, hour)
+        fixed.append(float(state) if is_held[hour] or stated != FREE else FREE)
+    return replace(unit, fixed_state=tuple(fixed))
+
+
 def sure_up_h(unit: Unit) -> int:
     """The hours that a run is sure to last, on which the tight limits on output rest."""
     return 1 if min(unit.available_mw) < unit.min_mw else unit.min_up_h

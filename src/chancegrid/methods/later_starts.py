@@ -1,0 +1,76 @@
+"""Let a two-stage model count on the units that can still be started when more is known."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from chancegrid.methods.situation import Situation
+from chancegrid.operation.decision import Decision
+from chancegrid.operation.resources.units.states import start_cost_usd, with_fixed_states
+from chancegrid.system.model import Unit
+from chancegrid.system.schedule import Array
+
+
+def with_later_starts(situation: Situation, decide: Callable[[Situation], Decision]) -> Decision:
+    """In the second stage such a unit gives any output, at its mean cost over its shortest run.
+
+    That decides the other units. These are then committed around them, for the scenarios' mean.
+    """
+    system = situation.system
+    units = system.grid.units
+    available_mw = _later_mw(situation)
+    is_later = available_mw.any(axis=0).tolist()
+    if not any(is_later):
+        return decide(situation)
+    relaxed = (
+        _relaxed(unit, mw) if later else unit
+        for unit, mw, later in zip(units, available_mw.T, is_later, strict=True)
+    )
+    first = decide(replace(situation, system=system.with_grid(units=tuple(relaxed))))
+    if first.schedule is None:
+        return first
+    decided = (
+        unit if later else with_fixed_states(unit, states)
+        for unit, states, later in zip(units, first.schedule.is_on.T, is_later, strict=True)
+    )
+    at_mean = replace(situation, system=system.with_grid(units=tuple(decided))).on_scenario_mean()
+    model = at_mean.commitment_model()
+    model.require_reserve(situation.within_hour_mw.tolist())
+    return replace(
+        model.solve(),
+        outcome=first.outcome,
+        required_mw=first.required_mw,
+        counts_standby=True,
+        scenario=at_mean.system.forecast,
+        warnings=first.warnings,
+    )
+
+
+def _later_mw(situation: Situation) -> Array:
+    """[hour, unit]. A study's own constraints are on states, which a relaxed unit does not have."""
+    system = situation.system
+    units = system.grid.units
+    if situation.recommits_h is None or system.constraints:
+        return 0 * situation.quick_mw
+    if situation.is_recommitment:
+        return situation.quick_mw * [not unit.is_initially_on for unit in units]
+    notices_h = np.array([unit.start_time_h for unit in units], dtype=float)
+    is_free = [not unit.must_run and max(unit.fixed_state) < 0 <= unit.min_mw for unit in units]
+    return system.capacity_mw * (is_free & (notices_h <= situation.recommits_h))
+
+
+def _relaxed(unit: Unit, available_mw: Array) -> Unit:
+    start_usd = 0 if unit.is_initially_on else start_cost_usd(unit, None) / max(unit.min_up_h, 1)
+    return Unit(
+        unit.name,
+        unit.bus,
+        min_mw=0.0,
+        max_mw=unit.max_mw,
+        cost_curve=((0.0, 0.0), (unit.max_mw, unit.cost_curve[-1][1] + start_usd)),
+        initial_h=1,
+        must_run=True,
+        available_mw=tuple(available_mw.tolist()),
+        extra_usd_per_mwh=unit.extra_usd_per_mwh,
+        co2_t_per_mwh=unit.co2_t_per_mwh,
+    )
