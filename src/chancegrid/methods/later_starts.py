@@ -20,7 +20,7 @@ def with_later_starts(situation: Situation, decide: Callable[[Situation], Decisi
     system = situation.system
     units = system.grid.units
     available_mw = _later_mw(situation)
-    is_later = available_mw.any(axis=0).tolist()
+    is_later = [mw.any() for mw in available_mw.T]
     if not any(is_later):
         return decide(situation)
     relaxed = (
