@@ -23,6 +23,7 @@ from chancegrid.methods.given_states import States, starting_as
 from chancegrid.methods.reserve_rules import fixed_reserve
 from chancegrid.methods.situation import Situation
 from chancegrid.operation.decision import Decision
+from chancegrid.operation.long_stops import with_long_stop_costs
 from chancegrid.operation.resources.units.states import with_fixed_states, with_held_states
 from chancegrid.operation.standby import quick_output_mw, with_fast_ramps
 from chancegrid.operation.state import next_changes_h, units_out, with_state
@@ -159,7 +160,7 @@ class Operator:
             issued=day.start - pd.Timedelta(hours=gate_h),
             recommits_h=self._timing.recommit_every_h,
         )
-        decision = method.decide(situation)
+        decision = method.decide(replace(situation, system=with_long_stop_costs(system)))
         if decision.schedule is None:
             return _fallback(situation, decision, was_out, frozen_h)
         schedule = _with_set_points(situation, decision.schedule)

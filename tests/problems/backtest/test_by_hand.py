@@ -41,6 +41,17 @@ def test_maintenance_overrides_must_run(tmp_path):
     assert totals_usd.tolist() == approx([12 * 2100 + extra_usd] * 2)
 
 
+def test_a_unit_is_not_stopped_for_two_days_to_save_a_few_hours(tmp_path):
+    """Its last six hours in sight would save $1,200 each with it off. It earns more by day."""
+    units = BASE_AND_DEAR.assign(must_run=False, min_mw=0, min_down_h=[48, 1])
+    units = units.assign(linear_usd_per_mwh=[0, 50], no_load_usd_per_h=[1700, 0], max_mw=[100, 200])
+    demand_mw = [130] * 18 + [10] * 6
+    write_town(tmp_path, units, hours=pd.DataFrame({"hour": range(1, 25), "demand_mw": demand_mw}))
+    keys = {"load": {"files": ["load.csv"], "sites": {"1": "town"}}, "look_ahead_h": 0}
+    schedule = run(tmp_path, methods="perfect-foresight", **keys).tables["perfect-foresight"]
+    assert schedule["schedule"].query("unit == 'base'")["is_on"].all()
+
+
 def test_a_lake_keeps_its_water_for_a_peak_beyond_the_horizon(tmp_path):
     """Units give 200 MW at most, and the third day needs 30 MW more for four hours."""
     lake = {"store": ["lake"], "bus": "town", "discharge_mw": 30, "charge_mw": 0}
