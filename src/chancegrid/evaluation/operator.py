@@ -157,7 +157,7 @@ class Operator:
             within_hour_mw=self._within_hour_mw(day, method, system),
             solver=self._solver,
             seed=self._settings.seed,
-            issued=day.start - pd.Timedelta(hours=gate_h),
+            lead_h=gate_h,
             recommits_h=self._timing.recommit_every_h,
         )
         decision = method.decide(replace(situation, system=with_long_stop_costs(system)))
@@ -207,7 +207,6 @@ class Operator:
             within_hour_mw=self._within_hour_mw(day, method, system),
             solver=self._solver,
             seed=self._settings.seed,
-            issued=day.start + pd.Timedelta(hours=hour),
             is_recommitment=True,
             firm_hours=every_h + frozen_h[frozen_h < end - hour].max(initial=0),
             recommits_h=every_h,

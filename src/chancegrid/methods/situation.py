@@ -37,8 +37,8 @@ class Situation:
     """[hour]: the spinning reserve that real time needs even if the hour's mean comes true."""
     solver: SolverSettings
     seed: int
-    issued: pd.Timestamp
-    """When the decision is due, in UTC."""
+    lead_h: int = 0
+    """From when the decision is due until its first hour."""
     is_recommitment: bool = False
     """Whether it revises a running plan within the day."""
     firm_hours: int = HOURS_PER_DAY
@@ -55,6 +55,11 @@ class Situation:
     def times(self) -> pd.DatetimeIndex:
         """The start of each hour, in UTC."""
         return self.system.times
+
+    @property
+    def issued(self) -> pd.Timestamp:
+        """When the decision is due, in UTC."""
+        return self.times[0] - pd.Timedelta(hours=self.lead_h)
 
     @property
     def lost_load_usd_per_mwh(self) -> float:
