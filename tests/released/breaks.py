@@ -21,6 +21,13 @@ class Break(NamedTuple):
 BREAKS: list[Break] = [
     # Its first forecast of load is 99 MW, which was dropped as a mark for a missing value.
     Break("result", "ddc2c77/backtest", "Screening drops only impossible readings"),
+    Break(
+        "result",
+        "ddc2c77/backtest",
+        "closes its gate at noon",
+        {"timing": {"gate_closure_h": 0, "recommit_every_h": None, "dispatch_minutes": 60}},
+    ),
+    Break("default", "backtest/solver.gap=0.01", "at a gap of 0.2%"),
     Break("result", "ddc2c77/new out/day.yaml *", "writes `problem: day-ahead`"),
     Break("result", "library/robust", "only if whole days pass"),
     Break("key", "backtest_days", "`backtest_days`"),

@@ -67,7 +67,7 @@ def test_every_key_has_its_default(release, name, released, tmp_path):
         if is_broken("key", key, default):
             continue
         assignment = f"{key}={json.dumps(default)}"
-        if is_broken("default", key, default):
+        if is_broken("default", key, default) or is_broken("default", f"{name}/{key}", default):
             assert surface.settings(released["study"], tmp_path, assignment)
         elif default in (None, "", [], {}):
             assert not dict(flatten(implied)).get(key), key

@@ -189,8 +189,9 @@ def _fit_count(history: History, spec: Uncertainty) -> int:
             raise InputError(
                 f"{spec.fit_before} has {days} complete days of history before it, and needs "
                 f"{MIN_PERIODS}. The history runs from {span_of(history.times)}."
-                f"{_shortest_series(history, count)} A period starts a day early, "
-                "and `fixed_reserve.share: best` by default tunes on the week before"
+                f"{_shortest_series(history, count)} A period starts "
+                "at the gate closure of the day before it, and a level of `best` by default tunes "
+                "on the week before"
             )
         return count
     if isinstance(settings, DaySettings) and settings.model == "calibrated":
