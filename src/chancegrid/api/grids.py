@@ -36,6 +36,8 @@ class Commitment:
     explanation: tuple[str, ...]
     """Why there is no schedule, if the grid is infeasible."""
     notes: tuple[str, ...]
+    co2_t: float | None = None
+    """If any unit has a rate."""
 
 
 def read_grid(grid: PathLike | Any, *, encoding: str | None = None) -> dict[str, pd.DataFrame]:
@@ -71,6 +73,7 @@ def commit(grid: Mapping[str, pd.DataFrame] | PathLike | Any, **options: Any) ->
         tables=result.tables,
         explanation=result.explanation,
         notes=(*day.notes, *result.notes),
+        co2_t=result.co2_t,
     )
 
 

@@ -94,6 +94,7 @@ def commit(
     outcome = result.outcome
     figures = {key: getattr(outcome, key) for key in ("status", "objective", "bound", "gap")}
     figures |= {"seconds": round(outcome.seconds, 2), "checked": result.schedule is not None}
+    figures |= {} if result.co2_t is None else {"co2_t": result.co2_t}
     print_json(figures | ({"explanation": result.explanation} if result.explanation else {}))
 
 

@@ -178,11 +178,11 @@ def validate(
 
 
 def _hours(periods: list[Period]) -> pd.DataFrame:
-    """Energy left in stores is credited to a period's last counted hour, at the mean cost."""
+    """Energy left in stores is credited to a period's last counted hour, at the median price."""
     tables = []
     for period in periods:
         hours = period.tables["operation"].drop(columns=[] if period.has_co2 else "co2_t")
-        usd_per_mwh = hours["running_cost_usd"].sum() / max(hours["load_mw"].sum(), 1e-9)
+        usd_per_mwh = hours["price_usd_per_mwh"].median()
         last = hours.index[hours["is_measured"]][-1]
         credit_usd = usd_per_mwh * period.stored_mwh * hours["is_measured"].mean()
         hours.loc[last, "running_cost_usd"] -= credit_usd

@@ -12,10 +12,11 @@ from chancegrid.evaluation.confidence import CONFIDENCE, lower_bound, pooled_int
 from chancegrid.evaluation.result import Result
 from chancegrid.evaluation.simulator.outages import draw_outages
 from chancegrid.evaluation.simulator.simulator import Replay, Simulator
+from chancegrid.operation.commit import co2_t
 from chancegrid.operation.system import System
 from chancegrid.operation.tables import DECIMALS, with_times
 from chancegrid.scenarios.model import Sample
-from chancegrid.system.schedule import UNITS, Schedule
+from chancegrid.system.schedule import Schedule
 
 SAMPLES = {"simulated": "test scenarios", "history": "held-out days"}
 
@@ -42,14 +43,13 @@ def with_replays(
     result = replace(result, assumptions=tuple(assumptions))
     if (schedule := result.schedule) is None:
         return result
-    if any(rates := [unit.co2_t_per_mwh for unit in system.grid.units]):
-        co2_t = float(schedule.dispatch.power_mw[UNITS].clip(min=0).sum(axis=0) @ rates)
-        result = replace(result, metrics=result.metrics | {"co2_t": round(co2_t, DECIMALS)})
+    if (planned_t := co2_t(system.grid, schedule)) is not None:
+        result = replace(result, metrics=result.metrics | {"co2_t": planned_t})
     for name, sample in zip(SAMPLES, (test, held_out), strict=True):
         if settings.days and len(sample):
             replays = _replays(system, schedule, sample, settings, seed)
             price = settings.lost_load_price(system.grid.lost_load_usd_per_mwh)
-            result = _with_figures(result, name, replays, price, any(rates))
+            result = _with_figures(result, name, replays, price, planned_t is not None)
             result = _held_to_promise(result, SAMPLES[name], replays, daily_tolerance_mw)
     return replace(result, schedule=None, tables=with_times(result.tables, system.times))
 

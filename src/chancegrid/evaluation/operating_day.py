@@ -82,7 +82,13 @@ class OperatingDay:
         real = self._operator.systems.real(self._day, self._expected)
         is_planned = bool(handover and handover.day_ahead)
         day_ahead, running = self._first_plan(handover)
-        self._simulator = simulator = self._begin(real, running)
+        self._per_hour = per_hour = self._operator.steps_per_hour(self._day)
+        self._actual = _by_step(real, self._day.actual + self._day.deviations(per_hour))
+        self._simulator = simulator = Simulator(
+            real, self._settings.simulation, HOURS_PER_DAY, per_hour
+        )
+        simulator.begin(self._actual, self._is_out)
+        self._follow(running)
         gate_hour = HOURS_PER_DAY - timing.gate_closure_h
         every_h = timing.recommit_every_h or HOURS_PER_DAY
         planned_state = None
@@ -109,17 +115,15 @@ class OperatingDay:
         self._note(plan, running, 0)
         return DayAhead.of(plan, self._method), running
 
-    def _begin(self, real: System, running: RunningPlan) -> Simulator:
-        day = self._day
-        per_hour = self._operator.steps_per_hour(day)
-        actual = _by_step(real, day.actual + day.deviations(per_hour))
-        forecast = actual
+    def _follow(self, running: RunningPlan) -> None:
+        """Real time looks ahead on the forecast that the latest plan was made for."""
+        foreseen = self._actual
         if not self._method.has_foresight:
-            forecast = _by_step(self._expected, interpolated(day.model.forecast, per_hour))
-        look_ahead = LookAhead(forecast, self._operator.margin_share(day, self._method))
-        simulator = Simulator(real, self._settings.simulation, HOURS_PER_DAY, per_hour)
-        simulator.begin(running, actual, self._is_out, look_ahead)
-        return simulator
+            forecast = self._expected.forecast.copy()
+            forecast[: len(running.forecast)] = running.forecast[: len(forecast)]
+            foreseen = _by_step(self._expected, interpolated(forecast, self._per_hour))
+        margin_share = self._operator.margin_share(self._day, self._method)
+        self._simulator.follow(running, LookAhead(foreseen, margin_share))
 
     def _recommit(self, hour: int, state: pd.DataFrame) -> None:
         running = self._simulator.plan
@@ -138,12 +142,14 @@ class OperatingDay:
 
     def _adopt(self, plan: Plan, hour: int) -> None:
         running = self._simulator.plan.revised(hour, self._running(plan), plan.frozen_h)
-        self._simulator.follow(running)
+        self._follow(running)
         self._note(plan, running, hour)
 
     def _running(self, plan: Plan) -> RunningPlan:
         per_hour = self._operator.steps_per_hour(self._day)
-        return RunningPlan.of(plan.schedule, plan.situation.system, per_hour)
+        system = plan.situation.system
+        forecast = system.forecast if plan.decision.scenario is None else plan.decision.scenario
+        return RunningPlan.of(plan.schedule, system, per_hour, forecast)
 
     def _note(self, plan: Plan, running: RunningPlan, hour: int) -> None:
         is_on = running.is_on[hour:][: plan.situation.hour_count]

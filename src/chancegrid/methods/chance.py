@@ -28,6 +28,8 @@ LOST_LOAD_SLICES = (0, 0.001, 0.003, 0.008, 0.02, 0.05, 0.15)
 QUICK_START_SLICES = (0, 0.02, 0.06, 0.15, 0.3, 0.5)
 # Where the promise cannot be kept, a megawatt short of it costs this share of lost load.
 BROKEN_PROMISE_SHARE = 0.25
+FIRM = 1.0
+LATER = 1.0
 
 
 def commit(situation: Situation, settings: Chance) -> Decision:
@@ -56,7 +58,11 @@ def commit(situation: Situation, settings: Chance) -> Decision:
         lost_mw = _expected_mw(block, covers, ordered_mw, LOST_LOAD_SLICES)
         risk_usd += (lost_price - quick_price) * lost_mw
         if quick_price:
-            risk_usd += quick_price * _expected_mw(block, spinning, ordered_mw, QUICK_START_SLICES)
+            is_firm = situation.is_recommitment and key[1] < situation.firm_hours
+            factor = 1.0 if situation.recommits_h is None else FIRM if is_firm else LATER
+            risk_usd += (
+                factor * quick_price * _expected_mw(block, spinning, ordered_mw, QUICK_START_SLICES)
+            )
         block.risk_usd = pyo.Expression(expr=risk_usd)
 
     # A cut that fails only a few scenarios still pays for its constraint.
@@ -67,7 +73,7 @@ def commit(situation: Situation, settings: Chance) -> Decision:
         return decision
     covered_mw = np.sort(system.totals_mw(sample.values)["net_load_mw"], axis=0)[-1 - failures]
     required_mw = reserve_for(system, decision.schedule, covered_mw, settings.lost_units)
-    return replace(decision, required_mw=required_mw, counts_standby=True, scenario=mean)
+    return replace(decision, required_mw=required_mw, counts_standby=True)
 
 
 class StandbyMaster(DeliverableMaster):

@@ -42,7 +42,6 @@ def with_later_starts(situation: Situation, decide: Callable[[Situation], Decisi
         outcome=first.outcome,
         required_mw=first.required_mw,
         counts_standby=True,
-        scenario=at_mean.system.forecast,
         warnings=first.warnings,
     )
 

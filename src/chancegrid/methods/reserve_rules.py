@@ -42,13 +42,13 @@ def reserve_rule(situation: Situation, level: float, settings: ReserveRule) -> D
     shares_mw = level * (situation.forecast[REGRESSORS] @ shares).to_numpy()
     model = situation.commitment_model()
     if not settings.largest_unit:
-        return _hold(situation, model, shares_mw.tolist(), settings)
+        return _hold(model, shares_mw.tolist(), settings)
 
     largest_mw = [model.variable() for _ in model.hours]
     for (unit, hour), capacity_mw in model.capacity_mw.items():
         model.add(largest_mw[hour] >= capacity_mw * model.is_on[unit, hour])
     required_mw = [unit_mw + mw for unit_mw, mw in zip(largest_mw, shares_mw.tolist(), strict=True)]
-    decision = _hold(situation, model, required_mw, settings)
+    decision = _hold(model, required_mw, settings)
     if decision.schedule is None:
         return decision
     # Where reserve is plentiful, nothing holds `largest_mw` down to its lower bound.
@@ -101,15 +101,13 @@ def _from_errors(situation: Situation, settings: ErrorRule, estimate: Estimate) 
             )
         required_mw[present.index] = estimate(past[is_alike], errors_mw[is_alike], present)
     model = situation.commitment_model()
-    return _hold(situation, model, required_mw.clip(min=0).tolist(), settings)
+    return _hold(model, required_mw.clip(min=0).tolist(), settings)
 
 
 def _corrected(situation: Situation, settings: StandbyRule) -> Situation:
     return situation.without_bias() if settings.corrects_bias else situation
 
 
-def _hold(
-    situation: Situation, model: CommitmentModel, up_mw: Sequence[Any], settings: StandbyRule
-) -> Decision:
+def _hold(model: CommitmentModel, up_mw: Sequence[Any], settings: StandbyRule) -> Decision:
     model.require_reserve(up_mw, standby_share=1 - settings.spinning_share)
-    return replace(model.solve(), scenario=situation.system.forecast)
+    return model.solve()

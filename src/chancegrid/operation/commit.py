@@ -41,6 +41,8 @@ class Committed:
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     explanation: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    co2_t: float | None = None
+    """If any unit has a rate."""
 
 
 def prepare_grid(
@@ -93,7 +95,16 @@ def commit_system(system: System, settings: SolverSettings) -> Committed:
     # Being implied, these constraints could take a share of the balance's dual.
     model.pyomo.capacity.deactivate()
     tables = _tables(system, schedule) | price_tables(model.pyomo, model.operation)
-    return Committed(outcome, schedule, with_times(tables, system.times), notes=system.notes)
+    tables = with_times(tables, system.times)
+    return Committed(
+        outcome, schedule, tables, notes=system.notes, co2_t=co2_t(system.grid, schedule)
+    )
+
+
+def co2_t(grid: Grid, schedule: Schedule) -> float | None:
+    if not any(rates := [unit.co2_t_per_mwh for unit in grid.units]):
+        return None
+    return round(float(schedule.dispatch.power_mw[UNITS].clip(min=0).sum(axis=0) @ rates), DECIMALS)
 
 
 def study_tables(

@@ -123,7 +123,13 @@ class CommitmentModel(ConstraintModel):
         required_mw = [[*map(pyo.value, amounts)] for amounts in self._requirements]
         highest_mw = np.max(required_mw, axis=0).astype(float) if required_mw else None
         schedule = self._read_schedule()
-        return Decision(outcome, schedule, highest_mw, counts_standby=self._counts_standby)
+        return Decision(
+            outcome,
+            schedule,
+            highest_mw,
+            counts_standby=self._counts_standby,
+            scenario=self.system.forecast,
+        )
 
     @cached_property
     def standby_mw(self) -> list[list[Any]]:

@@ -17,7 +17,7 @@ from chancegrid.solver.outcome import Outcome, Status, judge
 from chancegrid.solver.program import Program, Vector, compile_model
 
 # From here on, the interior-point method finds a first basis sooner than the simplex method.
-INTERIOR_ROWS = 50_000
+INTERIOR_ROWS = 100_000
 
 
 def solve_relaxation(

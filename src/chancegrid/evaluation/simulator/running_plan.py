@@ -21,9 +21,11 @@ class RunningPlan:
     level_mwh: Array
     ordered: Flags
     """[step, unit]: starts that were ordered in real time."""
+    forecast: Array
+    """[hour, column]: the values that it was made for."""
 
     @classmethod
-    def of(cls, schedule: Schedule, system: System, steps_per_hour: int = 1) -> Self:
+    def of(cls, schedule: Schedule, system: System, steps_per_hour: int, forecast: Array) -> Self:
         """A store without a plan keeps the level that it starts at."""
         hour_count, unit_count = schedule.is_on.shape
         power_mw = {
@@ -37,7 +39,7 @@ class RunningPlan:
         if level_mwh is None:
             level_mwh = np.tile([s.initial_mwh for s in system.grid.stores], (hour_count, 1))
         ordered = np.zeros((steps_per_hour * hour_count, unit_count), dtype=bool)
-        return cls(schedule.is_on > 0.5, power_mw, level_mwh, ordered)
+        return cls(schedule.is_on > 0.5, power_mw, level_mwh, ordered, forecast)
 
     @property
     def steps_per_hour(self) -> int:
@@ -68,6 +70,7 @@ class RunningPlan:
             is_on=spliced(self.is_on, np.where(is_frozen, earlier, newer.is_on)),
             power_mw={k: spliced(mw, newer.power_mw[k]) for k, mw in self.power_mw.items()},
             level_mwh=spliced(self.level_mwh, newer.level_mwh),
+            forecast=spliced(self.forecast, newer.forecast),
             ordered=np.pad(self.ordered, [(0, more_steps), (0, 0)]),
         )
 
@@ -81,4 +84,5 @@ class RunningPlan:
             power_mw={kind: mw[hour:] for kind, mw in self.power_mw.items()},
             level_mwh=self.level_mwh[hour:],
             ordered=self.ordered[self.steps_per_hour * hour :],
+            forecast=self.forecast[hour:],
         )

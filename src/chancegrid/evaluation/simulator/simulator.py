@@ -103,31 +103,25 @@ class Simulator:
         self._notice_steps = (notice_h * steps_per_hour).astype(int) * (steps_per_hour > 1)
 
     def run(self, schedule: Schedule, scenario: Scenario, is_out: Flags | None = None) -> Replay:
-        self.begin(RunningPlan.of(schedule, self._hourly, self._per_hour), scenario, is_out)
+        self.begin(scenario, is_out)
+        self.follow(RunningPlan.of(schedule, self._hourly, self._per_hour, self._hourly.forecast))
         self.run_until(self._hourly.hour_count)
         return self.replay()
 
-    def begin(
-        self,
-        plan: RunningPlan,
-        scenario: Scenario,
-        is_out: Flags | None = None,
-        look_ahead: LookAhead | None = None,
-    ) -> None:
+    def begin(self, scenario: Scenario, is_out: Flags | None = None) -> None:
         """`scenario` is by step, and the forced outages `is_out` are [hour, unit]."""
         self._scenario = scenario
-        self._look_ahead = look_ahead
         self._is_out = self._fleet.is_barred[: self._step_count].copy()
         if is_out is not None:
             self._is_out |= is_out.repeat(self._per_hour, axis=0)[: self._step_count]
         self._steps: list[_Step] = []
         self._fleet.begin()
         self._storage.begin()
-        self.follow(plan)
 
-    def follow(self, plan: RunningPlan) -> None:
+    def follow(self, plan: RunningPlan, look_ahead: LookAhead | None = None) -> None:
         """From now on."""
         self.plan = plan
+        self._look_ahead = look_ahead
         self._fleet.follow(plan.is_on_by_step, plan.power_mw[UNITS].repeat(self._per_hour, axis=0))
         self._storage.follow(plan.level_mwh)
         if self._keeper:
