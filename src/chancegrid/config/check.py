@@ -37,7 +37,8 @@ def key_paths(schema: type[BaseModel]) -> Iterator[tuple[tuple[str, ...], Any]]:
 def _without_empty_keys(
     schema: type[BaseModel], section: Mapping[str, Any], path: list[str]
 ) -> dict[str, Any]:
-    known, kept = _keys_under(schema, path), {}
+    known = _keys_under(schema, path)
+    kept = {}
     for key, value in section.items():
         if isinstance(value, dict) and value:
             value = _without_empty_keys(schema, value, [*path, key])
@@ -96,7 +97,8 @@ def _word(schema: type[BaseModel], detail: Mapping[str, Any]) -> str:
 
 
 def _nearest_key(schema: type[BaseModel], path: list[str]) -> str:
-    known, siblings = _known_paths(schema), _keys_under(schema, path[:-1])
+    known = _known_paths(schema)
+    siblings = _keys_under(schema, path[:-1])
     word = path[-1].lower()
     if len(parts := word.split(".")) > 1 and (*path[:-1], *parts) in known:
         return f"write it as `{': {'.join(parts)}: ...{'}' * (len(parts) - 1)}`"

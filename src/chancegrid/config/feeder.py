@@ -47,7 +47,7 @@ class FeederLoad(LoadSource):
 
     @model_validator(mode="after")
     def _uses_each_meter_once(self) -> Self:
-        sites = [site for own in self.meters.values() for site in own]
+        sites = [site for meters in self.meters.values() for site in meters]
         if not all(self.meters.values()) or len(set(sites)) < len(sites):
             raise ValueError("meters: give each bus at least one site, and each site one bus")
         return self

@@ -59,7 +59,8 @@ def reference(problems: Mapping[str, type[BaseModel]]) -> str:
 
 def _rows(schema: type[BaseModel]) -> Iterator[str]:
     for path, field in key_paths(schema):
-        kind, meaning = _kind(field.annotation, field.metadata), field.description
+        kind = _kind(field.annotation, field.metadata)
+        meaning = field.description
         if path == ("problem",):
             meaning = schema.__doc__
         if section := _section(field.annotation):
@@ -74,7 +75,8 @@ def _section(annotation: Any) -> type[BaseModel] | None:
 
 
 def _kind(annotation: Any, rules: list[Any]) -> str:
-    origin, parts = get_origin(annotation), get_args(annotation)
+    origin = get_origin(annotation)
+    parts = get_args(annotation)
     if origin is Annotated:
         return _kind(parts[0], [*rules, *parts[1:]])
     if origin is Literal:

@@ -142,4 +142,4 @@ class Uncertainty(Section):
     @property
     def prepared(self) -> dict[str, Preparation]:
         given = {"wind": self.wind, "solar": self.solar, "load": self.load}
-        return {kind: each for kind, each in given.items() if each}
+        return {kind: preparation for kind, preparation in given.items() if preparation}

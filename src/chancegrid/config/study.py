@@ -94,7 +94,8 @@ class DayStudy(Study):
 
     @model_validator(mode="after")
     def _has_no_idle_key(self) -> Self:
-        settings, shape = self.scenarios, self.adjust.load_shape
+        settings = self.scenarios
+        shape = self.adjust.load_shape
         for kind, source in self.sources.items():
             if not (source.has_history or settings.file):
                 raise ValueError(f"{kind}: give either `dataset` or `files`")

@@ -84,9 +84,10 @@ class Placement(Section):
         """Only what decides the net loads, so that other changes leave the scenarios alone."""
         farms = {
             kind: {
-                name: farm.model_copy(update={"curtailable": None}) for name, farm in own.items()
+                name: farm.model_copy(update={"curtailable": None})
+                for name, farm in of_kind.items()
             }
-            for kind, own in self.farms.items()
+            for kind, of_kind in self.farms.items()
         }
         has_load = self.load_sites or "load" in self.uncertain
         adjust = Adjustments(load_scale=self.adjust.load_scale if has_load else 1)

@@ -70,7 +70,8 @@ def measure(
     """
     worst_upper = 1.0
     if by_promise is not None and by_promise.size:
-        failures, risk = (~by_promise).sum(axis=0), (1 - CONFIDENCE) / 2 / by_promise[0].size
+        failures = (~by_promise).sum(axis=0)
+        risk = (1 - CONFIDENCE) / 2 / by_promise[0].size
         worst_upper = 1 - lower_bound(failures.max(), len(by_promise), risk)
     successes = holds.reshape(len(holds), -1).sum(axis=0)
     worst = int(successes.min())
@@ -107,7 +108,8 @@ def block_bootstrap(values: NDArray[np.float64], rng: np.random.Generator) -> tu
 
     Blocks of the cube root of its length are drawn on a circle (Politis and Romano 1992).
     """
-    count, length = len(values), math.ceil(len(values) ** (1 / 3))
+    count = len(values)
+    length = math.ceil(len(values) ** (1 / 3))
     starts = rng.integers(count, size=(BOOTSTRAP_DRAWS, -(-count // length), 1))
     picks = (starts + np.arange(length)).reshape(BOOTSTRAP_DRAWS, -1)[:, :count] % count
     low, high = np.quantile(values[picks].sum(axis=1), [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2])

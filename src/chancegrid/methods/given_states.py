@@ -33,7 +33,7 @@ class States:
     def hours(self, grid: Grid, start: pd.Timestamp, least: int, most: int) -> Array:
         """[hour, unit] from `start`, as far as the table goes on."""
         names = [unit.name for unit in grid.units]
-        others = {each.name for each in grid.renewables} | {each.name for each in grid.stores}
+        others = {plant.name for plant in grid.renewables} | {store.name for store in grid.stores}
         if absent := [name for name in names if name not in self.table]:
             strangers = [name for name in self.table if name not in {*names, *others}]
             raise InputError(
@@ -41,7 +41,8 @@ class States:
             )
         rows = self.table[names].reindex(pd.date_range(start, periods=most, freq="h"))
         if (count := int(np.r_[rows.isna().any(axis=1), True].argmax())) < least:
-            name, time = rows.iloc[count].isna().idxmax(), rows.index[count]
+            name = rows.iloc[count].isna().idxmax()
+            time = rows.index[count]
             raise InputError(f"{self.name} has no state of {name!r} at {time:%Y-%m-%d %H:%M} UTC")
         return rows.to_numpy()[:count]
 
@@ -61,10 +62,10 @@ def read_states(path: Path, timezone: str | None, encoding: str | None = None) -
             keys = [column_key(name) for name in header]
             if when := [i for i, key in enumerate(keys) if key in TIME_NAMES]:
                 is_long = {"unit", column_key("is_on")} <= set(keys)
-                own = [i for i, key in enumerate(keys) if key and i != when[0]]
+                columns_at = [i for i, key in enumerate(keys) if key and i != when[0]]
                 if is_long:
-                    own = [keys.index("unit"), keys.index(column_key("is_on"))]
-                (times, *columns), _ = source.load(header, line, [when[0], *own])
+                    columns_at = [keys.index("unit"), keys.index(column_key("is_on"))]
+                (times, *columns), _ = source.load(header, line, [when[0], *columns_at])
                 if len(times.lines) and columns:
                     table = _table(times, columns, is_long, timezone)
                     return States(path.name, table, tuple(code_pages))
@@ -85,14 +86,16 @@ def _table(
 ) -> pd.DataFrame:
     instants = instants_of(times, timezone)
     if is_long:
-        names, states = columns[0].spread([*map(plain_cell, columns[0].texts)]), _states(columns[1])
+        names = columns[0].spread([*map(plain_cell, columns[0].texts)])
+        states = _states(columns[1])
     else:
         names = np.repeat([plain_cell(column.name) for column in columns], len(instants))
         states = np.concatenate([*map(_states, columns)])
     rows = np.arange(len(states)) % len(instants)
     cells = pd.Series(states, pd.MultiIndex.from_arrays([instants[rows], names]))
     if (is_again := cells.index.duplicated()).any():
-        line, name = times.lines[rows[is_again.argmax()]], names[is_again.argmax()]
+        line = times.lines[rows[is_again.argmax()]]
+        name = names[is_again.argmax()]
         raise InputError(
             f"{times.source}, line {line}: {str(name)!r} has a state for this hour already"
         )

@@ -151,7 +151,7 @@ def _tables(system: System, schedule: Schedule) -> dict[str, pd.DataFrame]:
     tables = schedule_tables(system, schedule)
     held_mw = schedule.dispatch.reserve_mw.get(UNITS, np.zeros((*schedule.is_on.shape, 0)))
     for direction in ("up", "down"):
-        is_this_way = [each.direction == direction for each in system.grid.reserve_products]
+        is_this_way = [product.direction == direction for product in system.grid.reserve_products]
         if direction == "up" or any(is_this_way):
             total_mw = held_mw[:, :, is_this_way[: held_mw.shape[2]]].sum(axis=2)
             tables["schedule"][f"reserve_{direction}_mw"] = total_mw.T.ravel().round(DECIMALS)

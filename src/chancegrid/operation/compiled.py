@@ -22,7 +22,8 @@ class CompiledOperation:
         given: Iterable[Any],
         solver_count: int,
     ) -> None:
-        self.operation, self._limits = operation, operation.limits
+        self.operation = operation
+        self._limits = operation.limits
         self._held_count = len(self._limits.watch.keys)
         program = self._program = compile_model(model)
         columns = program.find(given)
@@ -65,7 +66,8 @@ class CompiledOperation:
             return
         new = list(limits.watch.keys)[self._held_count :]
         factors, room_mw = map(np.array, zip(*map(limits.row_of, new), strict=True))
-        hours, width = np.array([hour for hour, _, _ in new]), factors.shape[1]
+        hours = np.array([hour for hour, _, _ in new])
+        width = factors.shape[1]
         rows, columns = np.nonzero(abs(factors) > NEGLIGIBLE_FACTOR)
         weights = sparse.csr_array(
             (factors[rows, columns], (rows, hours[rows] * width + columns)),

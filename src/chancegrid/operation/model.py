@@ -63,7 +63,9 @@ class Operation:
     def binaries(self) -> list[list[Any]]:
         kinds = self.system.resources.items()
         return self.reserves.binaries() + [
-            group for kind, each in kinds for group in each.binaries(self.block.resources[kind])
+            group
+            for kind, resource in kinds
+            for group in resource.binaries(self.block.resources[kind])
         ]
 
     def dispatch_of(self, sources_mw: Array, reserves_mw: Array) -> Dispatch:
@@ -97,7 +99,8 @@ def make_schedule(
 def add_commitment(model: Block, system: System, with_bands: bool = True) -> Commitment:
     """Add the units' states, `commitment_cost`, and the bands that a redispatch needs."""
     add_states(model, system.grid.units, system.hour_count)
-    bands, binaries = {}, unit_schedules(model)
+    bands = {}
+    binaries = unit_schedules(model)
     model.bands = Block(list(system.resources))
     for kind, resource in system.resources.items() if with_bands else ():
         if resource.couples_hours:
@@ -123,7 +126,8 @@ def add_operation(
     """
     is_schedule = values is None
     values = dict(enumerate(system.forecast.tolist())) if values is None else values
-    hours, resources = list(values), system.resources
+    hours = list(values)
+    resources = system.resources
     reserves = ReserveProducts(block, system, hours, is_held=UNITS not in commitment.bands)
     available_mw, demand_mw = _scenario_terms(system, values)
     block.resources = Block(list(resources))
@@ -135,7 +139,7 @@ def add_operation(
         else:
             resource.add_rows(block.resources[kind], context)
     reserve_usd = reserves.add_rows(commitment.states, is_schedule)
-    block.cost = Expression(expr=sum(own.cost for own in block.resources.values()) + reserve_usd)
+    block.cost = Expression(expr=sum(part.cost for part in block.resources.values()) + reserve_usd)
     injections = _injections(block, system, values, extra)
     limits = add_network(block, watch, injections, is_schedule, overload)
     return Operation(system, block, limits, reserves, available_mw)
@@ -162,7 +166,8 @@ def add_network(
 def add_balance(block: Block, network: Network, injections: Injections, explains: bool) -> None:
     @block.Constraint(list(injections.terms), range(len(network.places)))
     def balance(b: Block, hour: int, node: int) -> Expression:
-        buses, place = network.in_node[:, node], network.places[node]
+        buses = network.in_node[:, node]
+        place = network.places[node]
         supply = weighted_sum(injections.weights(hour, buses), injections.terms[hour])
         if explains:
             supply += add_shortfall(b, hour, place, "is short of supply")
@@ -178,11 +183,14 @@ def _scenario_terms(system: System, values: Values) -> tuple[dict[Any, Any], dic
     def linear(constant: float, slopes: Array, hour: int) -> Any:
         return constant + weighted_sum(slopes, values[hour]) if slopes.any() else constant
 
-    available_mw, demand_mw, zero = {}, {}, system.at_zero
+    available_mw = {}
+    demand_mw = {}
+    zero = system.at_zero
     sheds = set(system.resources[LOST_LOAD].names) if LOST_LOAD in system.resources else ()
     for hour in values:
         if RENEWABLES in system.resources:
-            constants, slopes = zero.available_mw[hour].tolist(), system.available_per_value[hour]
+            constants = zero.available_mw[hour].tolist()
+            slopes = system.available_per_value[hour]
             for i, name in enumerate(system.resources[RENEWABLES].names):
                 available_mw[name, hour] = linear(constants[i], slopes[:, i], hour)
         for i, bus in enumerate(system.grid.buses if sheds else ()):
@@ -202,9 +210,9 @@ def _injections(block: Block, system: System, values: Values, extra: Sources | N
         hour: [
             *(power_mw[name, hour] for power_mw, names in powers for name in names),
             *(extra.power_mw[hour] if extra else ()),
-            *(own[column] for column in moving),
+            *(row[column] for column in moving),
         ]
-        for hour, own in values.items()
+        for hour, row in values.items()
     }
     hourly = -system.demand_per_value[:, moving]
     if extra:

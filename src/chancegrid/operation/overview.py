@@ -26,8 +26,8 @@ def _supply(system: System, schedule: Schedule) -> pd.DataFrame:
     """Each source's total at the forecast. The load is what they serve."""
     power_mw = schedule.dispatch.power_mw
     sources = {"units": power_mw[UNITS].sum(axis=1)}
-    for i, each in enumerate(system.grid.renewables):
-        name = f"renewable: {each.kind}"
+    for i, plant in enumerate(system.grid.renewables):
+        name = f"renewable: {plant.kind}"
         sources[name] = sources.get(name, 0.0) + power_mw[RENEWABLES][:, i]
     if STORES in system.resources:
         sources["discharge"] = power_mw[STORES].clip(min=0).sum(axis=1)

@@ -91,7 +91,9 @@ def _over_horizon(grid: Grid, model: ScenarioModel, adjust: Adjustments, notes: 
 
 def _on_study_day(grid: Grid, model: ScenarioModel, hours: int, notes: list[str]) -> Grid:
     assert grid.series is not None
-    forecast, day, offset_h = grid.series.forecast, model.day, model.offset_h
+    forecast = grid.series.forecast
+    day = model.day
+    offset_h = model.offset_h
     if day is None:
         notes.append("No day is set, so the grid's own series are their means by hour of the day.")
         means = forecast.groupby((forecast.index.hour + offset_h) % HOURS_PER_DAY).mean()
@@ -134,16 +136,17 @@ def _own_renewables(
     """A study's farms replace those of their name, and the dated series of their kind."""
     names = {name for farms in placement.farms.values() for name in farms}
     placed: list[Placed] = []
-    replaced, lowered = [], []
-    for each in grid.renewables:
-        if each.name in names or (grid.series is not None and each.kind in placement.farms):
-            replaced.append(each.name)
-        elif each.kind in placement.uncertain and Column(each.kind, each.name) in model.columns:
-            column = model.index_of(each.kind, each.name)
-            placed.append(_following(each, capacity_mw(grid, each), model, column))
-            lowered += [each.name] * (any(each.min_mw) and not each.must_take)
-        elif any(each.max_mw):
-            placed.append((each, None))
+    replaced = []
+    lowered = []
+    for plant in grid.renewables:
+        if plant.name in names or (grid.series is not None and plant.kind in placement.farms):
+            replaced.append(plant.name)
+        elif plant.kind in placement.uncertain and Column(plant.kind, plant.name) in model.columns:
+            column = model.index_of(plant.kind, plant.name)
+            placed.append(_following(plant, capacity_mw(grid, plant), model, column))
+            lowered += [plant.name] * (any(plant.min_mw) and not plant.must_take)
+        elif any(plant.max_mw):
+            placed.append((plant, None))
     if replaced:
         notes.append(f"The study's farms take the place of the grid's {list_names(replaced)}.")
     if lowered:

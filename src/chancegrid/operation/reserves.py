@@ -40,10 +40,16 @@ class ReserveProducts:
     """Each kind's own rows keep what its members hold within their limits."""
 
     def __init__(self, block: Block, system: System, hours: Sequence[int], is_held: bool) -> None:
-        self._block, self._system, self._hours = block, system, hours
+        self._block = block
+        self._system = system
+        self._hours = hours
         self.products = system.grid.reserve_products if is_held else ()
-        self.offers = [o for i, each in enumerate(self.products) for o in _offers(system, i, each)]
-        self._required_mw = system.grid.by_hour([each.requirement_mw for each in self.products])
+        self.offers = [
+            o for i, product in enumerate(self.products) for o in _offers(system, i, product)
+        ]
+        self._required_mw = system.grid.by_hour(
+            [product.requirement_mw for product in self.products]
+        )
         span_mw = {kind: _span_mw(system, kind) for kind in {offer.kind for offer in self.offers}}
 
         def room_mw(offer: Offer, hour: int) -> float:
@@ -73,7 +79,9 @@ class ReserveProducts:
         is_for_ramp = kind == UNITS and direction == "up"
         held_mw = {
             at: [
-                each.mw for each in holdings if each.product.ramp_use == "plain" or not is_for_ramp
+                holding.mw
+                for holding in holdings
+                if holding.product.ramp_use == "plain" or not is_for_ramp
             ]
             for at, holdings in self._held[kind, direction, False].items()
         }
@@ -122,7 +130,8 @@ class ReserveProducts:
         return held_mw
 
     def _add_requirement(self) -> Expression:
-        block, products = self._block, self.products
+        block = self._block
+        products = self.products
         index = [(i, hour) for i in range(len(products)) for hour in self._hours]
         prices = [product.shortfall_usd_per_mw for product in products]
         block.reserve_shortfall_mw = pyo.Var(
@@ -167,7 +176,9 @@ class ReserveProducts:
                 state = is_on[at] if kind == UNITS else 1
                 for (group, minutes), cap_mw in sorted(most_mw.items()):
                     if cap_mw < math.inf:
-                        due_mw = sum(each.mw for each in holdings if each.is_due(group, minutes))
+                        due_mw = sum(
+                            holding.mw for holding in holdings if holding.is_due(group, minutes)
+                        )
                         rows.add(due_mw <= cap_mw * (1 - state if is_offline else state))
 
 
@@ -200,7 +211,7 @@ def _span_mw(system: System, kind: str) -> Array:
     span_mw = highest_mw - lowest_mw
     if kind == RENEWABLES:
         for i in system.uncertain:
-            each = system.grid.renewables[i]
-            can_give = system.available_per_value[:, :, i].any(axis=1) & (not each.must_take)
-            span_mw[:, i] = can_give * (each.capacity_mw or 0.0)
+            plant = system.grid.renewables[i]
+            can_give = system.available_per_value[:, :, i].any(axis=1) & (not plant.must_take)
+            span_mw[:, i] = can_give * (plant.capacity_mw or 0.0)
     return span_mw

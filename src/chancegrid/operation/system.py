@@ -80,7 +80,11 @@ class System:
     def resources(self) -> dict[str, Resource]:
         """Units, and each other kind that the grid has."""
         kinds = (kind(self.grid) for kind in KINDS)
-        return {each.kind: each for each in kinds if each.members or each.kind == UNITS}
+        return {
+            resource.kind: resource
+            for resource in kinds
+            if resource.members or resource.kind == UNITS
+        }
 
     @cached_property
     def placements(self) -> dict[str, sparse.csr_array]:
@@ -95,7 +99,9 @@ class System:
     def fixed_injection_mw(self) -> Array:
         """[bus]: shunts, and what resources inject whatever their power."""
         shunts_mw = np.array([bus.shunt_mw for bus in self.grid.buses])
-        return sum(each.fixed_injection_mw() for each in self.resources.values()) - shunts_mw
+        return (
+            sum(resource.fixed_injection_mw() for resource in self.resources.values()) - shunts_mw
+        )
 
     @cached_property
     def uncertain(self) -> NDArray[np.intp]:
@@ -104,7 +110,7 @@ class System:
 
     @cached_property
     def at_forecast(self) -> Scenario:
-        available_mw = self.grid.by_hour([each.max_mw for each in self.grid.renewables])
+        available_mw = self.grid.by_hour([plant.max_mw for plant in self.grid.renewables])
         return Scenario(self.grid.hourly_demand_mw, available_mw)
 
     @cached_property
@@ -160,7 +166,7 @@ class System:
         """The same system, with these values for its forecast."""
         scenario = self.scenario(values)
         pairs = zip(self.grid.renewables, scenario.available_mw.clip(min=0).T.tolist(), strict=True)
-        renewables = tuple(replace(each, max_mw=tuple(mw)) for each, mw in pairs)
+        renewables = tuple(replace(plant, max_mw=tuple(mw)) for plant, mw in pairs)
         moved = self.with_grid(renewables=renewables, demand_mw=scenario.demand_mw)
         return replace(moved, forecast=values)
 
@@ -175,7 +181,7 @@ class System:
 
     def split(self, power_mw: Array) -> dict[str, Array]:
         """By kind, from [..., member] in the order of `placement`. Further sources are left out."""
-        ends = np.cumsum([len(each.members) for each in self.resources.values()])
+        ends = np.cumsum([len(resource.members) for resource in self.resources.values()])
         return dict(zip(self.resources, np.split(power_mw, ends, axis=-1), strict=False))
 
     def with_reserve_as_product(self) -> Self:

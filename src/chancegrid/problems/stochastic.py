@@ -95,7 +95,7 @@ class StochasticStudy(Sampled, DayStudy):
             "choice:choose",
             CHOICE_SHARE,
             case=case,
-            replications=[each for group in groups for each in group]
+            replications=[replication for group in groups for replication in group]
             + [pilot["own"]] * (method == "saa"),
             tune=scenarios["tune"],
             test_count=self.test_count if method == "saa" else None,

@@ -43,7 +43,8 @@ class AroundForecast:
         is_renewable = np.isfinite(history.upper) | np.isinf(history.upper).all()
         periods = np.array([self.forecast(int(start)) for start in starts])
         whole = np.isfinite(periods).all(axis=(1, 2))
-        starts, energy = starts[whole], periods[whole][:, :, is_renewable].sum(axis=(1, 2))
+        starts = starts[whole]
+        energy = periods[whole][:, :, is_renewable].sum(axis=(1, 2))
         if not starts.size:
             raise InputError("no day has a whole forecast. Set `scenarios.model: history`")
         dates = history.times[starts].date
@@ -123,9 +124,11 @@ class _Lead:
 
     @cached_property
     def _errors(self) -> list[Callable[[Array], Array]]:
-        history, fitted = self._history, []
+        history = self._history
+        fitted = []
         for i, column in enumerate(history.columns):
-            known, is_lit = self._is_known[:, i] & self._is_early, self._is_lit[:, i]
+            known = self._is_known[:, i] & self._is_early
+            is_lit = self._is_lit[:, i]
             if known.sum() < MIN_PERIODS * history.stride:
                 raise InputError(
                     f"{column} has a forecast for only {known.sum()} hours of the earlier "

@@ -182,7 +182,9 @@ def _shortest_series(history: History, count: int) -> str:
 
 def _fit_count(history: History, spec: Uncertainty) -> int:
     """Up to the day that `calibrated` is asked for, or else up to the held-out share."""
-    actual, stride, settings = history.actual, history.stride, spec.settings
+    actual = history.actual
+    stride = history.stride
+    settings = spec.settings
     if spec.fit_before:
         count = int(np.clip(24 * history.day_of(spec.fit_before), 0, len(actual)))
         if (days := len(replace(history, fit_count=count).fit_starts)) < MIN_PERIODS:

@@ -39,6 +39,6 @@ class RealDays:
         flat = weights.astype(np.float32) @ self.scores.reshape(count, -1)
         scores = flat.reshape(len(picks), *self.scores.shape[1:])
         shifts = scores.swapaxes(0, 1) @ self.loadings
-        for i, own in enumerate(self.stretch):
-            shifts[..., i] = np.interp(shifts[..., i], KNOTS, own)
+        for i, shifts_at_knots in enumerate(self.stretch):
+            shifts[..., i] = np.interp(shifts[..., i], KNOTS, shifts_at_knots)
         return scores + (shifts @ self.responses).swapaxes(0, 1)

@@ -32,7 +32,8 @@ class DailyScenarios:
                 f"the files have no actuals of {', '.join(VARIABLES)}, but only "
                 f"{name_some(list(series.units))}. `variable` or `columns` says what a table holds"
             )
-        self.settings, day = settings, settings.first or settings.last
+        self.settings = settings
+        day = settings.first or settings.last
         self.history = history = arrange_unscaled(series, wanted, settings.screen, day)
         check_size(settings.samples, 24 * len(history.columns), "day's")
         load_sites = wanted[LOAD].sites if LOAD in wanted else ()
@@ -53,7 +54,8 @@ class DailyScenarios:
     def summary(self) -> str:
         first, last = (self.history.date_of(day) for day in self.roll.days[[0, -1]])
         days = f"each day from {first} to {last}" if first < last else str(first)
-        count, width = self.settings.samples, len(self.history.columns)
+        count = self.settings.samples
+        width = len(self.history.columns)
         return f"{count:,} scenarios of {width:,} series for {days}"
 
     def samples(self, on_day: Callable[[], object] = lambda: None) -> Iterator[tuple[Day, NDArray]]:

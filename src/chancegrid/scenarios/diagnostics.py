@@ -70,7 +70,8 @@ def _coverage(
     names: list[str], generated: Array, real: np.ndarray, rng: np.random.Generator
 ) -> pd.DataFrame:
     """The share of real values inside each central band of their own step."""
-    ordered, ranks = np.sort(generated, axis=0), np.empty(real.shape)
+    ordered = np.sort(generated, axis=0)
+    ranks = np.empty(real.shape)
     for step, column in np.ndindex(real.shape[1:]):
         values = real[:, step, column].astype(np.float32)
         low, high = (

@@ -20,7 +20,8 @@ MIN_NEIGHBOURS = 200
 def empirical_errors(forecast: Array, actual: Array, lower: float, upper: float) -> Around:
     """The errors that followed similar forecasts, so that spread and skew depend on the level."""
     order = np.argsort(forecast, kind="stable")
-    forecast, actual = forecast[order], actual[order]
+    forecast = forecast[order]
+    actual = actual[order]
     count = min(max(round(NEIGHBOUR_SHARE * len(order)), MIN_NEIGHBOURS), len(order))
     centres = np.linspace(0, len(order) - 1, LEVELS).round().astype(int)
     levels, first = np.unique(forecast[centres], return_index=True)

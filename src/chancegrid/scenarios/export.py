@@ -62,7 +62,7 @@ def scenario_tables(
             values = daily.in_own_units(day, sample[first : first + size])
             scenario, hour, column = np.indices(values.shape, dtype=np.int32).reshape(3, -1)
             parts = [scenario + first + 1, pa.array(daily.times(day)).take(hour)]
-            parts += [*(each.take(column) for each in names), values.ravel()]
+            parts += [*(site_name.take(column) for site_name in names), values.ravel()]
             yield pa.Table.from_arrays(parts, schema=SCHEMA)
 
 
@@ -75,7 +75,8 @@ def _write_parquet(daily: DailyScenarios, stream: IO[bytes], on_day: Callable[[]
 def _write_csv(daily: DailyScenarios, stream: IO[bytes], on_day: Callable[[], object]) -> None:
     stream.write(f"{','.join(LAYOUT)}\n".encode())
     for table in scenario_tables(daily, on_day):
-        times, sites = table["time"].dictionary_encode().chunk(0), table["site"].chunk(0)
+        times = table["time"].dictionary_encode().chunk(0)
+        sites = table["site"].chunk(0)
         stamps = pa.array([f"{time:%Y-%m-%dT%H:%M:%SZ}" for time in times.dictionary.to_pylist()])
         safe = pa.array([safe_cell(site) for site in sites.dictionary.to_pylist()])
         parts = [table["scenario"], stamps.take(times.indices), safe.take(sites.indices)]

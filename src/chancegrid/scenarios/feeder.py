@@ -97,11 +97,12 @@ def generate(
         notes += [*history.notes, note, *season_notes]
         notes += [NO_CLOCK] * (has_tariff and not history.has_clock)
     else:
-        parts, starts = [], history.held_out_starts
+        parts = []
+        starts = history.held_out_starts
         notes += history.notes
     fit = fit_history(history, spec.settings, seed, None)
     fits = [fit_history(part, spec.settings, seed, None) for part in parts] or [fit]
-    seasons = tuple(each.model for each in fits)
+    seasons = tuple(part.model for part in fits)
     held_out = Sample.of(hours.periods(hours.evidence, starts))
     test = draw_seasons(seasons, sizes.test_samples, seed, "test")
     if is_hourly:
@@ -119,7 +120,7 @@ def generate(
         held_out=held_out,
         hours=real,
         diagnostics=diagnose(history.columns, test, held_out, stream(seed, "diagnostics")),
-        notes=tuple(dict.fromkeys([*notes, *(note for each in fits for note in each.notes)])),
+        notes=tuple(dict.fromkeys([*notes, *(note for part in fits for note in part.notes)])),
     )
 
 
@@ -183,8 +184,11 @@ def _hours_of_weeks(weeks: History, series: Mapping[str, Series], spec: Uncertai
     hours = _arrange(series, spec, {"steps": 1, "step_h": 1, "settings": whole})
     times = weeks.times.to_numpy()[:, None] + np.arange(HOURS_PER_WEEK).astype("timedelta64[h]")
     fitted, values = (
-        pd.DataFrame(own, hours.times).reindex(times.ravel()).to_numpy().reshape(*times.shape, -1)
-        for own in (hours.actual, hours.evidence)
+        pd.DataFrame(values, hours.times)
+        .reindex(times.ravel())
+        .to_numpy()
+        .reshape(*times.shape, -1)
+        for values in (hours.actual, hours.evidence)
     )
     means = np.nansum(fitted, axis=1) / np.isfinite(fitted).sum(axis=1).clip(min=1)
     scale = weeks.actual / np.where(means != 0, means, np.inf)

@@ -135,7 +135,8 @@ def _without_forecast(history: History, settings: ScenarioSettings) -> Fit:
         upper = np.tile(history.upper, history.steps)
         is_signed = np.tile((periods < 0).any(axis=(0, 1)), history.steps)
         fitted = match_moments(mean.ravel(), covariance, upper, is_signed)
-        quantiles, correlation = fitted.quantiles.reshape(*mean.shape, -1), fitted.correlation
+        quantiles = fitted.quantiles.reshape(*mean.shape, -1)
+        correlation = fitted.correlation
         figures = {
             "largest share clipped at capacity": [fitted.clipped_share],
             "largest repair of a correlation": [fitted.repair],
@@ -146,7 +147,10 @@ def _without_forecast(history: History, settings: ScenarioSettings) -> Fit:
         early = history.actual[: history.fit_count]
         # Every hour is scored, whatever the horizon: hours left out would weaken each lag.
         cycles = early.reshape(-1, history.stride, early.shape[1])
-        scores = [scores_of(tabulate(own), own).ravel() for own in np.moveaxis(cycles, 2, 0)]
+        scores = [
+            scores_of(tabulate(of_column), of_column).ravel()
+            for of_column in np.moveaxis(cycles, 2, 0)
+        ]
         correlation = lagged_correlation(np.column_stack(scores), history.steps)
     day = settings.day if isinstance(settings, DaySettings) else None
     if day:

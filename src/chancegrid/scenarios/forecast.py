@@ -85,7 +85,8 @@ def _weather_terms(history: History, hints: dict[str, Array]) -> Array | None:
         directions += [directions[0] * directions[1], directions[0] ** 2 - directions[1] ** 2]
         directions[2:] = [term / np.maximum(speed, 1e-9) for term in directions[2:]]
     elif "wind_speed_forecast" in hints:
-        speed, directions = hints["wind_speed_forecast"], []
+        speed = hints["wind_speed_forecast"]
+        directions = []
     else:
         return None
     if np.isnan(speed[: history.fit_count]).all():

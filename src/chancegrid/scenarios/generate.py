@@ -182,8 +182,6 @@ def fit_to_file(
             "`solar` or `load`, to say where its sites stand"
         )
     start = pd.Timestamp(spec.settings.day, tz="UTC") - offset if spec.settings.day else None
-    fit, note = (
-        fit_own(own, units, start, spec.steps, offset),
-        f"The study does not use {name_some(unused)} of {own.name}.",
-    )
+    fit = fit_own(own, units, start, spec.steps, offset)
+    note = f"The study does not use {name_some(unused)} of {own.name}."
     return replace(fit, notes=(*fit.notes, *[note] * bool(unused)))

@@ -63,7 +63,7 @@ def series_of_grid(grid: Grid, kinds: Sequence[str], must_have_all: bool) -> dic
 
 def units_of_grid(grid: Grid, kinds: Sequence[str]) -> dict[Column, float]:
     """Each renewable of these kinds with its capacity, and each load, which stays in MW."""
-    units = {Column(each.kind, each.name): capacity_mw(grid, each) for each in grid.renewables}
+    units = {Column(plant.kind, plant.name): capacity_mw(grid, plant) for plant in grid.renewables}
     units |= {Column(LOAD, site): 1.0 for site in (*grid.areas, WHOLE_SYSTEM)}
     return {column: unit for column, unit in units.items() if column.variable in kinds}
 
@@ -79,9 +79,9 @@ def _sites(grid: Grid) -> dict[str, dict[str, tuple[str, float]]]:
     columns = set(grid.series.actual.dropna(axis=1, how="all"))
     loads = {WHOLE_SYSTEM: DEMAND} | {area: f"{DEMAND}:{area}" for area in grid.areas}
     sites: dict[str, dict[str, tuple[str, float]]] = {}
-    for each in grid.renewables:
-        if _column(each) in columns:
-            sites.setdefault(each.kind, {})[each.name] = _column(each), capacity_mw(grid, each)
+    for plant in grid.renewables:
+        if _column(plant) in columns:
+            sites.setdefault(plant.kind, {})[plant.name] = _column(plant), capacity_mw(grid, plant)
     for site, column in loads.items():
         if column in columns and grid.series.forecast[column].any():
             sites.setdefault(LOAD, {})[site] = column, 1.0

@@ -133,7 +133,9 @@ class History:
         """[time, column]: the file's, and NaN where it has none."""
         none = np.full(len(self.times), np.nan)
         pairs = zip(self.columns, self.hints, strict=True)
-        return np.column_stack([own.get(forecast_of(c.variable), none) for c, own in pairs])
+        return np.column_stack(
+            [site_hints.get(forecast_of(c.variable), none) for c, site_hints in pairs]
+        )
 
     def has_forecast_gap(self, day: int, first_hour: int = 0) -> bool:
         """Whether a site that has forecasts, or forecast weather, lacks one of these 24 hours."""
@@ -164,7 +166,9 @@ class History:
 
     def check_reach(self, day: int, key: str) -> None:
         """A day needs forecasts, or actuals shortly before it."""
-        hinted = [np.flatnonzero(np.isfinite(v)) for own in self.hints for v in own.values()]
+        hinted = [
+            np.flatnonzero(np.isfinite(v)) for site_hints in self.hints for v in site_hints.values()
+        ]
         last = max(self.last_day + MAX_DAYS_AHEAD, *(h.max(initial=0) // 24 for h in hinted), 0)
         if day > last:
             dates = self.date_of(day), self.date_of(last)

@@ -30,7 +30,8 @@ class Change(NamedTuple):
 
 def changes(days: Array, variable: str) -> Iterator[Change]:
     """In values of [day, hour]. Each is found from the days before its `seen_day`."""
-    days, first = days.copy(), 0
+    days = days.copy()
+    first = 0
     find = _load_change if variable == LOAD else _capacity_change
     while change := find(days, first, variable):
         yield change
@@ -46,14 +47,17 @@ def _load_change(days: Array, first: int, _: str) -> Change | None:
         return None
     # The day in the middle, on which the step falls, belongs to neither side.
     windows = sliding_window_view(np.log(means[known]), 2 * LOAD_DAYS + 1)
-    before, middle, after = windows[:, :LOAD_DAYS], windows[:, LOAD_DAYS], windows[:, -LOAD_DAYS:]
+    before = windows[:, :LOAD_DAYS]
+    middle = windows[:, LOAD_DAYS]
+    after = windows[:, -LOAD_DAYS:]
     jump = np.median(after, axis=1) - np.median(before, axis=1)
     apart = np.maximum(after.min(1) - before.max(1), before.min(1) - after.max(1))
     is_step = (abs(jump) > np.log(LOAD_FACTOR)) & (apart > abs(jump) / 2)
     is_step &= np.maximum(before.std(axis=1), after.std(axis=1)) < MAX_DAILY_SPREAD
     for i in np.flatnonzero(is_step & (known[LOAD_DAYS:-LOAD_DAYS] >= first)):
         is_old = abs(middle[i] - before[i, -1]) < abs(middle[i] - after[i, 0])
-        day, seen_day = known[i + LOAD_DAYS + is_old], known[i + 2 * LOAD_DAYS] + 1
+        day = known[i + LOAD_DAYS + is_old]
+        seen_day = known[i + 2 * LOAD_DAYS] + 1
         return Change(int(day), float(np.exp(jump[i])), int(seen_day))
     return None
 
@@ -68,7 +72,8 @@ def _capacity_change(days: Array, first: int, variable: str) -> Change | None:
         later = peaks.to_numpy()[day : day + OUTPUT_DAYS]
         if not earlier[day] > 0 or np.isnan(later).mean() > 0.25:
             continue
-        top, is_high = np.nanmax(later), later > OUTPUT_FACTOR * earlier[day]
+        top = np.nanmax(later)
+        is_high = later > OUTPUT_FACTOR * earlier[day]
         has_fallen = 0 < top < earlier[day] / OUTPUT_FACTOR and (later > 0.97 * top).sum() >= 10
         if has_fallen and variable == SOLAR:
             year_ago = peaks.iloc[day - YEAR_DAYS :][:OUTPUT_DAYS].max()

@@ -22,7 +22,8 @@ def values_at(table: Array, scores: NDArray[np.floating]) -> Array:
     position = (np.clip(scores, SCORES[0], SCORES[-1]) - SCORES[0]) / _SPACING
     below = np.minimum(position.astype(np.intp), len(SCORES) - 2)
     first = np.arange(0, table.size, len(SCORES)).reshape(table.shape[:-1]) + below
-    low, high = table.ravel()[first], table.ravel()[first + 1]
+    low = table.ravel()[first]
+    high = table.ravel()[first + 1]
     return low + (position - below) * (high - low)
 
 

@@ -49,7 +49,7 @@ def combine_meters(series: Series, load: FeederLoad) -> tuple[Series, tuple[str,
         return series, tuple(sites), []
     if groups and groups > len(sites):
         raise InputError(f"load.groups: {groups} are more than the {len(sites)} sites")
-    wanted = [*sites, *(site for own in load.meters.values() for site in own)]
+    wanted = [*sites, *(site for meters in load.meters.values() for site in meters)]
     # Gaps are filled later, and only for the fit: a filled hour is no evidence.
     frame, _ = hourly_frame(series, variable, list(dict.fromkeys(wanted)), 0)
     columns = {}
@@ -62,8 +62,8 @@ def combine_meters(series: Series, load: FeederLoad) -> tuple[Series, tuple[str,
         columns[name] = frame[group].sum(axis=1, min_count=1) / known_share
         if groups and groups > 1:
             notes.append(f"Load {name} is the mean of {name_some(group.tolist())}.")
-    for bus, own in load.meters.items():
-        columns[metered(bus)] = frame[list(own)].sum(axis=1, skipna=False)
+    for bus, meters in load.meters.items():
+        columns[metered(bus)] = frame[list(meters)].sum(axis=1, skipna=False)
     table = pd.DataFrame(columns).melt(var_name="site", ignore_index=False).dropna().reset_index()
     rows = table.assign(variable=variable)[COLUMNS]
     combined = replace(series, table=rows, units={variable: MEGAWATTS}, notes=(), issues=None)

@@ -103,7 +103,8 @@ def fit_own(
     bases = [_base(own, *pair, part) for pair, part in zip(units.items(), parts, strict=True)]
     highest = [np.inf if column.variable == LOAD else 1 for column in units]
     values = (np.stack(parts, axis=2) / bases).clip(max=highest)
-    values, shares = values[shares > 0], shares[shares > 0]
+    values = values[shares > 0]
+    shares = shares[shares > 0]
     day = (hours[0] + offset).date()
     model = ScenarioModel(
         columns=(*units,),
@@ -169,7 +170,8 @@ def _columns(path: Path) -> tuple[dict[str, cells.Column], str | None]:
 def instants_of(column: cells.Column, timezone: str | None) -> pd.DatetimeIndex:
     """[row]: the hour that each stamp begins, in UTC."""
     times = read_times(column, ReadOptions(timezone=timezone))
-    clock, is_local = pd.to_datetime(times.clock_s, unit="s"), times.offset_s >= NO_OFFSET
+    clock = pd.to_datetime(times.clock_s, unit="s")
+    is_local = times.offset_s >= NO_OFFSET
     local = clock.tz_localize(find_zone(timezone or "UTC"), "NaT", "NaT").tz_convert("UTC")
     stated = clock - pd.to_timedelta(times.offset_s * ~is_local, unit="s")
     instants = stated.tz_localize("UTC").where(~is_local, local)

@@ -75,13 +75,14 @@ def _scorer(
         factor = principal_factor(model.correlation)
         return lambda count: normal_scores(factor, count, rng, sampling)
     steps, width = model.forecast.shape
-    own, further = 1 + len(copula.scores), width - copula.scores.shape[2]
-    identity = np.eye(own + steps * further)
+    real_width = 1 + len(copula.scores)
+    further = width - copula.scores.shape[2]
+    identity = np.eye(real_width + steps * further)
 
     def scores_for(count: int) -> NDArray:
         normals = normal_scores(identity, count, rng, sampling)
-        independent = normals[:, own:].reshape(count, steps, further)
-        return np.concatenate([copula.scores_for(normals[:, :own]), independent], axis=2)
+        independent = normals[:, real_width:].reshape(count, steps, further)
+        return np.concatenate([copula.scores_for(normals[:, :real_width]), independent], axis=2)
 
     return scores_for
 

@@ -236,7 +236,8 @@ def _local_median(days: Array) -> Array:
     none = np.full((len(days), MAX_SPIKE_H), np.nan)
     evening = np.vstack([none[:1], days[:-1, -MAX_SPIKE_H:]])
     windows = sliding_window_view(np.hstack([evening, days, none]), 2 * MAX_SPIKE_H + 1, axis=1)
-    ordered, count = np.sort(windows), np.isfinite(windows).sum(axis=-1, keepdims=True)
+    ordered = np.sort(windows)
+    count = np.isfinite(windows).sum(axis=-1, keepdims=True)
     middle = (np.take_along_axis(ordered, i, axis=-1) for i in ((count - 1) // 2, count // 2))
     return np.where(count > MAX_SPIKE_H, sum(middle) / 2, np.nan)[..., 0]
 

@@ -42,10 +42,8 @@ def split_days(history: History, held_out_share: float) -> tuple[np.ndarray, np.
 
 def only_days(history: History, starts: np.ndarray) -> History:
     """The history with all other days unknown."""
-    actual, hours = (
-        np.full(history.actual.shape, np.nan),
-        starts[:, None] + np.arange(history.steps),
-    )
+    actual = np.full(history.actual.shape, np.nan)
+    hours = starts[:, None] + np.arange(history.steps)
     actual[hours] = history.actual[hours]
     return replace(history, actual=actual)
 

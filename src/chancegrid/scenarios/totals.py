@@ -64,9 +64,10 @@ def study_totals(history: History, grid: Grid | None, placement: Placement | Non
         for farm in farms.values()
     ]
     placed += [
-        (column, capacity_mw(grid, each), area_of[each.bus])
-        for each in grid.renewables
-        if each.kind not in placement.farms and (column := Column(each.kind, each.name)) in columns
+        (column, capacity_mw(grid, plant), area_of[plant.bus])
+        for plant in grid.renewables
+        if plant.kind not in placement.farms
+        and (column := Column(plant.kind, plant.name)) in columns
     ]
     load_scale = placement.adjust.load_scale
     peaks_mw = {

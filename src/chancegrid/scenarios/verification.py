@@ -15,7 +15,8 @@ from chancegrid.scenarios.totals import Totals, sums_of
 TAILS = {"below 1%": 0.01, "below 5%": 0.05, "above 95%": 0.95, "above 99%": 0.99}
 PERCENTILES = np.arange(1, 100) / 100
 BINS = 20
-EACH_SITE, ALL_DAYS = "each site", "all"
+EACH_SITE = "each site"
+ALL_DAYS = "all"
 # The variogram score pairs each value with the same site this many hours on, and the next site.
 VARIOGRAM_LAGS_H = (1, 3, 6)
 JOINT_SCORE_SAMPLES = 100
@@ -25,7 +26,8 @@ class Verification:
     """Of one model. Nothing of a day is kept but a few sums."""
 
     def __init__(self, columns: tuple[Column, ...], totals: Totals) -> None:
-        self._names, self._totals = [*totals, EACH_SITE], np.array(list(totals.values()))
+        self._names = [*totals, EACH_SITE]
+        self._totals = np.array(list(totals.values()))
         self._variables = np.array([column.variable for column in columns])
         self._dates: list[datetime.date] = []
         self._misses: list[Array] = []
@@ -36,7 +38,8 @@ class Verification:
 
     def add(self, date: datetime.date, sample: NDArray, actual: Array) -> None:
         """Scenarios [scenario, step, column], and what came true."""
-        sites, real = ordered(sample), actual.astype(np.float32)
+        sites = ordered(sample)
+        real = actual.astype(np.float32)
         totals = ordered(sample @ self._totals.T)
         sums = sums_of(real, self._totals).astype(np.float32)
         pairs = [*zip(totals.swapaxes(0, 1), sums.T, strict=True), (sites, real)]
@@ -44,27 +47,32 @@ class Verification:
         self._misses.append(np.stack([_tail_counts(*pair) for pair in pairs], axis=1))
         self._ranks += [self._rank_counts(*pair) for pair in pairs]
         for variable in dict.fromkeys(self._variables.tolist()):
-            own = self._variables == variable
-            if np.isfinite(real[:, own]).all():
-                found = _scores(sample[:JOINT_SCORE_SAMPLES, :, own], sites[:, own], real[:, own])
+            is_member = self._variables == variable
+            if np.isfinite(real[:, is_member]).all():
+                found = _scores(
+                    sample[:JOINT_SCORE_SAMPLES, :, is_member],
+                    sites[:, is_member],
+                    real[:, is_member],
+                )
                 self._scores[variable].append(found)
 
     def tails(self) -> pd.DataFrame:
         """The share of hours beyond each quantile, in all and by month, with a 95% interval."""
-        counts, months = np.array(self._misses), np.array([f"{d:%Y-%m}" for d in self._dates])
-        misses, hours = counts[:, 0], counts[:, 1]
+        counts = np.array(self._misses)
+        months = np.array([f"{d:%Y-%m}" for d in self._dates])
+        misses = counts[:, 0]
+        hours = counts[:, 1]
         rates = misses.sum(axis=0) / hours.sum(axis=0).clip(1)
         # A day's hours miss together, so they count for fewer than they are.
         spread = ((misses - rates * hours) ** 2).sum(axis=0)
         independent = rates * (1 - rates) * hours.sum(axis=0)
         bunching = np.where(independent > 0, spread / independent.clip(1e-12), hours.max(axis=0))
-        index, parts = (
-            pd.MultiIndex.from_product([self._names, TAILS], names=["series", "tail"]),
-            {},
-        )
+        index = pd.MultiIndex.from_product([self._names, TAILS], names=["series", "tail"])
+        parts = {}
         for month in (ALL_DAYS, *dict.fromkeys(months.tolist())):
             missed, count = counts[(months == month) | (month == ALL_DAYS)].sum(axis=0)
-            size, rate = (count / bunching.clip(1)).clip(1e-9), missed / count.clip(1)
+            size = (count / bunching.clip(1)).clip(1e-9)
+            rate = missed / count.clip(1)
             lower, upper = proportion_confint(rate * size, size, method="wilson")
             figures = {"hours": count.astype(int), "rate": rate, "lower": lower, "upper": upper}
             parts[month] = pd.DataFrame({k: v.ravel() for k, v in figures.items()}, index)
@@ -89,8 +97,10 @@ class Verification:
 
     def _rank_counts(self, drawn: NDArray, real: NDArray) -> NDArray:
         counts = np.isfinite(real) & (drawn[..., 0] < drawn[..., -1])
-        drawn, real = drawn[counts], real[counts][:, None]
-        below, tied = (drawn < real).sum(axis=1), (drawn == real).sum(axis=1)
+        drawn = drawn[counts]
+        real = real[counts][:, None]
+        below = (drawn < real).sum(axis=1)
+        tied = (drawn == real).sum(axis=1)
         # A value with a probability of its own, such as zero, falls anywhere within it.
         levels = (below + self._rng.random(len(real)) * (tied + 1)) / (drawn.shape[1] + 1)
         return np.bincount((levels * BINS).astype(int), minlength=BINS)
@@ -112,7 +122,9 @@ def misses_of(drawn: NDArray, real: NDArray, levels: Array) -> tuple[NDArray, ND
 
     A quantile at the bound, such as no wind or the dark, cannot be missed.
     """
-    edges, real, is_low = quantiles_of(drawn, levels), real[..., None], levels < 0.5
+    edges = quantiles_of(drawn, levels)
+    real = real[..., None]
+    is_low = levels < 0.5
     counts = np.where(is_low, edges > drawn[..., :1], edges < drawn[..., -1:]) & np.isfinite(real)
     return np.where(is_low, real < edges, real > edges) & counts, counts
 
@@ -136,10 +148,13 @@ def _scores(sample: NDArray, drawn: NDArray, real: NDArray) -> dict[str, float]:
 
     def variogram(values: NDArray) -> Array:
         steps = [values[:, lag:] - values[:, :-lag] for lag in VARIOGRAM_LAGS_H]
-        parts = [np.sqrt(abs(each)).mean(axis=0).ravel() for each in (*steps, np.diff(values))]
+        parts = [
+            np.sqrt(abs(changes)).mean(axis=0).ravel() for changes in (*steps, np.diff(values))
+        ]
         return np.concatenate(parts)
 
-    ramps, gaps = abs(np.diff(sample, axis=1)), variogram(sample) - variogram(real[None])
+    ramps = abs(np.diff(sample, axis=1))
+    gaps = variogram(sample) - variogram(real[None])
     return {
         "pinball": float(pinball(quantiles_of(drawn, PERCENTILES), real).mean()),
         "energy": size(sample - real) - size(sample - np.roll(sample, 1, axis=0)) / 2,

@@ -15,7 +15,10 @@ def merge_parallel(grid: Grid) -> Grid:
     between: dict[frozenset[str], list[Line]] = {}
     for line in grid.lines_in_service:
         between.setdefault(frozenset((line.from_bus, line.to_bus)), []).append(line)
-    lines = (own[0] if len(own) == 1 else _merged(grid, own) for own in between.values())
+    lines = (
+        parallel[0] if len(parallel) == 1 else _merged(grid, parallel)
+        for parallel in between.values()
+    )
     return replace(grid, lines=tuple(lines))
 
 
@@ -42,13 +45,17 @@ def _merged(grid: Grid, circuits: Sequence[Line]) -> Line:
             f"grid {grid.name!r}: the parallel lines {list_names([c.name for c in circuits])} "
             "differ in tap, phase shift or direction, so current would circulate between them"
         )
-    own = [complex(c.resistance_pu, c.reactance_pu) or LEAST_IMPEDANCE_PU for c in circuits]
-    joint = 1 / sum(1 / impedance for impedance in own)
+    impedances_pu = [
+        complex(c.resistance_pu, c.reactance_pu) or LEAST_IMPEDANCE_PU for c in circuits
+    ]
+    joint = 1 / sum(1 / impedance for impedance in impedances_pu)
     return replace(
         circuits[0],
         name="+".join(line.name for line in circuits),
         resistance_pu=joint.real,
         reactance_pu=joint.imag,
         charging_pu=sum(line.charging_pu for line in circuits),
-        limit_mw=min(c.limit_mw * abs(z / joint) for c, z in zip(circuits, own, strict=True)),
+        limit_mw=min(
+            c.limit_mw * abs(z / joint) for c, z in zip(circuits, impedances_pu, strict=True)
+        ),
     )

@@ -25,7 +25,10 @@ def with_day_levels(grid: Grid, day: datetime.date, offset_h: int = 0) -> Grid:
     start = pd.Timestamp(day, tz="UTC") - offset_h * _HOUR
     end = start + grid.hour_count * _HOUR
     is_first_day = start - table.index[0] < pd.Timedelta(days=1)
-    stores, lacking, repeated, unaimed = [], [], [], []
+    stores = []
+    lacking = []
+    repeated = []
+    unaimed = []
     for store in grid.stores:
         levels_mwh = table.get(f"{START_LEVEL}:{store.name}", pd.Series(dtype=float))
         first_mwh = _UNKNOWN if store.is_carried else levels_mwh.get(start, _UNKNOWN)

@@ -363,7 +363,7 @@ class Grid:
         """[hour, profile]."""
         hours = self.hour_count
         return (
-            np.array([np.broadcast_to(each, hours) for each in profiles])
+            np.array([np.broadcast_to(profile, hours) for profile in profiles])
             .reshape(len(profiles), hours)
             .T
         )

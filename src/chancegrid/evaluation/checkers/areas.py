@@ -44,7 +44,8 @@ class Position:
 
 
 def read_position(checker: Checker, schedule: Schedule, ties: pd.DataFrame) -> Position:
-    grid, in_area = checker.grid, area_membership(checker.grid)
+    grid = checker.grid
+    in_area = area_membership(checker.grid)
     output = checker.kinds[UNITS].injection_mw(schedule.dispatch.power_mw[UNITS]) @ in_area
     edges = np.zeros((2, *output.shape)) - [bus.shunt_mw for bus in grid.buses] @ in_area
     for kind, checks in checker.kinds.items():
@@ -54,7 +55,8 @@ def read_position(checker: Checker, schedule: Schedule, ties: pd.DataFrame) -> P
     net_import, inward, outward = np.zeros((3, *output.shape))
     capacities = _tie_capacities_mw(grid)
     for tie in ties.itertuples():
-        sender, receiver = grid.areas.index(tie.from_area), grid.areas.index(tie.to_area)
+        sender = grid.areas.index(tie.from_area)
+        receiver = grid.areas.index(tie.to_area)
         capacity = capacities.get(frozenset((tie.from_area, tie.to_area)), 0.0)
         net_import[tie.hour - 1, [sender, receiver]] += [-tie.flow_mw, tie.flow_mw]
         outward[tie.hour - 1, sender] += capacity
@@ -66,7 +68,8 @@ def check_areas(
     checker: Checker, schedule: Schedule, ties: pd.DataFrame, cost_usd: float
 ) -> list[str]:
     """Each area balances through its ties. Only a secure schedule is held to the lines too."""
-    findings, strays = checker.check_plan(schedule, cost_usd), [*_stray_ties(checker.grid, ties)]
+    findings = checker.check_plan(schedule, cost_usd)
+    strays = [*_stray_ties(checker.grid, ties)]
     if strays or NOT_A_NUMBER in findings:
         return findings + strays
     injection_mw = checker.injection_mw(schedule.dispatch, checker.forecast)
@@ -82,7 +85,8 @@ def check_areas(
 
 
 def _stray_ties(grid: Grid, ties: pd.DataFrame) -> Iterator[str]:
-    capacities, hours = _tie_capacities_mw(grid), range(1, len(grid.hourly_demand_mw) + 1)
+    capacities = _tie_capacities_mw(grid)
+    hours = range(1, len(grid.hourly_demand_mw) + 1)
     for tie in ties.itertuples():
         if frozenset((tie.from_area, tie.to_area)) not in capacities or tie.hour not in hours:
             yield f"{_name(tie)}: the grid has no such tie or hour"
@@ -93,7 +97,8 @@ def _name(tie: Any) -> str:
 
 
 def _check_ties(grid: Grid, ties: pd.DataFrame) -> Iterator[str]:
-    capacities, seen = _tie_capacities_mw(grid), set()
+    capacities = _tie_capacities_mw(grid)
+    seen = set()
     for tie in ties.itertuples():
         ends = frozenset((tie.from_area, tie.to_area))
         where = _name(tie)

@@ -66,7 +66,8 @@ def power_flow(grid: Grid, load_mva: NDArray[np.complex128]) -> PowerFlow:
     solved = np.ones((len(load_mw), 1))
     if model.batch_error is not None:
         solved[model.batch_error.failed_scenarios] = np.nan
-    lines, branches = grid.lines_in_service, found["generic_branch"]
+    lines = grid.lines_in_service
+    branches = found["generic_branch"]
     parents = {bus.name: bus.parent for bus in order}
     is_forward = [parents[line.to_bus] == line.from_bus for line in lines]
     sent_mva = np.where(is_forward, branches["s_from"], branches["s_to"]) / MEGA
@@ -80,7 +81,8 @@ def power_flow(grid: Grid, load_mva: NDArray[np.complex128]) -> PowerFlow:
 
 
 def _components(grid: Grid, index: dict[str, int], root: int) -> dict[Any, Any]:
-    lines, buses = grid.lines_in_service, np.arange(len(index))
+    lines = grid.lines_in_service
+    buses = np.arange(len(index))
     source_pu = grid.buses[root].source_voltage_pu
     ohms = BASE_V**2 / (grid.base_mva * MEGA)
     # Line charging is lumped at the buses, so that limits apply to the flow through the impedance.
@@ -110,7 +112,8 @@ def _components(grid: Grid, index: dict[str, int], root: int) -> dict[Any, Any]:
         "sym_load": {"node": buses, "status": 1, "type": LoadGenType.const_power},
         "source": {"node": [root], "status": 1, "u_ref": source_pu, "sk": STIFF_SOURCE_VA},
     }
-    parts, first_id = {}, 0
+    parts = {}
+    first_id = 0
     for kind, values in columns.items():
         part = parts[kind] = initialize_array("input", kind, len(next(iter(values.values()))))
         part["id"] = first_id + np.arange(len(part))

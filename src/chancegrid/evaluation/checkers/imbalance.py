@@ -19,9 +19,11 @@ class Imbalance(NamedTuple):
 
 
 def measure_imbalance(checker: Checker, dispatch: Dispatch, scenario: Scenario) -> Imbalance:
-    islands, injection_mw = checker.power_flow.islands, checker.injection_mw(dispatch, scenario)
+    islands = checker.power_flow.islands
+    injection_mw = checker.injection_mw(dispatch, scenario)
     in_island = np.eye(islands.max() + 1)[islands]
-    shortage_mw, weights = -injection_mw @ in_island, checker.forecast.demand_mw.clip(min=0)
+    shortage_mw = -injection_mw @ in_island
+    weights = checker.forecast.demand_mw.clip(min=0)
     weights = np.where((weights @ in_island)[:, islands] > 0, weights, 1.0)
     spread_mw = shortage_mw[..., islands] * weights / (weights @ in_island)[:, islands]
     flows_mw = checker.power_flow.flows_mw(injection_mw + spread_mw)

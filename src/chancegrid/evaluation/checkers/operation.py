@@ -21,10 +21,14 @@ NOT_A_NUMBER = "a value is missing or is not a number"
 
 class Checker:
     def __init__(self, grid: Grid, is_secure: bool = False) -> None:
-        self.grid, self.is_secure, self.power_flow = grid, is_secure, DcPowerFlow(grid)
+        self.grid = grid
+        self.is_secure = is_secure
+        self.power_flow = DcPowerFlow(grid)
         kinds = (kind(grid) for kind in KINDS)
-        self.kinds = {each.kind: each for each in kinds if each.members or each.kind == UNITS}
-        available_mw = grid.by_hour([each.max_mw for each in grid.renewables])
+        self.kinds = {
+            checks.kind: checks for checks in kinds if checks.members or checks.kind == UNITS
+        }
+        available_mw = grid.by_hour([checks.max_mw for checks in grid.renewables])
         self.forecast = Scenario(grid.hourly_demand_mw, available_mw)
 
     def check_schedule(self, schedule: Schedule, cost_usd: float) -> list[str]:
@@ -85,7 +89,8 @@ class Checker:
                 replace(self._use(schedule, dispatch, scenario, kind), is_out=is_out)
             )
             if kind in schedule.bands_mw:
-                (floor_mw, ceiling_mw), power_mw = schedule.bands_mw[kind], dispatch.power_mw[kind]
+                (floor_mw, ceiling_mw) = schedule.bands_mw[kind]
+                power_mw = dispatch.power_mw[kind]
                 beyond_mw = np.maximum(floor_mw - power_mw, power_mw - ceiling_mw)
                 findings += checks.flag(beyond_mw, "leaves its reserve")
         return findings
@@ -98,7 +103,8 @@ class Checker:
 
     def check_balance(self, injection_mw: Array, by_area: bool = False) -> Iterator[str]:
         """In each island, or else in each area."""
-        fault, islands = "supply and demand differ", self.power_flow.islands
+        fault = "supply and demand differ"
+        islands = self.power_flow.islands
         injection_mw = np.nan_to_num(injection_mw, nan=1e30)
         if by_area:
             surplus_mw = injection_mw @ area_membership(self.grid)
@@ -112,12 +118,12 @@ class Checker:
     def injection_mw(self, dispatch: Dispatch, scenario: Scenario) -> Array:
         """[..., hour, bus], net of demand and shunts."""
         drawn_mw = scenario.demand_mw + [bus.shunt_mw for bus in self.grid.buses]
-        supplied = (each.injection_mw(dispatch.power_mw[k]) for k, each in self.kinds.items())
+        supplied = (checks.injection_mw(dispatch.power_mw[k]) for k, checks in self.kinds.items())
         return sum(supplied, -drawn_mw)
 
     def cost_usd(self, is_on: Array, dispatch: Dispatch) -> Array:
         """[...]."""
-        costs = (each.cost_usd(dispatch.power_mw[k], is_on) for k, each in self.kinds.items())
+        costs = (checks.cost_usd(dispatch.power_mw[k], is_on) for k, checks in self.kinds.items())
         return sum(costs, reserve_cost_usd(self.grid, self.kinds, dispatch))
 
     def _use(self, schedule: Schedule, dispatch: Dispatch, scenario: Scenario, kind: str) -> Use:

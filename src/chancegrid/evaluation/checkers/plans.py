@@ -90,19 +90,20 @@ def plan_cost_usd(design: Design, plan: pd.DataFrame) -> tuple[float, float]:
     """The capital that the plan takes, and its cost in the objective, with maintenance."""
     all_capital_usd = total_usd = 0.0
     for row in plan.itertuples():
-        own = _candidates(design)[row.kind][row.candidate]
+        candidate = _candidates(design)[row.kind][row.candidate]
         if row.kind == "reinforcement":
-            capital_usd, upkeep_usd = own.investment_usd, 0.0
+            capital_usd = candidate.investment_usd
+            upkeep_usd = 0.0
         else:
             mw = row.power_mw if row.kind == "storage" else row.size_mw
-            capital_usd = own.setup_usd_at.get(row.bus, own.setup_usd)
-            capital_usd += own.investment_usd_per_mw * mw
-            upkeep_usd = own.maintenance_usd_per_mw * mw
+            capital_usd = candidate.setup_usd_at.get(row.bus, candidate.setup_usd)
+            capital_usd += candidate.investment_usd_per_mw * mw
+            upkeep_usd = candidate.maintenance_usd_per_mw * mw
         if row.kind == "storage":
-            capital_usd += own.investment_usd_per_mwh * row.size_mwh
-            upkeep_usd += own.maintenance_usd_per_mwh * row.size_mwh
+            capital_usd += candidate.investment_usd_per_mwh * row.size_mwh
+            upkeep_usd += candidate.maintenance_usd_per_mwh * row.size_mwh
         all_capital_usd += capital_usd
-        total_usd += capital_usd / _present_worth(design, own) + design.periods * upkeep_usd
+        total_usd += capital_usd / _present_worth(design, candidate) + design.periods * upkeep_usd
     return all_capital_usd, total_usd
 
 
@@ -110,7 +111,9 @@ def operating_costs_usd(
     design: Design, points: Setpoints, stores: Sequence[BuiltStore]
 ) -> dict[str, Array]:
     """Each kind of cost, by scenario."""
-    prices, storage, units = design.prices, design.storage, design.dispatchable.values()
+    prices = design.prices
+    storage = design.storage
+    units = design.dispatchable.values()
     efficiency = _efficiencies(design, stores)
     stored_losses = (points.charge_mw + points.discharge_mw / efficiency) @ (1 - efficiency)
     emitted_kg = points.dispatchable_mw @ [unit.emission_kg_per_mwh for unit in units]
@@ -135,7 +138,8 @@ def demand_mva(
     design: Design, grid: Grid, points: Setpoints, load_mva: Powers, stores: Sequence[BuiltStore]
 ) -> Powers:
     """Each bus's net draw from the feeder. At the substation's, a surplus leaves the feeder."""
-    units, sources = list(design.dispatchable.values()), list(design.reactive.values())
+    units = list(design.dispatchable.values())
+    sources = list(design.reactive.values())
     supply_mw = points.renewable_mw + points.shed_mw - _spilled_mw(grid, points)
     supply_mw += sum_by_bus(grid, stores, points.discharge_mw - points.charge_mw)
     supply_mw += sum_by_bus(grid, units, points.dispatchable_mw)
@@ -146,7 +150,8 @@ def demand_mva(
 def stored_mwh(design: Design, points: Setpoints, stores: Sequence[BuiltStore]) -> Array:
     """Each store's level after each period. A day starts with the least that it needs."""
     # Only the net flow counts, so charging and discharging at once hides no surplus.
-    efficiency, net_mw = _efficiencies(design, stores), points.charge_mw - points.discharge_mw
+    efficiency = _efficiencies(design, stores)
+    net_mw = points.charge_mw - points.discharge_mw
     gained_mwh = np.where(net_mw > 0, net_mw * efficiency, net_mw / efficiency).cumsum(axis=1)
     if design.is_hourly:
         return gained_mwh - gained_mwh.min(axis=1, keepdims=True).clip(max=0)
@@ -162,9 +167,11 @@ def confirm(
     stores: Sequence[BuiltStore],
 ) -> tuple[NDArray[np.bool_], PowerFlow]:
     """Which scenarios the set points serve in full, within every limit, in a true power flow."""
-    units, sources = list(design.dispatchable.values()), list(design.reactive.values())
+    units = list(design.dispatchable.values())
+    sources = list(design.reactive.values())
     flow = power_flow(grid, demand_mva(design, grid, points, load_mva, stores))
-    net_mw, efficiency = points.charge_mw - points.discharge_mw, _efficiencies(design, stores)
+    net_mw = points.charge_mw - points.discharge_mw
+    efficiency = _efficiencies(design, stores)
     excesses = [
         (abs(points.shed_mw) + abs(points.shed_mvar) + abs(_spilled_mw(grid, points))).sum(axis=2),
         -points.charge_mw,
@@ -181,7 +188,7 @@ def confirm(
     if design.is_hourly:  # A store ends the day as it began.
         excesses.append(abs(np.minimum(net_mw * efficiency, net_mw / efficiency).sum(axis=1)))
     passes = [excess <= TOLERANCE_MW for excess in excesses] + [flow.is_within_limits(grid)]
-    return np.hstack([each.reshape(len(net_mw), -1) for each in passes]).min(axis=1), flow
+    return np.hstack([one_pass.reshape(len(net_mw), -1) for one_pass in passes]).min(axis=1), flow
 
 
 def check_imports(
@@ -205,7 +212,8 @@ def _candidates(design: Design) -> dict[str, Any]:
 
 def _present_worth(design: Design, candidate: Investment) -> float:
     """Of one dollar at the end of each year of its life. A weekly study pays all at once."""
-    years, rate = candidate.lifetime_years, design.discount_rate
+    years = candidate.lifetime_years
+    rate = design.discount_rate
     if years is None:
         return 1.0
     return float(-np.expm1(-years * np.log1p(rate)) / rate) if rate else years

@@ -16,10 +16,10 @@ def held_mw(grid: Grid, dispatch: Dispatch, kind: str, direction: str, is_on: Ar
     if kind not in dispatch.reserve_mw:
         return np.zeros(dispatch.power_mw[kind].shape)
     products = grid.reserve_products
-    counts = np.array([each.direction == direction for each in products])
+    counts = np.array([product.direction == direction for product in products])
     if kind != UNITS:
         return dispatch.reserve_mw[kind] @ counts
-    counts &= [each.ramp_use == "plain" or direction == "down" for each in products]
+    counts &= [product.ramp_use == "plain" or direction == "down" for product in products]
     return dispatch.reserve_mw[kind] @ counts * (is_on > 0.5)
 
 
@@ -42,7 +42,7 @@ def shortfall_mw(grid: Grid, dispatch: Dispatch) -> Array:
 
 def reserve_cost_usd(grid: Grid, kinds: Mapping[str, Checks], dispatch: Dispatch) -> Array:
     """[...]: of the offers, and of the shortfalls that have a price."""
-    prices = np.array([each.shortfall_usd_per_mw or 0.0 for each in grid.reserve_products])
+    prices = np.array([product.shortfall_usd_per_mw or 0.0 for product in grid.reserve_products])
     cost_usd = shortfall_mw(grid, dispatch).sum(axis=-2) @ prices
     for kind, held in dispatch.reserve_mw.items():
         cost_usd = cost_usd + (held * _terms(grid, kinds[kind], "usd_per_mw")).sum(
@@ -70,7 +70,8 @@ def check_products(
 
 
 def _check_offers(grid: Grid, checks: Checks, held_mw: Array, runs: Flags) -> Iterator[str]:
-    online_mw, offline_mw = _terms(grid, checks, "max_mw"), _terms(grid, checks, "offline_mw")
+    online_mw = _terms(grid, checks, "max_mw")
+    offline_mw = _terms(grid, checks, "offline_mw")
     for i, product in enumerate(grid.reserve_products):
         own_mw = held_mw[..., i]
         may_hold = np.array([_may_hold(grid, product, checks.kind, m) for m in checks.members])
@@ -165,7 +166,7 @@ def _terms(grid: Grid, checks: Checks, field: str) -> Array:
     """[member, product]."""
     names = [member.name for member in checks.members]
     offers = [product.offers_of(names) for product in grid.reserve_products]
-    return np.reshape([getattr(o, field) for own in offers for o in own], (-1, len(names))).T
+    return np.reshape([getattr(o, field) for offer in offers for o in offer], (-1, len(names))).T
 
 
 def _may_hold(grid: Grid, product: ReserveProduct, kind: str, member: object) -> bool:

@@ -61,11 +61,17 @@ def validate(
     baseline: Result | None = None,
 ) -> Result:
     """`baseline` is the deterministic schedule's result on the same test sample."""
-    replications = [each for group in groups for each in group]
-    seconds = sum(each.seconds for each in replications) + (pilot.own.seconds if baseline else 0)
+    replications = [replication for group in groups for replication in group]
+    seconds = sum(replication.seconds for replication in replications) + (
+        pilot.own.seconds if baseline else 0
+    )
     wind_limit = {"highest_wind_use_share": pilot.wind_limit.wind_use}
     if decision is None:
-        statuses = {each.sampled.status for each in replications if not each.is_bound_only}
+        statuses = {
+            replication.sampled.status
+            for replication in replications
+            if not replication.is_bound_only
+        }
         if statuses == {Status.INFEASIBLE}:
             outcome = Outcome(Status.INFEASIBLE, seconds=seconds)
             return Result(outcome, metrics=wind_limit, warnings=pilot.wind_limit.causes)
@@ -73,7 +79,7 @@ def validate(
 
     result = _test(case, decision, test, held_out)
     metrics = result.metrics | wind_limit
-    costs_usd = [each.sampled.objective for each in replications]
+    costs_usd = [replication.sampled.objective for replication in replications]
     if sampled := [cost for cost in costs_usd if cost is not None]:
         metrics["sampled_cost_usd"] = float(np.mean(sampled))
     result = replace(
@@ -101,7 +107,8 @@ def _with(result: Result, metrics: dict[str, float], notes: list[str]) -> Result
 
 def _test(case: Case, decision: Choice, test: Sample, held_out: Sample) -> Result:
     """All that the decision's own days show. Its objective is an upper bound on its cost."""
-    terms, subproblem = case.terms, Subproblem(case)
+    terms = case.terms
+    subproblem = Subproblem(case)
     days = _run_days(subproblem, decision, test)
     history = _run_days(subproblem, decision, held_out).holds if len(held_out) else None
     target = terms.reliability if terms.chance_constraint else 0.0
@@ -141,13 +148,12 @@ def _run_days(subproblem: Subproblem, decision: Choice, sample: Sample) -> OutOf
 
 
 def _run_batch(subproblem: Subproblem, decision: Choice, sample: Sample) -> tuple[NDArray, ...]:
-    system, prices, first = (
-        subproblem.case.system,
-        subproblem.case.terms.imbalance,
-        decision.commitment,
-    )
+    system = subproblem.case.system
+    prices = subproblem.case.terms.imbalance
+    first = decision.commitment
     supplies_mw, claimed_usd = follow_rule(subproblem, first.values(system), decision.rule, sample)
-    checker, scenario = Checker(system.grid, system.is_secure), system.scenario(sample.values)
+    checker = Checker(system.grid, system.is_secure)
+    scenario = system.scenario(sample.values)
     dispatch = subproblem.as_dispatch(supplies_mw)
     raise_on(
         checker.check_resources(
@@ -183,7 +189,9 @@ def _with_bounds(
     result: Result, groups: list[list[Replication]], risk: float, sample_count: int, gap: float
 ) -> Result:
     upper_usd = result.outcome.objective
-    lower_usd = lagrangian_bound([each.lagrangian_bound_usd for group in groups for each in group])
+    lower_usd = lagrangian_bound(
+        [replication.lagrangian_bound_usd for group in groups for replication in group]
+    )
     warnings: list[str] = []
     notes = ["The cost is an upper bound on this decision's expected cost, with 95% confidence."]
     if lower_usd is None or upper_usd is None:
@@ -199,7 +207,9 @@ def _with_bounds(
             "the gap holds with 90%."
         )
     published_usd, note = published_bound(
-        [[each.published_bound_usd for each in group] for group in groups], risk, sample_count
+        [[replication.published_bound_usd for replication in group] for group in groups],
+        risk,
+        sample_count,
     )
     outcome = judge(upper_usd, lower_usd, gap, result.outcome.seconds)
     if warnings or result.certified is False:
@@ -215,7 +225,9 @@ def _expected_values(
     case: Case, decision: Choice, days: OutOfSample, most_lost_mwh: float
 ) -> tuple[dict[str, float], list[str]]:
     """Wind use and lost load with their bounds, and the limits that those do not prove."""
-    terms, risk, warnings = case.terms, RISK / case.terms.promise_count, []
+    terms = case.terms
+    risk = RISK / case.terms.promise_count
+    warnings = []
     luck_mwh = days.available_mwh[:, case.wind].sum(axis=1) - case.expected_wind_mwh
     used = mean_of(days.used_mwh[:, case.wind].sum(axis=1), luck_mwh)
     offered_mwh = max(case.expected_wind_mwh, 1e-9)
@@ -305,7 +317,7 @@ def _tables(
             cvar_threshold_mwh=decision.commitment.threshold_mwh,
         ),
         "farms": pd.DataFrame(
-            [(each.name, each.bus, each.capacity_mw) for each in farms],
+            [(farm.name, farm.bus, farm.capacity_mw) for farm in farms],
             columns=["farm", "bus", "capacity_mw"],
         ).assign(
             offered_mwh=offered_mwh,
@@ -323,14 +335,16 @@ def _replication_table(groups: list[list[Replication]]) -> pd.DataFrame:
         {
             "group": s,
             "replication": m,
-            "status": "bound-only" if each.is_bound_only else str(each.sampled.status),
-            "sampled_cost_usd": each.sampled.objective,
-            "gap": each.sampled.gap,
-            "passes_tuning": bool(each.candidate and each.candidate.passes),
-            "published_bound_usd": each.published_bound_usd,
-            "lagrangian_bound_usd": each.lagrangian_bound_usd,
-            "seconds": round(each.seconds, 2),
+            "status": "bound-only"
+            if replication.is_bound_only
+            else str(replication.sampled.status),
+            "sampled_cost_usd": replication.sampled.objective,
+            "gap": replication.sampled.gap,
+            "passes_tuning": bool(replication.candidate and replication.candidate.passes),
+            "published_bound_usd": replication.published_bound_usd,
+            "lagrangian_bound_usd": replication.lagrangian_bound_usd,
+            "seconds": round(replication.seconds, 2),
         }
         for s, group in enumerate(groups, start=1)
-        for m, each in enumerate(group, start=1)
+        for m, replication in enumerate(group, start=1)
     )

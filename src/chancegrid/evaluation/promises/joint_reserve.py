@@ -88,7 +88,8 @@ def validate(
 
 
 def check(areas: Areas, decision: Decision) -> None:
-    schedule, cost_usd = decision.schedule, decision.outcome.objective
+    schedule = decision.schedule
+    cost_usd = decision.outcome.objective
     assert schedule is not None
     assert cost_usd is not None
     checker = Checker(areas.system.grid, areas.system.is_secure)
@@ -121,12 +122,14 @@ def _promise(areas: Areas) -> str:
 
 def _ties_in_use(areas: Areas, schedule: Schedule) -> pd.DataFrame:
     """The net flow on the lines between each two areas, at the forecast."""
-    grid, rows = areas.system.grid, []
+    grid = areas.system.grid
+    rows = []
     area_of = {bus.name: areas.names.index(bus.area) for bus in grid.buses}
     ends = [(area_of[line.from_bus], area_of[line.to_bus]) for line in grid.lines_in_service]
     flows_mw = areas.system.network.line_flows_mw(injection_mw(areas.system, schedule))
     for tie in areas.ties:
-        pair, names = (tie.first, tie.second), (areas.names[tie.first], areas.names[tie.second])
+        pair = (tie.first, tie.second)
+        names = (areas.names[tie.first], areas.names[tie.second])
         for hour, mw in enumerate(flows_mw @ [(e == pair) - (e == pair[::-1]) for e in ends], 1):
             rows.append((*names[:: 1 if mw >= 0 else -1], hour, round(abs(mw), 6), tie.capacity_mw))
     return pd.DataFrame(rows, columns=TIE_COLUMNS)
@@ -148,7 +151,8 @@ def redispatch(
     for hour in np.flatnonzero(needs_help.any(axis=0)).tolist():
         model = _hour_model(areas, ties[ties["hour"] == hour + 1])
         program = compile_model(model)
-        highs, rows = Highs(program), program.find(model.balance.values())
+        highs = Highs(program)
+        rows = program.find(model.balance.values())
         columns = program.find(model.power_mw.values()).reshape(3, -1)
         for n in np.flatnonzero(needs_help[:, hour]):
             highs.set_bounds(columns[0], position.lowest[hour], highest_mw[n, hour])
@@ -160,17 +164,16 @@ def redispatch(
 
 def _hour_model(areas: Areas, ties: pd.DataFrame) -> pyo.ConcreteModel:
     """Each area's supply, lost load and surplus, and more or less flow on each tie."""
-    model, network = pyo.ConcreteModel(), Network.of_areas(areas.system.grid)
+    model = pyo.ConcreteModel()
+    network = Network.of_areas(areas.system.grid)
     at_area = np.eye(len(network.in_node))[network.in_node.argmax(axis=0)]
     ends = [at_area[[*map(areas.names.index, ties[end])]] for end in ("to_area", "from_area")]
     room_mw = np.r_[ties["capacity_mw"] - ties["flow_mw"], ties["flow_mw"]].clip(min=0)
     model.power_mw = pyo.Var(range(3), range(len(at_area)), bounds=(0, None))
     model.moved_mw = pyo.Var(range(len(room_mw)), bounds=lambda _, i: (0, float(room_mw[i])))
     placement = np.vstack([at_area, at_area, -at_area, ends[0] - ends[1], ends[1] - ends[0]])
-    terms, none = (
-        [*model.power_mw.values(), *model.moved_mw.values()],
-        np.zeros((1, 1, len(at_area.T))),
-    )
+    terms = [*model.power_mw.values(), *model.moved_mw.values()]
+    none = np.zeros((1, 1, len(at_area.T)))
     injections = Injections({0: terms}, sparse.csr_array(placement), none[:, :0], none[0])
     add_balance(model, network, injections, explains=False)
     harm = sum(model.power_mw[1, :]) + sum(model.power_mw[2, :])
@@ -215,15 +218,15 @@ def reliability_table(
 
 
 def _area_table(areas: Areas, schedule: Schedule, ties: pd.DataFrame, test: Sample) -> pd.DataFrame:
-    grid, (load_mw, available_mw, floor_mw) = areas.system.grid, areas.at_forecast
-    position, values = (
-        read_position(Checker(grid), schedule, ties),
-        test.values[:REDISPATCH_SAMPLES],
-    )
+    grid = areas.system.grid
+    (load_mw, available_mw, floor_mw) = areas.at_forecast
+    position = read_position(Checker(grid), schedule, ties)
+    values = test.values[:REDISPATCH_SAMPLES]
     if areas.rule == TIES:
         lost, surplus = np.mean(redispatch(areas, position, ties, values), axis=1)
     else:
-        net_mw, plain = position.net_import, Deliverability(areas.system, 0.0)
+        net_mw = position.net_import
+        plain = Deliverability(areas.system, 0.0)
         position = replace(position, import_capacity=net_mw, export_capacity=-net_mw)
         found = [
             plain.shortfalls_mw(k, schedule.bands_mw, values[:, k[1]]).mean(0)
@@ -254,11 +257,12 @@ def _cost_evidence(
     cost_usd = decision.outcome.objective or 0.0
     if relaxation and relaxation.bound is not None:
         metrics["joint_bound_usd"] = relaxation.bound
-        part, basis = "cut of the network", ", at the tune sample's quantiles,"
+        part = "cut of the network"
+        basis = ", at the tune sample's quantiles,"
         if areas.rule == TIES:
-            part, basis = (
-                "area",
-                ", at quantiles that are integrated numerically," * (not areas.has_exact_quantiles),
+            part = "area"
+            basis = ", at quantiles that are integrated numerically," * (
+                not areas.has_exact_quantiles
             )
         notes.append(
             f"The gap refers to the MILP over the boundary points. Holding each {part} to the "

@@ -54,7 +54,9 @@ def validate(
     schedule = decision.schedule
     if not isinstance(schedule, PricedSchedule) or band is None or outcome.objective is None:
         return Result(outcome, warnings=decision.warnings)
-    system, box, is_priced = case.system, case.box, case.terms.violations == "priced"
+    system = case.system
+    box = case.box
+    is_priced = case.terms.violations == "priced"
     cost_usd = outcome.objective - is_priced * decision.figures["worst_bound"]
     held_mw = np.diff(schedule.bands_mw[UNITS], axis=0)[0].sum(axis=0)
     reserve_usd = case.terms.reserve_price_share * held_mw @ [*map(_top_slope, system.grid.units)]
@@ -62,11 +64,10 @@ def validate(
         Checker(system.grid, system.is_secure).check_schedule(schedule, cost_usd - reserve_usd)
     )
     tables = study_tables(system, schedule) | overview_tables(system, schedule, test.values)
-    watch, rng = LineWatch(case.system.network), stream(seed, "box")
-    weights, worst_mw = (
-        case.prices if is_priced else MEGAWATT_HOURS,
-        box.at(decision.tables["worst_signs"].to_numpy()),
-    )
+    watch = LineWatch(case.system.network)
+    rng = stream(seed, "box")
+    weights = case.prices if is_priced else MEGAWATT_HOURS
+    worst_mw = box.at(decision.tables["worst_signs"].to_numpy())
     # The box is run at the weights that it was solved for, so that it compares with the worst case.
     run = Subproblem(case, weights, watch)
     in_box = _redispatch(run, schedule, np.r_[worst_mw[None], _draw(box, box_samples, rng)])
@@ -77,7 +78,8 @@ def validate(
     run = Subproblem(case, MEGAWATT_HOURS, watch, by_plant=True)
     for name, sample in (("test", test), ("history", held_out)):
         harm[name] = _redispatch(run, schedule, sample.values).sum(axis=1)
-    worst, harm["box"] = in_box[0], in_box[1:].sum(axis=1)
+    worst = in_box[0]
+    harm["box"] = in_box[1:].sum(axis=1)
     highest = (in_box.sum(axis=1) @ weights).max()
     raise_on(_contradictions(decision, band, highest, harm["band"], weights))
 
@@ -151,7 +153,8 @@ def _history_evidence(band: UncertaintySet, winds_mw: Array) -> tuple[dict[str, 
         return {}, []
     moved_mw = winds_mw - band.forecast_mw
     inside = (moved_mw <= band.up_mw + EDGE_MW) & (-moved_mw <= band.down_mw + EDGE_MW)
-    values, days = inside.mean(), inside.all(axis=(1, 2)).mean()
+    values = inside.mean()
+    days = inside.all(axis=(1, 2)).mean()
     return {"history_values_inside_share": values, "history_days_inside_share": days}, [
         f"Held-out wind stays in the band in {values:.1%} of farm-hours, and on {days:.1%} of "
         "whole days."
@@ -159,9 +162,10 @@ def _history_evidence(band: UncertaintySet, winds_mw: Array) -> tuple[dict[str, 
 
 
 def _widened_edges(case: Case) -> Iterator[str]:
-    box, names = case.terms.box, case.farms
-    for side, key, own in ((-1, "lower_mw", box.lower_mw), (1, "upper_mw", box.upper_mw)):
-        for name, edge_mw in own.items():
+    box = case.terms.box
+    names = case.farms
+    for side, key, stated_mw in ((-1, "lower_mw", box.lower_mw), (1, "upper_mw", box.upper_mw)):
+        for name, edge_mw in stated_mw.items():
             beyond_mw = side * (case.box.forecast_mw[:, names.index(name)] - edge_mw)
             if count := (beyond_mw > EDGE_MW).sum():
                 hours = f"{count} of {len(edge_mw)} hours"
@@ -180,12 +184,15 @@ def _draw(box: UncertaintySet, count: int, rng: np.random.Generator) -> Array:
 
 def _redispatch(run: Subproblem, schedule: PricedSchedule, scenarios: np.ndarray) -> Array:
     """[scenario, hour, kind], as the independent checker counts them."""
-    case, system, harm = run.case, run.system, [np.zeros((0, scenarios.shape[1], len(KINDS)))]
+    case = run.case
+    system = run.system
+    harm = [np.zeros((0, scenarios.shape[1], len(KINDS)))]
     checker = Checker(system.grid, system.is_secure)
     for start in range(0, len(scenarios), BATCH):
         batch = scenarios[start : start + BATCH]
         sources_mw = np.array([run.run(schedule, values).sources_mw for values in batch])
-        dispatch, scenario = Dispatch(system.split(sources_mw)), system.scenario(batch)
+        dispatch = Dispatch(system.split(sources_mw))
+        scenario = system.scenario(batch)
         injected_mw = sources_mw[:, :, system.placement.shape[0] :].clip(min=0)
         raise_on(checker.check_resources(schedule, dispatch, scenario))
         net_mw = checker.injection_mw(dispatch, scenario) + injected_mw @ case.injection_placement

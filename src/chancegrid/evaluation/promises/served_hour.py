@@ -148,7 +148,7 @@ def compare(
         words.append(f"On the test scenarios it costs ${abs(saving_usd):,.0f} {way} than `{best}`.")
     if unchanged and cost in result.metrics and cost in unchanged.metrics:
         for key in ("total_cost_usd", "co2_t", "curtailed_mwh", "lost_load_mwh"):
-            pair = [each.metrics.get(f"simulated_{key}") for each in (result, unchanged)]
+            pair = [variant.metrics.get(f"simulated_{key}") for variant in (result, unchanged)]
             if pair != [None, None]:
                 metrics[f"change_{key}"] = (pair[0] or 0.0) - (pair[1] or 0.0)
         change_usd = metrics["change_total_cost_usd"]

@@ -17,9 +17,11 @@ def draw_outages(units: Sequence[Unit], hour_count: int, seed: int, name: str) -
             rng = stream(seed, f"outages {name} {unit.name}")
             repair_h = max(unit.repair_h, 1.0)
             service_h = max(repair_h * (1 / unit.outage_rate - 1), 1.0)
-            hour, is_broken = 0, rng.random() < unit.outage_rate
+            hour = 0
+            is_broken = rng.random() < unit.outage_rate
             while hour < hour_count:
                 spell_h = int(rng.geometric(1 / (repair_h if is_broken else service_h)))
                 is_out[hour : hour + spell_h, i] = is_broken
-                hour, is_broken = hour + spell_h, not is_broken
+                hour = hour + spell_h
+                is_broken = not is_broken
     return is_out

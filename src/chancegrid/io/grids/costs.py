@@ -73,7 +73,8 @@ def extended(
         (min_mw, points[:2], min_mw < points[0][0]),
         (max_mw, points[-2:], max_mw > points[-1][0]),
     ):
-        (left_mw, left), (right_mw, right) = ends[0], ends[-1]
+        (left_mw, left) = ends[0]
+        (right_mw, right) = ends[-1]
         if is_short and right_mw > left_mw:
             added.append((mw, left + (right - left) * (mw - left_mw) / (right_mw - left_mw)))
     return sorted({*points, *added})

@@ -82,10 +82,10 @@ def find_tables(path: Path) -> dict[str, Path]:
     folder = path if path.is_dir() else path.parent
     # Both formats have a table of reserves, so it cannot tell which this is.
     if _tables_in(folder, VERSION_1_TABLES):
-        own = _tables_in(folder, OWN_TABLES)
-        _require(folder, own, ["buses"])
-        _refuse_misspelt(own)
-        return own
+        tables = _tables_in(folder, OWN_TABLES)
+        _require(folder, tables, ["buses"])
+        _refuse_misspelt(tables)
+        return tables
     for subfolder in _RTS_SUBFOLDERS:
         if _tables_in(folder / subfolder, _RTS_NETWORK):
             rts = _tables_in(folder / subfolder, RTS_TABLES)

@@ -67,7 +67,10 @@ def table_rows(grid: Grid) -> Iterator[tuple[str, list[Row]]]:
         points = ((unit.name, *point) for unit in grid.units for point in getattr(unit, field))
         yield table, [dict(zip(REQUIRED_COLUMNS[table], point, strict=True)) for point in points]
     yield "reserves", [_row(product, "reserves") for product in grid.reserve_products]
-    yield "reserve_providers", [row for each in grid.reserve_products for row in _members(each)]
+    yield (
+        "reserve_providers",
+        [row for product in grid.reserve_products for row in _members(product)],
+    )
     if grid.series is not None:
         yield "hours", _dated_rows(grid.series.forecast)
         yield "actuals", _dated_rows(_actuals(grid.series).dropna(how="all"))

@@ -69,7 +69,9 @@ def hourly_means(tracks: Sequence[Track], notes: Notes) -> tuple[np.ndarray, np.
     """Give the hours since 1970 of which at least half is known, and their means."""
     rows = Rows(tracks)
     kept = _without_overlaps(rows, notes)
-    start_s, length_s, values = rows.start_s[kept], rows.length_s[kept], rows.values[kept]
+    start_s = rows.start_s[kept]
+    length_s = rows.length_s[kept]
+    values = rows.values[kept]
     hours, means, covered_s = period_means(start_s, length_s, values, HOUR_S)
     is_enough = covered_s >= MIN_COVERED_S
     actions = {
@@ -99,7 +101,8 @@ def _without_overlaps(rows: Rows, notes: Notes) -> np.ndarray:
         False, (np.diff(rows.start_s[order]) == 0) & (np.diff(rows.length_s[order]) == 0)
     )
     if len(copies := np.flatnonzero(is_copy)):
-        earlier, later = order[copies - 1], order[copies]
+        earlier = order[copies - 1]
+        later = order[copies]
         rows.check_equal(earlier, later, rows.values[later], SAME_STEP_TOLERANCE)
         order = order[~is_copy]
     reach_s = np.maximum.accumulate(rows.start_s[order] + rows.length_s[order])

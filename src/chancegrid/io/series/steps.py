@@ -18,7 +18,9 @@ _USUAL_STEPS_S = (60, 300, 600, 900, 1800, HOUR_S)
 _MIN_REGULAR = 0.75
 _SPARSE_S = 6 * HOUR_S
 # Equal gaps in a row that make a new step. Longer gaps need more, as absent rows cause them too.
-_SHORTER_RUN, _LONGER_RUN, _OUTER_RUN = 3, 12, 2
+_SHORTER_RUN = 3
+_LONGER_RUN = 12
+_OUTER_RUN = 2
 
 
 @dataclass(frozen=True)
@@ -131,7 +133,8 @@ def _steps(edge_s: np.ndarray, usual_s: int) -> np.ndarray:
     choices_s = (*_USUAL_STEPS_S, usual_s)
     gaps_s = _rounded(gaps_s, choices_s)
     firsts = np.flatnonzero(np.diff(gaps_s, prepend=-1))
-    runs_s, counts = gaps_s[firsts], np.diff(firsts, append=len(gaps_s))
+    runs_s = gaps_s[firsts]
+    counts = np.diff(firsts, append=len(gaps_s))
     needed = np.where(runs_s > usual_s, _LONGER_RUN, _SHORTER_RUN)
     needed[[0, -1]] = needed[runs_s == usual_s] = _OUTER_RUN
     is_steady = (counts >= needed) & np.isin(runs_s, choices_s)

@@ -156,13 +156,15 @@ def _read_stamps(
     if any(has_year):
         raise stamps.error(stamps.texts[has_year.index(False)], "has no year, as others have")
     dates = pd.DatetimeIndex(stamps.spread(days).astype("datetime64[D]"))
-    months, days = dates.month.to_numpy(np.int64), dates.day.to_numpy(np.int64)
+    months = dates.month.to_numpy(np.int64)
+    days = dates.day.to_numpy(np.int64)
     return stamps, parsed, _midnights(_given_years(stamps, months, options), months, days, stamps)
 
 
 def _with_plain_intervals(column: Column) -> Column:
     """`00:00-01:00` is a time with an offset, unless every cell ends soon after it begins."""
-    texts, ends = [], set()
+    texts = []
+    ends = set()
     for text in column.texts:
         if not (match := _TIGHT_INTERVAL.fullmatch(text)):
             return column
@@ -278,7 +280,8 @@ def _settle_days(
 def _is_day_first(
     column: Column, month_led: np.ndarray, day_led: np.ndarray, is_known: bool
 ) -> bool:
-    against_month, against_day = np.isnan(month_led).sum(), np.isnan(day_led).sum()
+    against_month = np.isnan(month_led).sum()
+    against_day = np.isnan(day_led).sum()
     if against_month or against_day or np.array_equal(month_led, day_led):
         return bool(against_month > against_day)
     if is_known:

@@ -36,19 +36,20 @@ def tracks_of(readings: Readings, options: ReadOptions, notes: Notes) -> Iterato
         is_declared = channel.variable in options.forecasts
         variable = forecast_of(channel.variable) if is_declared else channel.variable
         for site, rows in _sites(channel):
-            times, values = readings.times.take(rows), channel.values[rows]
+            times = readings.times.take(rows)
+            values = channel.values[rows]
             known = ~np.isnan(values)
             if not known.any():
                 continue
             if not known.all():
                 place = f"{readings.source}, line {times.lines[known.argmin()]}"
                 notes.count(int((~known).sum()), f"{channel.variable} value", "missing", place)
-            own = _for_site(clockwork, times)
-            intervals = _intervals(times, own, given_s, readings.step_s, common_s)
+            of_site = _for_site(clockwork, times)
+            intervals = _intervals(times, of_site, given_s, readings.step_s, common_s)
             times = place_numbers(
-                replace(times, clock_s=intervals.clock_s), known, intervals.length_s, own
+                replace(times, clock_s=intervals.clock_s), known, intervals.length_s, of_site
             )
-            start_s = own.starts(times, values, intervals.length_s)
+            start_s = of_site.starts(times, values, intervals.length_s)
             if len(kept := np.flatnonzero(known & ~np.isnan(start_s))):
                 spans = intervals.apart(kept, start_s[kept].astype(int))
                 track = Track(
@@ -59,12 +60,12 @@ def tracks_of(readings: Readings, options: ReadOptions, notes: Notes) -> Iterato
                     times.lines[kept],
                     *spans,
                     values[kept],
-                    _local_clock(times, own.zone, kept),
+                    _local_clock(times, of_site.zone, kept),
                     None if times.issued_s is None else times.issued_s[kept],
                 )
                 track = _with_issues(track, notes, names_forecasts=names_forecasts)
                 if _is_energy(track) and is_running_total(track, options.running_total, notes):
-                    is_ending = own.is_ending or times.length_s is not None
+                    is_ending = of_site.is_ending or times.length_s is not None
                     track = differences(track, notes, is_ending=is_ending)
                 elif _is_energy(track):
                     _check_whole_steps(track, intervals.step_s[kept])
@@ -133,7 +134,8 @@ def _is_ending(readings: Readings, options: ReadOptions, notes: Notes) -> bool:
     edge, other = ("end", "start") if readings.is_ending else ("start", "end")
     sentence = f"a stamp is taken as the {edge} of its interval"
     sentence += f"; for the {other}, set `hour_ending` to {str(not readings.is_ending).lower()}"
-    first_s, last_s = readings.times.clock_s.min(), readings.times.clock_s.max()
+    first_s = readings.times.clock_s.min()
+    last_s = readings.times.clock_s.max()
     if not readings.is_ending and last_s % DAY_S == 0 < first_s % DAY_S <= HOUR_S:
         sentence += ". Check this: the stamps run from just after midnight to midnight, as ends do"
     notes.say(readings.source, sentence)
@@ -178,7 +180,8 @@ def _intervals(
     if times.length_s is not None:
         length_s = times.length_s.astype(np.int16)
         return Intervals(times.clock_s, length_s, length_s)
-    source, notes = clockwork.source, clockwork.notes
+    source = clockwork.source
+    notes = clockwork.notes
     # Where stamps jitter, the table's step is only that between one site and the next.
     is_telling = len(times.lines) >= _ENOUGH_STAMPS or bool((times.clock_s % 60).any())
     own_s = find_step(times.clock_s) if is_telling else None

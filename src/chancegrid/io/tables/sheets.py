@@ -65,7 +65,8 @@ def split_text(source: str, text: str, separator: str | None = None) -> Sheet:
             " save it from there as CSV or xlsx"
         )
     if declared := _SEPARATOR_LINE.match(text):
-        separator, text = separator or declared[1], text[declared.end() :]
+        separator = separator or declared[1]
+        text = text[declared.end() :]
     separator = separator or max(SEPARATORS, key=lambda candidate: _fit(text, candidate))
     return Sheet(source, list(split_lines(source, io.StringIO(text), separator)), separator)
 

@@ -170,7 +170,8 @@ class _LongText(Source):
         parsing = csv.ParseOptions(delimiter=self.sheet.separator, ignore_empty_lines=False)
         types = dict.fromkeys(names, pa.dictionary(pa.int32(), pa.string()))
         converting = csv.ConvertOptions(include_columns=names, column_types=types)
-        batches, rows = [], 0
+        batches = []
+        rows = 0
         with open_bytes(self.path) as stream:
             reader = csv.open_csv(stream, reading, parsing, converting)
             for batch in reader:
@@ -267,6 +268,7 @@ def _data_rows(
         else:
             yield from footer
             yield row
-            footer, has_data = [], True
+            footer = []
+            has_data = True
     asides += footer
     asides.sort()

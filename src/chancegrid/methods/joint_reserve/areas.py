@@ -85,15 +85,14 @@ class Areas:
         return self.need_of(direction, self.at_forecast[:, hour]) + change
 
     def need_of(self, direction: int, terms_mw: Array) -> Array:
-        load_mw, renewable_mw = terms_mw[0], terms_mw[1 + direction]
+        load_mw = terms_mw[0]
+        renewable_mw = terms_mw[1 + direction]
         return (-1) ** direction * (load_mw - renewable_mw) + self.reserve_share * load_mw
 
     def terms_mw(self, values: NDArray) -> list[Array]:
         """Load, availability and floor, each [..., hour, area], for values [..., hour, column]."""
-        change, terms = (
-            values - self.system.forecast,
-            zip(self.at_forecast, self.per_value, strict=True),
-        )
+        change = values - self.system.forecast
+        terms = zip(self.at_forecast, self.per_value, strict=True)
         return [mw + hourly_product(change, slopes) for mw, slopes in terms]
 
     def holds(self, position: Position, sample: Sample) -> NDArray[np.bool_]:
@@ -117,9 +116,10 @@ def split_into_areas(
             f"grid {grid.name!r} has {len(grid.areas)} areas; the limit is {MAX_AREAS}"
         )
     in_area = area_membership(grid)
-    renewables, forecast = system.grid.renewables, system.at_forecast
+    renewables = system.grid.renewables
+    forecast = system.at_forecast
     floor_mw = system.resources[RENEWABLES].range_mw()[0] if renewables else forecast.available_mw
-    floor_per_value = system.available_per_value * [each.must_take for each in renewables]
+    floor_per_value = system.available_per_value * [plant.must_take for plant in renewables]
 
     def by_area(demand_mw: Array, *renewable_mw: Array) -> Array:
         return (
@@ -169,8 +169,9 @@ def _describe_needs(areas: Areas, model: ScenarioModel, hour: int) -> None:
     """Fill in one hour's quantiles and correlations."""
     assert model.correlation is not None
     width = len(model.columns)
-    own = slice(hour * width, (hour + 1) * width)
-    table, correlation = model.quantiles[hour], model.correlation[own, own]
+    cells = slice(hour * width, (hour + 1) * width)
+    table = model.quantiles[hour]
+    correlation = model.correlation[cells, cells]
     spread = (values_at(table, np.ones(width)) - values_at(table, -np.ones(width))).clip(min=1e-9)
     if not areas.has_exact_quantiles:
         rng = stream(0, "quadrature")

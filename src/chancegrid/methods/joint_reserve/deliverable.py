@@ -74,11 +74,14 @@ class DeliverableMaster(CommitmentModel):
 
     def least_cover_mw(self, key: Key) -> Array:
         ranges_mw = {k: self.system.resources[k].range_mw()[:, key[1]] for k in self.bands}
-        weights = [self.deliverability.band_weights(key[0], each) for each in self.required[key]]
+        weights = [
+            self.deliverability.band_weights(key[0], requirement)
+            for requirement in self.required[key]
+        ]
         return np.array(
             [
-                sum((own[k][:, None] * mw).min(axis=1).sum() for k, mw in ranges_mw.items())
-                for own in weights
+                sum((by_kind[k][:, None] * mw).min(axis=1).sum() for k, mw in ranges_mw.items())
+                for by_kind in weights
             ]
         )
 
@@ -105,8 +108,8 @@ class DeliverableMaster(CommitmentModel):
         terms = []
         for kind, weights in self.deliverability.band_weights(key[0], requirement).items():
             names = self.system.resources[kind].names
-            for edge, own in zip(self.bands[kind], weights, strict=True):
-                terms.append(weighted_sum(own, [edge[name, key[1]] for name in names]))
+            for edge, edge_weights in zip(self.bands[kind], weights, strict=True):
+                terms.append(weighted_sum(edge_weights, [edge[name, key[1]] for name in names]))
         return pyo.quicksum(terms)
 
     @paused_gc()
@@ -127,7 +130,8 @@ class DeliverableMaster(CommitmentModel):
             model.cost.expr = self.running_cost + sum(usd for usd in risks if usd is not None)
 
     def _add_broken_requirements(self) -> bool:
-        bands_mw, count = self.offered_mw(), len(self._sample)
+        bands_mw = self.offered_mw()
+        count = len(self._sample)
         for probe_count in sorted({min(PROBE_COUNT, count), count if self.is_integer else 0} - {0}):
             if grown := [key for key in self.promises if self._grows(key, bands_mw, probe_count)]:
                 self._restate(grown)
@@ -136,12 +140,15 @@ class DeliverableMaster(CommitmentModel):
 
     def _grows(self, key: Key, bands_mw: Bands, probe_count: int) -> bool:
         """If too many scenarios fail, require the cuts that catch most of those not yet caught."""
-        deliverability, values = self.deliverability, self._sample.values[:, key[1]]
+        deliverability = self.deliverability
+        values = self._sample.values[:, key[1]]
         deliverability.holds(key, bands_mw, values[:probe_count])
-        known, required = deliverability.all_requirements(key[0]), self.required[key]
+        known = deliverability.all_requirements(key[0])
+        required = self.required[key]
         covers_mw = deliverability.covers_mw(key, known, bands_mw)
         fails = deliverability.needs_mw(key, known, values) > covers_mw + TOLERANCE_MW
-        is_required, count = np.array([each in required for each in known]), len(required)
+        is_required = np.array([requirement in required for requirement in known])
+        count = len(required)
         if self._is_joint and fails.any(axis=1).sum() <= self._failures[key]:
             return False
         least = 0 if self._is_joint else self._failures[key]
@@ -173,7 +180,8 @@ def levels_mw(needs_mw: Array, method: str, failures: int) -> list[float]:
         failures -= math.ceil(SPARE_SHARE * failures)
     worst = np.argpartition(-needs_mw, failures, axis=0)[: failures + 1]
     order = np.argsort(-np.take_along_axis(needs_mw, worst, axis=0), axis=0, kind="stable")
-    worst, rank = np.take_along_axis(worst, order, axis=0), failures
+    worst = np.take_along_axis(worst, order, axis=0)
+    rank = failures
     if method == "bonferroni":
         rank = failures // width
     elif method != "individual":

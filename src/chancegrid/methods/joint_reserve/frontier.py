@@ -50,13 +50,15 @@ class Frontier:
         scores = _scores_at((1 - self.reliability) * np.arange(parts + 1) / parts)
         cost = values_at(self.quantiles, scores[:, None].repeat(count, axis=1)) * prices
         # A knapsack: best[n] is the least cost of giving n parts to the areas so far.
-        best, choices = cost[:, 0], []
+        best = cost[:, 0]
+        choices = []
         given, total = np.meshgrid(np.arange(parts + 1), np.arange(parts + 1))
         for area in range(1, count):
             options = np.where(given <= total, best[total - given] + cost[given, area], np.inf)
             choices.append(options.argmin(axis=1))
             best = options.min(axis=1)
-        split, left = np.zeros(count), parts
+        split = np.zeros(count)
+        left = parts
         for area in range(count - 1, 0, -1):
             split[area] = choices[area - 1][left]
             left -= int(split[area])

@@ -39,7 +39,8 @@ def solve_multistage(master: Master, target: Target) -> Decision:
 
 def _start_with_room(master: Master) -> Decision:
     """The relaxation fills the box's floor with minimum outputs, so no unit could be rounded up."""
-    model, cost_usd = master.pyomo, master.pyomo.cost.expr
+    model = master.pyomo
+    cost_usd = master.pyomo.cost.expr
     used_mw = pyo.quicksum(spare.ub - spare for spare in model.multistage.spare_mw.values())
     model.cost.expr = cost_usd + SPARE_USD_PER_MW * used_mw
     with portion(START_TIME_SHARE):
@@ -56,11 +57,15 @@ def _add_multistage(master: Master, reliability: float) -> None:
     Every corner can be balanced exactly when each connected group of areas can meet its extremes
     from its own bands and the ties that cross its edge (Gale 1957).
     """
-    model, areas, count = master.pyomo, master.areas, len(master.areas.names)
+    model = master.pyomo
+    areas = master.areas
+    count = len(master.areas.names)
     if count > MAX_AREAS:
         raise InputError(f"multistage-robust takes at most {MAX_AREAS} areas, not {count}")
-    block, hours = pyo.Block(), range(areas.system.hour_count)
-    model.multistage, units = block, areas.system.grid.units
+    block = pyo.Block()
+    hours = range(areas.system.hour_count)
+    model.multistage = block
+    units = areas.system.grid.units
     master.bands[UNITS] = add_ramp_bands(block, units, hours, model.is_on, master.bands[UNITS])
     scores = np.full(areas.need_quantiles.shape[:-1], ndtri(1 - (1 - reliability) / count))
     extremes_mw = (

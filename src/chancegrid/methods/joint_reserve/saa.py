@@ -101,7 +101,8 @@ def _solve_from_a_point(
     failures: Array,
 ) -> Decision:
     """First choose how the areas split the failures, which needs no binary for each sample."""
-    shares, points_mw = starting_shares(len(master.areas.names)), {}
+    shares = starting_shares(len(master.areas.names))
+    points_mw = {}
     for key in master.promises:
         worst_first_mw = -np.sort(-master.needs_mw(key, train), axis=0)
         skipped = (shares * failures[key]).astype(int)
@@ -154,7 +155,8 @@ def add_strong(block: Block, cover: Sequence[Var], needs_mw: Array, failures: in
 def add_published(block: Block, cover: Sequence[Var], needs_mw: Array, reliability: float) -> None:
     """(27)-(40) as printed. Each row adds two areas, so one's surplus hides the other's lack."""
     widest = int(needs_mw.var(axis=0).argmax())
-    mean_mw, deviation_mw = float(needs_mw[:, widest].mean()), float(needs_mw[:, widest].std())
+    mean_mw = float(needs_mw[:, widest].mean())
+    deviation_mw = float(needs_mw[:, widest].std())
     samples = range(len(needs_mw))
     others = [area for area in range(len(cover)) if area != widest]
     block.score = pyo.Var(samples)

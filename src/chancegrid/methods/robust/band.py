@@ -33,9 +33,12 @@ def find_band(
     subproblem: Subproblem, schedule: PricedSchedule, method: str, seconds: float
 ) -> Band:
     """`subproblem` weighs violations in MWh. The band has no budget, whatever the box has."""
-    case, deadline = subproblem.case, time.monotonic() + seconds
-    band, model = replace(case.box, budget=None), pyo.ConcreteModel()
-    is_local, tolerance = method == "outer-approximation", TOLERANCE_MWH / 4
+    case = subproblem.case
+    deadline = time.monotonic() + seconds
+    band = replace(case.box, budget=None)
+    model = pyo.ConcreteModel()
+    is_local = method == "outer-approximation"
+    tolerance = TOLERANCE_MWH / 4
     has_corners = band.corner_count <= MAX_CORNERS and not is_local
     is_multistage = method == "multistage-robust" and has_corners
     edges = add_edges(model, band)
@@ -60,7 +63,8 @@ def find_band(
 def add_edges(model: Block, box: UncertaintySet) -> UncertaintySet:
     """A band of variables inside the box, and the objective that widens it."""
     whole_mw = np.array([box.up_mw, box.down_mw])
-    index, parts = list(np.ndindex(whole_mw.shape)), range(len(PART_WORTH))
+    index = list(np.ndindex(whole_mw.shape))
+    parts = range(len(PART_WORTH))
     model.reach_mw = pyo.Var(index, bounds=lambda _, *at: (0, whole_mw[at]))
     model.part_mw = pyo.Var(parts, index, bounds=lambda _, k, *at: (0, whole_mw[at] / len(parts)))
     model.reach = pyo.ConstraintList()

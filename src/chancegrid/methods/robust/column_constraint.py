@@ -53,7 +53,9 @@ class Generation:
     """The winds that were met are kept, so that a second aim starts from them."""
 
     def __init__(self, subproblem: Subproblem, method: str, settings: SolverSettings) -> None:
-        self.subproblem, self.method, self.settings = subproblem, method, settings
+        self.subproblem = subproblem
+        self.method = method
+        self.settings = settings
         self.rounds: list[dict[str, float | None]] = []
         case = subproblem.case
         self.box = case.box
@@ -79,16 +81,20 @@ class Generation:
 
     def minimise(self, cost_weight: float, worst_weight: float, most: float | None = None) -> Found:
         """Minimise the weighted first-stage cost and worst violation, the latter at most `most`."""
-        model, gap = self.model, self.settings.gap
+        model = self.model
+        gap = self.settings.gap
         model.cost.expr = cost_weight * model.first_stage_cost + worst_weight * model.worst
         # Held at `most`, it lets no wind be added that does less harm than is allowed.
         model.worst.bounds = (most or 0, most)
         if cost_weight:
             self.rounds = []
-        self._weights, self._most = (cost_weight, worst_weight), most
+        self._weights = (cost_weight, worst_weight)
+        self._most = most
         self._deadline = time.monotonic() + limited_s(self.settings.time_limit)
-        self._best, self._bound = Found(Outcome(Status.NO_SOLUTION)), None
-        master_gap, is_quick = MASTER_SHARE * gap, True
+        self._best = Found(Outcome(Status.NO_SOLUTION))
+        self._bound = None
+        master_gap = MASTER_SHARE * gap
+        is_quick = True
         if self._refine(is_whole=True) == Status.INFEASIBLE:
             return Found(Outcome(Status.INFEASIBLE))
         while self._best.outcome.status != Status.OPTIMAL and time.monotonic() < self._deadline:
@@ -104,7 +110,8 @@ class Generation:
             self._note(outcome.bound)
             if not outcome.has_decision:
                 break
-            met, before = len(self._scenarios.limits), self._best.outcome.objective
+            met = len(self._scenarios.limits)
+            before = self._best.outcome.objective
             with self._fixed_states():
                 self._refine(is_whole=False)
             if len(self._scenarios.limits) == met:
@@ -130,7 +137,8 @@ class Generation:
     def with_all_reserve(self, schedule: PricedSchedule) -> PricedSchedule:
         """The same states and outputs, offering all that they can. This uses up the model."""
         model = self.model
-        units, output_mw = self._operation.system.resources[UNITS], self._operation.power_mw(UNITS)
+        units = self._operation.system.resources[UNITS]
+        output_mw = self._operation.power_mw(UNITS)
         for at, state in units.by_name(schedule.is_on).items():
             model.is_on[at].fix(state, skip_validation=True)
         model.held = pyo.ConstraintList()
@@ -156,7 +164,8 @@ class Generation:
                 return outcome.status
             if outcome.bound is None:
                 break
-            schedule, tolerance = self._read_schedule(), self._tolerance(outcome.bound)
+            schedule = self._read_schedule()
+            tolerance = self._tolerance(outcome.bound)
             if is_whole:
                 self._note(outcome.bound)
                 if time.monotonic() > until:
@@ -173,7 +182,8 @@ class Generation:
         return Status.NO_SOLUTION
 
     def _note_unfinished(self, schedule: PricedSchedule) -> None:
-        deadline, tolerance = time.monotonic() + LAST_PROOF_S, self._tolerance(schedule.cost_usd)
+        deadline = time.monotonic() + LAST_PROOF_S
+        tolerance = self._tolerance(schedule.cost_usd)
         if self._is_multistage:
             _, violations, corners = self._scenarios.add_worst_corners(schedule, self.box, math.inf)
             worst = Worst(corners, violations.sum(), violations.sum())
@@ -186,7 +196,9 @@ class Generation:
         self, schedule: PricedSchedule, tolerance: float, needs_proof: bool
     ) -> tuple[bool, Worst | None]:
         """Whether any was added, and the schedule's worst case if that was bounded."""
-        scenarios, judged, starts = self._scenarios, self.model.worst.value, []
+        scenarios = self._scenarios
+        judged = self.model.worst.value
+        starts = []
         if self._has_corners:
             is_added, violations, corners = scenarios.add_worst_corners(
                 schedule, self.box, tolerance
@@ -232,7 +244,8 @@ class Generation:
         schedule: PricedSchedule | None = None,
         worst: Worst | None = None,
     ) -> None:
-        best, objective = self._best, self._best.outcome.objective
+        best = self._best
+        objective = self._best.outcome.objective
         if bound is not None:
             self._bound = max(bound, -math.inf if self._bound is None else self._bound)
         if (
@@ -242,7 +255,8 @@ class Generation:
         ):
             value = self._weights[0] * schedule.cost_usd + self._weights[1] * worst.bound
             if value < (math.inf if objective is None else objective):
-                best, objective = Found(best.outcome, schedule, worst), value
+                best = Found(best.outcome, schedule, worst)
+                objective = value
         bound = self._bound
         if bound is not None and objective is not None:
             bound = min(bound, objective)

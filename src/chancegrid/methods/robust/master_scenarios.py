@@ -46,13 +46,18 @@ class MasterScenarios:
         box: UncertaintySet,
         with_bands: bool,
     ) -> None:
-        self.model, self.subproblem, self.box = model, subproblem, box
-        case, hours = subproblem.case, range(len(box.forecast_mw))
+        self.model = model
+        self.subproblem = subproblem
+        self.box = box
+        case = subproblem.case
+        hours = range(len(box.forecast_mw))
         if with_bands:
-            is_on, reserve = first.commitment.states.is_on, first.commitment.bands[UNITS]
+            is_on = first.commitment.states.is_on
+            reserve = first.commitment.bands[UNITS]
             band = add_ramp_bands(model, case.system.grid.units, hours, is_on, reserve)
             first = first._replace(commitment=first.commitment.with_band(UNITS, band))
-        self._first, self._has_bands = first, with_bands
+        self._first = first
+        self._has_bands = with_bands
         self.limits: list[LineLimits] = []
         model.worst = pyo.Var(domain=pyo.NonNegativeReals)
         model.hourly_worst = pyo.Var(hours, domain=pyo.NonNegativeReals)
@@ -115,7 +120,8 @@ def worst_corners(
     subproblem: Subproblem, schedule: PricedSchedule, box: UncertaintySet
 ) -> tuple[Array, Signs]:
     """Without ramps the hours are apart, so one solve tries a corner in all of them."""
-    corners, shape = np.array(list(box.corners())), box.forecast_mw.shape
+    corners = np.array(list(box.corners()))
+    shape = box.forecast_mw.shape
     found = np.array(
         [
             subproblem.run(schedule, box.at(np.broadcast_to(c, shape)), with_ramps=False).violation

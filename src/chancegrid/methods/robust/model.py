@@ -127,7 +127,8 @@ class Case:
     def by_farm(self) -> System:
         """The same, for scenarios that are the farms' megawatts."""
         known = np.zeros((*self.box.forecast_mw.shape, len(self.system.grid.buses)))
-        grid, is_secure = self.by_plant.grid, self.system.is_secure
+        grid = self.by_plant.grid
+        is_secure = self.system.is_secure
         return System(grid, self.box.forecast_mw, self.shares, known, is_secure)
 
     @cached_property
@@ -188,17 +189,20 @@ def build_case(system: System, model: ScenarioModel, terms: Terms, has_price: bo
     if not (groups := _groups(system)):
         raise InputError("the robust problem needs uncertain wind or solar, as its load is known")
     in_farm = np.array([np.isin(range(len(system.grid.renewables)), g) for g in groups.values()])
-    sizes_mw = in_farm * [each.capacity_mw or 0.0 for each in system.grid.renewables]
+    sizes_mw = in_farm * [plant.capacity_mw or 0.0 for plant in system.grid.renewables]
     capacity_mw = dict(zip(groups, sizes_mw.sum(axis=1).tolist(), strict=True))
     if problems := list(_box_problems(box, capacity_mw, system.hour_count)):
         raise InputError(list_problems("the box", problems))
     plants_mw = system.at_forecast.available_mw[:, None] * in_farm
-    forecast_mw, reach_mw = plants_mw.sum(axis=2), []
+    forecast_mw = plants_mw.sum(axis=2)
+    reach_mw = []
     edges_mw = _quantiles_mw(system, model, in_farm, box.coverage)
-    for side, own, edge_mw in zip((1, -1), (box.upper_mw, box.lower_mw), edges_mw, strict=True):
+    for side, stated_mw, edge_mw in zip(
+        (1, -1), (box.upper_mw, box.lower_mw), edges_mw, strict=True
+    ):
         if box.share is not None:
             edge_mw = (1 + side * box.share) * forecast_mw
-        for name, values in own.items():
+        for name, values in stated_mw.items():
             edge_mw[:, list(groups).index(name)] = values
         reach_mw.append((side * (edge_mw.clip(0, sizes_mw.sum(axis=1)) - forecast_mw)).clip(min=0))
     weights = np.where(forecast_mw[:, :, None] > 0, plants_mw, sizes_mw)
@@ -214,7 +218,8 @@ def build_case(system: System, model: ScenarioModel, terms: Terms, has_price: bo
 
 def _groups(system: System) -> dict[str, list[int]]:
     """The box's farms, each with its plants."""
-    area_of, plants = {bus.name: bus.area for bus in system.grid.buses}, system.grid.renewables
+    area_of = {bus.name: bus.area for bus in system.grid.buses}
+    plants = system.grid.renewables
     kinds = [plants[i].kind for i in system.uncertain]
     groups: dict[str, list[int]] = {}
     for i in system.uncertain.tolist():
@@ -239,8 +244,8 @@ def _quantiles_mw(system: System, model: ScenarioModel, in_farm: NDArray, covera
 
 
 def _box_problems(box: Box, capacity_mw: dict[str, float], hour_count: int) -> Iterator[str]:
-    for key, own in (("lower_mw", box.lower_mw), ("upper_mw", box.upper_mw)):
-        for name, values in own.items():
+    for key, stated_mw in (("lower_mw", box.lower_mw), ("upper_mw", box.upper_mw)):
+        for name, values in stated_mw.items():
             if name not in capacity_mw:
                 yield f"box.{key}: no farm {name!r}; {suggest(name, list(capacity_mw))}"
             elif len(values) != hour_count:
@@ -266,7 +271,8 @@ def add_first_stage(first: CommitmentModel, case: Case) -> FirstStage:
     )
     # Every redispatch refers to these, so each is one variable and not a sum of segments.
     model.floor_mw, model.ceiling_mw = (pyo.Var(model.units, model.hours) for _ in reserve)
-    band, model.band = Band(model.floor_mw, model.ceiling_mw), pyo.ConstraintList()
+    band = Band(model.floor_mw, model.ceiling_mw)
+    model.band = pyo.ConstraintList()
     for at in model.is_on:
         for edge, definition in zip(band, reserve, strict=True):
             model.band.add(edge[at] == definition[at])
@@ -287,7 +293,8 @@ def add_recourse(
     block: Block, case: Case, watch: LineWatch, first: FirstStage, values: Values, system: System
 ) -> Operation:
     """Redispatch each hour of `values` on its own, without ramps."""
-    buses, hours = range(len(case.injection_placement)), list(values)
+    buses = range(len(case.injection_placement))
+    hours = list(values)
     block.injected_mw = pyo.Var(buses, hours, domain=pyo.NonNegativeReals)
     injected = Sources(
         {t: [block.injected_mw[b, t] for b in buses] for t in hours}, case.injection_placement
@@ -306,8 +313,10 @@ def add_recourse(
 
 def add_ramps(operation: Operation, first: FirstStage, slack: Any = 0) -> None:
     """For a recourse of the whole day."""
-    system, output_mw = operation.system, operation.power_mw(UNITS)
-    hours, is_on = range(system.hour_count), first.commitment.states.is_on
+    system = operation.system
+    output_mw = operation.power_mw(UNITS)
+    hours = range(system.hour_count)
+    is_on = first.commitment.states.is_on
     add_band_ramps(
         operation.block, system.grid.units, hours, is_on, Band(output_mw, output_mw), slack
     )

@@ -61,7 +61,8 @@ def _decide(situation: Situation, settings: Robust) -> Decision:
 
 def solve_robust(case: Case, method: str, solver: SolverSettings) -> Decision:
     """`worst_bound` among its figures is in $ where violations are priced, and else in MWh."""
-    started, mode = time.monotonic(), case.terms.violations
+    started = time.monotonic()
+    mode = case.terms.violations
     weights = case.prices if mode == "priced" else MEGAWATT_HOURS
     subproblem = Subproblem(case, weights, LineWatch(case.system.network))
     generation = Generation(subproblem, method, solver)
@@ -122,13 +123,16 @@ def _least_violation_first(generation: Generation) -> tuple[Found, tuple[str, ..
 
 def _with_true_worst(subproblem: Subproblem, found: Found) -> tuple[Found, tuple[str, ...]]:
     """Put a proved worst case in the place of a local search's claim."""
-    case, schedule = subproblem.case, found.schedule
+    case = subproblem.case
+    schedule = found.schedule
     if schedule is None or found.worst is None:
         return found, ()
-    tolerance, deadline = TOLERANCE_MWH * min(subproblem.weights), time.monotonic() + LAST_PROOF_S
+    tolerance = TOLERANCE_MWH * min(subproblem.weights)
+    deadline = time.monotonic() + LAST_PROOF_S
     worst = find_worst(subproblem, schedule, case.box, "band-bound", tolerance, deadline)
     is_priced = case.terms.violations == "priced"
-    objective, unit = schedule.cost_usd + is_priced * worst.bound, "$" if is_priced else "MWh"
+    objective = schedule.cost_usd + is_priced * worst.bound
+    unit = "$" if is_priced else "MWh"
     warning = (
         f"Outer approximation is local. It took the worst violation for {found.worst.bound:,.1f} "
         f"{unit}, and the true one is at least {worst.found:,.1f} {unit}."
@@ -139,14 +143,16 @@ def _with_true_worst(subproblem: Subproblem, found: Found) -> tuple[Found, tuple
 
 def _explain(generation: Generation) -> tuple[str, ...]:
     """Either the forecast itself cannot be served, or some wind in the box cannot."""
-    least, heading = generation.minimise(0, 1), "No schedule takes the whole box."
+    least = generation.minimise(0, 1)
+    heading = "No schedule takes the whole box."
     if least.outcome.status == Status.INFEASIBLE:
         return generation.explain()
     if least.schedule is None or least.worst is None:
         return (f"{heading} Set `violations: least` to see what one can take.",)
     # The least violation is indifferent to reserve that it does not need, and a lack of that
     # could be named in place of the real cause.
-    run, schedule = generation.subproblem, generation.with_all_reserve(least.schedule)
+    run = generation.subproblem
+    schedule = generation.with_all_reserve(least.schedule)
     deadline = time.monotonic() + LAST_PROOF_S
     worst = find_worst(run, schedule, run.case.box, "band-bound", TOLERANCE_MWH, deadline)
     return (
@@ -156,12 +162,12 @@ def _explain(generation: Generation) -> tuple[str, ...]:
 
 
 def _worst_hours(subproblem: Subproblem, schedule: PricedSchedule, signs: Signs) -> list[str]:
-    case, system, farm_mw = subproblem.case, subproblem.system, subproblem.case.box.at(signs)
+    case = subproblem.case
+    system = subproblem.system
+    farm_mw = subproblem.case.box.at(signs)
     day = subproblem.run(schedule, farm_mw)
-    power_mw, injected_mw = (
-        system.split(day.sources_mw),
-        day.sources_mw[:, system.placement.shape[0] :],
-    )
+    power_mw = system.split(day.sources_mw)
+    injected_mw = day.sources_mw[:, system.placement.shape[0] :]
     unused_mw = (
         system.scenario(farm_mw).available_mw - power_mw[RENEWABLES] - case.curtailed_mw(schedule)
     )

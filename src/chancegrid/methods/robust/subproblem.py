@@ -37,11 +37,14 @@ class Subproblem:
     def __init__(
         self, case: Case, weights: Weights, watch: LineWatch, by_plant: bool = False
     ) -> None:
-        self.case, self.weights, self.watch = case, weights, watch
+        self.case = case
+        self.weights = weights
+        self.watch = watch
         system = self.system = case.by_plant if by_plant else case.by_farm
-        model, (hours, columns) = pyo.ConcreteModel(), map(range, system.forecast.shape)
+        model = pyo.ConcreteModel()
+        (hours, columns) = map(range, system.forecast.shape)
         self._banded = [
-            k for k, each in system.resources.items() if k == UNITS or each.couples_hours
+            k for k, resource in system.resources.items() if k == UNITS or resource.couples_hours
         ]
         model.given = pyo.VarList()
 
@@ -54,12 +57,10 @@ class Subproblem:
             for k in self._banded
         }
         first = FirstStage(Commitment(states, bands), given(case.curtailable))
-        names = {each.name: i for i, each in enumerate(system.grid.renewables)}
+        names = {plant.name: i for i, plant in enumerate(system.grid.renewables)}
         self._curtailable = [hour * len(names) + names[name] for name, hour in case.curtailable]
-        ignores_ramps, values = (
-            model.given.add(),
-            {t: [model.given.add() for _ in columns] for t in hours},
-        )
+        ignores_ramps = model.given.add()
+        values = {t: [model.given.add() for _ in columns] for t in hours}
         model.day = pyo.Block()
         operation = add_recourse(model.day, case, watch, first, values, system)
         add_ramps(operation, first, ignores_ramps)

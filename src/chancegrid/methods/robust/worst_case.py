@@ -152,10 +152,10 @@ def _by_milp(
 ) -> Worst:
     # A watch of its own keeps these many lines out of the master.
     case = subproblem.case
-    own = Subproblem(case, subproblem.weights, LineWatch(case.system.network))
-    watch_lines_that_can_bind(own, schedule, box, known.bound)
+    fresh = Subproblem(case, subproblem.weights, LineWatch(case.system.network))
+    watch_lines_that_can_bind(fresh, schedule, box, known.bound)
     signs, bound = solve_worst_case(
-        own, schedule, box, form, deadline - time.monotonic(), tolerance / 2
+        fresh, schedule, box, form, deadline - time.monotonic(), tolerance / 2
     )
     found = known if signs is None else _at(subproblem, schedule, box, signs)
     best = max(found, known, key=lambda worst: worst.found)

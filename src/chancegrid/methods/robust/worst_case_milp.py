@@ -35,14 +35,14 @@ def solve_worst_case(
     model = _corner_model(box, subproblem.weights)
     {"convex-hull": add_convex_hull, "big-m": add_big_m}[form](model, box, subproblem.weights)
     gains = sum(way * _reach(box, way, i) * model.product[way, i] for way, i in model.product)
-    highs, own, offset = _with_dual(subproblem, schedule, box, model, gains)
+    highs, program, offset = _with_dual(subproblem, schedule, box, model, gains)
     outcome = highs.solve(
         seconds, 1e-6, form, mip_abs_gap=tolerance, mip_feasibility_tolerance=1e-8
     )
     bound = np.inf if outcome.bound is None else -outcome.bound
     if not outcome.has_decision:
         return None, bound
-    return _signs(highs.values[offset + own.find(model.is_at.values())].round(), box), bound
+    return _signs(highs.values[offset + program.find(model.is_at.values())].round(), box), bound
 
 
 def add_convex_hull(model: Block, box: UncertaintySet, weights: Weights) -> None:
@@ -64,7 +64,8 @@ def add_convex_hull(model: Block, box: UncertaintySet, weights: Weights) -> None
 
 def add_big_m(model: Block, box: UncertaintySet, weights: Weights) -> None:
     """(20): each product on its own."""
-    big_m, rows = max(weights.curtailed, weights.injected), pyo.ConstraintList()
+    big_m = max(weights.curtailed, weights.injected)
+    rows = pyo.ConstraintList()
     model.big_m = rows
     for (way, i), product in model.product.items():
         for sign in (1, -1):
@@ -80,15 +81,17 @@ def outer_approximation(
     model.gain = pyo.Var(
         bounds=(None, max(subproblem.weights) * float((box.up_mw + box.down_mw).sum()))
     )
-    highs, own, offset = _with_dual(subproblem, schedule, box, model, model.gain, relax=True)
+    highs, program, offset = _with_dual(subproblem, schedule, box, model, model.gain, relax=True)
     moved = [
         sum(way * _reach(box, way, i) * model.is_at[way, i] for way in WAYS)
         for i in model.values_index
     ]
-    wind_mw, best = box.at(start), (-np.inf, start)
+    wind_mw = box.at(start)
+    best = (-np.inf, start)
     for _ in range(MAX_LINEARISATIONS):
         found = subproblem.run(schedule, wind_mw).violation.sum()
-        slopes, move_mw = subproblem.slopes(), (wind_mw - box.forecast_mw).ravel()
+        slopes = subproblem.slopes()
+        move_mw = (wind_mw - box.forecast_mw).ravel()
         if found <= best[0] + 1e-9:
             break
         best = found, box.best_corner(slopes) if found > 0 else start
@@ -99,15 +102,15 @@ def outer_approximation(
             )
         )
         row = sparse.hstack(
-            [sparse.csr_array((1, offset)), own.linear_terms([model.gain - tangent])[0]],
+            [sparse.csr_array((1, offset)), program.linear_terms([model.gain - tangent])[0]],
             format="csr",
         )
         highs.add_rows(row, np.array([-np.inf]), np.array([-slopes.ravel() @ move_mw]))
         if highs.solve().bound is None:
             break
-        wind_mw = box.forecast_mw + (own.linear_terms(moved)[0] @ highs.values[offset:]).reshape(
-            wind_mw.shape
-        )
+        wind_mw = box.forecast_mw + (
+            program.linear_terms(moved)[0] @ highs.values[offset:]
+        ).reshape(wind_mw.shape)
     return best[1]
 
 
@@ -115,9 +118,11 @@ def watch_lines_that_can_bind(
     subproblem: Subproblem, schedule: PricedSchedule, box: UncertaintySet, most: float
 ) -> None:
     """A line is left out only if no redispatch of violation up to `most` can pass its limit."""
-    system, network = subproblem.system, subproblem.watch.network
+    system = subproblem.system
+    network = subproblem.watch.network
     placement = np.vstack([system.placement.toarray(), subproblem.case.injection_placement])
-    range_mw, gains = _source_ranges_mw(subproblem, schedule, box, most), placement.sum(axis=1)
+    range_mw = _source_ranges_mw(subproblem, schedule, box, most)
+    gains = placement.sum(axis=1)
     fixed_mw = system.fixed_injection_mw - system.at_forecast.demand_mw
     by_bus, shifted_mw = network.terms_of(slice(None))
     # A source that leaves the balance alone, such as a lossless link, can be at either end.
@@ -147,9 +152,11 @@ def _source_ranges_mw(
     subproblem: Subproblem, schedule: PricedSchedule, box: UncertaintySet, most: float
 ) -> Array:
     """[lowest or highest, hour, source], in any redispatch of violation up to `most`."""
-    case, system, weights = subproblem.case, subproblem.system, subproblem.weights
+    case = subproblem.case
+    system = subproblem.system
+    weights = subproblem.weights
     ranges_mw = {
-        kind: each.range_mw() for kind, each in system.resources.items()
+        kind: resource.range_mw() for kind, resource in system.resources.items()
     } | schedule.bands_mw
     edges_mw = system.scenario(box.forecast_mw + np.array([-box.down_mw, box.up_mw])).available_mw
     edges_mw[0] = (edges_mw[0] - case.curtailed_mw(schedule) - most / weights.curtailed).clip(min=0)
@@ -192,20 +199,21 @@ def _with_dual(
     """The model joined to the dual at the prices; also the model alone, and its first column."""
     at_forecast = sum(mw * model.price[i] for i, mw in enumerate(box.forecast_mw.ravel().tolist()))
     model.cost = pyo.Objective(expr=at_forecast + gains, sense=pyo.maximize)
-    own, count = compile_model(model), box.forecast_mw.size
+    program = compile_model(model)
+    count = box.forecast_mw.size
     dual = dual_of(subproblem.program(schedule), count)
     offset = len(dual.cost) - count
     top = sparse.hstack(
-        [dual.matrix, sparse.csr_array((dual.matrix.shape[0], len(own.cost) - count))]
+        [dual.matrix, sparse.csr_array((dual.matrix.shape[0], len(program.cost) - count))]
     )
-    bottom = sparse.hstack([sparse.csr_array((own.matrix.shape[0], offset)), own.matrix])
+    bottom = sparse.hstack([sparse.csr_array((program.matrix.shape[0], offset)), program.matrix])
     columns = {
-        n: np.r_[getattr(dual, n)[:offset], getattr(own, n)]
+        n: np.r_[getattr(dual, n)[:offset], getattr(program, n)]
         for n in ("cost", "lower", "upper", "is_integer")
     }
-    rows = {n: np.r_[getattr(dual, n), getattr(own, n)] for n in ("row_lower", "row_upper")}
+    rows = {n: np.r_[getattr(dual, n), getattr(program, n)] for n in ("row_lower", "row_upper")}
     joined = replace(dual, matrix=sparse.vstack([top, bottom], format="csr"), **columns, **rows)
-    return Highs(joined, relax=relax), own, offset
+    return Highs(joined, relax=relax), program, offset
 
 
 def _reach(box: UncertaintySet, way: int, i: int) -> float:

@@ -27,12 +27,15 @@ class Choice:
 def choose(
     case: Case, replications: list[Replication], tune: Sample, test_count: int | None
 ) -> Choice | None:
-    started, distinct = time.monotonic(), {}
+    started = time.monotonic()
+    distinct = {}
     for replication in replications:
         if candidate := replication.candidate:
             distinct[candidate.commitment.values(case.system).tobytes()] = candidate, replication
     ranked = sorted(distinct.values(), key=lambda pair: (not pair[0].passes, pair[0].screened_usd))
-    tuner, subproblem, tried = Tuner(case, tune, test_count), Subproblem(case), []
+    tuner = Tuner(case, tune, test_count)
+    subproblem = Subproblem(case)
+    tried = []
     for candidate, replication in ranked[:MAX_TRIED]:
         fitted, _ = tuner.fit(
             subproblem, candidate.commitment, candidate.prices, abs(candidate.screened_usd)

@@ -100,16 +100,15 @@ def run_pass(
     seen: Callable[[int, Mode], None] = lambda scenario, mode: None,
 ) -> Pass:
     """`seen` is called while each dispatch is still the subproblem's last."""
-    free, held, saving = (
-        np.empty((len(sample), 3)),
-        np.empty((len(sample), 3)),
-        np.empty(len(sample)),
-    )
+    free = np.empty((len(sample), 3))
+    held = np.empty((len(sample), 3))
+    saving = np.empty(len(sample))
     for n in solving_order(sample):
         loose, tight, saving[n] = respond(
             subproblem, first, sample.values[n], prices, partial(seen, n)
         )
-        free[n], held[n] = _measures(loose), _measures(tight)
+        free[n] = _measures(loose)
+        held[n] = _measures(tight)
     return Pass(prices, free, held, saving)
 
 
@@ -134,7 +133,8 @@ def fit_rule(
     `may_fail` names the days that fail, in place of those that save most.
     """
     passes: list[Pass] = []
-    prices, highest = start, case.highest_price
+    prices = start
+    highest = case.highest_price
     scale = 1 + TIE_BREAK * (may_fail is None)
     for _ in range(MAX_PASSES):
         passes.append(latest := run(Prices(*(abs(price) * scale for price in prices))))
@@ -147,14 +147,15 @@ def fit_rule(
             if may_fail is None
             else may_fail & np.any([p.saving_usd > 0 for p in passes], axis=0)
         )
-        means = np.array([sample.weights @ each.measures(fails) for each in passes])
-        limits = np.array([limits_mwh(each.measures(fails)) for each in passes])
+        means = np.array([sample.weights @ one_pass.measures(fails) for one_pass in passes])
+        limits = np.array([limits_mwh(one_pass.measures(fails)) for one_pass in passes])
         overruns = (means[:, 1:] - limits) * [-1, 1]
         weights, shortage_mwh, duals = _blend(means[:, 0], overruns, highest)
-        bounds = means[:, 0] + (overruns * [each.prices for each in passes]).sum(axis=1)
+        bounds = means[:, 0] + (overruns * [one_pass.prices for one_pass in passes]).sum(axis=1)
         gap_usd = weights @ means[:, 0] + highest * shortage_mwh.sum() - bounds.max()
         is_settled = shortage_mwh.max() <= TOLERANCE_MWH or max(prices) >= highest
-        last, prices = prices, _next_prices(case, passes, duals)
+        last = prices
+        prices = _next_prices(case, passes, duals)
         if (gap_usd <= tolerance_usd and is_settled) or np.allclose(prices, last, rtol=1e-12):
             break
     used = [i for i in reversed(range(len(passes))) if weights[i] > 1e-9 or i == len(passes) - 1]
@@ -172,7 +173,7 @@ def fit_rule(
 def _next_prices(case: Case, passes: list[Pass], duals: Array) -> Prices:
     # Dumping wind as surplus bounds its price, so try just above that before the highest.
     rung = case.terms.imbalance.surplus_usd_per_mwh + 1
-    tried = np.max([each.prices for each in passes], axis=0)
+    tried = np.max([one_pass.prices for one_pass in passes], axis=0)
     return Prices(*np.minimum(duals, np.where(tried < rung, rung, case.highest_price)).tolist())
 
 
@@ -181,7 +182,8 @@ def follow_rule(
 ) -> tuple[Array, Array]:
     """The rule's supplies [scenario, hour, source], and the blend of its dispatches' costs."""
     supplies_mw: list[Any] = [0.0] * len(sample)
-    costs_usd, may_fail = np.zeros(len(sample)), np.zeros(len(sample), dtype=bool)
+    costs_usd = np.zeros(len(sample))
+    may_fail = np.zeros(len(sample), dtype=bool)
     for position, (prices, weight) in enumerate(zip(rule.prices, rule.weights, strict=True)):
         for n in solving_order(sample):
             free, held, saving_usd = respond(subproblem, first, sample.values[n], Prices(*prices))

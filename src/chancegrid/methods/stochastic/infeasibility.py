@@ -33,15 +33,18 @@ class WindLimit:
 
 
 def find_wind_limit(case: Case, sample: Sample) -> WindLimit:
-    days, loose = Sample.of(sample.values[:MAX_DAYS]), _with_free_units(case)
+    days = Sample.of(sample.values[:MAX_DAYS])
+    loose = _with_free_units(case)
     all_on = FirstStage(np.ones((case.system.hour_count, len(case.system.grid.units))))
-    subproblem, first = Subproblem(loose), all_on.values(loose.system)
+    subproblem = Subproblem(loose)
+    first = all_on.values(loose.system)
 
     def dispatch_all(mode: Mode) -> dict[int, Recourse]:
         order = solving_order(days)
         return {n: subproblem.dispatch(first, days.values[n], mode, Prices(1.0)) for n in order}
 
-    free, held = dispatch_all("free"), dispatch_all("held")
+    free = dispatch_all("free")
+    held = dispatch_all("held")
     # The days that may fail can dump wind as surplus.
     gains_mwh = sorted(max(free[n].wind_used_mwh - held[n].wind_used_mwh, 0) for n in held)[::-1]
     dumped_mwh = sum(gains_mwh[: math.ceil(case.terms.risk * len(days))])
@@ -104,11 +107,10 @@ def _other_causes(
 
 
 def _place(subproblem: Subproblem, values: np.ndarray, day: Recourse, hour: int) -> str:
-    case, system = subproblem.case, subproblem.case.system
-    checker, dispatch = (
-        Checker(system.grid, system.is_secure),
-        subproblem.as_dispatch(day.supplies_mw),
-    )
+    case = subproblem.case
+    system = subproblem.case.system
+    checker = Checker(system.grid, system.is_secure)
+    dispatch = subproblem.as_dispatch(day.supplies_mw)
     found = measure_imbalance(checker, dispatch, system.scenario(values))
     beyond_mw = abs(found.shortage_mw[hour]).max() - case.terms.imbalance.tolerance_mw
     if found.overload_mw[hour].max(initial=0.0) > max(beyond_mw, 0.0):

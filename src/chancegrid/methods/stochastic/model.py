@@ -90,7 +90,8 @@ class Case:
 
     def net_load_mw(self, values: NDArray) -> Array:
         """[..., hour]: demand less all that renewables can give."""
-        system, forecast = self.system, self.system.at_forecast
+        system = self.system
+        forecast = self.system.at_forecast
         slopes = system.demand_per_value.sum(axis=2) - system.available_per_value.sum(axis=2)
         change_mw = np.einsum("...hc,hc->...h", values - system.forecast, slopes)
         return forecast.demand_mw.sum(axis=1) - forecast.available_mw.sum(axis=1) + change_mw
@@ -154,12 +155,14 @@ class FirstStage:
     @classmethod
     def of(cls, system: System, values: Array) -> "FirstStage":
         """The reverse, with the states rounded."""
-        count, hours, bands_mw = len(system.grid.units), system.hour_count, {}
+        count = len(system.grid.units)
+        hours = system.hour_count
+        bands_mw = {}
         rest = values[3 * count * hours : -1]
         for kind, resource in system.resources.items():
             if resource.couples_hours:
-                own, rest = np.split(rest, [2 * len(resource.members) * hours])
-                bands_mw[kind] = np.sort(own.reshape(2, -1, hours).swapaxes(1, 2), axis=0)
+                of_kind, rest = np.split(rest, [2 * len(resource.members) * hours])
+                bands_mw[kind] = np.sort(of_kind.reshape(2, -1, hours).swapaxes(1, 2), axis=0)
         return cls(values[: count * hours].reshape(count, hours).T.round(), values[-1], bands_mw)
 
 
@@ -179,18 +182,22 @@ def build_case(system: System, model: ScenarioModel, terms: Terms, has_price: bo
         terms = terms.model_copy(update={"imbalance": priced})
     price = RESERVE_PRICE_SHARE * terms.imbalance.shortage_usd_per_mwh
     products = tuple(
-        replace(each, shortfall_usd_per_mw=price) if each.shortfall_usd_per_mw is None else each
-        for each in system.grid.reserve_products
+        replace(product, shortfall_usd_per_mw=price)
+        if product.shortfall_usd_per_mw is None
+        else product
+        for product in system.grid.reserve_products
     )
     system = system.with_grid(reserve_products=products, lost_load_usd_per_mwh=None)
     if model.copula is not None:
-        highest, mean = model.quantiles[..., -1], description(model).mean(axis=0, dtype=float)
+        highest = model.quantiles[..., -1]
+        mean = description(model).mean(axis=0, dtype=float)
     elif model.periods is None:
         highest = model.quantiles[..., -1]
         scores = ndtri((np.arange(QUADRATURE_POINTS) + 0.5) / QUADRATURE_POINTS)
         mean = values_at(model.quantiles, scores[:, None, None] + 0 * model.forecast).mean(axis=0)
     else:
-        highest, mean = model.periods.max(axis=0), np.average(model.periods, 0, model.weights)
+        highest = model.periods.max(axis=0)
+        mean = np.average(model.periods, 0, model.weights)
     lowest = model.quantiles[..., 0] if model.periods is None else model.periods.min(axis=0)
     case = Case(system, terms, mean, highest, lowest)
     if terms.wind_use and not case.wind:
@@ -216,7 +223,9 @@ def add_recourse(
     block: Block, commitment: Commitment, case: Case, watch: LineWatch, may_fail: Any
 ) -> Operation:
     """Add `day_cost`, `wind_used_mwh` and `excess_mwh`, for the scenario that `scenario` holds."""
-    system, prices, hours = case.system, case.terms.imbalance, range(case.system.hour_count)
+    system = case.system
+    prices = case.terms.imbalance
+    hours = range(case.system.hour_count)
     block.scenario = pyo.Var(range(system.forecast.shape[1]), hours)
     values = {hour: list(block.scenario[:, hour]) for hour in hours}
     imbalance = add_imbalance(block, case, may_fail)
@@ -247,10 +256,8 @@ def add_recourse(
 def add_imbalance(block: Block, case: Case, may_fail: Any) -> Sources:
     """`breach_mw` is for a decomposition to measure a failure by, and is otherwise zero."""
     hours, islands = (range(count) for count in case.spread.shape[:2])
-    tolerance_mw, (short_mw, surplus_mw, overload_mw) = (
-        case.terms.imbalance.tolerance_mw,
-        _big_m(case),
-    )
+    tolerance_mw = case.terms.imbalance.tolerance_mw
+    (short_mw, surplus_mw, overload_mw) = _big_m(case)
     imbalance_mw = block.imbalance_mw = pyo.Var(
         range(4),
         islands,
@@ -280,7 +287,8 @@ def failure_terms(block: Block, hour: int) -> list[pyo.Var]:
 
 def _big_m(case: Case) -> list[list[float]]:
     """By hour: the most shortage, surplus and overload that a scenario can have."""
-    system, network = case.system, case.system.network
+    system = case.system
+    network = case.system.network
     highest = system.scenario(case.highest_values)
     fixed_mw = abs(system.fixed_injection_mw).sum()
     drawn_mw = abs(highest.demand_mw).sum(axis=1) + fixed_mw
@@ -288,9 +296,12 @@ def _big_m(case: Case) -> list[list[float]]:
     supplied_mw -= highest.demand_mw.clip(max=0).sum(axis=1)
     for kind, resource in system.resources.items():
         if kind != RENEWABLES:
-            placement, range_mw = system.placements[kind], resource.range_mw()
-            into, out_of = placement.maximum(0).sum(axis=1), -placement.minimum(0).sum(axis=1)
-            forth_mw, back_mw = range_mw[1].clip(min=0), -range_mw[0].clip(max=0)
+            placement = system.placements[kind]
+            range_mw = resource.range_mw()
+            into = placement.maximum(0).sum(axis=1)
+            out_of = -placement.minimum(0).sum(axis=1)
+            forth_mw = range_mw[1].clip(min=0)
+            back_mw = -range_mw[0].clip(max=0)
             supplied_mw += forth_mw @ into + back_mw @ out_of
             drawn_mw += forth_mw @ out_of + back_mw @ into
     # A line carries at most all that is injected, times the spread of its shift factors.

@@ -81,34 +81,35 @@ def run_pilot(
     solver: SolverSettings,
 ) -> Pilot:
     """Without `test_count` nothing is tightened."""
-    started, terms, wind_limit = time.monotonic(), case.terms, find_wind_limit(case, tune)
+    started = time.monotonic()
+    terms = case.terms
+    wind_limit = find_wind_limit(case, tune)
     if not wind_limit.allows(terms):
         return Pilot(Replication(Outcome(Status.INFEASIBLE)), wind_limit)
-    sample, subproblem = (
-        draw(model, draws.samples, draws.seed, "pilot", "latin-hypercube"),
-        Subproblem(case),
-    )
-    solve, task = (
-        solver_for(subproblem, sample, draws.algorithm, solver),
-        Task(sample, terms.risk, terms.wind_use),
-    )
+    sample = draw(model, draws.samples, draws.seed, "pilot", "latin-hypercube")
+    subproblem = Subproblem(case)
+    solve = solver_for(subproblem, sample, draws.algorithm, solver)
+    task = Task(sample, terms.risk, terms.wind_use)
     found = solve(task)
     if found.outcome.status == Status.NO_SOLUTION:
         found = solve(replace(task, aim="commitment"), PILOT_PATIENCE)
     if found.commitment is None:
         return Pilot(Replication(found.outcome, seconds=time.monotonic() - started), wind_limit)
-    wind_mwh, prices = case.wind_mwh(sample.values), Prices(*found.prices)
+    wind_mwh = case.wind_mwh(sample.values)
+    prices = Prices(*found.prices)
     days = run_pass(subproblem, found.commitment.values(case.system), sample, prices)
     priced = priced_usd(days.free, prices) + prices.wind * terms.wind_use * wind_mwh
     luck_mwh = case.luck_mwh(sample.values)
     slope = float(np.polyfit(luck_mwh, priced, 1)[0]) if luck_mwh.std() > 1e-9 else 0.0
 
-    bound, relaxed = found.outcome.bound, found.relaxed_usd
+    bound = found.outcome.bound
+    relaxed = found.relaxed_usd
     is_idle = bound and relaxed and bound - relaxed < USEFUL_SEARCH * solver.gap * abs(bound)
     bounding: Literal["gap", "bound"] = "bound" if is_idle else "gap"
 
     # The chance constraint's multiplier is the slope of the cost in the risk.
-    failure_usd, looser = 0.0, min(1.5 * terms.risk + 1 / len(sample), 1.0)
+    failure_usd = 0.0
+    looser = min(1.5 * terms.risk + 1 / len(sample), 1.0)
     if terms.chance_constraint:
         with portion(1 / 3):
             bounds = [
@@ -118,10 +119,12 @@ def run_pilot(
         if bounds[0] is not None and bounds[1] is not None:
             failure_usd = max(bounds[0] - bounds[1], 0.0) / (looser - terms.risk)
     tuner = Tuner(case, tune, test_count)
-    own, task = _tighten(subproblem, tuner, solve, task, found, PILOT_ROUNDS, PILOT_PATIENCE)
-    own = replace(own, seconds=time.monotonic() - started)
+    candidate, task = _tighten(subproblem, tuner, solve, task, found, PILOT_ROUNDS, PILOT_PATIENCE)
+    candidate = replace(candidate, seconds=time.monotonic() - started)
     untightened = None if test_count is None else found.outcome
-    return Pilot(own, wind_limit, untightened, task, found.prices, failure_usd, slope, bounding)
+    return Pilot(
+        candidate, wind_limit, untightened, task, found.prices, failure_usd, slope, bounding
+    )
 
 
 def replicate(
@@ -135,7 +138,9 @@ def replicate(
     solver: SolverSettings,
     is_candidate: bool = True,
 ) -> Replication:
-    started, terms, subproblem = time.monotonic(), case.terms, Subproblem(case)
+    started = time.monotonic()
+    terms = case.terms
+    subproblem = Subproblem(case)
     if not pilot.wind_limit.allows(terms):
         return Replication(Outcome(Status.INFEASIBLE))
 
@@ -145,21 +150,20 @@ def replicate(
     solve = solver_for(subproblem, sample, draws.algorithm, solver)
     with portion(1 / 4 if is_candidate else 1 / 2):
         priced = solve(replace(task, prices=pilot.prices, aim=pilot.bounding))
-    published, tuner = priced.outcome, Tuner(case, tune, test_count)
-    own = Replication(Outcome(Status.NO_SOLUTION), is_bound_only=True)
+    published = priced.outcome
+    tuner = Tuner(case, tune, test_count)
+    candidate = Replication(Outcome(Status.NO_SOLUTION), is_bound_only=True)
     if is_candidate and test_count and published.status == Status.OPTIMAL and not any(pilot.prices):
         # The pilot may have been unlucky, and this sample's commitment pass without its guards.
-        own, _ = _tighten(subproblem, tuner, solve, task, priced, rounds=1)
-    if is_candidate and not (own.candidate and own.candidate.passes):
-        task, passed = (
-            replace(pilot.tightened or task, sample=sample, aim="gap"),
-            pilot.own.candidate,
-        )
+        candidate, _ = _tighten(subproblem, tuner, solve, task, priced, rounds=1)
+    if is_candidate and not (candidate.candidate and candidate.candidate.passes):
+        task = replace(pilot.tightened or task, sample=sample, aim="gap")
+        passed = pilot.own.candidate
         rounds = REPLICATION_ROUNDS if passed and passed.passes else PILOT_ROUNDS
         with portion(2 / 3):
-            own, _ = _tighten(subproblem, tuner, solve, task, solve(task), rounds)
+            candidate, _ = _tighten(subproblem, tuner, solve, task, solve(task), rounds)
     return replace(
-        own,
+        candidate,
         published_bound_usd=np.inf if published.status == Status.INFEASIBLE else published.bound,
         lagrangian_bound_usd=lagrangian_value(subproblem, model, pilot, draws, name, solver),
         seconds=time.monotonic() - started,
@@ -175,7 +179,8 @@ def lagrangian_value(
     solver: SolverSettings,
 ) -> float | None:
     """A value whose expectation is below the optimum. Its sample need only be free of bias."""
-    case, terms = subproblem.case, subproblem.case.terms
+    case = subproblem.case
+    terms = subproblem.case.terms
     sample = draw(model, draws.samples, draws.seed, f"lagrangian {name}", "latin-hypercube")
     task = Task(sample, terms.risk, terms.wind_use, prices=pilot.prices, aim=pilot.bounding)
     task = replace(task, failure_usd=pilot.failure_usd)
@@ -186,7 +191,8 @@ def lagrangian_value(
 
 def commit_on_forecast(case: Case, solver: SolverSettings) -> Replication:
     """The deterministic baseline: the forecast is the one scenario, and it may not fail."""
-    started, subproblem = time.monotonic(), Subproblem(case)
+    started = time.monotonic()
+    subproblem = Subproblem(case)
     sample = Sample.of(case.system.forecast[None])
     task = Task(sample, 0.0 if case.terms.chance_constraint else 1.0, case.terms.wind_use)
     found = solver_for(subproblem, sample, "extensive", solver)(task)
@@ -234,5 +240,6 @@ def _tighten(
         if candidate.passes or tuner.test_count is None or not rounds_left:
             break
         # The next check may tighten it again, so a commitment is not worth polishing.
-        task, found = tighter, solve(replace(tighter, aim="commitment"), patience)
+        task = tighter
+        found = solve(replace(tighter, aim="commitment"), patience)
     return last

@@ -65,7 +65,8 @@ class Subproblem:
         hours = first_stage.hours
         for rows in model.component_objects(pyo.Constraint):
             rows.deactivate()
-        model.may_fail, model.day = pyo.Var(), pyo.Block()
+        model.may_fail = pyo.Var()
+        model.day = pyo.Block()
         day = model.day
         operation = add_recourse(day, commitment, case, self.watch, model.may_fail)
         day.breach_mw.setub(None)
@@ -102,7 +103,8 @@ class Subproblem:
 
     def planes(self, by_hour: bool) -> Planes:
         """The last dispatch's dual: one plane, or one an hour without the rows between hours."""
-        lp, row_hour = self._last, np.r_[self._row_hour, self._compiled.added_hours].astype(int)
+        lp = self._last
+        row_hour = np.r_[self._row_hour, self._compiled.added_hours].astype(int)
         prices, constants = lp.dual(lp.row_prices * (row_hour[lp.rows] >= 0 if by_hour else 1))
         count = self.case.system.hour_count if by_hour else 1
         rows = np.flatnonzero(prices)

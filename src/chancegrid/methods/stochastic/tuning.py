@@ -55,10 +55,8 @@ class Tuner:
         count: int | None = None,
     ) -> tuple[Fitted, float]:
         """The rule and its expected cost, from the first `count` days or from all."""
-        days, first = (
-            Sample.of(self.sample.values[:count]),
-            commitment.values(self.case.system),
-        )
+        days = Sample.of(self.sample.values[:count])
+        first = commitment.values(self.case.system)
         fitted = fit_rule(
             partial(run_pass, subproblem, first, days),
             days,
@@ -80,11 +78,11 @@ class Tuner:
         days = run_pass(subproblem, first, self.sample, prices)
         if task.wind_use:
             # At the same prices, the task's few days use more or less of their wind than these.
-            own = run_pass(subproblem, first, task.sample, prices).held[:, 1]
+            held = run_pass(subproblem, first, task.sample, prices).held[:, 1]
             offered_mwh = float(task.sample.weights @ self.case.wind_mwh(task.sample.values))
             least_mwh = self._limits_mwh(self.sample, commitment, 0.0, days.held)[0]
             lack = (least_mwh - days.held[:, 1].mean()) / max(self.case.expected_wind_mwh, 1e-9)
-            wind_use = task.sample.weights @ own / max(offered_mwh, 1e-9) + lack
+            wind_use = task.sample.weights @ held / max(offered_mwh, 1e-9) + lack
             task = replace(task, wind_use=float(np.clip(wind_use, task.wind_use, 1.0)))
             logger.info("the sample must use %.4f of its wind", task.wind_use)
         return self._guarded(subproblem, first, task, np.flatnonzero(np.isinf(days.saving_usd)))
@@ -122,7 +120,8 @@ class Tuner:
     def _limits_mwh(
         self, days: Sample, commitment: FirstStage, unseen_mwh: float, measures: Array
     ) -> Array:
-        case, wind_mwh = self.case, self.case.wind_mwh(days.values)
+        case = self.case
+        wind_mwh = self.case.wind_mwh(days.values)
         _, most_mwh = case.limits_mwh(0.0, days, commitment.threshold_mwh)
         used = mean_of(measures[:, 1], wind_mwh - case.expected_wind_mwh)
         # These days' own luck with the wind is no part of the rule's merit.

@@ -14,17 +14,17 @@ class Renewables(Resource):
     offers_reserve = True
 
     def range_mw(self) -> Array:
-        floors = [each.max_mw if each.must_take else each.min_mw for each in self.members]
-        ceilings = [each.max_mw for each in self.members]
+        floors = [plant.max_mw if plant.must_take else plant.min_mw for plant in self.members]
+        ceilings = [plant.max_mw for plant in self.members]
         return np.array([self.grid.by_hour(floors), self.grid.by_hour(ceilings)])
 
     def usd_per_mwh(self) -> Array:
-        extra = self.grid.by_hour([each.extra_usd_per_mwh for each in self.members])
+        extra = self.grid.by_hour([plant.extra_usd_per_mwh for plant in self.members])
         return extra + super().usd_per_mwh()
 
     def add_rows(self, block: Block, context: Context) -> None:
         floor_mw = self.by_name(self.range_mw()[0])
-        must_take = {each.name for each in self.members if each.must_take}
+        must_take = {plant.name for plant in self.members if plant.must_take}
         floor_mw |= {at: mw for at, mw in context.available_mw.items() if at[0] in must_take}
         self.add_within(block, context, Band(floor_mw, context.available_mw))
 

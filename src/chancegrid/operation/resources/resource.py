@@ -100,9 +100,11 @@ class Resource(ABC):
     def add_within(self, block: Block, context: Context, band: Band) -> None:
         """Power and its reserve keep to the band. Numbers become bounds and not rows."""
         index = self.index(context.hours)
-        block.power_mw, block.within_band = pyo.Var(index), pyo.ConstraintList()
+        block.power_mw = pyo.Var(index)
+        block.within_band = pyo.ConstraintList()
         for at, power in block.power_mw.items():
-            floor, ceiling = band.floor_mw[at], band.ceiling_mw[at]
+            floor = band.floor_mw[at]
+            ceiling = band.ceiling_mw[at]
             power.bounds = (_number_or_none(floor), _number_or_none(ceiling))
             if at in context.down_mw or power.lb is None:
                 block.within_band.add(power - context.down_mw.get(at, 0) >= floor)

@@ -78,7 +78,8 @@ class Stores(Resource):
         self, block: Block, hours: Sequence[int], net_mw: Hourly, is_exact: bool
     ) -> None:
         """Where it is not exact, the level may be understated."""
-        stores, index = {store.name: store for store in self.members}, self.index(hours)
+        stores = {store.name: store for store in self.members}
+        index = self.index(hours)
         inflow_mw = self.by_name(self.grid.by_hour([store.inflow_mw for store in self.members]))
         block.charge_mw = pyo.Var(index, bounds=lambda _, s, t: (0, stores[s].charge_mw))
         block.discharge_mw = pyo.Var(index, bounds=lambda _, s, t: (0, stores[s].discharge_mw))
@@ -95,7 +96,8 @@ class Stores(Resource):
 
         @block.Constraint(index)
         def level(b: Block, name: str, hour: int) -> Expression:
-            store, at = stores[name], (name, hour)
+            store = stores[name]
+            at = (name, hour)
             before = b.level_mwh[name, hour - 1] if hour else store.initial_mwh
             gained = inflow_mw[at] + store.charge_efficiency * b.charge_mw[at]
             spent = b.spill_mw[at] + b.discharge_mw[at] / store.discharge_efficiency
@@ -112,7 +114,8 @@ class Stores(Resource):
 
     def _add_reserve_energy(self, block: Block, context: Context) -> None:
         """A store can keep up its reserve for an hour."""
-        stores, rows = {store.name: store for store in self.members}, pyo.ConstraintList()
+        stores = {store.name: store for store in self.members}
+        rows = pyo.ConstraintList()
         block.reserve_energy = rows
         for at, held_mw in context.up_mw.items():
             store = stores[at[0]]
@@ -126,7 +129,8 @@ class Stores(Resource):
 
 def levels_mwh(grid: Grid, net_mw: Array) -> Array:
     """[hour, store] for that power. A store spills only what it cannot hold."""
-    levels, inflow_mw = np.empty(net_mw.shape), grid.by_hour([s.inflow_mw for s in grid.stores])
+    levels = np.empty(net_mw.shape)
+    inflow_mw = grid.by_hour([s.inflow_mw for s in grid.stores])
     for i, store in enumerate(grid.stores):
         level_mwh = store.initial_mwh
         for hour, mw in enumerate(net_mw[:, i].tolist()):

@@ -9,7 +9,8 @@ from chancegrid.system.schedule import Array
 
 
 class LinkChecks(Checks):
-    kind, label = "links", "link"
+    kind = "links"
+    label = "link"
 
     def check(self, use: Use) -> Iterator[str]:
         max_mw = np.minimum(self.each("max_mw"), self.hourly("max_flow_mw"))

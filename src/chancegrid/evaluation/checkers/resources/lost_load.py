@@ -10,7 +10,8 @@ from chancegrid.system.schedule import LOST_LOAD, Array
 
 
 class LostLoadChecks(Checks):
-    kind, label = LOST_LOAD, "bus"
+    kind = LOST_LOAD
+    label = "bus"
 
     @property
     def members(self) -> Sequence[Bus]:

@@ -9,7 +9,8 @@ from chancegrid.system.schedule import RENEWABLES, Array
 
 
 class RenewableChecks(Checks):
-    kind, label = RENEWABLES, "renewable"
+    kind = RENEWABLES
+    label = "renewable"
 
     def check(self, use: Use) -> Iterator[str]:
         available_mw = use.scenario.available_mw
@@ -18,7 +19,7 @@ class RenewableChecks(Checks):
         yield from self.flag(lacking_mw, "is curtailed below its floor")
 
     def floor_mw(self, available_mw: Array) -> Array:
-        least_mw = self.grid.by_hour([each.min_mw for each in self.members])
+        least_mw = self.grid.by_hour([plant.min_mw for plant in self.members])
         return np.where(self.each("must_take"), available_mw, least_mw)
 
     def cost_usd(self, power_mw: Array, is_on: Array) -> Array:

@@ -7,7 +7,8 @@ from chancegrid.system.schedule import Array
 
 
 class ResponsiveLoadChecks(Checks):
-    kind, label = "responsive_loads", "load"
+    kind = "responsive_loads"
+    label = "load"
 
     def check(self, use: Use) -> Iterator[str]:
         bid_mw = self.grid.by_hour([load.max_mw for load in self.members])

@@ -12,10 +12,12 @@ from chancegrid.system.schedule import STORES, Array
 
 
 class StoreChecks(Checks):
-    kind, label = STORES, "store"
+    kind = STORES
+    label = "store"
 
     def check(self, use: Use) -> Iterator[str]:
-        highest_mw, lowest_mw = use.power_mw + use.up_mw, use.power_mw - use.down_mw
+        highest_mw = use.power_mw + use.up_mw
+        lowest_mw = use.power_mw - use.down_mw
         yield from self.flag(highest_mw - self.each("discharge_mw"), "discharges too fast")
         yield from self.flag(-lowest_mw - self.each("charge_mw"), "charges too fast")
         before_mwh = self._levels_mwh(use.power_mw)[..., :-1, :]

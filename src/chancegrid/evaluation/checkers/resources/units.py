@@ -15,7 +15,8 @@ Flags = NDArray[np.bool_]
 
 
 class UnitChecks(Checks):
-    kind, label = UNITS, "unit"
+    kind = UNITS
+    label = "unit"
 
     def check(self, use: Use) -> Iterator[str]:
         """Upward reserve products count inside the ramp, as in pglib-uc."""
@@ -32,7 +33,9 @@ class UnitChecks(Checks):
             before_mw = np.vstack([self.each("initial_mw"), use.power_mw[:-1]])
             is_forced = is_out | ((before_mw > derated_mw) & np.isclose(use.power_mw, derated_mw))
         for i, unit in enumerate(self.members):
-            on, output, up = use.is_on[:, i], use.power_mw[..., i], use.up_mw[..., i]
+            on = use.is_on[:, i]
+            output = use.power_mw[..., i]
+            up = use.up_mw[..., i]
             states = _check_states(unit, on, is_out[:, i])
             for finding in (*states, *_check_ramps(unit, on > 0.5, output, up, is_forced[:, i])):
                 yield f"unit {unit.name!r}, {finding}"
@@ -57,7 +60,8 @@ class UnitChecks(Checks):
         yield from self.flag(highest_mw - max_mw * is_on, "is above its maximum")
         yield from self.flag(self.each("min_mw") * is_on - lowest_mw, "is below its minimum")
         on = np.vstack([self.each("initial_h") > 0, is_on > 0.5, np.full(is_on.shape[1], True)])
-        first, last = on[1:-1] & ~on[:-2], on[1:-1] & ~on[2:]
+        first = on[1:-1] & ~on[:-2]
+        last = on[1:-1] & ~on[2:]
         last[:-1] &= ~is_out[1:]
         start_mw = np.minimum(self.each("startup_limit_mw"), self.hourly("startup_available_mw"))
         for hours, excess_mw, fault in (

@@ -23,8 +23,11 @@ class Element:
     def __init__(
         self, name: str, values: Mapping[str, Any], place: str, draft: Draft, hour_count: int = 1
     ) -> None:
-        self.name, self.values, self.place = name, values, place
-        self.draft, self.hour_count = draft, hour_count
+        self.name = name
+        self.values = values
+        self.place = place
+        self.draft = draft
+        self.hour_count = hour_count
         self.is_readable = True
         self.asked: set[str] = set()
 
@@ -54,7 +57,7 @@ class Element:
 
     def names(self, key: str) -> list[str]:
         value = self.get(key) or []
-        if isinstance(value, list) and all(isinstance(each, str) for each in value):
+        if isinstance(value, list) and all(isinstance(item, str) for item in value):
             return value
         self.refuse(f"{key} must be a list of names, not {reprlib.repr(value)}")
         return []

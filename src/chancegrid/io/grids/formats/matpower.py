@@ -167,7 +167,8 @@ def _read_branches(rows: list[CaseRow], isolated: set[str], draft: Draft) -> Non
 
 def _angle_limits_deg(cells: dict[str, float]) -> tuple[float, float]:
     """As in MATPOWER's `makeAang`: two zeros, or a full turn, mean no limit."""
-    low, high = cells.get("ANGMIN", -math.inf), cells.get("ANGMAX", math.inf)
+    low = cells.get("ANGMIN", -math.inf)
+    high = cells.get("ANGMAX", math.inf)
     if low == high == 0:
         return -math.inf, math.inf
     return low if low > -_FULL_TURN_DEG else -math.inf, high if high < _FULL_TURN_DEG else math.inf

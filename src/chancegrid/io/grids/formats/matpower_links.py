@@ -20,7 +20,8 @@ def read_dc_lines(path: Path, script: Script, isolated: set[str], draft: Draft) 
     rows = _rows(path, script, len(cost_rows), draft)
     buses = {bus.name for bus in draft.parts(Bus)}
     for number, (cells, place, cell_faults) in enumerate(rows, 1):
-        name, ends = f"DC{number}", [number_name(cells[end]) for end in ("F_BUS", "T_BUS")]
+        name = f"DC{number}"
+        ends = [number_name(cells[end]) for end in ("F_BUS", "T_BUS")]
         if cells["BR_STATUS"] <= 0 or not isolated.isdisjoint(ends):
             continue
         if draft.supplied_buses:

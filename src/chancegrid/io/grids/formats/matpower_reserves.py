@@ -21,7 +21,8 @@ def read_reserves(
     lines = [n for name, n in script.field_lines().items() if name.partition(".")[0] == "reserves"]
     if not lines or draft.unit_problems:
         return []
-    place, names = f"line {min(lines)}", np.array([f"G{n + 1}" for n in range(len(generators))])
+    place = f"line {min(lines)}"
+    names = np.array([f"G{n + 1}" for n in range(len(generators))])
     try:
         zones, required_mw = _zones(script, len(generators))
         offers = zones & np.isin(names, units)
@@ -38,15 +39,16 @@ def read_reserves(
     entries = []
     for n, (mw, members) in enumerate(zip(required_mw.tolist(), offers, strict=True), 1):
         if providers := tuple(names[members].tolist()):
-            own = tuple(terms[name] for name in providers if terms[name] != ReserveOffer(name))
-            product = ReserveProduct(f"R{n}", "up", (mw,), providers=providers, offers=own)
+            stated = tuple(terms[name] for name in providers if terms[name] != ReserveOffer(name))
+            product = ReserveProduct(f"R{n}", "up", (mw,), providers=providers, offers=stated)
             entries.append(Entry(product, place))
     return entries
 
 
 def _zones(script: Script, generator_count: int) -> tuple[np.ndarray, np.ndarray]:
     """Membership [zone, generator], and each zone's requirement."""
-    zones, required_mw = script.field("reserves.zones"), script.field("reserves.req")
+    zones = script.field("reserves.zones")
+    required_mw = script.field("reserves.req")
     if zones is None or required_mw is None:
         raise _Inexact("zones and req must be set to matrices")
     if zones.shape != (required_mw.size, generator_count) or not np.isin(zones, (0, 1)).all():

@@ -30,7 +30,8 @@ def number_name(number: float) -> str:
 
 def case_rows(script: Script, table: str, names: Iterable[str]) -> list[CaseRow]:
     name = script.prefix + table
-    matrix, lines = script.workspace.values[name], script.workspace.row_lines[name]
+    matrix = script.workspace.values[name]
+    lines = script.workspace.row_lines[name]
     rows = []
     for line, values in zip(lines, matrix.tolist() if matrix.size else [], strict=False):
         cells = dict(zip(names, values, strict=False))

@@ -53,7 +53,8 @@ def read_hours(table: Records, draft: Draft) -> None:
     if not any(column.startswith((DEMAND, BUS_LOAD)) for column in columns):
         draft.notes.append(f"{table.path.name} has no demand, so it is load_mw in every hour.")
     if len(draft.problems) == problem_count:
-        draft.hours, draft.hours_place = pd.DataFrame(values, index), table.path.name
+        draft.hours = pd.DataFrame(values, index)
+        draft.hours_place = table.path.name
 
 
 def read_actuals(table: Records, draft: Draft) -> None:
@@ -106,7 +107,8 @@ def _columns(table: Records, order: str, known: list[str], draft: Draft) -> list
         spellings.setdefault(column_key(column), []).append(column)
     columns = []
     for name in table.columns:
-        matches, fault = spellings.get(key := column_key(name), []), ""
+        matches = spellings.get(key := column_key(name), [])
+        fault = ""
         if len(matches) == 1:
             columns += matches
         elif matches:
@@ -135,7 +137,8 @@ def _demand_faults(by_area: Collection[str], columns: Collection[str]) -> Iterat
 
 def _amounts(rows: list[Cells], column: str, may_be_unknown: bool) -> list[float]:
     """A year of a large grid has a million cells, so each distinct text is parsed once."""
-    key, values = column_key(column), []
+    key = column_key(column)
+    values = []
     quantity = column.partition(":")[0]
     read = Cells.amount if quantity in _NEVER_NEGATIVE else Cells.number
     parsed: dict[str, float] = {}

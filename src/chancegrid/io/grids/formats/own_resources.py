@@ -57,7 +57,8 @@ def _profile(
 
 
 def _renewable(cells: Cells, hourly: Container[str]) -> Renewable:
-    name, min_mw = cells.name("renewable"), cells.number("min_mw", 0.0)
+    name = cells.name("renewable")
+    min_mw = cells.number("min_mw", 0.0)
     return Renewable(
         name=name,
         bus=cells.name("bus"),

@@ -61,7 +61,8 @@ def step_of(times: pd.DatetimeIndex) -> timedelta:
 
 
 def _stamp(cells: Cells) -> datetime | None:
-    text, stamp = cells.row.text("time"), None
+    text = cells.row.text("time")
+    stamp = None
     if _ISO_DAY.match(text.upper()):
         with suppress(ValueError):
             stamp = datetime.fromisoformat(text.upper())

@@ -28,7 +28,8 @@ OPTIONAL_UNIT_COLUMNS = (
 
 def read_units(units: list[Cells], curve_rows: list[Cells], start_rows: list[Cells]) -> None:
     names = dict.fromkeys(cells.row.text("unit") for cells in units)
-    curves, starts = _by_unit(curve_rows, names), _by_unit(start_rows, names)
+    curves = _by_unit(curve_rows, names)
+    starts = _by_unit(start_rows, names)
     for cells in units:
         name = cells.row.text("unit")
         cells.add(_unit(cells, curves[name], starts[name]))
@@ -47,9 +48,11 @@ def _by_unit(rows: list[Cells], names: Collection[str]) -> dict[str, list[Cells]
 
 def _unit(cells: Cells, curve_rows: list[Cells], start_rows: list[Cells]) -> Unit:
     name = cells.name("unit")
-    min_mw, max_mw = cells.number("min_mw", 0.0), cells.number("max_mw")
+    min_mw = cells.number("min_mw", 0.0)
+    max_mw = cells.number("max_mw")
     # No minimum time and a minimum of one step are the same thing.
-    min_up_h, min_down_h = cells.whole("min_up_h", 1) or 1, cells.whole("min_down_h", 1) or 1
+    min_up_h = cells.whole("min_up_h", 1) or 1
+    min_down_h = cells.whole("min_down_h", 1) or 1
     curve: Curve = ()
     error_usd_per_h = 0.0
     try:

@@ -86,7 +86,8 @@ def read_pglib_uc(path: Path, content: dict[str, Any]) -> Draft:
     for name, thermal in sorted(instance.thermal_generators.items()):
         draft.add(_unit(draft, name, thermal), "thermal_generators")
     for name, source in sorted(instance.renewable_generators.items()):
-        low, high = source.power_output_minimum, source.power_output_maximum
+        low = source.power_output_minimum
+        high = source.power_output_maximum
         for key, values in (("minimum", low), ("maximum", high)):
             _check_length(draft, instance, f"renewable {name!r}: power_output_{key}", values)
         renewable = Renewable(name, BUS, tuple(low), tuple(high))
@@ -111,7 +112,8 @@ def _check_length(draft: Draft, instance: _Instance, what: str, values: list[flo
 
 
 def _unit(draft: Draft, name: str, source: _Thermal) -> Unit:
-    min_mw, max_mw = source.power_output_minimum, source.power_output_maximum
+    min_mw = source.power_output_minimum
+    max_mw = source.power_output_maximum
     place = f"thermal_generators: unit {name!r}"
     curve: Curve = ()
     try:

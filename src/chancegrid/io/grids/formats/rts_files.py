@@ -35,7 +35,8 @@ def read_means(path: Path) -> Means:
     """A file with a row for each day has one column, without a name."""
     limits.check_file_size(path)
     readings = _read(path)
-    clock_s, lines = readings.times.clock_s, readings.times.lines
+    clock_s = readings.times.clock_s
+    lines = readings.times.lines
     _, firsts = np.unique(clock_s, return_index=True)
     if len(firsts) < len(clock_s):
         line = np.delete(lines, firsts)[0]

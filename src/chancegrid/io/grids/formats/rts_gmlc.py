@@ -79,7 +79,8 @@ def _bus(cells: Cells) -> Bus:
 
 
 def _line(cells: Cells) -> Line:
-    rating_mw, short_term_mw = cells.number("Cont Rating"), cells.number("STE Rating", 0.0)
+    rating_mw = cells.number("Cont Rating")
+    short_term_mw = cells.number("STE Rating", 0.0)
     return Line(
         name=cells.name("UID"),
         from_bus=cells.name("From Bus"),

@@ -12,8 +12,10 @@ from chancegrid.system import limits
 from chancegrid.system.paths import find_in_any_case
 
 POINTER_COLUMNS = ("Simulation", "Category", "Object", "Parameter", "Data File")
-DAY_AHEAD, REAL_TIME = "DAY_AHEAD", "REAL_TIME"
-MAXIMUM, MINIMUM = "PMax MW", "PMin MW"
+DAY_AHEAD = "DAY_AHEAD"
+REAL_TIME = "REAL_TIME"
+MAXIMUM = "PMax MW"
+MINIMUM = "PMin MW"
 _KEYWORDS = ("Area", "Generator", "Reserve", MAXIMUM, MINIMUM, "MW Load", "Natural_Inflow")
 _SPELLINGS = {column_key(word): word for word in (*_KEYWORDS, "Requirement")}
 
@@ -41,7 +43,8 @@ def pointed_files(tables: dict[str, Path]) -> set[Path]:
 def read_pointers(table: Records) -> list[Pointer]:
     limits.check_count(table.path, len(table), limits.MAX_LIST_ROWS, "rows")
     find = cache(lambda text: _find(table.path.parent, text))
-    pointers, problems = [], []
+    pointers = []
+    problems = []
     for row in table:
         simulation, category, name, parameter, text = map(row.text, POINTER_COLUMNS)
         category, parameter = (_SPELLINGS.get(column_key(w), w) for w in (category, parameter))
@@ -50,7 +53,8 @@ def read_pointers(table: Records) -> list[Pointer]:
                 raise ValueError(
                     f"Simulation {simulation!r} is neither {DAY_AHEAD} nor {REAL_TIME}"
                 )
-            file, place = find(text), f"{table.path.name}, line {row.line}"
+            file = find(text)
+            place = f"{table.path.name}, line {row.line}"
             pointers.append(
                 Pointer(simulation.upper(), category, name, parameter, text, file, place)
             )
@@ -66,10 +70,10 @@ def _find(folder: Path, text: str) -> Path | None:
     whole = Path(os.path.normpath(folder.absolute()))
     target = Path(os.path.normpath(whole / text.replace("\\", "/")))
     # The tables' parent is the data set's own only in the published layout.
-    own = [whole.parent if whole.name.lower() == "sourcedata" else whole]
-    own.append(whole.parent / "timeseries_data_files")
+    roots = [whole.parent if whole.name.lower() == "sourcedata" else whole]
+    roots.append(whole.parent / "timeseries_data_files")
     if not text:
         raise ValueError("Data File is empty")
-    if not any(root in target.parents for root in own):
+    if not any(root in target.parents for root in roots):
         raise ValueError(f"{text!r} leads outside the data set's folder")
     return find_in_any_case(whole.parent, target, text)

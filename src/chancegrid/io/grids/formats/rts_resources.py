@@ -25,7 +25,8 @@ def read_generators(
     day_ahead = {(p.name, p.parameter): p for p in pointers if p.simulation == DAY_AHEAD}
     without_volume = []
     for cells in rows:
-        name, kind = cells.row.text("GEN UID"), cells.row.text("Unit Type").upper()
+        name = cells.row.text("GEN UID")
+        kind = cells.row.text("Unit Type").upper()
         if kind in THERMAL_TYPES:
             cells.add(read_unit(cells))
         elif kind in RENEWABLE_KINDS:
@@ -72,7 +73,8 @@ def _renewable(cells: Cells, kind: str, low: Pointer | None, high: Pointer | Non
 
 
 def _store(cells: Cells, kind: str, head: Cells) -> Store:
-    name, is_battery = cells.name("GEN UID"), kind == "STORAGE"
+    name = cells.name("GEN UID")
+    is_battery = kind == "STORAGE"
     efficiency = _one_way_efficiency(cells) if is_battery else 1.0
     store = Store(
         name=name,

@@ -48,7 +48,8 @@ def read_series(
     try:
         hours = _read_columns(forecasts).hours
         _require_every_hour(hours, forecasts)
-        draft.hours, draft.hours_place = hours, "the day-ahead series"
+        draft.hours = hours
+        draft.hours_place = "the day-ahead series"
         if with_actuals and (known := {c: p for c, p in actuals.items() if c in forecasts}):
             draft.actuals, draft.quarters = _read_columns(known, hours.index)
     except InputError as error:
@@ -117,7 +118,8 @@ def _read_columns(pointers: dict[str, Pointer], times: pd.Index | None = None) -
             quarters[column] = means.quarters[title]
     if times is None:
         spans = [means.hours.index for means in files.values()]
-        first, last = min(span[0] for span in spans), max(span[-1] for span in spans)
+        first = min(span[0] for span in spans)
+        last = max(span[-1] for span in spans)
         times = pd.date_range(first, last, freq="h", name="time", unit="us")
     limits.check_count("the series", len(times), limits.MAX_HOURS, "hours")
     limits.check_count("the series", len(times) * len(columns), limits.MAX_SERIES_CELLS, "cells")

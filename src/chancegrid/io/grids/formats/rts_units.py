@@ -15,7 +15,8 @@ TONNES_PER_POUND = 0.45359237e-3
 
 
 def read_unit(cells: Cells) -> Unit:
-    min_mw, max_mw = cells.number("PMin MW"), cells.number("PMax MW")
+    min_mw = cells.number("PMin MW")
+    max_mw = cells.number("PMax MW")
     ramp_mw_per_h = 60 * cells.number("Ramp Rate MW/Min")
     min_up_h = max(math.ceil(cells.number("Min Up Time Hr")), 1)
     min_down_h = max(math.ceil(cells.number("Min Down Time Hr")), 1)

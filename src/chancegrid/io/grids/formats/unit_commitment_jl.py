@@ -35,7 +35,8 @@ SECTIONS = (
     *("Reserves", "Contingencies"),
 )
 NEWEST_VERSION = ("0", "5")
-OUTPUTS, COSTS = "Production cost curve (MW)", "Production cost curve ($)"
+OUTPUTS = "Production cost curve (MW)"
+COSTS = "Production cost curve ($)"
 EXPANSION = {"Investment cost ($)": 0.0}
 # These change nothing in one scenario without candidates.
 IDLE_KEYS = {
@@ -76,7 +77,7 @@ def read_unit_commitment_jl(path: Path, content: dict[str, Any]) -> Draft:
         )
     for reserve in parts["Reserves"]:
         _add_reserve(reserve, providers[reserve.name])
-    for element in (parameters, *(each for group in parts.values() for each in group)):
+    for element in (parameters, *(element for group in parts.values() for element in group)):
         for key in sorted(set(element.unread()) - IDLE_KEYS):
             element.refuse(f"{key!r} {NOT_MODELLED}; {suggest(key, sorted(element.asked))}")
     notes.write()
@@ -105,7 +106,8 @@ def _parameters(path: Path, content: dict[str, Any], draft: Draft) -> tuple[Elem
 
 def _with_named_reserve(content: dict[str, Any]) -> dict[str, Any]:
     """Format 0.2 has one reserve, which each unit offers unless it says otherwise."""
-    reserves, generators = content.get("Reserves"), content.get("Generators")
+    reserves = content.get("Reserves")
+    generators = content.get("Generators")
     if not (isinstance(reserves, dict) and list(reserves) == ["Spinning (MW)"]):
         return content
     for values in generators.values() if isinstance(generators, dict) else ():
@@ -158,7 +160,8 @@ def _generator(source: Element, providers: dict[str, list[str]], notes: Notes) -
     kind = source.text("Type", "Thermal").lower()
     if kind == "profiled":
         price, extra = split_price(source.profile("Cost ($/MW)"))
-        low, high = source.profile("Minimum power (MW)", 0.0), source.profile("Maximum power (MW)")
+        low = source.profile("Minimum power (MW)", 0.0)
+        high = source.profile("Maximum power (MW)")
         return Renewable(
             source.name, source.text("Bus"), low, high, usd_per_mwh=price, extra_usd_per_mwh=extra
         )
@@ -216,7 +219,8 @@ def _curve(source: Element) -> tuple[Curve, Profile]:
     if source.is_readable:
         outputs, costs = np.broadcast_arrays(outputs, costs)
         widest = outputs[-1].argmax()
-        mw, usd = outputs[:, widest], costs[:, widest]
+        mw = outputs[:, widest]
+        usd = costs[:, widest]
         if (np.diff(outputs, axis=0) < 0).any():
             source.refuse(f"{OUTPUTS} must not fall from one point to the next")
         elif np.ptp(outputs[0]) or not np.allclose(np.interp(outputs, mw, usd), costs, ROUNDING):
@@ -257,7 +261,8 @@ def _fixed_states(source: Element) -> Profile:
 def _store(store: Element, notes: Notes) -> Store:
     store.require_defaults(EXPANSION, "capacity expansion")
     store.require_defaults({"Minimum charge rate (MW)": 0.0, "Minimum discharge rate (MW)": 0.0})
-    low, high = store.number("Minimum level (MWh)", 0.0), store.number("Maximum level (MWh)")
+    low = store.number("Minimum level (MWh)", 0.0)
+    high = store.number("Maximum level (MWh)")
     if store.number("Last period maximum level (MWh)", high) < high:
         store.refuse(f"Last period maximum level (MWh) {NOT_MODELLED}")
     key = "Allow simultaneous charging and discharging"
@@ -284,10 +289,8 @@ def _add_reserve(reserve: Element, providers: list[str]) -> None:
     if (kind := reserve.text("Type").lower()) != "spinning" and reserve.is_readable:
         reserve.refuse(f"reserve of the type {kind!r} {NOT_MODELLED}")
     reserve.require_defaults({"Parent": None}, "nested reserves")
-    amount_mw, penalty = (
-        reserve.profile("Amount (MW)"),
-        reserve.number("Shortfall penalty ($/MW)", -1),
-    )
+    amount_mw = reserve.profile("Amount (MW)")
+    penalty = reserve.number("Shortfall penalty ($/MW)", -1)
     if providers:
         price = None if penalty < 0 else penalty
         reserve.add(

@@ -65,7 +65,8 @@ class Parser:
         return value
 
     def variable(self, token: Token) -> Matrix:
-        name, workspace = token.text, self.workspace
+        name = token.text
+        workspace = self.workspace
         if name in workspace.values:
             return workspace.values[name]
         if name in workspace.unknown:
@@ -184,7 +185,8 @@ class Parser:
     def _row(self) -> Matrix:
         if self.next.kind == "row":
             return np.array([self.take().row])
-        cells, size = [], 0
+        cells = []
+        size = 0
         while self.next.text not in (";", "]"):
             cells.append(self._expression(in_matrix=True))
             arithmetic.check_size(size := size + cells[-1].size)

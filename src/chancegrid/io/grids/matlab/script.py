@@ -48,7 +48,8 @@ class Script:
 
     def field_lines(self) -> dict[str, int]:
         """Where each field of the case is set, be it understood or not. Empty ones do not count."""
-        values, row_lines = self.workspace.values, self.workspace.row_lines
+        values = self.workspace.values
+        row_lines = self.workspace.row_lines
         lines = {name: line for name, line in self.workspace.unknown.items() if name not in values}
         lines |= {
             name: rows[0]
@@ -68,7 +69,8 @@ class Script:
             self.prefix = f"{names[0]}." if len(names) == 1 else ""
 
     def _follow(self, statement: Statement, rest: Iterator[Statement]) -> None:
-        first, texts = statement[0], [token.text for token in statement]
+        first = statement[0]
+        texts = [token.text for token in statement]
         if _REACHING.intersection(texts):
             raise _refusal(statement)
         if first.text == "if" and len(statement) > 1:
@@ -137,7 +139,8 @@ class Script:
             self.workspace.unknown[target.text] = target.line
 
     def _store(self, parser: Parser) -> None:
-        target, workspace = parser.take(), self.workspace
+        target = parser.take()
+        workspace = self.workspace
         if parser.accept("="):
             value = workspace.values[target.text] = parser.rest()
             if len(parser.row_lines) == len(value):
@@ -149,7 +152,8 @@ class Script:
         matrix = parser.count(parser.variable(target)).copy()
         index = parser.subscripts(matrix)
         parser.expect("=")
-        value, selected = parser.rest(), matrix[index]
+        value = parser.rest()
+        selected = matrix[index]
         if value.size == 0 and selected.size and selected.shape[1] == matrix.shape[1]:
             raise ValueError("deleting rows is not supported; set their status to 0")
         is_same_vector = 1 in value.shape and value.T.shape == selected.shape

@@ -103,14 +103,17 @@ def _plain_row(line: str) -> tuple[float, ...]:
 
 
 def _line_tokens(line: str, number: int) -> Iterator[Token]:
-    position, follows_space, follows_value = 0, True, False
+    position = 0
+    follows_space = True
+    follows_value = False
     while match := _TOKEN.match(line, position):
         # Straight after a value, an apostrophe transposes it.
         if match[0] == '"' or (match[0] == "'" and (follows_space or not follows_value)):
             match = _STRING.match(line, position)
             if match is None:
                 raise MatlabError(number, "a quotation mark is not closed")
-        kind, position = str(match.lastgroup), match.end()
+        kind = str(match.lastgroup)
+        position = match.end()
         if kind not in ("space", "comment"):
             yield Token(kind, match[0], number, follows_space)
             follows_value = kind != "symbol" or match[0] in (")", "]", "}", "'", ".'")

@@ -29,7 +29,8 @@ def island_faults(draft: Draft, grid: Grid) -> Iterator[str]:
     if len(islands) == 1:
         return
     places = {e.part.name: e.place for e in draft.entries if isinstance(e.part, Bus)}
-    drawing, supplied = _drawing_buses(grid), _source_buses(grid) | draft.supplied_buses
+    drawing = _drawing_buses(grid)
+    supplied = _source_buses(grid) | draft.supplied_buses
     if supplied:
         supplied |= _link_ends(grid)
     else:
@@ -52,7 +53,8 @@ def island_notes(grid: Grid) -> Iterator[str]:
     if len(islands) == 1:
         return
     used = _drawing_buses(grid) | _source_buses(grid) | _link_ends(grid)
-    live, empty = [], []
+    live = []
+    empty = []
     for island in islands:
         names = [bus.name for bus in island]
         if used.isdisjoint(names):

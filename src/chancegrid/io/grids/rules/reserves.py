@@ -52,7 +52,9 @@ def _nesting_faults(product: ReserveProduct, grid: Grid) -> Iterator[str]:
     price = product.shortfall_usd_per_mw
     for better in (earlier[name] for name in product.backed_by if name in earlier):
         # Otherwise it would pay to call the better product short, though it is not.
-        if (own := better.shortfall_usd_per_mw) is not None and (price is None or own < price):
+        if (better_price := better.shortfall_usd_per_mw) is not None and (
+            price is None or better_price < price
+        ):
             yield f"{better.name!r} backs it, so may not have the lower price of a shortfall"
 
 
@@ -71,7 +73,8 @@ def _unknown_names(product: ReserveProduct, grid: Grid) -> Iterator[str]:
 
 
 def _has_provider(product: ReserveProduct, grid: Grid) -> bool:
-    names, areas = set(product.providers), set(product.areas or grid.areas)
+    names = set(product.providers)
+    areas = set(product.areas or grid.areas)
     outside = {bus.name for bus in grid.buses if bus.area not in areas}
     return any(
         resource.name in names if names else not isinstance(resource, Renewable)

@@ -45,7 +45,8 @@ def store_faults(store: Store, hours: Hours) -> Iterator[str]:
 
 
 def _level_faults(store: Store) -> Iterator[str]:
-    low, high = store.min_level_mwh, store.energy_mwh
+    low = store.min_level_mwh
+    high = store.energy_mwh
     if low > high:
         yield f"min_level_mwh {low:g} is above energy_mwh {high:g}"
         return

@@ -95,7 +95,8 @@ def read_pv_sizes(schema: File) -> PvSizes:
 
 def _stamps(table: Table, month: Column, hour: Column, weekday: Column) -> np.ndarray:
     """Count hours from the first change of month, and hold each row to that calendar."""
-    months, hours = whole_numbers(month, range(1, 13)), whole_numbers(hour, range(1, 25))
+    months = whole_numbers(month, range(1, 13))
+    hours = whole_numbers(hour, range(1, 25))
     weekdays = whole_numbers(weekday, range(1, _HOLIDAY + 1))
     year = table.options.year or FIRST_YEAR
     anchor = int(np.argmax(months != months[0]))

@@ -154,7 +154,8 @@ def _hourly(
 def _packed_days(text: str) -> tuple[int, int]:
     """Give the earlier and the later day that an unpadded month, day and year can mean."""
     if match := _PACKED.fullmatch(text):
-        digits, year = match[1], int(match[2])
+        digits = match[1]
+        year = int(match[2])
         splits = [(digits[:cut], digits[cut:]) for cut in (1, 2) if 0 < len(digits[cut:]) <= 2]
         # Only a date whose month and day are both padded has a day that begins with 0.
         days = [
@@ -170,7 +171,8 @@ def _packed_times(stamps: Column) -> Times:
     early, late = stamps.spread(parse_each(stamps, _packed_days)).T
     clocks = parse_each(stamps, lambda text: parse_clock(text.split(maxsplit=1)[1]))
     times = add_clocks(early * DAY_S, stamps, clocks)
-    plain, unsure = np.flatnonzero(early == late), np.flatnonzero(early != late)
+    plain = np.flatnonzero(early == late)
+    unsure = np.flatnonzero(early != late)
     if not len(unsure):
         return times
     cause = "may be in January or in October to December, and the order of the rows does not tell"

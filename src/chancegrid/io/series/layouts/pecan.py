@@ -24,7 +24,8 @@ def read_export(table: Table) -> list[Readings]:
     power_kw = dict(zip(circuits, table.numbers(columns), strict=True))
     del columns
     unknown = np.broadcast_to(np.nan, len(homes.lines))
-    solar_kw, second_kw = power_kw.pop("solar", unknown), power_kw.pop("solar2", unknown)
+    solar_kw = power_kw.pop("solar", unknown)
+    second_kw = power_kw.pop("solar2", unknown)
     # An empty solar cell means no panels, but an empty grid cell means unknown.
     solar_kw = np.where(np.isnan(solar_kw), second_kw, solar_kw + np.nan_to_num(second_kw))
     load_kw = power_kw.pop("grid", unknown) + np.nan_to_num(solar_kw)

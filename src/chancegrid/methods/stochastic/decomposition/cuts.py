@@ -22,7 +22,8 @@ class HourlyPool:
     """A plane from one day's hour bounds that hour of every day, so few days need solving."""
 
     def __init__(self, sample: Sample, prices: Prices) -> None:
-        self.prices, self._weights = prices, sample.weights
+        self.prices = prices
+        self._weights = sample.weights
         # A free dispatch has leave to fail.
         self._known = np.hstack([flatten(sample.values), np.ones((len(sample), 1))]).T
         self._planes: list[Planes] = []
@@ -37,11 +38,13 @@ class HourlyPool:
         """For each hour, the mean over the days of the plane that is highest at `first`."""
         del self._planes[: -max(MAX_POOLED_DAYS, len(self._weights))]
         slopes = sparse.vstack([planes.slopes for planes in self._planes], format="csr")
-        by_first, by_day = slopes[:, : len(first)], slopes[:, len(first) :]
+        by_first = slopes[:, : len(first)]
+        by_day = slopes[:, len(first) :]
         constants = np.concatenate([planes.constant for planes in self._planes])
         at_first = constants + by_first @ first
         hour_count = len(constants) // len(self._planes)
-        shares, lower = sparse.lil_array((hour_count, len(constants))), np.zeros(hour_count)
+        shares = sparse.lil_array((hour_count, len(constants)))
+        lower = np.zeros(hour_count)
         for hour in range(hour_count):
             rows = np.arange(hour, len(constants), hour_count)
             days = by_day[rows] @ self._known
@@ -55,9 +58,10 @@ def day_cut(
     master: Master, sample: Sample, planes: list[Planes], prices: Prices, with_cost: bool = True
 ) -> Cut:
     """The mean of one whole-day plane for each scenario."""
-    slopes, width = sparse.vstack([each.slopes for each in planes], format="csr"), len(master.first)
+    slopes = sparse.vstack([plane.slopes for plane in planes], format="csr")
+    width = len(master.first)
     known = (slopes[:, width:-1].toarray() * flatten(sample.values)).sum(axis=1)
-    constants = np.concatenate([each.constant for each in planes]) + known
+    constants = np.concatenate([plane.constant for plane in planes]) + known
     by_failure = sample.weights * slopes[:, [-1]].toarray()[:, 0]
     row = master.whole_cut(sample.weights @ slopes[:, :width], by_failure, prices, with_cost)
     return row, np.array([sample.weights @ constants])
@@ -83,7 +87,8 @@ class BreachPool:
 
     def cuts(self, master: Master, task: Task) -> list[Cut]:
         """What the planes that earlier tasks met demand of a commitment, whichever days fail."""
-        flat, width = flatten(_with_guards(task)), len(master.first)
+        flat = flatten(_with_guards(task))
+        width = len(master.first)
         is_broken = np.zeros(len(flat), dtype=bool)
         return [
             _offer_cut(master, task, -planes.slopes[[i], :width], needs, is_broken)
@@ -95,8 +100,12 @@ class BreachPool:
         self, master: Master, task: Task, first: Array, suspects: list[int]
     ) -> tuple[list[Cut], bool]:
         """Cut off `first` where a suspect or a guard fails, and say whether the guards hold."""
-        count, width, values = len(task.sample), len(first), _with_guards(task)
-        flat, is_cut, cuts = flatten(values), np.zeros(len(values), dtype=bool), []
+        count = len(task.sample)
+        width = len(first)
+        values = _with_guards(task)
+        flat = flatten(values)
+        is_cut = np.zeros(len(values), dtype=bool)
+        cuts = []
         run = self._subproblem
         for n in (*range(count, len(values)), *suspects):
             if is_cut[n] or not run.dispatch(first, values[n], "breach", Prices()).fails:
@@ -130,7 +139,8 @@ def _offer_cut(
 ) -> Cut:
     """`offer @ first stage >= needs[n]` for guards, and for other days unless they fail."""
     count = len(task.sample)
-    lower, upper = master.program.lower[master.first], master.program.upper[master.first]
+    lower = master.program.lower[master.first]
+    upper = master.program.upper[master.first]
     least = float((offer.minimum(0) @ upper + offer.maximum(0) @ lower)[0])
     budget = task.risk if task.failure_usd is None else 1.0
     floor = max(least, risk_quantile(needs[:count], task.sample.weights, budget), *needs[count:])

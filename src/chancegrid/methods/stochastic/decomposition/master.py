@@ -86,8 +86,12 @@ class Master:
 
     def hourly_cuts(self, slopes: sparse.csr_array, prices: Prices) -> sparse.csr_array:
         """Left sides: each hour's priced dispatch, less `slopes[hour]` of the first stage."""
-        each = sparse.eye_array(len(self._dispatch))
-        parts = [(self.first, -slopes), (self._dispatch, each), (self._wind, -prices.wind * each)]
+        identity = sparse.eye_array(len(self._dispatch))
+        parts = [
+            (self.first, -slopes),
+            (self._dispatch, identity),
+            (self._wind, -prices.wind * identity),
+        ]
         return self.place(parts)
 
     def whole_cut(
@@ -117,7 +121,8 @@ class Master:
         """They may come from another task's master, which has more or fewer columns at its end."""
         if not cuts:
             return
-        width, lower = len(self.program.cost), np.concatenate([lower for _, lower in cuts])
+        width = len(self.program.cost)
+        lower = np.concatenate([lower for _, lower in cuts])
         fitted = [
             sparse.csr_array((rows.data, rows.indices, rows.indptr), (rows.shape[0], width))
             for rows, _ in cuts
@@ -144,10 +149,12 @@ def add_capacity(model: Block, case: Case, task: Task, commitment: Commitment) -
     if task.risk >= 1:
         return
 
-    system, bands = case.system, commitment.bands
+    system = case.system
+    bands = commitment.bands
     other_mw = system.most_supply_mw(UNITS, RENEWABLES, *bands)
     other_mw += case.terms.imbalance.tolerance_mw * len(system.network.places)
-    needs, weights = case.net_load_mw(task.sample.values) - other_mw, task.sample.weights
+    needs = case.net_load_mw(task.sample.values) - other_mw
+    weights = task.sample.weights
     # What is offered can be negative, where a store must charge or a unit draws power.
     guarded = np.hstack([system.resources[k].range_mw()[0] for k in (UNITS, *bands)]).sum(axis=1)
     if task.guards:
@@ -160,13 +167,16 @@ def add_capacity(model: Block, case: Case, task: Task, commitment: Commitment) -
         worst = [
             n for n in np.argsort(-needs[:, hour], kind="stable").tolist() if needs[n, hour] > floor
         ]
-        levels, relief, previous = [*needs[worst, hour].tolist(), floor], 0, None
+        levels = [*needs[worst, hour].tolist(), floor]
+        relief = 0
+        previous = None
         for rank, n in enumerate(worst):
             skipped = model.is_skipped.add()
             model.capacity.add(skipped <= model.fails[n])
             if previous is not None:
                 model.capacity.add(skipped <= previous)
-            relief, previous = relief + (levels[rank] - levels[rank + 1]) * skipped, skipped
+            relief = relief + (levels[rank] - levels[rank + 1]) * skipped
+            previous = skipped
         offered = sum(capacity_mw(model, unit, hour) for unit in system.grid.units)
         offered += sum(
             mw for b in bands.values() for (_, t), mw in b.ceiling_mw.items() if t == hour

@@ -60,7 +60,8 @@ class Decomposition:
     """Cost cuts hold for every task on one sample, so they are kept from solve to solve."""
 
     def __init__(self, subproblem: Subproblem, sample: Sample) -> None:
-        self.subproblem, self.sample = subproblem, sample
+        self.subproblem = subproblem
+        self.sample = sample
         self._cuts: list[Cut] = []
         self._pools: dict[float, HourlyPool] = {}
         self._breaches = BreachPool(subproblem)
@@ -68,7 +69,9 @@ class Decomposition:
 
     def solve(self, task: Task, settings: SolverSettings) -> Solution:
         started = time.monotonic()
-        self._task, self._settings, self._deadline = task, settings, started + settings.time_limit
+        self._task = task
+        self._settings = settings
+        self._deadline = started + settings.time_limit
         self._master = Master(self.subproblem.case, task)
         self._breach_cuts = self._breaches.cuts(self._master, task)
         self._sent_counts = 0, 0
@@ -94,12 +97,18 @@ class Decomposition:
         return Solution(outcome, best, (*self._prices,), relaxed)
 
     def _search(self, bound: float | None) -> tuple[FirstStage | None, float, float | None]:
-        master, gap, system = self._master, self._settings.gap, self.subproblem.case.system
-        best, best_usd, tried, broken = None, math.inf, set(), None
+        master = self._master
+        gap = self._settings.gap
+        system = self.subproblem.case.system
+        best = None
+        best_usd = math.inf
+        tried = set()
+        broken = None
         # A few units relax badly and branch fast, so a start from the relaxation only delays them.
         is_small = max(sum(map(len, master.schedules)), len(master.fails)) <= FEW_BINARIES
         schedules, aim = ((), "gap") if is_small else (master.schedules, self._task.aim)
-        master_gap, is_quick = MASTER_SHARE * gap, not is_small
+        master_gap = MASTER_SHARE * gap
+        is_quick = not is_small
         while bound != math.inf and time.monotonic() < self._deadline:
             if best and judge(best_usd, bound, gap, 0).status == Status.OPTIMAL:
                 break
@@ -120,14 +129,16 @@ class Decomposition:
             if values is None or outcome.objective is None:
                 break
             chosen = FirstStage.of(system, values[master.first])
-            first, fails = chosen.values(system), values[master.fails] > 0.5
+            first = chosen.values(system)
+            fails = values[master.fails] > 0.5
             if (choice := _choice(first, fails)) in self._missed:
                 self._cut_limits(first, fails, self._missed.pop(choice))
                 continue
             if choice in tried:
                 if not is_quick and not master_gap:
                     break  # nothing more can be learnt: what is left is rounding
-                master_gap, is_quick = master_gap * is_quick, False
+                master_gap = master_gap * is_quick
+                is_quick = False
                 continue
             tried.add(choice)
             cost_usd = self._evaluate(first, fails, abs(outcome.objective))
@@ -141,12 +152,15 @@ class Decomposition:
             # A wholly new commitment would breach in new hours, so this one is mended first.
             broken = states if cost_usd == math.inf else None
             if cost_usd < best_usd:
-                best, best_usd, self._earlier = chosen, cost_usd, states
+                best = chosen
+                best_usd = cost_usd
+                self._earlier = states
         return best, best_usd, bound
 
     def _solve_relaxation(self) -> float | None:
         """Learn the cost on fractional commitments, where the master is only an LP."""
-        master, case = self._master, self.subproblem.case
+        master = self._master
+        case = self.subproblem.case
         # With every unit on that may be, prices are real ones and not penalties.
         point = None
         if not self._cuts:
@@ -154,13 +168,16 @@ class Decomposition:
                 return math.inf
             point = all_on.values(case.system)
             self._cut_hours(point, self._prices.wind, 0)
-        relaxation, bound, refinements = master.relaxation, None, 0
+        relaxation = master.relaxation
+        bound = None
+        refinements = 0
         for turn in range(1, MAX_RELAXED_ROUNDS):
             known, known_breaches = self._send_cuts()
             outcome = relaxation.solve(self._deadline - time.monotonic())
             if outcome.bound is None:
                 return math.inf if outcome.status == Status.INFEASIBLE else bound
-            bound, values = outcome.bound, relaxation.values
+            bound = outcome.bound
+            values = relaxation.values
             if self._task.prices is None:
                 self._prices = master.prices(relaxation.row_prices)
             first = values[master.first]
@@ -175,7 +192,8 @@ class Decomposition:
                 for price in self._wind_prices(turn):
                     self._cut_hours(point, price, turn)
                     self._cuts.append(self._pools[price].cut(master, first))
-            costs, breaches = self._cuts[known:], self._breach_cuts[known_breaches:]
+            costs = self._cuts[known:]
+            breaches = self._breach_cuts[known_breaches:]
             missed_usd = max((lower - rows @ values).clip(min=0).sum() for rows, lower in costs)
             missed_mw = max(((lower - rows @ values).max() for rows, lower in breaches), default=0)
             logger.info(
@@ -241,7 +259,9 @@ class Decomposition:
 
     def _evaluate(self, first: Array, fails: Flags, scale_usd: float) -> float:
         """Add the cuts that this choice breaks, and return its commitment's true cost."""
-        case, task, sample = self.subproblem.case, self._task, self.sample
+        case = self.subproblem.case
+        task = self._task
+        sample = self.sample
         limits_mwh = np.subtract(
             case.limits_mwh(task.wind_use, sample, first[-1]), [0, task.excess_margin_mwh]
         )
@@ -266,7 +286,8 @@ class Decomposition:
             if not fitted.meets_limits:
                 self._missed[_choice(first, fails)] = fitted.best_prices
                 return math.inf
-            failing, cost_usd = fitted.fails, sample.weights @ fitted.measures[:, 0]
+            failing = fitted.fails
+            cost_usd = sample.weights @ fitted.measures[:, 0]
         else:
             failing = must_fail | (fails & (result.saving_usd > 0))
             cost_usd = priced_usd(

@@ -44,7 +44,7 @@ def add_headroom(block: Block, states: Block, fleet: dict[str, Unit], up: Holdin
     """The units' own rows leave room only for plain reserve."""
     block.reserve_headroom = pyo.ConstraintList()
     for (name, hour), holdings in up.items():
-        if any(each.product.ramp_use != "plain" for each in holdings):
+        if any(holding.product.ramp_use != "plain" for holding in holdings):
             unit = fleet[name]
             most_mw = min(in_hour(unit.available_mw, hour), unit.max_mw)
             highest_mw = block.resources[UNITS].power_mw[name, hour] + _total_mw(holdings)
@@ -80,7 +80,8 @@ def add_shared_ramps(
 ) -> None:
     """Energy and reserve together keep to the hourly ramps, as in Egret's ancillary services."""
     rows = block.shared_ramp = pyo.ConstraintList()
-    shares_up, shares_down = _sharing_units(up), _sharing_units(down)
+    shares_up = _sharing_units(up)
+    shares_down = _sharing_units(down)
     for unit in (unit for unit in units if unit.name in shares_up | shares_down):
         dispatch = block.resources[UNITS]
         for hour in states.hours:
@@ -103,16 +104,16 @@ def _sharing_units(held: Holdings) -> set[str]:
     return {
         name
         for (name, _), holdings in held.items()
-        if any(each.product.ramp_use in ("scaled", "averaged") for each in holdings)
+        if any(holding.product.ramp_use in ("scaled", "averaged") for holding in holdings)
     }
 
 
 def _ramp_used_mw(held: Holdings, name: str, hour: int) -> Expression:
     def scaled_mw(use: str, when: int) -> Expression:
         return sum(
-            MINUTES_PER_HOUR / each.product.response_minutes * each.mw
-            for each in held.get((name, when), [])
-            if each.product.ramp_use == use
+            MINUTES_PER_HOUR / holding.product.response_minutes * holding.mw
+            for holding in held.get((name, when), [])
+            if holding.product.ramp_use == use
         )
 
     averaged_mw = (scaled_mw("averaged", hour) + scaled_mw("averaged", max(hour - 1, 0))) / 2
@@ -120,4 +121,4 @@ def _ramp_used_mw(held: Holdings, name: str, hour: int) -> Expression:
 
 
 def _total_mw(holdings: list[Holding]) -> Expression:
-    return sum(each.mw for each in holdings)
+    return sum(holding.mw for holding in holdings)

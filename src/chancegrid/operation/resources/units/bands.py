@@ -17,7 +17,8 @@ def add_band_ramps(
     """Any move from one hour's band into the next keeps to the ramp. A dispatch is a thin band."""
     rows = block.band_ramp = pyo.ConstraintList()
     for unit in units:
-        span_mw, was_on = unit.max_mw - unit.min_mw, float(unit.is_initially_on)
+        span_mw = unit.max_mw - unit.min_mw
+        was_on = float(unit.is_initially_on)
         was_low = was_high = initial_above_min_mw(unit)
         for hour in hours:
             on = is_on[unit.name, hour]
@@ -32,7 +33,9 @@ def add_band_ramps(
             if was_high is not None and unit.ramp_down_mw_per_h < (fall_mw := span_mw + above_mw):
                 eased = slack + (1 - on) if unit.starts_beyond_ramp else slack
                 rows.add(was_high - low <= unit.ramp_down_mw_per_h * was_on + fall_mw * eased)
-            was_on, was_low, was_high = on, low, high
+            was_on = on
+            was_low = low
+            was_high = high
 
 
 def add_ramp_bands(
@@ -40,7 +43,8 @@ def add_ramp_bands(
 ) -> Band:
     """Add a band inside `within` in which no move breaks a ramp."""
     index = [(unit.name, hour) for unit in units for hour in hours]
-    block.low_mw, block.high_mw = pyo.Var(index), pyo.Var(index)
+    block.low_mw = pyo.Var(index)
+    block.high_mw = pyo.Var(index)
     block.band_order = pyo.ConstraintList()
     for at in index:
         block.band_order.add(block.low_mw[at] >= within.floor_mw[at])

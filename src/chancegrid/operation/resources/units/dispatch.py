@@ -149,8 +149,10 @@ def add_ramp_up(block: Block, states: Block, fleet: Fleet, offered_mw: Hourly) -
 
     @block.Constraint(list(fleet), states.hours)
     def ramp_up(b: Block, name: str, hour: int) -> Expression:
-        unit, before = fleet[name], before_mw(b, fleet[name], hour)
-        ramp, (below_mw, _) = unit.ramp_up_mw_per_h, initial_excess_mw(unit, hour)
+        unit = fleet[name]
+        before = before_mw(b, fleet[name], hour)
+        ramp = unit.ramp_up_mw_per_h
+        (below_mw, _) = initial_excess_mw(unit, hour)
         if before is None or ramp >= unit.max_mw - unit.min_mw + below_mw:
             return Constraint.Skip
         on_start = (first_mw(unit) - unit.min_mw - ramp) * states.starts[name, hour]
@@ -161,8 +163,10 @@ def add_ramp_up(block: Block, states: Block, fleet: Fleet, offered_mw: Hourly) -
 def add_ramp_down(block: Block, states: Block, fleet: Fleet) -> None:
     @block.Constraint(list(fleet), states.hours)
     def ramp_down(b: Block, name: str, hour: int) -> Expression:
-        unit, before = fleet[name], before_mw(b, fleet[name], hour)
-        ramp, (_, above_mw) = unit.ramp_down_mw_per_h, initial_excess_mw(unit, hour)
+        unit = fleet[name]
+        before = before_mw(b, fleet[name], hour)
+        ramp = unit.ramp_down_mw_per_h
+        (_, above_mw) = initial_excess_mw(unit, hour)
         if before is None or ramp >= unit.max_mw - unit.min_mw + above_mw:
             return Constraint.Skip
         on_stop = (last_mw(unit) - unit.min_mw - ramp) * states.stops[name, hour]
@@ -178,7 +182,8 @@ def add_cost_segments(block: Block, states: Block, fleet: Fleet) -> None:
     )
     block.segment_limit = pyo.ConstraintList()
     for (name, k, hour), part in block.segment_mw.items():
-        unit, (low_mw, high_mw, _) = fleet[name], segments[name][k]
+        unit = fleet[name]
+        (low_mw, high_mw, _) = segments[name][k]
         for room in _room_mw(states, unit, hour, low_mw, high_mw, last_mw(unit)):
             block.segment_limit.add(part <= room)
 

@@ -19,7 +19,9 @@ class Units(Resource):
         return self.constant_range_mw([(min(u.min_mw, 0), max(u.max_mw, 0)) for u in self.members])
 
     def add_rows(self, block: Block, context: Context) -> None:
-        fleet, states, down_mw = {u.name: u for u in self.members}, context.states, context.down_mw
+        fleet = {u.name: u for u in self.members}
+        states = context.states
+        down_mw = context.down_mw
         add_dispatch(block, states, fleet, context.up_mw)
         add_output_floor(
             block, states, fleet, lambda *at: block.above_min_mw[at] - down_mw.get(at, 0)

@@ -26,7 +26,8 @@ class Reach:
 
     @paused_gc()
     def __init__(self, block: Block, states: Block, dispatch: Block, units: Sequence[Unit]) -> None:
-        block.edge_mw, block.edge_limit = pyo.VarList(), pyo.ConstraintList()
+        block.edge_mw = pyo.VarList()
+        block.edge_limit = pyo.ConstraintList()
         self._shape = (2, len(units), len(states.hours))
         self._limits: list[list[Expression]] = []
         floor_mw: dict[tuple[str, int], Any] = {}
@@ -55,7 +56,9 @@ class Reach:
 
 def _ceilings_mw(states: Block, dispatch: Block, unit: Unit, hour: int) -> list[Expression]:
     """Above the unit's minimum."""
-    name, span_mw, on = unit.name, unit.max_mw - unit.min_mw, states.is_on[unit.name, hour]
+    name = unit.name
+    span_mw = unit.max_mw - unit.min_mw
+    on = states.is_on[unit.name, hour]
     limits = output_limits_mw(states, unit, hour, unit.min_mw)
     if (ramp := unit.ramp_up_mw_per_h) < span_mw:
         limits.append(dispatch.above_min_mw[name, hour] + ramp * on)
@@ -69,7 +72,8 @@ def _ceilings_mw(states: Block, dispatch: Block, unit: Unit, hour: int) -> list[
 
 
 def _floors_mw(states: Block, dispatch: Block, unit: Unit, hour: int) -> list[Expression]:
-    name, span_mw = unit.name, unit.max_mw - unit.min_mw
+    name = unit.name
+    span_mw = unit.max_mw - unit.min_mw
     limits = [0, *output_floors_mw(states, unit, hour)]
     if (ramp := unit.ramp_down_mw_per_h) < span_mw:
         limits.append(dispatch.above_min_mw[name, hour] - ramp * states.is_on[name, hour])

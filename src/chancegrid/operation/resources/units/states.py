@@ -151,7 +151,8 @@ def add_minimum_down_time(model: Block, fleet: Fleet) -> None:
 
 def add_warm_starts(model: Block, fleet: Fleet) -> Expression:
     """Match starts to recent stops, and return what that saves on cold starts."""
-    savings, hour_count = {}, len(model.hours)
+    savings = {}
+    hour_count = len(model.hours)
     for name, unit in fleet.items():
         cold_after_h, cold_usd = unit.startup_costs[-1] if unit.startup_costs else (0, 0.0)
         for stop in [*([] if unit.is_initially_on else [unit.initial_h]), *range(hour_count)]:

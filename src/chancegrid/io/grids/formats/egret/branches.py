@@ -50,7 +50,9 @@ def read_branches(case: Case) -> None:
 
 
 def _link(link: Element) -> Link:
-    is_out = [link.to_flag("planned_outage", each, False) for each in link.series("planned_outage")]
+    is_out = [
+        link.to_flag("planned_outage", is_out, False) for is_out in link.series("planned_outage")
+    ]
     ratings_mw = np.where(is_out, 0.0, link.profile("rating_long_term"))
     most_mw, hourly_mw = split_limit(shortest(ratings_mw))
     return Link(
@@ -94,10 +96,8 @@ def _limit_corridor(
 ) -> None:
     names = interface.names("lines")
     signs = interface.numbers("line_orientation", interface.get("line_orientation"))
-    limit_mw, lowest_mw = (
-        interface.limit("maximum_limit"),
-        interface.number("minimum_limit", -math.inf, is_limit=True),
-    )
+    limit_mw = interface.limit("maximum_limit")
+    lowest_mw = interface.number("minimum_limit", -math.inf, is_limit=True)
     members = [lines[name] for name in names if name in lines]
     if not (
         len(members) == len(names) == len(signs)
@@ -128,10 +128,12 @@ def _limit_corridor(
 def _add_overload(
     case: Case, limited: Element, line: Line, lines: dict[str, Line], most_mw: float
 ) -> None:
-    others = [each for each in lines.values() if _ends(each) != _ends(line)]
+    others = [branch for branch in lines.values() if _ends(branch) != _ends(line)]
     islands = find_islands(case.draft.parts(Bus), others)
     # A link would also relieve the lines after an outage, which the penalty does not pay for.
-    is_secured = any(each.is_contingency and _ends(each) == _ends(line) for each in lines.values())
+    is_secured = any(
+        branch.is_contingency and _ends(branch) == _ends(line) for branch in lines.values()
+    )
     if (
         not most_mw
         or is_secured

@@ -36,7 +36,8 @@ class Case:
     def __init__(self, path: Path, content: dict[str, Any]) -> None:
         self.draft = Draft()
         self.notes = Notes(self.draft)
-        system, elements = content["system"], content["elements"]
+        system = content["system"]
+        elements = content["elements"]
         if not (isinstance(system, dict) and isinstance(elements, dict)):
             raise InputError(f"{path}: Egret's system and elements must be objects")
         self.system = EgretElement("system", system, "system", self.draft)
@@ -51,13 +52,13 @@ class Case:
         self._in_service: dict[str, list[Element]] = {kind: [] for kind in KINDS}
         self.out_of_service: dict[str, set[str]] = defaultdict(set)
         for kind in elements:
-            for each in members(elements, kind, self.draft, self.hour_count, EgretElement):
-                if not each.flag("in_service", True):
-                    self.out_of_service[kind].add(each.name)
+            for element in members(elements, kind, self.draft, self.hour_count, EgretElement):
+                if not element.flag("in_service", True):
+                    self.out_of_service[kind].add(element.name)
                 elif kind in KINDS:
-                    self._in_service[kind].append(each)
+                    self._in_service[kind].append(element)
                 else:
-                    each.refuse(f"an element of this type {NOT_MODELLED}")
+                    element.refuse(f"an element of this type {NOT_MODELLED}")
 
     def __getitem__(self, kind: str) -> list[Element]:
         return self._in_service[kind]

@@ -66,17 +66,21 @@ def _unit(source: Element, case: Case) -> Unit:
     for key in ("startup_curve", "shutdown_curve", "aux_fuel_capable"):
         if source.get(key):
             source.refuse(f"{key} {NOT_MODELLED}")
-    min_mw, highest_mw = source.number("p_min"), source.profile("p_max")
+    min_mw = source.number("p_min")
+    highest_mw = source.profile("p_max")
     curve, error_usd_per_h = _cost_curve(source, min_mw, max(highest_mw), case)
-    ramp_up, ramp_down = source.limit("ramp_up_60min"), source.limit("ramp_down_60min")
+    ramp_up = source.limit("ramp_up_60min")
+    ramp_down = source.limit("ramp_down_60min")
     shutdown_mw = source.number("shutdown_capacity", min_mw + ramp_down / 2, is_limit=True)
     source.require_defaults({"initial_p_min": min_mw, "initial_shutdown_capacity": shutdown_mw})
     status = source.number("initial_status", Unit.initial_h)
     case.notes.add(
         "Without initial_status, these start off", source.name, not source.has("initial_status")
     )
-    up_h, down_h = source.number("min_up_time", 0), source.number("min_down_time", 0)
-    min_up_h, min_down_h = max(math.ceil(up_h), 1), max(math.ceil(down_h), 1)
+    up_h = source.number("min_up_time", 0)
+    down_h = source.number("min_down_time", 0)
+    min_up_h = max(math.ceil(up_h), 1)
+    min_down_h = max(math.ceil(down_h), 1)
     # With parts of hours, this keeps the hours for which the unit is still held.
     given_h, whole_h = (up_h, min_up_h) if status > 0 else (down_h, min_down_h)
     held_h = math.ceil(given_h - abs(status))
@@ -116,9 +120,11 @@ def _unit(source: Element, case: Case) -> Unit:
 
 
 def _start_costs(source: Element) -> list[tuple[int, float]]:
-    key, price = "startup_cost", 1.0
+    key = "startup_cost"
+    price = 1.0
     if source.has("startup_fuel") and not source.has(key):
-        key, price = "startup_fuel", source.number("fuel_cost")
+        key = "startup_fuel"
+        price = source.number("fuel_cost")
     fixed_usd = source.number("non_fuel_startup_cost", 0.0)
     return sorted((round(h), fixed_usd + price * amount) for h, amount in _tiers(source, key))
 

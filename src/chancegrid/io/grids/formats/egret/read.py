@@ -49,7 +49,8 @@ def _read_buses(path: Path, case: Case) -> None:
                 shunts[bus] += complex(shunt.number("gs", 0.0), shunt.number("bs", 0.0))
             else:
                 case.notes.add("Shunts that are not fixed are left out", shunt.name)
-    case.draft.demand_mw, peak_mw = demand.mw, demand.at_peak()
+    case.draft.demand_mw = demand.mw
+    peak_mw = demand.at_peak()
     slack = case.system.text("reference_bus", "")
     for element in case["bus"]:
         name = element.name
@@ -91,14 +92,10 @@ def _store(store: Element, case: Case) -> Store:
         store.name,
         efficiency != 1 and not store.has("discharge_efficienty"),
     )
-    energy_mwh, retention = (
-        store.number("energy_capacity"),
-        store.positive("retention_rate_60min", 1.0),
-    )
-    initial, lowest = (
-        store.number("initial_state_of_charge", 0.5),
-        store.number("minimum_state_of_charge", 0.0),
-    )
+    energy_mwh = store.number("energy_capacity")
+    retention = store.positive("retention_rate_60min", 1.0)
+    initial = store.number("initial_state_of_charge", 0.5)
+    lowest = store.number("minimum_state_of_charge", 0.0)
     return Store(
         name=store.name,
         bus=store.text("bus"),

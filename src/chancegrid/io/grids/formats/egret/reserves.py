@@ -52,10 +52,12 @@ SERVICES = {
 
 
 def read_reserves(case: Case) -> None:
-    thermal = [each for each in case["generator"] if each.get("generator_type") == "thermal"]
+    thermal = [
+        generator for generator in case["generator"] if generator.get("generator_type") == "thermal"
+    ]
     regions = [(kind, region) for kind in ("area", "zone") for region in case[kind]]
     owners = [case.system, *(region for _, region in regions)]
-    services = [name for name in SERVICES if any(_requires(each, name) for each in owners)]
+    services = [name for name in SERVICES if any(_requires(owner, name) for owner in owners)]
     if not any(any(o.profile(f"{name}_requirement", 0.0)) for name in services for o in owners):
         return
     offers = {unit.name: _offers(unit, services) for unit in thermal}
@@ -63,7 +65,7 @@ def read_reserves(case: Case) -> None:
     added: dict[str, dict[Element, str]] = {}
     for service in services:
         better = [added[name] for name in added if _backs(name, service)]
-        own = added[service] = {}
+        of_service = added[service] = {}
         placed: dict[str, Element] = {}
         for kind, region in regions if service != "reserve" else ():
             if _requires(region, service):
@@ -75,15 +77,17 @@ def read_reserves(case: Case) -> None:
                         f"{service}, which {twice[0]!r} also holds for {placed[twice[0]].place}, "
                         f"{NOT_MODELLED}"
                     )
-                own[region] = f"{service} in {kind} {region.name}"
+                of_service[region] = f"{service} in {kind} {region.name}"
                 product = _product(case, region, service, offers, set(inside))
                 backing = tuple(names[region] for names in better if region in names)
-                region.add(replace(product, name=own[region], backed_by=backing))
+                region.add(replace(product, name=of_service[region], backed_by=backing))
         product = _product(case, case.system, service, offers, offers.keys() - placed)
-        regional = (n for names in (*better, own) for o, n in names.items() if o is not case.system)
+        regional = (
+            n for names in (*better, of_service) for o, n in names.items() if o is not case.system
+        )
         backing = tuple(names[case.system] for names in better)
         case.system.add(replace(product, includes=tuple(regional), backed_by=backing))
-        own[case.system] = service
+        of_service[case.system] = service
 
 
 def _requires(owner: Element, service: str) -> bool:
@@ -94,7 +98,8 @@ def _requires(owner: Element, service: str) -> bool:
 
 
 def _backs(better: str, service: str) -> bool:
-    first, second = SERVICES[better], SERVICES[service]
+    first = SERVICES[better]
+    second = SERVICES[service]
     return (first.group, first.direction) == (second.group, second.direction)
 
 
@@ -109,21 +114,21 @@ def _product(
     mismatch_usd = case.draft.lost_load_usd_per_mwh or DEFAULT_MISMATCH_USD_PER_MWH
     if not offers:
         owner.refuse(f"{service}_requirement, without a thermal unit to hold it, {NOT_MODELLED}")
-    own = [each[service] for name, each in offers.items() if name in units]
-    own = [offer for offer in own if offer.max_mw or offer.offline_mw]
+    of_units = [terms[service] for name, terms in offers.items() if name in units]
+    of_units = [offer for offer in of_units if offer.max_mw or offer.offline_mw]
     # A product that names no provider is open to all, so one that none can hold names an idle one.
-    own = own or [ReserveOffer(name, max_mw=0.0) for name in list(offers)[:1]]
+    of_units = of_units or [ReserveOffer(name, max_mw=0.0) for name in list(offers)[:1]]
     shares_ramp = case.system.flag("reserve_ramping_constraints") or service == "reserve"
     return ReserveProduct(
         service,
         kind.direction,
         owner.profile(f"{service}_requirement", 0.0),
         kind.minutes,
-        providers=tuple(offer.provider for offer in own),
+        providers=tuple(offer.provider for offer in of_units),
         shortfall_usd_per_mw=case.system.number(
             kind.penalty_key, kind.penalty_share * mismatch_usd
         ),
-        offers=tuple(offer for offer in own if offer != ReserveOffer(offer.provider)),
+        offers=tuple(offer for offer in of_units if offer != ReserveOffer(offer.provider)),
         group=kind.group,
         ramp_use=kind.ramp_use if shares_ramp else "none",
     )
@@ -164,8 +169,10 @@ def _regulation(unit: Element) -> ReserveOffer:
     if not unit.flag("agc_capable"):
         return ReserveOffer(unit.name, max_mw=0.0)
     unit.require_defaults({"agc_fixed_cost": 0.0, "fixed_regulation": None})
-    min_mw, max_mw = unit.number("p_min"), max(unit.profile("p_max"))
-    low_mw, high_mw = unit.number("p_min_agc", min_mw), unit.number("p_max_agc", max_mw)
+    min_mw = unit.number("p_min")
+    max_mw = max(unit.profile("p_max"))
+    low_mw = unit.number("p_min_agc", min_mw)
+    high_mw = unit.number("p_max_agc", max_mw)
     return ReserveOffer(
         unit.name,
         min(SERVICES["regulation_up"].minutes * unit.limit("ramp_agc"), (high_mw - low_mw) / 2),

@@ -71,11 +71,13 @@ def _branch(element: Element, net: Net, ends: list[str], closed: list[bool], pi:
     start, end = pi.shunts
     charging = 2 * start.imag if start == end and start.imag > 0 else 0.0
     if all(closed):
-        start, end = start - 0.5j * charging, end - 0.5j * charging
+        start = start - 0.5j * charging
+        end = end - 0.5j * charging
     else:
         # A branch that is open at one end still draws its shunts' current at the other.
         through = [y / (1 + y * pi.impedance or 1) for y in pi.shunts]
-        start, end = (start + through[1]) * closed[0], (end + through[0]) * closed[1]
+        start = (start + through[1]) * closed[0]
+        end = (end + through[0]) * closed[1]
     line = Line(
         element.place,
         *(ends[0], ends[1], pi.impedance.imag, pi.impedance.real, charging),
@@ -97,7 +99,8 @@ def _limit_mva(element: Element, net: Net, rating_mva: float) -> float:
 
 
 def _line(line: Element, net: Net, base_kv: float, _: float) -> _Pi:
-    length_km, count = line.positive("length_km"), line.positive("parallel", 1.0)
+    length_km = line.positive("length_km")
+    count = line.positive("parallel", 1.0)
     base_ohm = base_kv**2 / net.draft.base_mva
     ohm_per_km = complex(line.number("r_ohm_per_km"), line.number("x_ohm_per_km"))
     siemens_per_km = complex(
@@ -121,19 +124,19 @@ def _trafo(trafo: Element, net: Net, hv_kv: float, lv_kv: float) -> _Pi:
     trafo.require_defaults(
         {f"leakage_{part}_ratio_hv": 0.5 for part in ("resistance", "reactance")}
     )
-    size_mva, count = trafo.positive("sn_mva"), trafo.positive("parallel", 1.0)
+    size_mva = trafo.positive("sn_mva")
+    count = trafo.positive("parallel", 1.0)
     side, factor = _tap(trafo)
     rated = {
         end: trafo.positive(f"vn_{end}_kv") * (abs(factor) if end == side else 1)
         for end in ("hv", "lv")
     }
-    z_pu, r_pu = trafo.number("vk_percent") / 100, trafo.number("vkr_percent") / 100
+    z_pu = trafo.number("vk_percent") / 100
+    r_pu = trafo.number("vkr_percent") / 100
     if abs(r_pu) > abs(z_pu):
         trafo.refuse("vkr_percent is above vk_percent")
-    g_pu, y_pu = (
-        trafo.number("pfe_kw", 0.0) / 1000 / size_mva,
-        trafo.number("i0_percent", 0.0) / 100,
-    )
+    g_pu = trafo.number("pfe_kw", 0.0) / 1000 / size_mva
+    y_pu = trafo.number("i0_percent", 0.0) / 100
     scale = (rated["lv"] / lv_kv) ** 2 * net.draft.base_mva / size_mva / count
     z = scale * complex(r_pu, math.copysign(_other_side(z_pu, r_pu), z_pu))
     y = complex(g_pu, -_other_side(y_pu, g_pu)) / scale

@@ -30,7 +30,8 @@ class Net:
     def __init__(self, path: Path, content: dict[str, Any]) -> None:
         self.draft = Draft()
         self.notes = Notes(self.draft)
-        self._path, tables = path, content["_object"]
+        self._path = path
+        tables = content["_object"]
         self._tables = parse_json(path, tables) if isinstance(tables, str) else tables
         if content["_class"] != "pandapowerNet" or not isinstance(self._tables, dict):
             raise InputError(f"{path}: this JSON holds no pandapowerNet")
@@ -43,12 +44,12 @@ class Net:
                 element.refuse(f"an element of this type {NOT_MODELLED}")
         self.draft.note(
             "Set points and taps stay as they are, without these controllers",
-            [each.place for each in self["controller"]],
+            [element.place for element in self["controller"]],
         )
 
     def __getitem__(self, table: str) -> list[Element]:
         """Its elements that are in service."""
-        return [each for each in self.rows[table] if each.flag("in_service", True)]
+        return [element for element in self.rows[table] if element.flag("in_service", True)]
 
     def _rows(self, table: str) -> list[Element]:
         if (stored := self._tables.get(table)) is None:

@@ -53,7 +53,8 @@ def read_pandapower(path: Path, content: dict[str, Any]) -> Draft:
         element.add(supply.link(element))
     for element in net["bus"]:
         if (bus := element.name) in buses:
-            load, shunt_mva = loads[bus], shunts[bus]
+            load = loads[bus]
+            shunt_mva = shunts[bus]
             element.add(
                 replace(
                     buses[bus],
@@ -113,7 +114,7 @@ def _supplied_buses(
         for bus in net["bus"]
     ]
     slack = [*net["ext_grid"], *(gen for gen in net["gen"] if gen.flag("slack"))]
-    source_pu = {each.text("bus"): each.number("vm_pu", 1.0) for each in slack}
+    source_pu = {element.text("bus"): element.number("vm_pu", 1.0) for element in slack}
     if not slack:
         net.draft.problems.append("it has no ext_grid or slack generator in service")
     supplied: dict[str, Bus] = {}

@@ -25,13 +25,16 @@ class Supply:
             if self._costs.setdefault(owner, cost) is not cost:
                 cost.refuse(f"{owner} has two costs")
         powers = (
-            each.number("p_mw", 0.0) * each.number("scaling", 1.0) for t in SIGNS for each in net[t]
+            element.number("p_mw", 0.0) * element.number("scaling", 1.0)
+            for t in SIGNS
+            for element in net[t]
         )
         self._reach_mw = max(float(round(10 * sum(map(abs, powers)))), 1.0)
 
     def unit(self, table: str, element: Element) -> Unit:
         """It stays on, as in an optimal power flow."""
-        sign, name = SIGNS[table], element.place
+        sign = SIGNS[table]
+        name = element.place
         low, high = sorted(sign * self._limit_mw(element, end) for end in (-1, 1))
         if element.number("min_p_mw", -1e9, is_limit=True) > element.limit("max_p_mw"):
             element.refuse("min_p_mw is above max_p_mw")
@@ -73,7 +76,8 @@ class Supply:
 
     def link(self, element: Element) -> Link:
         price = self._linear_price(element, "on a DC line")
-        set_mw, most_mw = element.number("p_mw"), element.optional("max_p_mw")
+        set_mw = element.number("p_mw")
+        most_mw = element.optional("max_p_mw")
         if set_mw < 0:
             element.refuse(f"a negative p_mw {NOT_MODELLED}; swap its ends")
         return Link(

@@ -44,16 +44,18 @@ def read_branches(network: Network, buses: Mapping[str, Bus]) -> None:
         element.add(at_least_a_switch(line, network.notes))
     types = _types(network["transformer_types"], TRANSFORMER_TYPES, TransformerType)
     kinds = ("transformers", "lines")
-    names = grid_names("transformers", *([each.name for each in network[k]] for k in kinds))
+    names = grid_names("transformers", *([element.name for element in network[k]] for k in kinds))
     for element, name in zip(network["transformers"], names, strict=True):
         element.add(at_least_a_switch(_transformer(name, element, network, types), network.notes))
     for element in network["links"]:
         element.add(_link(element, network))
 
 
-def _types(own: list[Element], standard: Mapping[str, T], kind: type[T]) -> dict[str, T]:
+def _types(stated: list[Element], standard: Mapping[str, T], kind: type[T]) -> dict[str, T]:
     defaults = dict.fromkeys(kind._fields, 0.0) | {"f_nom": 50.0}
-    given = {each.name: kind(*(each.number(k, defaults[k]) for k in kind._fields)) for each in own}
+    given = {
+        each.name: kind(*(each.number(k, defaults[k]) for k in kind._fields)) for each in stated
+    }
     return {**standard, **given}
 
 
@@ -68,7 +70,8 @@ def _line(
 ) -> Line:
     r_ohm, x_ohm, b_siemens = (element.number(key, 0.0) for key in "rxb")
     if standard := _type_of(element, types):
-        length_km, count = element.number("length", 0.0), element.positive("num_parallel", 1.0)
+        length_km = element.number("length", 0.0)
+        count = element.positive("num_parallel", 1.0)
         r_ohm, x_ohm = (
             z * length_km / count for z in (standard.r_per_length, standard.x_per_length)
         )
@@ -90,12 +93,17 @@ def _transformer(
     if element.number("phase_shift_min", 0.0) < element.number("phase_shift_max", 0.0):
         element.refuse(f"a phase shift that is optimised {NOT_MODELLED}")
     size_mva = network.capacity(element, "s_nom")
-    r_pu, x_pu = element.number("r", 0.0), element.number("x", 0.0)
-    tap, side = element.positive("tap_ratio", 1.0), element.number("tap_side", 0.0)
-    shift_deg, count = element.number("phase_shift", 0.0), element.positive("num_parallel", 1.0)
+    r_pu = element.number("r", 0.0)
+    x_pu = element.number("x", 0.0)
+    tap = element.positive("tap_ratio", 1.0)
+    side = element.number("tap_side", 0.0)
+    shift_deg = element.number("phase_shift", 0.0)
+    count = element.positive("num_parallel", 1.0)
     position = element.number("tap_position", 0.0)
     if standard := _type_of(element, types):
-        size_mva, side, shift_deg = standard.s_nom, standard.tap_side, standard.phase_shift
+        size_mva = standard.s_nom
+        side = standard.tap_side
+        shift_deg = standard.phase_shift
         r_pu = standard.vscr / 100 / count
         x_pu = math.sqrt(max(standard.vsc**2 - standard.vscr**2, 0)) / 100 / count
         tap = 1 + (position - standard.tap_neutral) * standard.tap_step / 100

@@ -38,7 +38,8 @@ class _Table:
         )
         (line, header), *self.rows = sheet.rows[next(starts, 0) :] or [(1, [""])]
         self.header = header[: max(filled_width(header), 1)]
-        self.header_line, width = line, len(self.header)
+        self.header_line = line
+        width = len(self.header)
         limits.check_count(path, len(self.rows) * width, limits.MAX_SERIES_CELLS, "cells")
         for line, cells in self.rows:
             if len(cells) < width or filled_width(cells) > width:

@@ -17,7 +17,8 @@ RAMPS = ("ramp_limit_up", "ramp_limit_down")
 
 def read_generator(source: Element, network: Network) -> Unit | Renewable:
     source.require_defaults({"e_sum_min": -math.inf, "e_sum_max": math.inf}, "an energy limit")
-    size_mw, sign = network.capacity(source, "p_nom"), source.number("sign", 1.0)
+    size_mw = network.capacity(source, "p_nom")
+    sign = source.number("sign", 1.0)
     is_committable = source.flag("committable")
     needs_unit = is_committable or any(map(source.has, RAMPS))
     needs_unit |= any(source.profile("marginal_cost_quadratic", 0.0))
@@ -40,7 +41,8 @@ def read_generator(source: Element, network: Network) -> Unit | Renewable:
         )
     if len(low) > 1:
         source.refuse(f"with commitment or ramps, an hourly p_min_pu or p_set {NOT_MODELLED}")
-    min_mw, max_mw = low[0], max(low[0], *high)
+    min_mw = low[0]
+    max_mw = max(low[0], *high)
     stand_by_usd = source.number("stand_by_cost", 0.0) if is_committable else 0.0
     curve, error_usd_per_h = _curve(source, min_mw, max_mw, stand_by_usd, price)
     unit = Unit(
@@ -112,7 +114,8 @@ def _committable(unit: Unit, source: Element, network: Network, size_mw: float) 
     source.require_defaults({"p_nom_mod": 0.0}, "modular commitment")
     if any(mw is not None for mw in network.set_points(source)):
         source.refuse(f"p_set {NOT_MODELLED} for a committable generator")
-    on_h, off_h = source.number("up_time_before", 1), source.number("down_time_before", 0)
+    on_h = source.number("up_time_before", 1)
+    off_h = source.number("down_time_before", 0)
     initial_h = -math.ceil(off_h) if off_h > 0 else max(math.ceil(on_h), 0) or Unit.initial_h
     min_down_h = max(math.ceil(source.number("min_down_time", 0)), 1)
     start_usd = source.number("start_up_cost", 0.0)

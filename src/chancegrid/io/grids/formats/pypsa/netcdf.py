@@ -22,9 +22,12 @@ class _Variables:
     """Only data within the file: HDF5 can also point into other files."""
 
     def __init__(self, path: Path, file: Any, h5py: Any) -> None:
-        self._path, self._cell_count = path, 0
-        own = (name for name in file if isinstance(file.get(name, getlink=True), h5py.HardLink))
-        self.datasets = {name: file[name] for name in own if isinstance(file[name], h5py.Dataset)}
+        self._path = path
+        self._cell_count = 0
+        linked = (name for name in file if isinstance(file.get(name, getlink=True), h5py.HardLink))
+        self.datasets = {
+            name: file[name] for name in linked if isinstance(file[name], h5py.Dataset)
+        }
 
     def read(self, name: str, dimensions: int = 1) -> list[Any]:
         """A table comes as a list of its columns."""
@@ -39,7 +42,7 @@ class _Variables:
         return data[()].T.tolist()
 
     def names(self, name: str) -> list[str]:
-        names = [str(each or "") if each != 0 else "0" for each in self.read(name)]
+        names = [str(element or "") if element != 0 else "0" for element in self.read(name)]
         if len(set(names) - {""}) < len(names):
             raise InputError(f"{self._path}: {name} has a name that is empty, or appears twice")
         return names
@@ -71,14 +74,14 @@ def _load(path: Path, variables: _Variables, stored: Stored) -> None:
     weighted = [key for key in WEIGHTINGS if f"snapshots_{key}" in known]
     stored.weightings = {key: variables.read(f"snapshots_{key}") for key in weighted}
     for kind in (kind for kind in COMPONENTS if f"{kind}_i" in known):
-        own = [name.removeprefix(f"{kind}_") for name in known if name.startswith(f"{kind}_")]
+        fields = [name.removeprefix(f"{kind}_") for name in known if name.startswith(f"{kind}_")]
         members = stored.components[kind] = {name: {} for name in variables.names(f"{kind}_i")}
-        for key in (key for key in own if key != "i" and not key.startswith("t_")):
+        for key in (key for key in fields if key != "i" and not key.startswith("t_")):
             for values, value in zip(
                 members.values(), variables.read(f"{kind}_{key}"), strict=True
             ):
                 values[key] = value
-        for key in (key[2:] for key in own if key.startswith("t_") and f"{key}_i" in own):
+        for key in (key[2:] for key in fields if key.startswith("t_") and f"{key}_i" in fields):
             if stored.needs(key):
                 name = f"{kind}_t_{key}"
                 columns = zip(variables.names(f"{name}_i"), variables.read(name, 2), strict=True)

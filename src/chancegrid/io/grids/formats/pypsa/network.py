@@ -86,9 +86,9 @@ class Network:
         self._active: dict[str, list[Element]] = {kind: [] for kind in COMPONENTS}
         for kind in COMPONENTS:
             for name, values in stored.components.get(kind, {}).items():
-                each = Element(name, values, f"{kind} {name!r}", self.draft, self.hour_count)
-                if each.flag("active", True):
-                    self._active[kind].append(each)
+                element = Element(name, values, f"{kind} {name!r}", self.draft, self.hour_count)
+                if element.flag("active", True):
+                    self._active[kind].append(element)
 
     def __getitem__(self, kind: str) -> list[Element]:
         return self._active[kind]

@@ -52,10 +52,12 @@ def _buses(path: Path, network: Network) -> dict[str, Bus]:
     demand = Demand(path, [bus.name for bus in elements], network.hour_count)
     reactive = Demand(path, list(demand.columns), network.hour_count)
     for load in network["loads"]:
-        sign, bus = -load.number("sign", -1.0), load.text("bus")
+        sign = -load.number("sign", -1.0)
+        bus = load.text("bus")
         demand.add(load, bus, sign * np.array(load.profile("p_set", 0.0)))
         reactive.add(load, bus, sign * np.array(load.profile("q_set", 0.0)))
-    network.draft.demand_mw, peak = demand.mw, demand.mw.sum(axis=1).argmax()
+    network.draft.demand_mw = demand.mw
+    peak = demand.mw.sum(axis=1).argmax()
     area_key = next((key for key in AREA_KEYS if all(bus.has(key) for bus in elements)), "")
     buses = {
         bus.name: Bus(
@@ -78,7 +80,8 @@ def _buses(path: Path, network: Network) -> dict[str, Bus]:
 
 def _voltage_limits(bus: Element) -> dict:
     """PyPSA's defaults, 0 and infinity, only say that none is set."""
-    low, high = bus.number("v_mag_pu_min", 0.0), bus.limit("v_mag_pu_max")
+    low = bus.number("v_mag_pu_min", 0.0)
+    high = bus.limit("v_mag_pu_max")
     return {
         "min_voltage_pu": low or min(Bus.min_voltage_pu, high),
         "max_voltage_pu": high if high < math.inf else max(Bus.max_voltage_pu, low),

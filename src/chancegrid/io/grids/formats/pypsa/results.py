@@ -32,11 +32,14 @@ def write_results(tables: Mapping[str, pd.DataFrame], network: Any, start: Any) 
         wide.index = _snapshots(network, start, len(wide))
         unknown = dict.fromkeys(table[key])
         for kind in kinds:
-            own = {ours: theirs for ours, theirs in _names(network, kind) if ours in unknown}
-            unknown = {ours: None for ours in unknown if ours not in own}
-            if own:
+            their_names = {
+                ours: theirs for ours, theirs in _names(network, kind) if ours in unknown
+            }
+            unknown = {ours: None for ours in unknown if ours not in their_names}
+            if their_names:
                 by_column = {
-                    c: wide[c][list(own)].rename(columns=own) for c in wide.columns.unique(0)
+                    c: wide[c][list(their_names)].rename(columns=their_names)
+                    for c in wide.columns.unique(0)
                 }
                 found += [(kind, *pair) for pair in _series(network, kind, by_column)]
         if unknown and name != "renewables":

@@ -58,7 +58,8 @@ def _storage_unit(element: Element, network: Network) -> Store:
 
 def _store(name: str, element: Element, network: Network) -> Store:
     """Only its energy limits its power, and its price applies to the signed power."""
-    size_mwh, price = network.capacity(element, "e_nom"), element.number("marginal_cost", 0.0)
+    size_mwh = network.capacity(element, "e_nom")
+    price = element.number("marginal_cost", 0.0)
     energy_mwh = size_mwh * element.number("e_max_pu", 1.0)
     return Store(
         name,
@@ -90,7 +91,8 @@ def _with_start(
     element.require_defaults(NO_OTHER_COSTS | SET_POINTS)
     if any(mw is not None for mw in network.set_points(element)):
         element.refuse(f"p_set {NOT_MODELLED}")
-    loss, initial_mwh = element.number("standing_loss", 0.0), element.number(initial_key, 0.0)
+    loss = element.number("standing_loss", 0.0)
+    initial_mwh = element.number(initial_key, 0.0)
     if element.flag(cyclic_key):
         network.notes.add(
             "In a study, these cyclic stores are half full where no level is solved", store.name

@@ -44,7 +44,8 @@ class Header(NamedTuple):
 def find_header(rows: list[NumberedRow]) -> Header | None:
     """Take the fullest row above the data that speaks of time, with the rows that add to it."""
     first = _first_data(rows)
-    above, data = rows[:first], [cells for _, cells in rows[first or len(rows) :][:5]]
+    above = rows[:first]
+    data = [cells for _, cells in rows[first or len(rows) :][:5]]
     width = max(map(filled_width, data), default=MAX_COLUMNS)
     ranks = {i: _rank(cells, width) for i, (_, cells) in enumerate(above) if _may_be_header(cells)}
     if not ranks:
@@ -56,7 +57,8 @@ def find_header(rows: list[NumberedRow]) -> Header | None:
     top = main
     while top and _adds_above(above[top - 1], above[top : main + 1]):
         top -= 1
-    used, last_line = above[top : main + 1], above[main][0]
+    used = above[top : main + 1]
+    last_line = above[main][0]
     for line, cells in above[main + 1 :]:
         if any(map(is_written_stamp, cells[:_DATED_CELLS])) or cells[0][:1].isdigit():
             break
@@ -94,7 +96,7 @@ def _first_data(rows: list[NumberedRow]) -> int | None:
     runs = [(place, run) for place, run in runs if place is not None and run[0]]
     if not runs:
         return None
-    usual, longest = max(reversed(runs), key=lambda each: len(each[1]))
+    usual, longest = max(reversed(runs), key=lambda candidate: len(candidate[1]))
 
     def headers(part: list[NumberedRow]) -> set[tuple[str, ...]]:
         return {tuple(c) for _, c in part if _may_be_header(c) and any(map(is_time_name, c))}

@@ -60,7 +60,8 @@ def parse_header(header: str) -> Meaning:
         return Meaning(name, unit or "", weather, "", is_power=False)
     if unit not in POWER_UNITS.values() and (unit or _is_weather(name, words)):
         return Meaning(name, unit or "", name, "", is_power=False)
-    is_forecast, is_share = bool(words & known.FORECAST), bool(words & known.SHARE)
+    is_forecast = bool(words & known.FORECAST)
+    is_share = bool(words & known.SHARE)
     site = _site(_ISSUED.sub("", text) if is_forecast else text)
     kinds = {known.KINDS[word] for word in words & known.KINDS.keys()}
     if (
@@ -68,7 +69,8 @@ def parse_header(header: str) -> Meaning:
         and words & known.DOUBTFUL_LOADS
         and not _site(without(site, known.DOUBTFUL_LOADS))
     ):
-        kinds, site = {LOAD}, ""
+        kinds = {LOAD}
+        site = ""
     if is_share:
         kinds -= {LOAD}
     elif words & known.CAPACITY:

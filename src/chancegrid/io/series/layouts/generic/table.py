@@ -42,7 +42,8 @@ def read_table(table: Table) -> list[Readings]:
     if labels.variables and labels.sites and len(chosen) > 1:
         cause = "both sites and variables are in rows, so choose one of the `columns`"
         raise table.error(cause)
-    numbers, names = table.numbers(chosen), [column.name for column in chosen]
+    numbers = table.numbers(chosen)
+    names = [column.name for column in chosen]
     parts = []
     horizons = labels.forecasts.texts if labels.forecasts else []
     title = "" if across.VALUE_KEY in rest else title_label(table, remarks.lines)

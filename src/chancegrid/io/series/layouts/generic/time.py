@@ -117,7 +117,8 @@ def _one_of(
 
 
 def _read(table: Table, chosen: list[Column], parts: dict[str | None, Column]) -> Times:
-    options, last = table.options, chosen[-1]
+    options = table.options
+    last = chosen[-1]
     if len(chosen) == 2:
         midnight_s = read_midnights(chosen[0], options)
     elif holds_stamps(last):
