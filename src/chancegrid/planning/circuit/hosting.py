@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -33,7 +34,7 @@ RANGE_MW = (0.001, 1000.0)
 PRECISION = {"estimated": 0.02, "confirmed": 0.005}
 # A site takes its neighbour's capacity if their sensitivities differ by less than this.
 ALIKE = {"estimated": 0.02, "confirmed": 0.002}
-# Days are confirmed from the likeliest to fail, until so many in a row have not.
+# While bisecting, days are run from the likeliest to fail, until so many in a row have not.
 CLEAN_DAYS = 40
 HALVINGS = 10
 Site = tuple[str, tuple[int, ...]]
@@ -220,29 +221,43 @@ class _Study:
         engine.load([*self._commands, solar], limits, self._shapes)
         engine.settle(self._multipliers[0])
         causes = ["none"]
+        unexpected_days: set[int] = set()
 
-        def holds(capacity_mw: float) -> bool:
+        @cache
+        def breaches(capacity_mw: float, day: int) -> tuple[int, np.ndarray]:
+            """How many hours fail, and the limit of each breach."""
+            multipliers = self._multipliers[self._days[day]]
+            multipliers[:, -1] = capacity_mw * sun[day, : len(multipliers)]
+            engine.restore(self._dawns[day])
+            excess = limits.excess(Reading.stack([engine.settle(m) for m in multipliers]))
+            return int(excess.any(axis=1).sum()), np.nonzero(excess)[1]
+
+        def holds(capacity_mw: float, clean_days: float = CLEAN_DAYS) -> bool:
             likeliest = np.argsort(-estimate.margins(capacity_mw * sun).max(axis=1), kind="stable")
-            broken_hours = np.zeros(len(limits.names))
-            failures = clean = 0
-            for day in likeliest:
-                multipliers = self._multipliers[self._days[day]]
-                multipliers[:, -1] = capacity_mw * sun[day, : len(multipliers)]
-                engine.restore(self._dawns[day])
-                is_broken = (
-                    limits.excess(Reading.stack([engine.settle(m) for m in multipliers])) > 0
-                )
-                failures += is_broken.any(axis=1).sum()
-                broken_hours += is_broken.sum(axis=0)
-                clean = 0 if is_broken.any() else clean + 1
+            broken = []
+            failures = 0
+            clean = 0
+            for day in likeliest.tolist():
+                if clean >= clean_days and day not in unexpected_days:
+                    continue
+                count, own = breaches(capacity_mw, day)
+                failures += count
+                broken.append(own)
+                if clean < CLEAN_DAYS:
+                    clean = 0 if count else clean + 1
+                elif count:
+                    unexpected_days.add(day)
                 if failures > self._may_fail:
-                    causes.append(limits.names[broken_hours.argmax()])
+                    causes.append(limits.names[np.bincount(np.concatenate(broken)).argmax()])
                     return False
-                if clean == CLEAN_DAYS:
-                    break
             return True
 
-        return _largest(holds, guess_mw, 0.02, PRECISION["confirmed"]), causes[-1]
+        precision = PRECISION["confirmed"]
+        capacity_mw = _largest(holds, guess_mw, 0.02, precision)
+        # The luck of the taps fails some unlikely days, so the answer must hold on all of them.
+        while capacity_mw and not holds(capacity_mw, np.inf):
+            capacity_mw = _largest(holds, capacity_mw, precision, precision)
+        return capacity_mw, causes[-1]
 
     def _with_curtailment(self, estimate: Estimate, firm_mw: float) -> float:
         """As a multiple of the capacity without, from each hour's estimated headroom."""

@@ -76,15 +76,18 @@ class Operator:
         net_mw = self._net_mw(values) - wanted @ self._mw
         least = lowest[:, stores]
         most = highest[:, stores]
+        is_hopeless = False
         for passes_left in reversed(range(STORE_PASSES)):
             wanted[:, stores] = planned = self._schedule.solve(net_mw, least, most)
-            if not passes_left:
+            if is_hopeless or not passes_left:
                 lowest[:, stores] = highest[:, stores] = planned
             engine.restore(start)
             day = self._run(values, lowest, wanted, highest)
             needed = day.outputs[:, stores]
             if np.array_equal(needed, planned):
                 break
+            # If it fails although the stores gave what they lack, no further pass can help.
+            is_hopeless = day.severity > 0
             # What the limits asked of the stores bounds their next schedule.
             least = np.where(needed > planned, needed, np.minimum(least, needed))
             most = np.where(needed < planned, needed, np.maximum(most, needed))

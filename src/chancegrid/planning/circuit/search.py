@@ -77,7 +77,7 @@ def solve_circuit_plan(
     search = Search(
         load_circuit(**circuit), [train.values.astype(float), real_days], cost_sample, level, solver
     )
-    plan, warnings = search.run()
+    plan, warnings = search.run((reliability + level) / 2)
     outcome = Outcome(Status.FEASIBLE, search.cost_usd(plan), seconds=time.monotonic() - started)
     return CircuitDecision(outcome, plan, cost_sample, warnings, search.best is not None)
 
@@ -98,7 +98,7 @@ class Search:
         self._level = level
         self._days = np.concatenate(groups)
         self._group = np.repeat(np.arange(len(groups)), [len(group) for group in groups])
-        self._allowed = np.array([allowed_failures(level, len(group)) for group in groups])
+        self._allowed = self._allowed_at(level)
         self._order = np.random.default_rng(0).permutation(len(self._days)).tolist()
         self._cost_sample = cost_sample
         self._gap = settings.gap
@@ -112,11 +112,17 @@ class Search:
         self._nearest: Plan = ()
         self._progress = Progress()
 
-    def run(self) -> tuple[Plan, tuple[str, ...]]:
-        """The cheapest plan that passed, or else the one that served most. With warnings."""
+    def run(self, first_level: float) -> tuple[Plan, tuple[str, ...]]:
+        """The cheapest plan that passed, or else the one that served most. With warnings.
+
+        It reaches `first_level` before it works on the rarest days, which may use up the time.
+        """
         is_late = False
         try:
-            self.best = self._secure(())
+            self._allowed = self._allowed_at(first_level)
+            if (first := self._secure(())) is not None:
+                self._allowed = self._allowed_at(self._level)
+                self.best = self._secure(first)
             tried = set()
             while self.best is not None and (cheaper := self._economise(self.best)) not in tried:
                 tried.add(cheaper)
@@ -126,6 +132,7 @@ class Search:
         except OutOfTimeError:
             is_late = True
         self._deadline = np.inf
+        self._allowed = self._allowed_at(self._level)
         if (
             self.best is None
             and self._nearest not in self._shares
@@ -149,6 +156,10 @@ class Search:
                 self._cost_sample.weights @ daily_usd
             )
         return building_usd(design, plan) + self._operating_usd[plan]
+
+    def _allowed_at(self, level: float) -> np.ndarray:
+        """[group]: how many of its days may fail."""
+        return np.array([allowed_failures(level, count) for count in np.bincount(self._group)])
 
     def _secure(self, plan: Plan) -> Plan | None:
         """Mend a plan until it passes on all days."""
