@@ -133,4 +133,5 @@ def study_page(variants, name="s", **config):
     summary = summary_table([summary_row(n, m, 0.95, s, r) for n, (m, s, r) in named.items()])
     pages = [VariantPage(key, result) for key, (*_, result) in named.items()]
     config = {"description": "", "problem": "multi-area", "solver": {"gap": 0.01}} | config
+    config["timing"] = {"gate_closure_h": 12, "recommit_every_h": 4}
     return StudyPage(name, summary, pages, {"datasets": {}, "config": config})

@@ -146,7 +146,8 @@ def test_a_backtested_method_is_advised_only_if_its_saving_is_shown(
 def test_a_baseline_that_is_cheaper_at_its_best_level_in_hindsight_is_kept():
     chance = backtest([10.0] * 10, (-90, -10))
     chance.metrics["saving_usd"] = -50.0
-    assert backtested(chance).answer.startswith("Keep")
+    kept = backtested(chance)
+    assert kept.answer.startswith("Keep") and "hindsight" in kept.figures[0].detail
     chance.metrics["saving_usd"] = 60.0
     saving = backtested(chance).figures[0]
     assert saving.value == "$60" and "hindsight" in saving.detail

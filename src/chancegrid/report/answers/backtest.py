@@ -31,9 +31,11 @@ def of_backtest(study: StudyPage, ranked: list[VariantPage], baseline: str | Non
     else:
         answer = f"Test more days before you switch to {name}: its saving is not sure."
     lost_load = _lost_load(best.result, other.result, other_name)
-    return Opening(
-        answer, (saving.figure("Lost load is priced in."), saving.certainty(), lost_load)
-    )
+    basis = "Lost load is priced in."
+    as_run_usd = other.result.metrics["total_cost_usd"] - best.result.metrics["total_cost_usd"]
+    if abs(as_run_usd - saving.usd) >= 1:
+        basis += " The baseline is taken at its best level in hindsight."
+    return Opening(answer, (saving.figure(basis), saving.certainty(), lost_load))
 
 
 def _backtest_saving(
@@ -48,14 +50,10 @@ def _backtest_saving(
         low, high = sorted(sign * metrics[f"saving_{end}_usd"] for end in ("lower", "upper"))
         interval_usd = (low, high)
     saved_usd = sign * metrics["saving_usd"]
-    other_usd = other.result.metrics["total_cost_usd"]
-    if sign > 0 and abs(metrics["total_cost_usd"] + saved_usd - other_usd) >= 1:
-        other_usd = metrics["total_cost_usd"] + saved_usd
-        other_name += " at its best level in hindsight"
     return Saving(
         usd=saved_usd,
         other=other_name,
-        other_usd=other_usd,
+        other_usd=metrics["total_cost_usd"] + max(sign, 0) * saved_usd,
         span=f"in {metrics['days']:,.0f} day{'s' * (metrics['days'] != 1)}",
         gap_usd=study.setting(best, "solver.gap") * abs(metrics["running_cost_usd"]),
         interval_usd=interval_usd,
