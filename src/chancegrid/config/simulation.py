@@ -14,7 +14,7 @@ class SimulationSettings(Section):
     """By default the grid's own price, or else 3,500."""
     quick_starts: bool = True
     """Start units whose `start_time_h` is at most 1, where that costs less than the lost load."""
-    margin_share: float = Field(0.02, ge=0, le=1)
+    margin_share: float = Field(0.04, ge=0, le=1)
     """With steps shorter than an hour, a quick unit is ordered if load this much higher than is
     foreseen could not be served once its notice has passed."""
     outages: bool = False
