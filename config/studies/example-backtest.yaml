@@ -13,3 +13,4 @@ periods: [{from: "2012-02-20", to: "2012-02-26"}]
 methods: [chance, fixed-reserve, perfect-foresight]
 fixed_reserve: {share: 0.1}
 look_ahead_h: 6
+solver: {gap: 0.01}

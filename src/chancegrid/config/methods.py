@@ -160,7 +160,7 @@ class ReserveRule(StandbyRule):
     """Add the capacity of the largest unit that is on in that hour."""
     scale: Scale | Literal["best"] = 1.0
     """Multiplies the three shares."""
-    candidates: tuple[Scale, ...] = Field((1.0, 2.0, 4.0), min_length=1, max_length=50)
+    candidates: tuple[Scale, ...] = Field((2.0, 4.0, 6.0), min_length=1, max_length=50)
     """The scales that `best` tries."""
 
 
@@ -171,7 +171,7 @@ class ErrorRule(StandbyRule):
 
     quantile: Probability | Literal["best"] = "best"
     """Of the errors."""
-    candidates: tuple[Probability, ...] = Field((0.8, 0.95, 0.99), min_length=1, max_length=50)
+    candidates: tuple[Probability, ...] = Field((0.9, 0.99, 0.999), min_length=1, max_length=50)
     """The quantiles that `best` tries."""
     days: int = Field(30, ge=2, le=365)
     """How far back the errors go."""

@@ -90,12 +90,12 @@ class OperatingDay:
         simulator.begin(self._actual, self._is_out)
         self._follow(running)
         gate_hour = HOURS_PER_DAY - timing.gate_closure_h
-        every_h = timing.recommit_every_h or HOURS_PER_DAY
+        every_h = self._operator.recommits_h
         planned_state = None
         next_day = None
         for hour in range(HOURS_PER_DAY):
             simulator.run_until(hour)
-            if timing.recommit_every_h and not hour % every_h and (hour or is_planned):
+            if every_h and not hour % every_h and (hour or is_planned):
                 self._recommit(hour, handover.state if handover and not hour else self._state(hour))
             if hour == gate_hour:
                 planned_state = self._expected_state(hour)

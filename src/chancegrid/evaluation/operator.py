@@ -99,6 +99,8 @@ class Operator:
         self._state: pd.DataFrame | None = None
         notices_h = [math.inf if u.start_time_h is None else u.start_time_h for u in units]
         self._notice_h = np.ceil(notices_h)
+        can_change = (self._notice_h < RECOMMITMENT_H).any()
+        self.recommits_h = timing.recommit_every_h if can_change else None
 
     @property
     def grid(self) -> Grid:
@@ -158,7 +160,7 @@ class Operator:
             solver=self._solver,
             seed=self._settings.seed,
             lead_h=gate_h,
-            recommits_h=self._timing.recommit_every_h,
+            recommits_h=self.recommits_h,
         )
         decision = method.decide(replace(situation, system=with_long_stop_costs(system)))
         if decision.schedule is None:
@@ -177,7 +179,7 @@ class Operator:
         whole_day: WholeDay | None,
     ) -> Plan | None:
         """From the real state at this hour of the day. None if the method finds no schedule."""
-        every_h = self._timing.recommit_every_h or 0
+        every_h = self.recommits_h or 0
         end = min(hour + max(RECOMMITMENT_H, 2 * every_h), expected.hour_count, len(running.is_on))
         record = day.track_record(hour, hour, end).updated()
         system = expected.window(hour, end).centred_on(record.forecast[-1])

@@ -28,8 +28,11 @@ LOST_LOAD_SLICES = (0, 0.001, 0.003, 0.008, 0.02, 0.05, 0.15)
 QUICK_START_SLICES = (0, 0.02, 0.06, 0.15, 0.3, 0.5)
 # Where the promise cannot be kept, a megawatt short of it costs this share of lost load.
 BROKEN_PROMISE_SHARE = 0.25
-FIRM = 1.0
-LATER = 1.0
+# With recommitment, what a quick start counts for, against its price. In the hours that a plan
+# settles it is dearer, as it comes late and is seldom used in full. In the rest, a later plan can
+# start cheaper units. Both were tuned on Belgium's 2019.
+SETTLED_FACTOR = 2.0
+OPEN_FACTOR = 0.5
 
 
 def commit(situation: Situation, settings: Chance) -> Decision:
@@ -58,11 +61,8 @@ def commit(situation: Situation, settings: Chance) -> Decision:
         lost_mw = _expected_mw(block, covers, ordered_mw, LOST_LOAD_SLICES)
         risk_usd += (lost_price - quick_price) * lost_mw
         if quick_price:
-            is_firm = situation.is_recommitment and key[1] < situation.firm_hours
-            factor = 1.0 if situation.recommits_h is None else FIRM if is_firm else LATER
-            risk_usd += (
-                factor * quick_price * _expected_mw(block, spinning, ordered_mw, QUICK_START_SLICES)
-            )
+            started_mw = _expected_mw(block, spinning, ordered_mw, QUICK_START_SLICES)
+            risk_usd += _quick_factor(situation, key[1]) * quick_price * started_mw
         block.risk_usd = pyo.Expression(expr=risk_usd)
 
     # A cut that fails only a few scenarios still pays for its constraint.
@@ -111,6 +111,13 @@ class StandbyMaster(DeliverableMaster):
             standby_mw = weighted_sum(weights, self.standby_mw[key[1]])
             block.total.add(block.total_mw.add() <= cover + standby_mw)
         return [*block.total_mw.values()]
+
+
+def _quick_factor(situation: Situation, hour: int) -> float:
+    if situation.recommits_h is None:
+        return 1.0
+    is_settled = situation.is_recommitment and hour < situation.firm_hours
+    return SETTLED_FACTOR if is_settled else OPEN_FACTOR
 
 
 def _quick_usd_per_mwh(units: Sequence[Unit]) -> float:

@@ -15,6 +15,9 @@ OBSERVED_HOURS = 2
 SCENARIO_COUNT = 2000
 # Two hours in a row say much the same, so their regression needs a little damping.
 RIDGE = 0.002
+# Models move more smoothly from hour to hour than real days do. So residuals are widened by this,
+# over their lead in hours. It was tuned on Belgium's 2019.
+WIDENING = 0.15
 
 
 @threadpool_limits.wrap(limits=1)
@@ -41,7 +44,8 @@ def conditioned(
     centred = (drawn - drawn.mean(axis=1, keepdims=True)).swapaxes(1, 2) / len(scores)
     slopes = np.linalg.solve(centred @ drawn + RIDGE * np.eye(known_count), centred @ coming)
     real = np.where(is_informative, scores_of(tables, observed), 0.0).T[:, None]
-    moved = (coming + (real - drawn) @ slopes).transpose(1, 2, 0)
+    widths = 1 + WIDENING / np.arange(1, end - first + 1)
+    moved = (real @ slopes + widths * (coming - drawn @ slopes)).transpose(1, 2, 0)
     values = values_at(later.quantiles, moved)
     ranks = (PROBABILITIES * len(values)).astype(int).clip(max=len(values) - 1)
     quantiles = np.moveaxis(np.sort(values, axis=0)[ranks], 0, -1).copy()
