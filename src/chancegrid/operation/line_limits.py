@@ -17,6 +17,8 @@ logger = logging.getLogger(__name__)
 # A line this close to its limit is likely to bind at the next solve.
 WATCH_SHARE = 0.9
 OVERLOAD_TOLERANCE_MW = 1e-5
+# In each hour and round. Relieving the worst overloads relieves most of the others.
+MAX_NEW_LIMITS = 100
 
 Key = tuple[int, int, int]
 """An hour, a limit of the network, and the sign of the flow."""
@@ -49,17 +51,22 @@ class LineWatch:
         beyond_mw = np.stack([flows_mw, -flows_mw], axis=-1) - limit_mw
         margin_mw = np.nan_to_num((1 - WATCH_SHARE) * abs(limit_mw), posinf=0.0)
         rows, limits, ways = np.nonzero(beyond_mw > -margin_mw)
-        order = np.argsort(-beyond_mw[rows, limits, ways], kind="stable")
+        excess_mw = beyond_mw[rows, limits, ways]
+        rating_mw = abs(np.broadcast_to(limit_mw, beyond_mw.shape)[rows, limits, ways])
+        order = np.argsort(-excess_mw / rating_mw.clip(min=1.0), kind="stable")
         keys = _keys(hours, rows[order], limits[order], ways[order])
         worst: dict[tuple[int, int, int, bool], Key] = {}
-        for key, is_broken in zip(
-            keys, beyond_mw[rows, limits, ways][order] > OVERLOAD_TOLERANCE_MW, strict=True
-        ):
+        for key, is_broken in zip(keys, excess_mw[order] > OVERLOAD_TOLERANCE_MW, strict=True):
             if not (is_broken and key in self.keys):
                 hour, limit, sign = key
                 is_outage = network.outage[limit] != NO_OUTAGE
                 worst.setdefault((hour, network.line[limit], sign, is_outage), key)
-        self.keys |= dict.fromkeys(sorted(worst.values()))
+        by_hour: dict[int, list[Key]] = {hour: [] for hour in hours}
+        for key in worst.values():
+            if key not in self.keys:
+                by_hour[key[0]].append(key)
+        new = [key for keys in by_hour.values() for key in keys[:MAX_NEW_LIMITS]]
+        self.keys |= dict.fromkeys(sorted(new))
 
 
 class LineLimits:

@@ -10,9 +10,10 @@ from chancegrid.errors import list_names
 from chancegrid.operation.security import contingencies
 from chancegrid.system.limits import MAX_DENSE_CELLS, check_count
 from chancegrid.system.model import Grid, Line, Profile
-from chancegrid.system.network import incidence, island_numbers, shift_factors
+from chancegrid.system.network import island_numbers
 from chancegrid.system.placement import area_membership
 from chancegrid.system.schedule import Array
+from chancegrid.system.shift_factors import ShiftFactors
 
 NO_OUTAGE = -1
 
@@ -26,8 +27,7 @@ class Network:
     in_node: Array
     """[bus, node]."""
     lines: tuple[str, ...]
-    factors: Array
-    """[line, bus]."""
+    factors: ShiftFactors
     shifted_mw: Array
     """[line]: what phase shifters drive around loops."""
     line: NDArray[np.intp]
@@ -49,7 +49,7 @@ class Network:
         places = (
             [f"the island of bus {name!r}" for name in firsts] if firsts[1:] else ["the system"]
         )
-        factors, ends = shift_factors(grid), incidence([bus.name for bus in grid.buses], lines)
+        factors = ShiftFactors(grid)
         driven_mw = np.array([_flow_mw(grid, line, 0.0) for line in lines])
         by_angle_mw = np.reshape([_angle_limits_mw(grid, line) for line in lines], (-1, 2))
         normal_mw = np.minimum(
@@ -61,21 +61,21 @@ class Network:
             in_node=np.eye(len(places))[islands],
             lines=tuple(line.name for line in lines),
             factors=factors,
-            shifted_mw=driven_mw - factors @ (ends.T @ driven_mw),
+            shifted_mw=driven_mw - factors.flows_mw(factors.ends.T @ driven_mw),
             line=limited,
             outage=np.full(len(limited), NO_OUTAGE),
             share=np.zeros(len(limited)),
             limit_mw=normal_mw[:, limited],
         )
         outages = np.flatnonzero([is_secure or line.is_contingency for line in lines])
-        return network._secured(grid, ends, outages) if len(outages) else network
+        return network._secured(grid, outages) if len(outages) else network
 
     @classmethod
     def of_areas(cls, grid: Grid) -> Self:
         """Each area is a node. What joins them is left to the caller."""
         places = tuple(f"area {area!r}" for area in grid.areas)
         unjoined = cls.of(replace(grid, buses=grid.buses[:1], lines=()))
-        factors = np.zeros((0, len(grid.buses)))
+        factors = ShiftFactors(replace(grid, lines=()))
         return replace(unjoined, places=places, in_node=area_membership(grid), factors=factors)
 
     @property
@@ -88,7 +88,7 @@ class Network:
 
     def line_flows_mw(self, injection_mw: Array) -> Array:
         """[..., line] for injections of [..., bus]."""
-        return injection_mw @ self.factors.T + self.shifted_mw
+        return self.factors.flows_mw(injection_mw) + self.shifted_mw
 
     def limited_flows_mw(self, injection_mw: Array) -> Array:
         """[..., limit]."""
@@ -96,7 +96,10 @@ class Network:
 
     def terms_of(self, limits: Any) -> tuple[Array, Array]:
         """Some limits' flows as factors [..., bus] on the injections, and a constant."""
-        return self._at_limits(self.factors.T, limits).T, self._at_limits(self.shifted_mw, limits)
+        factors = self.factors.of_lines(self.line[limits])
+        if (share := self.share[limits]).any():
+            factors = factors + share[..., None] * self.factors.of_lines(self.outage[limits])
+        return factors, self._at_limits(self.shifted_mw, limits)
 
     def place_of(self, limit: int) -> str:
         outage = self.outage[limit]
@@ -107,14 +110,15 @@ class Network:
         own, lost = (by_line[..., each[limits]] for each in (self.line, self.outage))
         return own + self.share[limits] * lost
 
-    def _secured(self, grid: Grid, ends: Any, outages: NDArray[np.intp]) -> Self:
+    def _secured(self, grid: Grid, outages: NDArray[np.intp]) -> Self:
         lines = grid.lines_in_service
         emergency_mw = _by_hour([line.emergency_ratings_mw for line in lines])
         is_limited = np.isfinite(emergency_mw.min(axis=0))
         count = int(is_limited.sum()) * len(outages) * grid.hour_count
         check_count(f"grid {grid.name!r}", count, MAX_DENSE_CELLS, "lines x outages x hours")
+        check_count(f"grid {grid.name!r}", len(lines) * len(outages), MAX_DENSE_CELLS, "lines x outages")
         found = contingencies(
-            self.factors @ ends[outages].T,
+            self.factors.flows_mw(self.factors.ends[outages].toarray()).T,
             outages,
             np.array([line.circuits for line in lines]),
             is_limited,

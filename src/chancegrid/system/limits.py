@@ -19,7 +19,7 @@ MAX_HOURS = 50_000
 MAX_SERIES_CELLS = 10_000_000
 """For hours x hourly columns."""
 MAX_DENSE_CELLS = 50_000_000
-"""For hours x buses, hours x resources, and lines x buses of shift factors: 400 MB."""
+"""For hours x buses, hours x resources, and the shift factors that are held at once: 400 MB."""
 MAX_MAGNITUDE = 1e12
 """A number beyond it is a mistake, and solvers would take it for infinity."""
 

@@ -1,4 +1,4 @@
-"""How a grid's lines join its buses: islands, loops, feeder order and shift factors."""
+"""How a grid's lines join its buses: islands, loops and feeder order."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,10 +8,8 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.cluster.hierarchy import DisjointSet
 from scipy.sparse import csgraph
-from scipy.sparse.linalg import splu
 
 from chancegrid.errors import InputError, list_names
-from chancegrid.system.limits import MAX_DENSE_CELLS, check_count
 from chancegrid.system.model import Grid, Line
 
 
@@ -79,36 +77,6 @@ def island_numbers(grid: Grid) -> NDArray[np.intp]:
     """[bus]: buses that lines in service join have the same number."""
     adjacency = _adjacency(_bus_names(grid), grid.lines_in_service)
     return csgraph.connected_components(adjacency, directed=False)[1]
-
-
-def shift_factors(grid: Grid) -> NDArray[np.float64]:
-    """[line in service, bus]: MW towards `to_bus` per MW sent from a bus to its island's slack bus.
-
-    An island without one takes its first bus.
-    """
-    buses, lines = _bus_names(grid), grid.lines_in_service
-    check_count(f"grid {grid.name!r}", len(lines) * len(buses), MAX_DENSE_CELLS, "shift factors")
-    if shorted := [line.name for line in lines if line.reactance_pu == 0]:
-        raise InputError(f"grid {grid.name!r}: zero reactance on line {list_names(shorted)}")
-    factors = np.zeros((len(lines), len(buses)))
-    if not lines:
-        return factors
-    ranked = np.argsort([not bus.is_slack for bus in grid.buses], kind="stable")
-    slack = ranked[np.unique(island_numbers(grid)[ranked], return_index=True)[1]]
-    others = np.setdiff1d(ranked, slack)
-    ends = incidence(buses, lines)[:, others]
-    susceptance = [1 / (line.reactance_pu * line.tap_ratio) for line in lines]
-    flow_per_angle = sparse.diags_array(susceptance) @ ends
-    try:
-        solver = splu((ends.T @ flow_per_angle).tocsc())
-    except RuntimeError as error:
-        negative = list_names([line.name for line in lines if line.reactance_pu < 0])
-        raise InputError(
-            f"grid {grid.name!r}: the reactances cancel, so the flows are undefined; "
-            f"they are negative on {negative or 'no line'}"
-        ) from error
-    factors[:, others] = solver.solve(flow_per_angle.T.toarray()).T
-    return factors
 
 
 def _bus_names(grid: Grid) -> list[str]:

@@ -1,10 +1,12 @@
 """Where things with a `bus` sit in a grid's arrays."""
 
+import math
 from collections.abc import Sequence
 from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from chancegrid.system.model import Grid
 
@@ -21,9 +23,10 @@ def bus_columns(grid: Grid, things: Sequence[AtBus]) -> NDArray[np.intp]:
 
 def sum_by_bus(grid: Grid, things: Sequence[AtBus], values: NDArray) -> NDArray[np.float64]:
     """[..., thing] to [..., bus]."""
-    is_at = np.zeros((len(things), len(grid.buses)))
-    is_at[np.arange(len(things)), bus_columns(grid, things)] = 1.0
-    return values @ is_at
+    cells = (np.ones(len(things)), (np.arange(len(things)), bus_columns(grid, things)))
+    is_at = sparse.csr_array(cells, shape=(len(things), len(grid.buses)))
+    rows = np.reshape(values, (math.prod(np.shape(values)[:-1]), len(things)))
+    return (rows @ is_at).reshape(*np.shape(values)[:-1], len(grid.buses))
 
 
 def area_membership(grid: Grid) -> NDArray[np.float64]:
