@@ -36,6 +36,7 @@ class Timing:
     seconds: float
     peak_mb: float
     """Of the whole process, with the libraries and the inputs."""
+    cpu_s: float
 
 
 def last_job(study: str, *assignments: str) -> Job:
@@ -61,9 +62,8 @@ def timed(work: Callable[[], Any]) -> Timing:
         started = time.perf_counter()
         value = work()
         seconds = time.perf_counter() - started
-        sender.send(
-            Timing(value, seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
-        )
+        usage = resource.getrusage(resource.RUSAGE_SELF)
+        sender.send(Timing(value, seconds, usage.ru_maxrss / 1024, time.process_time()))
 
     process = context.Process(target=child)
     process.start()

@@ -9,7 +9,7 @@ from chancegrid.io.grids.checks import require_units
 from chancegrid.io.grids.read import read_grid
 from chancegrid.io.grids.summary import summarise_grid
 from chancegrid.system.model import Bus, Line
-from chancegrid.system.network import shift_factors
+from chancegrid.system.shift_factors import ShiftFactors
 from tests.grid.conftest import CASE
 
 
@@ -26,7 +26,7 @@ def test_columns_reach_their_fields(case):
 def test_a_rating_of_zero_is_no_limit(case):
     grid = read_grid(case())
     assert grid.lines[0].limit_mw == math.inf
-    assert shift_factors(grid) @ [50, -50] == pytest.approx([50])
+    assert ShiftFactors(grid).matrix @ [50, -50] == pytest.approx([50])
     assert read_grid(case("mpc.branch(1, 6) = 40;")).lines[0].limit_mw == 40
 
 

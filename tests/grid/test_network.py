@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 
 from chancegrid.errors import InputError
 from chancegrid.system.model import Bus, Grid, Line
-from chancegrid.system.network import feeder_order, find_loop, is_radial, shift_factors
+from chancegrid.system.network import feeder_order, find_loop, is_radial
+from chancegrid.system.shift_factors import ShiftFactors
 
 
 def grid_of(buses, *lines):
@@ -26,12 +27,12 @@ def with_slack(grid, name):
 def test_shift_factors_of_a_triangle():
     grid = grid_of("abc", ("ab", 0.1), ("bc", 0.1), ("ac", 0.2))
     expected = [[0, -0.75, -0.5], [0, 0.25, -0.5], [0, -0.25, -0.5]]
-    assert shift_factors(grid) == pytest.approx(np.array(expected))
-    assert shift_factors(with_slack(grid, "c"))[:, 0] == pytest.approx([0.5, 0.5, 0.5])
+    assert ShiftFactors(grid).matrix == pytest.approx(np.array(expected))
+    assert ShiftFactors(with_slack(grid, "c")).matrix[:, 0] == pytest.approx([0.5, 0.5, 0.5])
 
 
 def test_each_island_has_its_own_slack_bus():
-    factors = shift_factors(grid_of("bacd", ("ab", 1), ("cd", 1)))
+    factors = ShiftFactors(grid_of("bacd", ("ab", 1), ("cd", 1))).matrix
     assert factors == pytest.approx(np.array([[-1, 0, 0, 0], [0, 0, 0, -1]]))
 
 
@@ -54,7 +55,7 @@ def test_flows_match_an_angle_solve_from_any_slack(seed, size):
         admittance[np.ix_(pair, pair)] += np.array([[1, -1], [-1, 1]]) / impedance
     angles = np.linalg.lstsq(admittance, injections, rcond=1e-10)[0]
     flows = np.array([angles[start] - angles[end] for start, end in ends]) / (reactances * taps)
-    assert shift_factors(with_slack(grid, str(seed % size))) @ injections == pytest.approx(
+    assert ShiftFactors(with_slack(grid, str(seed % size))).matrix @ injections == pytest.approx(
         flows, abs=1e-8
     )
 
@@ -68,12 +69,12 @@ def test_flows_match_an_angle_solve_from_any_slack(seed, size):
 )
 def test_undefined_flows_are_refused(grid, expected):
     with pytest.raises(InputError, match=expected):
-        shift_factors(grid)
+        ShiftFactors(grid)
 
 
 def test_one_bus():
     grid = grid_of("a")
-    assert shift_factors(grid).shape == (0, 1)
+    assert ShiftFactors(grid).matrix.shape == (0, 1)
     assert is_radial(grid)
     assert [bus.name for bus in feeder_order(grid)] == ["a"]
 

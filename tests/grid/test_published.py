@@ -11,7 +11,8 @@ from chancegrid import shipped
 from chancegrid.errors import InputError
 from chancegrid.io.grids.read import read_grid
 from chancegrid.io.grids.summary import summarise_grid
-from chancegrid.system.network import feeder_order, shift_factors
+from chancegrid.system.network import feeder_order
+from chancegrid.system.shift_factors import ShiftFactors
 
 
 def headline(path):
@@ -40,7 +41,7 @@ def power_flow(grid):
 
 def binding_lines(grid, demands_mw):
     """For each hour, how many lines bind in the cheapest dispatch; None if there is none."""
-    factors, buses = shift_factors(grid), [bus.name for bus in grid.buses]
+    factors, buses = ShiftFactors(grid).matrix, [bus.name for bus in grid.buses]
     per_unit = factors[:, [buses.index(unit.bus) for unit in grid.units]]
     limits_mw = np.array([line.limit_mw for line in grid.lines])
     for demand_mw in demands_mw:

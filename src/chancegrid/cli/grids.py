@@ -77,6 +77,7 @@ def commit(
     from chancegrid.operation.commit import commit as commit_units
     from chancegrid.operation.commit import prepare_grid
     from chancegrid.report.tables import csv_text
+    from chancegrid.solver.progress import step
     from chancegrid.workflow.saved import schedule_folder
 
     given = {"gap": gap, "time_limit": time_limit, "threads": threads}
@@ -84,7 +85,8 @@ def commit(
     folder = schedule_folder(out) if out else None
     logging.getLogger("chancegrid.progress").setLevel(logging.INFO)
     logging.getLogger("chancegrid.progress").addHandler(logging.StreamHandler())
-    read = _read_grid(path, encoding)
+    with step("reading the grid"):
+        read = _read_grid(path, encoding)
     grid = prepare_grid(read, day and day.date(), hours, lost_load, all_on)
     result = commit_units(grid, settings, security == Security.N_MINUS_1)
     print_notes((*grid.notes[len(read.notes) :], *result.notes))

@@ -23,6 +23,7 @@ from chancegrid.operation.shortfall import add_shortfall, explain_shortfall
 from chancegrid.operation.system import System
 from chancegrid.operation.tables import DECIMALS, with_times
 from chancegrid.solver.outcome import Outcome, Status
+from chancegrid.solver.progress import now_doing, step
 from chancegrid.system.hours import HOURS_PER_DAY, first_hours, on_day
 from chancegrid.system.levels import with_day_levels
 from chancegrid.system.model import Grid
@@ -77,6 +78,7 @@ def commit(grid: Grid, settings: SolverSettings, is_secure: bool = False) -> Com
     return commit_system(replace(system, start=grid.start), settings)
 
 
+@step("building the model")
 def commit_system(system: System, settings: SolverSettings) -> Committed:
     started = time.monotonic()
     system = system.with_reserve_as_product()
@@ -89,6 +91,7 @@ def commit_system(system: System, settings: SolverSettings) -> Committed:
         return Committed(outcome, explanation=causes, notes=system.notes)
     if outcome.objective is None:
         return Committed(outcome, notes=system.notes)
+    now_doing("checking and pricing the schedule")
     system = at_chosen_levels(model.operation)
     schedule = replace(model.operation, system=system).read_schedule(model.commitment)
     raise_on(Checker(system.grid, system.is_secure).check_schedule(schedule, outcome.objective))

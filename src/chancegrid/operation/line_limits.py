@@ -1,6 +1,7 @@
 """Line limits, with and without an outage, added only where they are found to bind."""
 
 import logging
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -17,8 +18,9 @@ logger = logging.getLogger(__name__)
 # A line this close to its limit is likely to bind at the next solve.
 WATCH_SHARE = 0.9
 OVERLOAD_TOLERANCE_MW = 1e-5
-# In each hour and round. Relieving the worst overloads relieves most of the others.
-MAX_NEW_LIMITS = 100
+# In a round. Relieving the worst overloads relieves most others, and the clock is read in between.
+MAX_NEW_LIMITS = 1000
+MAX_NEW_LIMITS_PER_HOUR = 100
 
 Key = tuple[int, int, int]
 """An hour, a limit of the network, and the sign of the flow."""
@@ -65,7 +67,8 @@ class LineWatch:
         for key in worst.values():
             if key not in self.keys:
                 by_hour[key[0]].append(key)
-        new = [key for keys in by_hour.values() for key in keys[:MAX_NEW_LIMITS]]
+        count = min(math.ceil(MAX_NEW_LIMITS / len(hours)), MAX_NEW_LIMITS_PER_HOUR)
+        new = [key for keys in by_hour.values() for key in keys[:count]]
         self.keys |= dict.fromkeys(sorted(new))
 
 

@@ -116,7 +116,9 @@ class Network:
         is_limited = np.isfinite(emergency_mw.min(axis=0))
         count = int(is_limited.sum()) * len(outages) * grid.hour_count
         check_count(f"grid {grid.name!r}", count, MAX_DENSE_CELLS, "lines x outages x hours")
-        check_count(f"grid {grid.name!r}", len(lines) * len(outages), MAX_DENSE_CELLS, "lines x outages")
+        check_count(
+            f"grid {grid.name!r}", len(lines) * len(outages), MAX_DENSE_CELLS, "lines x outages"
+        )
         found = contingencies(
             self.factors.flows_mw(self.factors.ends[outages].toarray()).T,
             outages,

@@ -1,8 +1,8 @@
 """HiGHS, kept alive between solves of one program."""
 
-import logging
 import math
 import time
+from contextlib import nullcontext
 from typing import Any
 
 import highspy
@@ -12,10 +12,8 @@ from scipy import sparse
 from chancegrid.errors import ChancegridError
 from chancegrid.solver.outcome import Outcome, Status, judge
 from chancegrid.solver.program import Indices, Program, Vector
+from chancegrid.solver.progress import now_doing, step
 
-logger = logging.getLogger("chancegrid.progress")
-
-PROGRESS_INTERVAL_S = 10.0
 # Options for a linear program that is solved thousands of times. HiGHS would keep updating one
 # factorisation, whose rounding can grow until a solution breaks its rows by kilowatts.
 REPEATED: dict[str, Any] = {"presolve": "off", "no_unnecessary_rebuild_refactor": False}
@@ -39,10 +37,9 @@ class Highs:
         self._highs: Any = highspy.Highs()  # Its type stubs lack calls that it has.
         self._set(output_flag=False, threads=threads)
         self._pass(program)
-        self._started = self._logged = 0.0
         self._label = ""
         if self._is_mixed:
-            self._highs.cbMipInterrupt.subscribe(self._log_progress)
+            self._highs.cbMipInterrupt.subscribe(self._show_search)
 
     def set_bounds(self, columns: Indices, lower: Vector, upper: Vector) -> None:
         _refuse_nan(lower, upper)
@@ -112,18 +109,19 @@ class Highs:
         A linear solve may end as infeasible once its cost is sure to pass `cutoff`.
         """
         _use_threads(self._threads)
-        self._started = self._logged = time.monotonic()
-        self._label = label
+        started = time.monotonic()
+        self._label = label or "solving"
         # A linear solve's clock runs on from earlier solves; a mixed-integer one's starts anew.
         spent_s = 0.0 if self._is_mixed else self._highs.getRunTime()
         self._set(time_limit=spent_s + max(time_limit_s, 0.0), mip_rel_gap=gap, **options)
         self._set(objective_bound=cutoff)
-        self._highs.run()
+        with step(self._label) if self._is_mixed else nullcontext():
+            self._highs.run()
         if self._highs.getModelStatus() in _STUCK and not self._is_mixed:
             # A warm start can stall on rounding where a fresh one does not.
             self.forget()
             self._highs.run()
-        return self._outcome(gap, time.monotonic() - self._started)
+        return self._outcome(gap, time.monotonic() - started)
 
     @property
     def values(self) -> Vector:
@@ -176,20 +174,12 @@ class Highs:
             bound = objective if end == _End.kOptimal else None
         return judge(objective, bound, gap, seconds)
 
-    def _log_progress(self, event: Any) -> None:
-        now = time.monotonic()
-        if now - self._logged >= PROGRESS_INTERVAL_S:
-            self._logged = now
-            state = event.data_out
-            logger.info(
-                "%s: %.0f s, best %.7g, bound %.7g, gap %.2f%%, %d nodes",
-                self._label or "solving",
-                now - self._started,
-                state.mip_primal_bound,
-                state.mip_dual_bound,
-                100 * state.mip_gap,
-                state.mip_node_count,
-            )
+    def _show_search(self, event: Any) -> None:
+        state = event.data_out
+        now_doing(
+            f"{self._label}: best {state.mip_primal_bound:.7g}, bound {state.mip_dual_bound:.7g}, "
+            f"gap {state.mip_gap:.2%}, {state.mip_node_count} nodes"
+        )
 
 
 def _use_threads(threads: int) -> None:

@@ -15,6 +15,7 @@ from chancegrid.solver.budget import limited_s
 from chancegrid.solver.highs import Highs
 from chancegrid.solver.outcome import Outcome, Status, judge
 from chancegrid.solver.program import Program, Vector, compile_model
+from chancegrid.solver.progress import now_doing, step
 
 # From here on, the interior-point method finds a first basis sooner than the simplex method.
 INTERIOR_ROWS = 100_000
@@ -49,6 +50,7 @@ def relaxation_prices(
     return relaxation.row_prices[program.find(rows)]
 
 
+@step("solving the relaxation")
 def relax(
     model: pyo.ConcreteModel,
     program: Program,
@@ -60,6 +62,7 @@ def relax(
     """The relaxation finds most missing rows far sooner than the MILP would."""
     while True:
         relaxation: Highs | Mix
+        now_doing(f"solving the relaxation, with {len(program.row_lower):,} constraints")
         if mix := _relax_by_blocks(model, program, groups, settings, deadline):
             outcome, relaxation = judge(None, mix.bound, settings.gap, 0.0), mix
         else:
@@ -67,6 +70,9 @@ def relax(
         if outcome.bound is None:
             return program, relaxation, replace(outcome, objective=None)
         program.load(relaxation.values, is_relaxed=True)
+        if add_broken_rows and time.monotonic() > deadline:
+            return program, relaxation, Outcome(Status.NO_SOLUTION)
+        now_doing(f"adding the constraints that the relaxation breaks, at {outcome.bound:.7g}")
         if not (add_broken_rows and add_broken_rows()):
             return program, relaxation, outcome
         program = compile_model(model)

@@ -17,6 +17,7 @@ from chancegrid.solver.other import solve_with_other
 from chancegrid.solver.outcome import Outcome, Status, judge
 from chancegrid.solver.part import hold
 from chancegrid.solver.program import INTEGRALITY_TOLERANCE, Indices, Program, Vector, compile_model
+from chancegrid.solver.progress import now_doing, step
 from chancegrid.solver.relaxation import relax
 from chancegrid.solver.start import Effort, Start, StartFinder
 
@@ -27,6 +28,7 @@ EVERY_OTHER_BLOCK = (30, 8, 3)
 CUT_ROUNDS = 3
 
 
+@step("solving")
 def solve(
     model: pyo.ConcreteModel,
     settings: SolverSettings,
@@ -68,6 +70,7 @@ def solve(
                 [program.find(group) for group in switch_groups],
             )
         else:
+            now_doing(f"solving with {settings.name}")
             outcome, values = solve_with_other(model, program, settings, deadline)
         if outcome.has_decision and values is not None:
             outcome = _polish(program, relaxation, outcome, values, settings)
@@ -105,6 +108,7 @@ def minimise(
     With less than full `effort` it stops at a start, whatever its gap.
     """
     start = None
+    now_doing("rounding the relaxation to a first decision")
     if isinstance(relaxation, Mix):
         bound = _higher(bound, relaxation.bound)
         start = _round_mix(program, relaxation, schedules, settings, deadline)

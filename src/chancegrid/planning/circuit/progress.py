@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from chancegrid.solver.highs import PROGRESS_INTERVAL_S
+from chancegrid.solver.progress import PROGRESS_INTERVAL_S
 
 logger = logging.getLogger("chancegrid.progress")
 

@@ -27,8 +27,8 @@ from chancegrid.planning.model.plan import Plan, Wiring, wiring_of
 from chancegrid.planning.model.recourse import Recourse
 from chancegrid.scenarios.model import Sample
 from chancegrid.solver.budget import limited_s
-from chancegrid.solver.highs import PROGRESS_INTERVAL_S
 from chancegrid.solver.outcome import Outcome, Status, judge
+from chancegrid.solver.progress import PROGRESS_INTERVAL_S
 
 logger = logging.getLogger("chancegrid.progress")
 
