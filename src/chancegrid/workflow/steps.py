@@ -17,6 +17,7 @@ from chancegrid.workflow.studies import Variant, folder_name
 
 RULE_OF_FUNCTION = {
     "read_grid": "ingest",
+    "read_circuit_layout": "ingest",
     "read_series": "ingest",
     "generate": "fit",
     "draw": "generate",

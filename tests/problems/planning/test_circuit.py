@@ -10,7 +10,9 @@ from pytest import approx
 import chancegrid
 from chancegrid.config.series import ReadOptions
 from chancegrid.errors import InputError
+from chancegrid.workflow.jobs.local import LocalRunner
 from chancegrid.workflow.new.write import write_study
+from chancegrid.workflow.plan import make_plan
 from chancegrid.workflow.studies import load_study
 from tests.problems.planning import opendss_alone
 from tests.problems.planning.cases import EVENING, SUN
@@ -213,6 +215,12 @@ def test_hosting_capacity_is_that_of_bisection_in_opendss(setpoint_v):
     ours = table["no_worse_mw" if reference.is_over else "capacity_mw"]
     for site in (("end", "b"), ("mid", "a"), ("mid", "abc")):
         assert ours[site] == approx(reference.capacity_mw(*site, precision=0.01), rel=0.03)
+
+
+def test_the_workflow_ingests_a_circuit_with_its_series():
+    new(REGULATED)
+    [ingest] = [step for step in make_plan({"studies": ["s.yaml"]}).steps if step.rule == "ingest"]
+    assert any(name.endswith("grid/buses.csv") for name in LocalRunner().run(ingest.writer))
 
 
 def test_a_made_up_figure_is_named_until_it_is_replaced():
