@@ -52,4 +52,6 @@ periods:
   - {from: "2020-10-19", to: "2020-10-25"}
   - {from: "2020-11-30", to: "2020-12-06"}
 methods: [chance, reserve-rule, perfect-foresight]
+# The cheapest on twelve days of 2019.
+reserve_rule: {scale: 4}
 simulation: {lost_load_usd_per_mwh: 3500}
