@@ -7,6 +7,7 @@ hour's ratings, a cut holds for every hour, scenario and schedule, so one pool o
 samples by a matrix product.
 """
 
+import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -25,7 +26,8 @@ NO_LOSS = -1
 TOLERANCE_MW = 1e-3
 # A dispatch that leaves this much room on the lines also serves many scenarios near its own.
 LINE_ROOM_SHARE = 0.06
-BATCH_VALUES = 200_000
+# Batches of this size stay in the processor's cache.
+BATCH_VALUES = 20_000
 
 Bands = Mapping[str, Array]
 """By kind, as in a `Schedule`: [floor or ceiling, hour, member]."""
@@ -66,6 +68,7 @@ class Deliverability:
         # Before any line binds, each island must have enough, and not too much.
         self._weights = np.hstack([network.in_node, -network.in_node]).T @ self._placement.T
         self._constants = np.zeros((system.hour_count, len(self._weights)))
+        self._verdicts: dict[tuple[Key, bytes], NDArray[np.bool_]] = {}
 
     def first_requirements(self, direction: int) -> list[Requirement]:
         count = len(self.system.network.places)
@@ -107,7 +110,12 @@ class Deliverability:
         holds = np.ones(len(values), dtype=bool)
         for unit in self._losses[key[0]]:
             edges_mw = self._edges[key] + self._offered_mw(key, bands_mw, unit)
-            holds[holds] = self._classify(key, edges_mw, values[holds])
+            left = values[holds]
+            # From one round of a solve to the next, most hours keep their edges.
+            asked = hashlib.sha256((edges_mw.round(7) + 0.0).tobytes() + left.tobytes()).digest()
+            if (key, asked) not in self._verdicts:
+                self._verdicts[key, asked] = self._classify(key, edges_mw, left)
+            holds[holds] = self._verdicts[key, asked]
         return holds
 
     def all_hold(self, bands_mw: Bands, values: NDArray) -> NDArray[np.bool_]:

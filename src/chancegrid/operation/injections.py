@@ -9,6 +9,7 @@ import pyomo.environ as pyo
 from pyomo.environ import Expression
 from scipy import sparse
 
+from chancegrid.solver.terms import value_of
 from chancegrid.system.schedule import Array
 
 NEGLIGIBLE_FACTOR = 1e-8
@@ -47,7 +48,7 @@ class Injections:
 
     def read(self) -> Array:
         """[hour, source], at the model's values."""
-        return np.array([[t() if callable(t) else t for t in row] for row in self.terms.values()])
+        return np.array([[*map(value_of, row)] for row in self.terms.values()])
 
 
 def weighted_sum(factors: Array, terms: Sequence[Any]) -> Expression:

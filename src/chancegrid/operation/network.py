@@ -107,8 +107,10 @@ class Network:
         return f"line {self.lines[self.line[limit]]!r}{after}"
 
     def _at_limits(self, by_line: Array, limits: Any) -> Array:
-        own, lost = (by_line[..., each[limits]] for each in (self.line, self.outage))
-        return own + self.share[limits] * lost
+        flows = by_line.take(self.line[limits], axis=-1)
+        if (share := self.share[limits]).any():
+            flows += share * by_line.take(self.outage[limits], axis=-1)
+        return flows
 
     def _secured(self, grid: Grid, outages: NDArray[np.intp]) -> Self:
         lines = grid.lines_in_service

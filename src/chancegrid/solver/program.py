@@ -13,7 +13,7 @@ from pyomo.common.gc_manager import PauseGC
 from scipy import sparse
 
 from chancegrid.errors import InputError
-from chancegrid.solver.terms import Terms, linear_terms_of
+from chancegrid.solver.terms import Terms, linear_terms_of, value_of
 
 Vector = NDArray[np.float64]
 Indices = NDArray[np.int32]
@@ -167,10 +167,8 @@ def _bounds(variable: Any) -> tuple[float | None, float | None]:
 
 
 def _ranges(pairs: list[tuple[Any, Any]], parts: list[Any]) -> tuple[Vector, Vector]:
-    lower = np.array([-np.inf if low is None else pyo.value(low) for low, _ in pairs], dtype=float)
-    upper = np.array(
-        [np.inf if high is None else pyo.value(high) for _, high in pairs], dtype=float
-    )
+    lower = np.array([-np.inf if low is None else value_of(low) for low, _ in pairs], dtype=float)
+    upper = np.array([np.inf if high is None else value_of(high) for _, high in pairs], dtype=float)
     _refuse(np.flatnonzero(~((lower < np.inf) & (upper > -np.inf))), parts)
     return lower, upper
 

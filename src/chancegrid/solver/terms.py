@@ -6,6 +6,8 @@ on models with line limits.
 
 from typing import Any
 
+from pyomo.core.base.expression import ExpressionData
+from pyomo.core.base.var import VarData
 from pyomo.core.expr import numeric_expr as nodes
 from pyomo.environ import value
 
@@ -19,6 +21,25 @@ def linear_terms_of(expression: Any) -> Terms:
     return ids, coefficients, _collect(expression, 1.0, ids, coefficients)
 
 
+def value_of(node: Any) -> float:
+    """At the model's values. Pyomo's own `value` takes several times as long for a short sum."""
+    kind = node.__class__
+    if kind is VarData and node.value is not None:
+        return node.value
+    if kind is nodes.MonomialTermExpression or kind is nodes.ProductExpression:
+        first, second = node.args
+        return value_of(first) * value_of(second)
+    if kind is float or kind is int:
+        return node
+    if kind is nodes.LinearExpression or kind is nodes.SumExpression:
+        return sum(map(value_of, node.args))
+    if kind is ExpressionData:
+        return value_of(node.expr)
+    if kind is nodes.NegationExpression:
+        return -value_of(node.args[0])
+    return value(node)
+
+
 def _collect(node: Any, factor: float, ids: list[int], coefficients: list[float]) -> float:
     """Append the terms of `factor * node`, and return its constant."""
     kind = node.__class__
@@ -29,9 +50,16 @@ def _collect(node: Any, factor: float, ids: list[int], coefficients: list[float]
                 coefficient, variable = term.args
                 ids.append(id(variable))
                 coefficients.append(factor * coefficient)
+            elif term.__class__ is VarData:
+                ids.append(id(term))
+                coefficients.append(factor)
             else:
                 constant += _collect(term, factor, ids, coefficients)
         return constant
+    if kind is ExpressionData:
+        return _collect(node.expr, factor, ids, coefficients)
+    if kind is nodes.ProductExpression and node.args[0].__class__ is float:
+        return _collect(node.args[1], factor * node.args[0], ids, coefficients)
     if _is_constant(node):
         return factor * value(node)
     if node.is_variable_type():

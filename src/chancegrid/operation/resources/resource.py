@@ -13,6 +13,7 @@ from pyomo.environ import Block
 from scipy import sparse
 
 from chancegrid.operation.tables import frame_by_hour
+from chancegrid.solver.terms import value_of
 from chancegrid.system.model import Grid
 from chancegrid.system.placement import bus_columns
 from chancegrid.system.schedule import Array, Scenario, Schedule
@@ -140,7 +141,7 @@ class Resource(ABC):
 
     def read(self, hourly: Hourly) -> Array:
         """[hour, member], at a model's values."""
-        values = [pyo.value(hourly[at]) for at in self.index(range(self.grid.hour_count))]
+        values = [value_of(hourly[at]) for at in self.index(range(self.grid.hour_count))]
         return np.reshape(values, (len(self.names), self.grid.hour_count)).T.astype(float)
 
     def constant_range_mw(self, pairs: Sequence[tuple[float, float]]) -> Array:

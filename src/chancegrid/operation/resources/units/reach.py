@@ -17,6 +17,7 @@ from chancegrid.operation.resources.units.dispatch import (
 )
 from chancegrid.operation.resources.units.states import sure_up_h, was_on
 from chancegrid.solver.program import paused_gc
+from chancegrid.solver.terms import value_of
 from chancegrid.system.model import Unit
 from chancegrid.system.schedule import Array
 
@@ -48,7 +49,7 @@ class Reach:
         """[floor or ceiling, hour, unit], at the model's values."""
         half = len(self._limits) // 2
         edges_mw = [
-            (max if i < half else min)(limit() if callable(limit) else limit for limit in limits)
+            (max if i < half else min)(map(value_of, limits))
             for i, limits in enumerate(self._limits)
         ]
         return np.reshape(edges_mw, self._shape).swapaxes(1, 2).astype(float)
