@@ -65,9 +65,10 @@ def plexos() -> None:
 
 def backtest_usd(change_grid, *assignments: str) -> float:
     """The running cost without stores or quick starts, which neither peer had."""
-    [job] = last_job("backtest-rts", "simulation.quick_starts=false", *assignments).arguments[
-        "runs"
+    trial = last_job("backtest-rts", "simulation.quick_starts=false", *assignments).arguments[
+        "trial"
     ]
+    [[job]] = trial["runs"].values()
     arguments = runner.arguments(job)
     grid = change_grid(replace(arguments["grid"], stores=()))
     hours = runner.resolve(job.function)(**arguments | {"grid": grid}).tables["operation"]
