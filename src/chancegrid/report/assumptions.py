@@ -58,7 +58,7 @@ def _of_operation(setting: Callable[[str], Any]) -> Iterator[str]:
     if setting("reserve_rule") == "tie-capacity":
         yield "Reserve moves freely within an area, and a tie counts as reserve."
     else:
-        yield "Flows are DC."
+        yield "Line flows are linearised, without voltages or losses."
     if setting("problem") in ("multi-area", "day-ahead"):
         yield "The promise is for each hour on its own."
     if setting("problem") == "robust":

@@ -19,6 +19,9 @@ def of_plan(study: StudyPage, variant: VariantPage) -> Opening:
     *others, last = list(_measures(result.tables["plan"])) or ["nothing"]
     built = f"{', '.join(others)} and {last}" if others else last
     answer = f"Build {built}."
+    served_share = result.metrics.get("nothing_served_share", 0.0)
+    if result.reliability and served_share >= result.reliability.target and built != "nothing":
+        answer = f"Build {built}, for the saving: the feeder meets the target without."
     if result.certified is False:
         answer = f"Do not rely on this plan yet: it is not certified. It builds {built}."
     cost = _plan_cost(result, study.setting(variant, "solver.gap"))

@@ -15,15 +15,15 @@ def how_reliable(promise: str, reliability: Reliability, more: str) -> KeyFigure
 
 
 def how_sure(reliability: Reliability, is_certified: bool | None) -> KeyFigure:
-    words = [f"On unseen scenarios it is at least {rounded_down(reliability.lower, 1)} reliable."]
+    words = [f"On fresh simulations it is at least {rounded_down(reliability.lower, 1)}."]
     if history := reliability.history:
         words.append(
-            f"On {reliability.history_count:,} held-out periods of history it is "
+            f"On {reliability.history_count:,} real periods that it never saw, it is "
             f"{history.estimate:.1%} (95% interval: {history.lower:.1%} to {history.upper:.1%})."
         )
     else:
-        words.append("No held-out history tests them.")
-    title = "How sure that is" if is_certified is None else "How sure the target is met"
+        words.append("No real history tests them.")
+    title = "How sure its reliability is"
     value = "Not sure" if is_certified is False else "95% sure"
     if reliability.estimate < reliability.target:
         value = "Not met"

@@ -39,7 +39,7 @@ class Saving:
         reach_usd = mean.bound((1 + CONFIDENCE) / 2) - mean.estimate
         interval = (usd - reach_usd, usd + reach_usd) if len(differences) > 1 else None
         return cls(
-            usd, other, other_usd, "a day", gap_usd, interval, tuple(differences), "test days"
+            usd, other, other_usd, "a day", gap_usd, interval, tuple(differences), "simulated days"
         )
 
     @property
