@@ -17,22 +17,23 @@ markdown_extensions:
 
 nav:
   - Overview: index.md
-  - Tutorial: tutorial.md
-  - How to:
-      - Start from your files: new.md
-      - Write a study by hand: own-data.md
+  - For analysts:
+      - Tutorial: tutorial.md
+      - Set up a study: own-data.md
+      - Backtest your rule: backtest.md
+      - Schedule tomorrow: day-ahead.md
+      - Emissions and assets: cases.md
+      - Read the report: report.md
+  - For researchers:
+      - Your methods and constraints: methods.md
+      - Your scenarios: own-scenarios.md
+      - Work in Python: library.md
+      - Run and rerun studies: workflow.md
+      - Your Snakemake rules: rules.md
+      - Share a project: sharing.md
+  - For planners:
       - Plan a feeder: feeder.md
       - Plan an OpenDSS circuit: circuits.md
-      - Schedule tomorrow: day-ahead.md
-      - Backtest a method: backtest.md
-      - Your own rules and methods: methods.md
-      - Emissions and cases: cases.md
-      - Export or bring scenarios: own-scenarios.md
-      - Read the report: report.md
-      - Run and rerun studies: workflow.md
-      - Add Snakemake rules: rules.md
-      - Share a project: sharing.md
-      - Work in Python: library.md
   - Methods:
       - Certification: certification.md
       - Scenario models: scenarios.md

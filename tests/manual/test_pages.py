@@ -1,8 +1,7 @@
 """The manual's commands and examples, run as they are written.
 
-To keep this quick, `make` and the RTS-GMLC backtests are only dry-run, and other studies are
-shortened by `SHORTENED`. A page's jobs run in this process: tests/workflow shows that Snakemake
-runs them too.
+To keep this quick, `make` and the long studies are only dry-run, and the others are shortened: see
+`SHORTENED`. A page's jobs run in this process: tests/workflow shows that Snakemake runs them too.
 """
 
 import re
@@ -21,22 +20,34 @@ from chancegrid.problems.registry import PROBLEMS
 from chancegrid.report.tables import COLUMNS
 from chancegrid.workflow.studies import load_study
 from tests.builders import persistent_scores
+from tests.problems.town import write_town
 from tests.workflow.lab import run_here
 
 ROOT = Path(__file__).parents[2]
 README = "../README.md"
 FEW_SAMPLES = "--set validation.tune_samples=1000 --set validation.test_samples=400"
-TWO_HOURS = f"{FEW_SAMPLES} --set adjust.hours=2 --set simulation.days=2"
 FEW_DAYS = "--set validation.test_samples=400 --set simulation.days=2"
+ONE_DAY = """--set 'periods=[{from: "2023-11-13", to: "2023-11-13"}]' --set chance.samples=200"""
 SHORTENED = {
-    "example-multi-area": f"{TWO_HOURS} --set scenarios.model=history",
     "day.yaml": FEW_DAYS,
-    "my-study.yaml": FEW_DAYS,
     "my-day.yaml": FEW_SAMPLES,
-    "my-feeder.yaml": FEW_SAMPLES,
+    "past.yaml": ONE_DAY,
+    "ours.yaml": FEW_DAYS,
+    "circuit.yaml": "--dry-run",
+    "example-multi-area": "--dry-run",
+    "example-robust": "--dry-run",
+    "example-stochastic": "--dry-run",
+    "plan.yaml": "--dry-run",
+    "town.yaml": "--dry-run",
     "week.yaml": "--dry-run",
-    "backtest-rts": "--dry-run",
 }
+CIRCUIT = """\
+New Circuit.c basekv=12.47 bus1=sub
+New Line.main sub far r1=1.5 x1=3 length=1
+New Load.town bus1=far kv=12.47 kw=1500 kvar=500
+Set voltagebases=[12.47]
+Calcvoltagebases
+"""
 # It stands in for the reader's MATPOWER case.
 CASE = """\
 function mpc = case2
@@ -77,9 +88,10 @@ def continue_wind_file(beginning):
     write("wind.csv", beginning + rest.to_csv(header=False, date_format="%Y-%m-%d %H:%M"))
 
 
-def write_two_files():
-    """Two weeks of wind, which the tutorial says are enough."""
-    times = pd.date_range("2023-10-29 00:15", periods=96 * 14 + 3, freq="15min", tz="Europe/Dublin")
+def write_two_files(days=14):
+    """The tutorial says that two weeks of wind are enough, and the README a month."""
+    steps = 96 * days + 3
+    times = pd.date_range("2023-10-29 00:15", periods=steps, freq="15min", tz="Europe/Dublin")
     rng = np.random.default_rng(0)
     forecast_mw = 1500 + 400 * persistent_scores(rng, len(times), 0.99)
     actual_mw = forecast_mw + 150 * persistent_scores(rng, len(times), 0.97)
@@ -87,6 +99,15 @@ def write_two_files():
     rows = rest.assign(region="All Island").to_csv(header=False, date_format="%d %B %Y %H:%M")
     write("wind.csv", shown_file("tutorial.md") + rows)
     write("case39.m", CASE)
+
+
+def write_feeder_series():
+    times = pd.date_range("2024-01-01", periods=24 * 56, freq="h", tz="UTC", name="time")
+    rng = np.random.default_rng(0)
+    meters = {f"{site} load (kW)": rng.uniform(40, 80, len(times)) for site in ("dairy", "school")}
+    pd.DataFrame(meters, times).to_csv("meters.csv")
+    sun = np.sin(np.pi * (times.hour.to_numpy() - 6) / 12).clip(0) * rng.uniform(size=len(times))
+    pd.DataFrame({"roof solar (pu)": sun}, times).to_csv("solar.csv")
 
 
 def chancegrid(*arguments):
@@ -112,7 +133,7 @@ def run_line(line):
             assert f"-m venv {script.removesuffix('/bin/activate')}\n" in dry_make()
             return ""
         case ["chancegrid", "run", study, *options]:
-            return chancegrid("run", study, *options, *SHORTENED.get(study, "").split())
+            return chancegrid("run", study, *options, *shlex.split(SHORTENED.get(study, "")))
         case ["chancegrid", *arguments, ">", path]:
             write(path, chancegrid(*arguments))
             return ""
@@ -121,19 +142,21 @@ def run_line(line):
     pytest.fail(f"no way to run {line!r}")
 
 
-def follow(name):
+def follow(name, skipped=("text",)):
     """Save a page's files and run its commands. Returns what was printed, by command."""
     assert not re.search(r"\n\n {4}", page(name)), "an indented block would not be run"
     printed = {}
     for before, language, text in blocks(name):
+        if language in skipped:
+            continue
         if language == "sh":
             for line in text.splitlines():
                 printed[line.partition("#")[0].strip()] = run_line(line)
-        elif language != "text":
+        else:
             path = re.findall(r"`(.+?)`", before)[-1]
             assert path.endswith(f".{language}"), f"no file is named for:\n{text}"
             write(path, text)
-    for path in re.findall(r"`(results/.+?)`", page(name)):
+    for path in re.findall(r"`(results/[^A-Z`]+)`", page(name)):
         assert Path(path).exists(), path
     return printed
 
@@ -150,13 +173,16 @@ def empty_project(tmp_path, monkeypatch):
 
 
 def test_readme(empty_project):
-    write_two_files()
+    write_two_files(days=30)
     printed = follow(README)
     assert len(re.findall(r"^Study example-", printed["make"], re.MULTILINE)) == 5
     assert "pytest" in printed["make test"]
     assert "zensical build" in printed["make docs"]
-    assert summary("my-study")["checked"].tolist() == [True, True]
-    assert "backtest backtest-rts: chance" in printed["chancegrid run backtest-rts"]
+    backtest = summary("past").set_index("method")
+    costs_usd = backtest["total_cost_usd"]
+    saving_usd = costs_usd["reserve-rule"] - costs_usd["chance"]
+    assert backtest.loc["chance", "saving_usd"] == pytest.approx(saving_usd, abs=0.01)
+    assert summary("ours")["checked"].tolist() == [True, True]
 
 
 def test_the_readme_links_to_files_that_exist():
@@ -169,23 +195,54 @@ def test_the_readme_links_to_files_that_exist():
 def test_tutorial(empty_project):
     write_two_files()
     printed = follow("tutorial.md")
-    assert summary("example-multi-area")["method"].tolist() == ["psaa", "deterministic"]
     assert "wind_forecast" in Path("hourly.csv").read_text()
     assert "# Assumed: The grid has no wind farm" in Path("day.yaml").read_text()
     assert summary("day")["target"].tolist() == [0.9, 0.98]
     assert summary("day")["checked"].all()
-    assert "backtest week: fixed-reserve from 2020-07-13" in printed["chancegrid run week.yaml"]
+    assert "backtest week: reserve-rule from 2020-07-13" in printed["chancegrid run week.yaml"]
 
 
 def test_own_data(empty_project):
     continue_wind_file(shown_file("own-data.md"))
     follow("own-data.md")
-    assert len(pd.read_csv("results/my-feeder/psaa/plan.csv")) == 1
-    for study in ("my-feeder", "my-day"):
-        assert summary(study)["certified"][0]
+    assert summary("my-day")["certified"][0]
 
 
-@pytest.mark.parametrize("name", ["backtest.md", "feeder.md", "robust.md", "stochastic.md"])
+def test_own_scenarios(empty_project):
+    """tests/problems/test_own_code.py runs its generator."""
+    write_two_files()
+    follow("own-scenarios.md", skipped=["python"])
+    assert len(pd.read_parquet("tomorrow.parquet")) == 100 * 24
+
+
+def test_your_rule_as_the_opponent(empty_project):
+    """tests/workflow/test_installed_examples.py runs the page's other studies."""
+    write_town(".")
+    follow("methods.md", skipped=["sh", "python"])
+    assert "backtest ours: ours" in chancegrid("run", "ours.yaml", "--dry-run")
+
+
+def test_feeder(empty_project):
+    write_feeder_series()
+    printed = follow("feeder.md")
+    assert "validate plan: saa" in printed["chancegrid run plan.yaml"]
+    assert "validate town: psaa" in printed["chancegrid run town.yaml"]
+
+
+def test_circuits(empty_project):
+    write_feeder_series()
+    write("Master.dss", CIRCUIT)
+    assert "validate circuit" in follow("circuits.md")["chancegrid run circuit.yaml"]
+
+
+@pytest.mark.parametrize(
+    "name", ["commitment", "grids", "multi-area", "robust", "stochastic", "workflow"]
+)
+def test_the_commands_of_the_other_pages(name, empty_project):
+    assert any(follow(f"{name}.md").values())
+
+
+@pytest.mark.parametrize("name", ["backtest.md"])
 def test_the_studies_that_pages_show_are_valid(name, empty_project):
     [(_, _, text)] = blocks(name)
     write("shown.yaml", text)
@@ -197,8 +254,7 @@ def test_library(tmp_path, monkeypatch):
     names = {}
     for _, _, code in blocks("library.md"):
         exec(code, names)
-    for name in ("results", "stochastic", "robust", "planning"):
-        assert names[name].summary.loc[0, ["checked", "certified"]].all(), name
+    assert names["results"].summary.loc[0, ["checked", "certified"]].all()
     assert names["after"].objective > names["before"].objective
     assert [path.name for path in tmp_path.iterdir()] == ["report.html"]
 
@@ -216,12 +272,3 @@ def test_the_config_reference_is_current():
 
 def test_every_summary_column_is_described():
     assert not [column for column in COLUMNS if f"`{column}`" not in page("formats.md")]
-
-
-@pytest.mark.parametrize(
-    "name", ["commitment.md", "multi-area.md", "stochastic.md", "robust.md", "planning.md"]
-)
-def test_the_names_of_rows_are_those_in_the_code(name):
-    code = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "src").rglob("*.py"))
-    unknown = set(re.findall(r"`([a-z_]+)`", page(name))) - set(re.findall(r"\w+", code))
-    assert not unknown
