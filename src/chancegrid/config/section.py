@@ -10,7 +10,11 @@ class Section(BaseModel):
     """Frozen settings that reject unknown keys and non-finite numbers."""
 
     model_config = ConfigDict(
-        frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        use_attribute_docstrings=True,
+        defer_build=True,  # A run uses few of the schemas, and each of its steps loads them all.
     )
 
 

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-import statsmodels.api as sm
+from statsmodels.genmod import families
+from statsmodels.genmod.generalized_linear_model import GLM
 from statsmodels.tools.sm_exceptions import ModelWarning
 
 from chancegrid.io.series.model import LOAD, WIND, forecast_of, name_some
@@ -31,10 +32,10 @@ def forecast_history(history: History) -> tuple[Array, list[str]]:
             forecast = hints[name]
             sources.append(OWN)
         elif (terms := _weather_terms(history, hints)) is not None and column.variable == WIND:
-            forecast = _regress(history, i, terms, sm.families.Binomial())
+            forecast = _regress(history, i, terms, families.Binomial())
             sources.append(WEATHER)
         else:
-            forecast = _regress(history, i, _past_terms(history, i), sm.families.Gaussian())
+            forecast = _regress(history, i, _past_terms(history, i), families.Gaussian())
             sources.append(PAST)
         forecast = forecast.clip(history.floor[:, i].repeat(history.stride), history.upper[i])
         forecasts.append(np.where(history.is_dark(i), 0.0, forecast))
@@ -64,7 +65,7 @@ def _covers_enough(history: History, i: int, forecast: Array) -> bool:
     return bool(known.sum() >= MIN_PERIODS * history.stride)
 
 
-def _regress(history: History, i: int, terms: Array, family: sm.families.Family) -> Array:
+def _regress(history: History, i: int, terms: Array, family: families.Family) -> Array:
     usable = np.isfinite(terms).all(axis=1)
     rows = np.flatnonzero((usable & np.isfinite(history.actual[:, i]))[: history.fit_count])
     if not rows.size:
@@ -74,7 +75,7 @@ def _regress(history: History, i: int, terms: Array, family: sm.families.Family)
     with warnings.catch_warnings():
         # Collinear terms and a perfect fit harm the coefficients, not the forecast.
         warnings.simplefilter("ignore", ModelWarning)
-        fitted = sm.GLM(history.actual[rows, i], terms[rows], family).fit(wls_method="pinv")
+        fitted = GLM(history.actual[rows, i], terms[rows], family).fit(wls_method="pinv")
     return np.where(usable, fitted.predict(np.nan_to_num(terms)), np.nan)
 
 

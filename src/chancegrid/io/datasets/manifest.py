@@ -3,8 +3,8 @@
 from pathlib import Path, PurePosixPath
 from typing import Literal, Self
 
+import yaml
 from pydantic import Field, ValidationError, field_validator, model_validator
-from ruamel.yaml import YAML, YAMLError
 
 from chancegrid.config.section import Section
 from chancegrid.config.series import ReadOptions
@@ -89,9 +89,11 @@ class _Manifest(Section):
 
 def load_manifest(path: Path = MANIFEST) -> dict[str, Dataset]:
     """Read the data sets by name."""
+    # Every step of a run reads it, and LibYAML is fifteen times as quick.
+    loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
     try:
-        return _Manifest.model_validate(YAML(typ="safe").load(read_text(path))).datasets
-    except YAMLError as error:
+        return _Manifest.model_validate(yaml.load(read_text(path), loader)).datasets
+    except yaml.YAMLError as error:
         raise InputError(f"{path}: not valid YAML: {error}") from None
     except ValidationError as error:
         problems = [f"{'.'.join(map(str, e['loc']))}: {e['msg']}" for e in error.errors()]
