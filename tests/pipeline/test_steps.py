@@ -2,11 +2,13 @@
 
 import re
 import shutil
+import tomllib
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from packaging.requirements import Requirement
 from pytest import approx
 
 from chancegrid import shipped
@@ -149,7 +151,10 @@ def test_pandas_opens_the_steps_of_the_planning_example_as_the_manual_says(monke
     assert (centres @ weights).to_numpy() == approx(train.mean(axis=1).to_numpy(), abs=1e-6)
 
 
-def test_the_rules_use_none_of_snakemakes_own_objects():
+def test_any_later_snakemake_9_may_be_installed_as_only_its_public_names_are_used():
+    project = tomllib.loads((shipped.ROOT / "pyproject.toml").read_text())["project"]
+    [allowed] = [r for r in map(Requirement, project["dependencies"]) if r.name == "snakemake"]
+    assert "9.99" in allowed.specifier
     sources = [*shipped.WORKFLOW.rglob("*.smk"), shipped.WORKFLOW / "Snakefile"]
     text = "".join(path.read_text() for path in sources)
     assert not re.findall(r"(?<![.\w])workflow\b", text)

@@ -6,6 +6,7 @@ import shutil
 
 import pandas as pd
 
+from tests.problems.town import load, write_study, write_town
 from tests.workflow.lab import FROM_SOLVE, PUBLISH, contents, jobs, tables
 
 
@@ -34,6 +35,27 @@ def test_a_result_can_be_asked_for_by_name(lab):
     lab.assert_equals_a_clean_run()
     output = lab.run("snakemake --cores 1 results/hill/individual/plan.csv", fails=True)
     assert "results/hill/individual/plan.csv is not a result" in output
+
+
+NOTING = """
+def commit(situation):
+    with open("decided.txt", "a") as notes:
+        print(situation.times[0].day, file=notes)
+    return situation.commitment_model().solve()
+"""
+
+
+def test_appended_data_solve_only_the_new_days(first_lab, tmp_path):
+    lab = first_lab.at(tmp_path)
+    keys = {"methods": ["mine"], "own_methods": {"mine": {"function": "lab.py:commit"}}}
+    for last, end in (("2024-02-20", "2024-02-22"), ("2024-02-22", "2024-02-29")):
+        write_town(tmp_path, series=load()[:end])
+        periods = [{"from": "2024-02-20", "to": last}]
+        write_study(tmp_path, NOTING, periods=periods, scenarios={"model": "history"}, **keys)
+        snakemake = f'snakemake --snakefile "{lab.package}/workflow/Snakefile" --cores 1'
+        lab.run(f"{snakemake} results/study/mine/days.csv --config studies=study.yaml")
+    assert (lab / "decided.txt").read_text().split() == ["19", "20", "21", "22"]
+    assert len(pd.read_csv(lab / "results/study/mine/days.csv")) == 3
 
 
 def test_an_edited_module_reruns_the_jobs_that_import_it(lab):
