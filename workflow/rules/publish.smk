@@ -41,6 +41,7 @@ rule report:
         report=report(update(f"{RESULTS}/report.html"), category="All studies"),
         summary=update(f"{RESULTS}/summary.csv"),
         metrics=update(f"{RESULTS}/metrics.json"),
+        provenance=update(f"{RESULTS}/_report/provenance.json"),
         record=update(f"{RESULTS}/_report/steps/report.json"),
     log:
         f"{RESULTS}/_report/logs/report.log",

@@ -34,7 +34,7 @@ DECLARED = {
     "partition": ("scenarios/{name}/partition.parquet",),
     "validate": ("{name}/metrics.json",),
     "summarise": ("summary.csv", "metrics.json", "provenance.json"),
-    "report": ("report.html", "summary.csv", "metrics.json"),
+    "report": ("report.html", "summary.csv", "metrics.json", "_report/provenance.json"),
 }
 # Their one file holds all that they compute, so a user's rule can make it instead.
 REPLACEABLE = ("generate", "reduce")

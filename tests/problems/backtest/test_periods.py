@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -16,8 +17,10 @@ from chancegrid.methods import chance, reserve_rules
 from chancegrid.methods.given_states import read_states
 from chancegrid.operation.decision import Decision
 from chancegrid.solver.outcome import Outcome, Status
+from chancegrid.workflow.execute import execute
 from chancegrid.workflow.jobs.inputs import Inputs
 from chancegrid.workflow.jobs.local import LocalRunner
+from chancegrid.workflow.plan import make_plan
 from chancegrid.workflow.studies import load_study
 from tests.builders import persistent_scores
 from tests.problems.town import ONE_COMMITMENT
@@ -335,6 +338,27 @@ def dated_grid(folder, sentinel=False):
     spoilt.iloc[24 * 14 + 8, 0] = 9999 if sentinel else actual.iloc[24 * 14 + 8, 0]
     spoilt.to_csv(grid / "actuals.csv")
     return actual[24 * 14 : 24 * 15]
+
+
+def test_hours_that_are_appended_to_a_grid_leave_earlier_days_alone(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    dated_grid(tmp_path)
+    (tmp_path / "grid/renewables.csv").write_text(
+        "renewable,bus,kind,capacity_mw\nhill,b,wind,60\n"
+    )
+    whole = {path: path.read_text() for path in map(Path, ["grid/hours.csv", "grid/actuals.csv"])}
+    study = {"extends": "study.yaml", "wind": None, "methods": "fixed-reserve"}
+    for day_count, last in ((17, "2020-01-15"), (24, "2020-01-16")):
+        for path, text in whole.items():
+            path.write_text("".join(text.splitlines(keepends=True)[: 1 + 24 * day_count]))
+        periods = [{"from": "2020-01-15", "to": last}]
+        Path("a.yaml").write_text(json.dumps(study | {"periods": periods}))
+        plan = make_plan({"studies": ["a.yaml"]})
+        for step in plan.steps[:2]:
+            execute(plan, step)
+    saved = Path("results/a/work/checkpoints").glob("*/*")
+    assert sorted(path.name[8:10] for path in saved) == ["14", "15", "16"]
+    assert len(pd.read_parquet("results/a/grid/actuals.parquet")) == len(TIMES)
 
 
 def operation(folder, **keys):

@@ -1,5 +1,6 @@
 """A study's series and grid, as they were read."""
 
+from dataclasses import replace
 from pathlib import PurePosixPath
 
 import pandas as pd
@@ -21,5 +22,14 @@ def files(name: str, data: list[Grid | Series]) -> dict[str, str | bytes]:
     table = table.drop_duplicates() if len(tables) > 1 else table
     grid = next(each for each in data if isinstance(each, Grid))
     folder = PurePosixPath(name).with_name("grid")
-    texts = {str(folder / file): text for file, text in table_texts(grid).items()}
-    return {name: table.to_parquet(index=False), **texts}
+    found = {str(folder / file): content for file, content in _grid_files(grid).items()}
+    return {name: table.to_parquet(index=False), **found}
+
+
+def _grid_files(grid: Grid) -> dict[str, str | bytes]:
+    if grid.series is None:
+        return {**table_texts(grid)}
+    # As text, a year of them takes longer to write than to read, and tens of megabytes.
+    dated = {"hours.parquet": grid.series.forecast, "actuals.parquet": grid.series.actual}
+    texts = table_texts(replace(grid, series=None, demand_mw=None))
+    return {**texts, **{file: table.to_parquet() for file, table in dated.items()}}
