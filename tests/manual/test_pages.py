@@ -27,20 +27,35 @@ ROOT = Path(__file__).parents[2]
 README = "../README.md"
 FEW_SAMPLES = "--set validation.tune_samples=1000 --set validation.test_samples=400"
 FEW_DAYS = "--set validation.test_samples=400 --set simulation.days=2"
+SMALL_PLAN = (
+    "--set samples=12 --set centres=2 --set reliability=0.5"
+    " --set validation.tune_samples=40 --set validation.test_samples=20"
+)
 ONE_DAY = """--set 'periods=[{from: "2023-11-13", to: "2023-11-13"}]' --set chance.samples=200"""
 SHORTENED = {
     "day.yaml": FEW_DAYS,
     "my-day.yaml": FEW_SAMPLES,
     "past.yaml": ONE_DAY,
     "ours.yaml": FEW_DAYS,
-    "circuit.yaml": "--dry-run",
+    "circuit.yaml": SMALL_PLAN,
     "example-multi-area": "--dry-run",
     "example-robust": "--dry-run",
     "example-stochastic": "--dry-run",
-    "plan.yaml": "--dry-run",
-    "town.yaml": "--dry-run",
+    "plan.yaml": SMALL_PLAN,
+    "town.yaml": SMALL_PLAN,
     "week.yaml": "--dry-run",
 }
+FEEDER_BUSES = """\
+bus,base_kv,load_kw,load_kvar
+substation,20,0,0
+village,20,150,40
+mill,20,900,200
+"""
+FEEDER_LINES = """\
+line,from_bus,to_bus,resistance_ohm,reactance_ohm,limit_a
+main,substation,village,1.6,2,64
+spur,village,mill,2,1.6,58
+"""
 CIRCUIT = """\
 New Circuit.c basekv=12.47 bus1=sub
 New Line.main sub far r1=1.5 x1=3 length=1
@@ -224,15 +239,20 @@ def test_your_rule_as_the_opponent(empty_project):
 
 def test_feeder(empty_project):
     write_feeder_series()
-    printed = follow("feeder.md")
-    assert "validate plan: saa" in printed["chancegrid run plan.yaml"]
-    assert "validate town: psaa" in printed["chancegrid run town.yaml"]
+    write("my-feeder/buses.csv", FEEDER_BUSES)
+    write("my-feeder/lines.csv", FEEDER_LINES)
+    follow("feeder.md")
+    for study in ("plan", "town"):
+        assert summary(study)["checked"].all()
+    assert len(pd.read_csv("results/town/psaa/hosting.csv")) == 2
 
 
 def test_circuits(empty_project):
     write_feeder_series()
     write("Master.dss", CIRCUIT)
-    assert "validate circuit" in follow("circuits.md")["chancegrid run circuit.yaml"]
+    follow("circuits.md")
+    assert summary("circuit")["checked"].all()
+    assert pd.read_csv("results/circuit/saa/hosting.csv")["is_confirmed"].all()
 
 
 @pytest.mark.parametrize(
