@@ -45,7 +45,7 @@ docs: $(DOCS)/installed
 # Every speed figure in docs/results.md. Run it on a quiet machine, with CHANCEGRID_MIRROR set.
 benchmark: $(INSTALLED)
 	$(call install,--editable '.[benchmark]')
-	set -e; for name in ingest workflow scenarios commitment rts_gmlc multi_area planning stochastic robust studies; \
+	set -e; for name in ingest workflow scenarios history backtest_day commitment networks rts_gmlc multi_area planning stochastic robust studies; \
 		do $(BIN)/python benchmarks/$$name.py; done
 	set -e; for part in 'plan 13 34 123 8500' 'bisection 13 34 123' 'hosting 8500'; \
 		do $(BIN)/python benchmarks/circuits.py $$part; done

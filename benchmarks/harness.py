@@ -26,6 +26,7 @@ from chancegrid.workflow.studies import load_study
 
 # No method is tuned on these.
 UNTUNED_SEEDS = ("seed=21", "seed=22", "seed=23")
+ONE_COMMITMENT = "timing={gate_closure_h: 0, recommit_every_h: null, dispatch_minutes: 60}"
 
 runner = LocalRunner()
 
@@ -47,6 +48,12 @@ def last_job(study: str, *assignments: str) -> Job:
     if "validate" not in last.arguments:
         return last
     return Job(last.rule, last.label, last.arguments["validate"], last.arguments["arguments"])
+
+
+def period_job(*assignments: str) -> Job:
+    """The job that runs one method of `backtest-rts` through one period."""
+    [[job]] = last_job("backtest-rts", *assignments).arguments["trial"]["runs"].values()
+    return job
 
 
 def timed_job(job: Job) -> Timing:

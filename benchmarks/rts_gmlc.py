@@ -8,7 +8,7 @@ import os
 from dataclasses import replace
 from pathlib import Path
 
-from harness import last_job, run_parts, runner, show, timed
+from harness import ONE_COMMITMENT, period_job, run_parts, runner, show, timed
 
 # isort: split
 import pandas as pd
@@ -65,10 +65,7 @@ def plexos() -> None:
 
 def backtest_usd(change_grid, *assignments: str) -> float:
     """The running cost without stores or quick starts, which neither peer had."""
-    trial = last_job("backtest-rts", "simulation.quick_starts=false", *assignments).arguments[
-        "trial"
-    ]
-    [[job]] = trial["runs"].values()
+    job = period_job(ONE_COMMITMENT, "simulation.quick_starts=false", *assignments)
     arguments = runner.arguments(job)
     grid = change_grid(replace(arguments["grid"], stores=()))
     hours = runner.resolve(job.function)(**arguments | {"grid": grid}).tables["operation"]

@@ -9,6 +9,7 @@ from scipy.special import expit
 import chancegrid
 from chancegrid.config.scenarios import DailySettings
 from chancegrid.errors import InputError
+from chancegrid.scenarios.calibrated import roll
 from chancegrid.scenarios.daily import DailyScenarios
 from chancegrid.scenarios.sampling import draw
 from chancegrid.scenarios.verification import PERCENTILES, Verification, pinball
@@ -94,6 +95,18 @@ def test_a_day_does_not_depend_on_which_others_are_asked_for():
     )
     assert np.array_equal(alone[0], among[-1])
     assert not np.array_equal(alone, values_of(daily(columns, "2020-01-25", "2020-01-25", seed=2)))
+
+
+def test_a_long_history_is_learnt_from_a_recent_day_whichever_others_are_asked_for(monkeypatch):
+    monkeypatch.setattr(roll, "MAX_FIT_DAYS", 15)
+    monkeypatch.setattr(roll, "RESTART_DAYS", 6)
+    monkeypatch.setattr(roll, "WARM_UP_DAYS", 3)
+    columns = columns_of(44)
+    alone = daily(columns, "2020-02-10", "2020-02-10")
+    assert 3 < alone.roll.day_count <= 3 + 6
+    across_a_restart = values_of(daily(columns, "2020-02-03", "2020-02-11"))
+    assert len(across_a_restart) == 9
+    assert (across_a_restart[-2] == values_of(alone)[0]).all()
 
 
 def test_solar_is_dark_at_night_and_tails_pass_all_that_was_seen():

@@ -37,7 +37,7 @@ class Marginals:
         self.point = known.guess.copy()
         self._size, self._spread = np.ones(self.point.shape), np.ones(self.point.shape)
         # Nothing was forecast before the first day, so there the folds stand in.
-        days = self._ended(first_day)
+        days = self.ended(first_day)
         for fold in np.array_split(days, FOLDS):
             self.point[fold] = linear_forecast(
                 known, fold, fit_linear(known, np.setdiff1d(days, fold))
@@ -49,7 +49,7 @@ class Marginals:
 
     def refit(self, day: int, until: int) -> None:
         """Fit to the days that have ended, and forecast each of those until the next refit."""
-        known, past, coming = self.known, self._ended(day), np.arange(day, until)
+        known, past, coming = self.known, self.ended(day), np.arange(day, until)
         weights = fit_linear(known, past)
         if day >= min(TREE_GROWTH * self._tree_days, self._tree_days + TREE_DAYS):
             self._tree_days = day
@@ -89,7 +89,8 @@ class Marginals:
         table = table.clip(known.floor[day][..., None], known.ceiling[day][..., None])
         return table * known.scale[day][..., None]
 
-    def _ended(self, day: int) -> Days:
+    def ended(self, day: int) -> Days:
+        """The days that a fit on this one takes."""
         return np.arange(max(day - self._span + 1 - MAX_FIT_DAYS, 0), day - self._span + 1)
 
     def _errors(self, days: Days | int) -> Array:

@@ -1,4 +1,4 @@
-"""Go through a history day by day. Each day's model has seen all earlier actuals and no other."""
+"""Go through a history day by day. Each day's model has seen earlier actuals and no other."""
 
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
@@ -13,7 +13,7 @@ from chancegrid.errors import InputError
 from chancegrid.io.series.model import name_some
 from chancegrid.scenarios.calibrated.dependence import join, like_days
 from chancegrid.scenarios.calibrated.feedback import Ramps, Tails
-from chancegrid.scenarios.calibrated.marginals import Marginals
+from chancegrid.scenarios.calibrated.marginals import MAX_FIT_DAYS, Marginals
 from chancegrid.scenarios.calibrated.predictors import first_ready_day, predictors_of, sources_of
 from chancegrid.scenarios.forecast import OWN, PAST, source_notes
 from chancegrid.scenarios.held_out import filled
@@ -30,6 +30,10 @@ PILOT_COUNT = 399
 SITE_GAIN = 0.25
 WEEKLY_REFIT_DAYS = 60
 MAX_CELLS = 10_000_000
+# Learning starts anew this often once the history is longer than any fit, so that a day's cost does
+# not grow with it. Each start is fitted to the years before it, and then warms up its corrections.
+RESTART_DAYS = 180
+WARM_UP_DAYS = 120
 
 
 @dataclass(frozen=True)
@@ -61,7 +65,9 @@ class Roll:
     @property
     def day_count(self) -> int:
         """Those before the first wanted one too, which are learnt from."""
-        return sum(int(one.days[-1]) + 1 - one.first_day for one in self._passes)
+        return sum(
+            last + 1 - start for one in self._passes for start, last in one.stretches.items()
+        )
 
     def notes(self, days: Sequence[int]) -> list[str]:
         """On what these days lack of a forecast."""
@@ -121,15 +127,22 @@ class _Pass:
             if any(np.isfinite(known.gap_spread[day, :24]).any() for known in self._known)
         ]
 
-    def run(self, on_day: Callable[[], object]) -> Iterator[Day]:
-        for day in self._each_day():
-            on_day()
-            if day.index in self.days:
-                yield day
+    @property
+    def stretches(self) -> dict[int, int]:
+        """For each day on which learning starts, the last wanted day that it serves."""
+        return {_start_for(day, self.first_day): day for day in self.days.tolist()}
 
-    def _each_day(self) -> Iterator[Day]:
-        history, span, last = self._history, self._span, int(self.days[-1])
-        groups = [Marginals(known, self.first_day, span) for known in self._known]
+    def run(self, on_day: Callable[[], object]) -> Iterator[Day]:
+        for start, last in self.stretches.items():
+            for day in self._each_day(start, last):
+                on_day()
+                if day.index in self.days and _start_for(day.index, self.first_day) == start:
+                    yield day
+
+    def _each_day(self, start: int, last: int) -> Iterator[Day]:
+        history = self._history
+        span = self._span
+        groups = [Marginals(known, start, span) for known in self._known]
         # A site that is a total of its own needs no second correction.
         is_alone = (self._totals[np.count_nonzero(self._totals, axis=1) == 1] != 0).any(axis=0)
         sites, totals = Tails(SITE_GAIN * ~is_alone), Tails(np.ones(len(self._totals)))
@@ -144,8 +157,8 @@ class _Pass:
             scores[day] = filled(own)
             is_scored[day] = 2 * np.isfinite(own).sum() >= is_free.sum()
 
-        refits = self._refit_days()
-        for day in range(self.first_day, last + 1):
+        refits = self._refit_days(start, last)
+        for day in range(start, last + 1):
             known_days = day - self.first_day + MIN_PERIODS
             if len(waiting) == span:
                 ended, tables, pilot = waiting.popleft()
@@ -162,7 +175,7 @@ class _Pass:
             if day in refits:
                 for group in groups:
                     group.refit(day, refits[day])
-            for early in range(day - span + 1) if day == self.first_day else ():
+            for early in groups[0].ended(day) if day == start else ():
                 score(early, self._joined([group.tables(early) for group in groups]))
             tables = self._joined([group.forecast(day) for group in groups])
             quantiles = sites.stretched(tables, known_days)
@@ -183,12 +196,13 @@ class _Pass:
             real = history.evidence[24 * day :][:steps]
             yield Day(day, model.window(0, steps), pilot[:, :steps], real)
 
-    def _refit_days(self) -> dict[int, int]:
+    def _refit_days(self, start: int, last: int) -> dict[int, int]:
         """Each with the next: weekly at first, and then on the first of each month."""
-        days = np.arange(self.first_day, self.days[-1] + 1)
+        days = np.arange(start, last + 1)
         age = days - self.first_day
         is_weekly = (age < WEEKLY_REFIT_DAYS) & (age % 7 == 0)
-        chosen = days[is_weekly | (self._history.times[24 * days].day == 1)].tolist()
+        is_monthly = self._history.times[24 * days].day == 1
+        chosen = days[is_weekly | is_monthly | (days == start)].tolist()
         return dict(zip(chosen, [*chosen[1:], int(days[-1]) + 1], strict=True))
 
     def _joined(self, parts: list[Array]) -> Array:
@@ -205,6 +219,14 @@ def first_day(history: History, day: int) -> int:
 
 def _first_day(history: History, sources: Sequence[str]) -> int:
     return max(first_ready_day(history, i, source) for i, source in enumerate(sources))
+
+
+def _start_for(day: int, first_day: int) -> int:
+    """The day from which this one's model is learnt."""
+    full = first_day + MAX_FIT_DAYS
+    if day < full + WARM_UP_DAYS:
+        return first_day
+    return full + (day - full - WARM_UP_DAYS) // RESTART_DAYS * RESTART_DAYS
 
 
 def _issued(group: Marginals, day: int) -> Array:
