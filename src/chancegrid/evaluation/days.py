@@ -50,6 +50,9 @@ class Day:
     within_hour: NDArray[np.float32] | None = None
     """[hour, quarter, column]: each quarter's actual less its hour's mean, if the files tell."""
 
+    stand_ins: Array | None = None
+    """Over the horizon, for sites without forecasts: the kind of guess that `forecasts` has."""
+
     @cached_property
     def model(self) -> ScenarioModel:
         """Of the horizon."""
@@ -71,6 +74,10 @@ class Day:
     def track_record(self, issue: int, first: int, end: int) -> TrackRecord:
         """Of the forecast from hour `first` to `end`, as known at the hour `issue`."""
         present = self.model.forecast[first:end]
+        if self.stand_ins is not None:
+            present = np.where(
+                np.isnan(self.stand_ins[first:end]), present, self.stand_ins[first:end]
+            )
         issue = max(issue + self._midnight, 0)
         first += self._midnight
         return TrackRecord.of(present, self.forecasts, self.actuals, issue, first, self.limits)
@@ -145,6 +152,10 @@ class Calendar:
 
     def reaches(self, date: datetime.date) -> bool:
         """Whether the files go on for all of that day."""
+        if isinstance(self._own, OwnScenarios) and self._own.table["time"].max() < self.start_of(
+            date
+        ):
+            return False
         return date <= self.last_measured or self._forecast_h(date) >= HOURS_PER_DAY
 
     def days(self, dates: Sequence[datetime.date], needs_errors: bool = True) -> Iterator[Day]:
@@ -159,6 +170,9 @@ class Calendar:
             count = min(self._reach_h(date), len(model.forecast) - lead_h)
             known = _hours(real, midnight, midnight + count)
             first = midnight - HOURS_PER_DAY * min(RECORD_DAYS + 1, history.day_of(date) + 1)
+            has_forecasts = np.isfinite(history.own_forecast[: midnight + HOURS_PER_DAY]).any(
+                axis=0
+            )
             within_hour = history.within_hour
             if within_hour is not None:
                 within_hour = np.nan_to_num(_hours(within_hour, midnight, midnight + count))
@@ -172,6 +186,9 @@ class Calendar:
                 limits=limits,
                 coming=real[midnight + count :][: HOURS_PER_DAY * OUTLOOK_DAYS],
                 within_hour=within_hour,
+                stand_ins=np.where(
+                    has_forecasts, np.nan, _hours(self._usual, midnight, midnight + count)
+                ),
             )
 
     def evidence(self, first: datetime.date, day_count: int) -> Array:
@@ -191,10 +208,19 @@ class Calendar:
         history = self.history
         is_late = np.arange(len(history.times))[:, None] % HOURS_PER_DAY < self._gate_h
         issued = np.where(is_late, history.days_earlier(1).own_forecast, history.own_forecast)
-        days = pd.DataFrame(history.actual.reshape(-1, HOURS_PER_DAY * len(history.columns)))
-        usual = days.rolling(USUAL_DAYS, min_periods=1).mean().shift(2).to_numpy()
-        has_any = np.logical_or.accumulate(np.isfinite(issued))
-        return np.where(has_any, issued, usual.reshape(issued.shape))
+        return np.where(
+            np.logical_or.accumulate(np.isfinite(issued)), issued, self._usual[: len(issued)]
+        )
+
+    @cached_property
+    def _usual(self) -> Array:
+        """Each hour's mean over a week that ended two days before, to two days past the history."""
+        history = self.history
+        actual = history.until(len(history.times) // HOURS_PER_DAY + 2).actual
+        days = pd.DataFrame(actual.reshape(-1, HOURS_PER_DAY * len(history.columns)))
+        return (
+            days.rolling(USUAL_DAYS, min_periods=1).mean().shift(2).to_numpy().reshape(actual.shape)
+        )
 
     def _models(
         self, dates: Sequence[datetime.date], needs_errors: bool

@@ -112,6 +112,8 @@ class OperatingDay:
             return handover.day_ahead, handover.running
         plan = self._operator.plan(self._day, self._method, self._is_out)
         running = self._running(plan)
+        if handover and len(handover.running.is_on) and not self._settings.timing.is_one_commitment:
+            running = handover.running.revised(0, running, plan.frozen_h)
         self._note(plan, running, 0)
         return DayAhead.of(plan, self._method), running
 

@@ -191,7 +191,7 @@ class Operator:
         is_planned = running.is_wanted[hour:end]
         is_held = np.arange(end - hour)[:, None] < frozen_h
         # A unit that the plan needs later must be on at the horizon's end, and so pays to restart.
-        is_held[-1] |= is_planned[-1] & ~self._is_quick
+        is_held[-1] |= is_planned[-1] & ~self._is_quick & (end < expected.hour_count)
         units = map(with_held_states, system.grid.units, is_planned.T.tolist(), is_held.T.tolist())
         stores = [
             replace(store, end_mwh=level_mwh)

@@ -93,9 +93,9 @@ class Situation:
         return self._with_record(self.track_record.without_bias())
 
     def on_scenario_mean(self) -> Self:
-        """The same, with the scenarios' mean for the forecast."""
+        """The same, with the scenarios' mean for the forecast. It has no bias left to correct."""
         mean = self.sample(MEAN_SAMPLES, "mean").values.mean(axis=0, dtype=float)
-        return self._with_record(self.track_record.around(mean))
+        return self._with_record(self.track_record.without_bias().around(mean))
 
     def commitment_model(self) -> CommitmentModel:
         """A new model of the system at the forecast, with the study's constraints."""

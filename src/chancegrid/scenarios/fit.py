@@ -49,10 +49,6 @@ def daily_models(
 
     Without `needs_errors`, nothing is fitted for a day whose own forecast is whole.
     """
-    if settings.model in WITHOUT_FORECAST:
-        model = _without_forecast(history, settings).model
-        yield from (replace(model, day=history.date_of(day)) for day in days)
-        return
     forecasts = {day: history.forecast_on(day) for day in days}
     modelled = [day for day in days if needs_errors or not _is_whole(forecasts[day])]
     models = _models_with_errors(history, settings, totals, modelled)
@@ -75,6 +71,10 @@ def _is_whole(forecast: Array) -> bool:
 def _models_with_errors(
     history: History, settings: DaySettings, totals: Totals, days: Sequence[int]
 ) -> Iterator[ScenarioModel]:
+    if settings.model in WITHOUT_FORECAST:
+        model = _without_forecast(history, settings).model
+        yield from (replace(model, day=history.date_of(day)) for day in days)
+        return
     if settings.model == "calibrated":
         yield from (day.model for day in Roll(history, totals, days).run())
         return

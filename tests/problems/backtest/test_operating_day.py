@@ -204,6 +204,16 @@ def test_a_rule_corrects_the_bias_and_counts_standby_for_all_but_its_spinning_pa
     assert tables["reserve"][columns].to_numpy() == approx(np.tile([30, 10, 40, 50], (24, 1)))
 
 
+def test_a_scenario_file_need_not_cover_the_day_after_the_period(tmp_path):
+    hours = town.load()[FORECAST]["2024-02-19":"2024-02-20"]
+    rows = [(n, t, "town", "load", mw + n) for n in (-2, 0, 2) for t, mw in hours.items()]
+    table = pd.DataFrame(rows, columns=["scenario", "time", "site", "variable", "value"])
+    table.to_csv(tmp_path / "mine.csv", index=False)
+    keys = {"methods": "chance", "chance": {"samples": 100}, "scenarios": {"file": "mine.csv"}}
+    keys |= {"timing": {"gate_closure_h": 6, "recommit_every_h": 12}}
+    assert town.run(tmp_path, **keys).summary["total_cost_usd"].item() == approx(town.DAY_USD)
+
+
 def test_a_saving_is_over_the_best_level_in_hindsight_and_splits_into_its_sources(tmp_path):
     """The week before needs no reserve. On the day, only the higher share has gas on at 03:00."""
     series = town.load() * 0 + 80
@@ -240,6 +250,43 @@ def test_a_two_stage_method_counts_on_a_unit_that_can_start_later(tmp_path, meth
     for timing, is_on in ((None, 0), (town.ONE_COMMITMENT, 1)):
         schedule = town.run(tmp_path, timing=timing, **keys).tables[method]["schedule"]
         assert set(town.states(schedule)["diesel"]) == {is_on}
+
+
+def test_a_plan_keeps_to_fixed_states_within_a_units_notice(tmp_path):
+    hours = pd.DataFrame({"hour": range(1, 25), "demand_mw": 50, "is_on:coal": -1})
+    hours.loc[14:17, "is_on:coal"] = 0
+    town.write_town(tmp_path, town.UNITS[:2].assign(start_time_h=[14, 2]), hours=hours)
+    load = {"files": ["load.csv"], "sites": {"1": "town"}}
+    assert town.run(tmp_path, load=load, **DEFAULT).summary["lost_load_mwh"].item() == 0
+
+
+def test_a_rule_has_the_files_forecast_whatever_the_scenario_model(tmp_path):
+    series = town.load()
+    series.loc["2024-02-20"] += 15
+    town.write_town(tmp_path, series=series)
+    hours = town.run(tmp_path, scenarios={"model": "lognormal"}).tables["reserve-rule"]["operation"]
+    assert hours["forecast_net_load_mw"].tolist() == approx([95] * 12 + [145] * 12)
+
+
+def test_without_forecasts_a_rule_corrects_the_guess_whose_errors_it_knows(tmp_path):
+    """Load grows by 0.5 MW a day, so the mean of an earlier week is always too low alike."""
+    series = pd.DataFrame({ACTUAL: 40 + np.arange(len(town.TIMES)) / 48}, town.TIMES)
+    rule = {"load_share": 1, "corrects_bias": True}
+    reserve = morning(tmp_path, series, "reserve-rule", reserve_rule=rule)["reserve"]
+    assert reserve["required_mw"].tolist() == approx(series[ACTUAL]["2024-02-20"].tolist(), abs=0.1)
+
+
+def test_a_recommitment_without_a_schedule_leaves_the_running_plan(tmp_path):
+    code = """
+from dataclasses import replace
+def commit(situation):
+    decision = situation.commitment_model().solve()
+    return replace(decision, schedule=None) if situation.is_recommitment else decision
+"""
+    keys = {"methods": "mine", "own_methods": {"mine": {"function": "lab.py:commit"}}}
+    results = town.run(tmp_path, code, **DEFAULT | keys)
+    assert results.tables["mine"]["days"]["failed_recommitments"].item() == 6
+    assert results.summary["total_cost_usd"].item() == approx(town.DAY_USD)
 
 
 def test_a_step_that_does_not_divide_the_hour_is_refused(tmp_path):

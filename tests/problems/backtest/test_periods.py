@@ -372,7 +372,7 @@ def test_a_grids_own_actuals_are_what_comes_but_for_a_faulty_reading(tmp_path, m
     ran = operation(tmp_path, wind=None, scenarios={"model": model})
     # Nothing was measured in the hour of the mark, so it is run as forecast.
     assert ran["load_mw"].drop(8).tolist() == approx(np.delete(actual["demand_mw"], 8), abs=1e-4)
-    assert ran["net_load_mw"][8] < 200
+    assert ran["load_mw"][8] == approx(actual["demand_mw"].iloc[8] / 1.02)
     assert ran.index[~ran["is_measured"]].tolist() == [8]
     assert (ran["load_mw"] - ran["net_load_mw"]).tolist() == approx(
         actual["max_mw:hill"].tolist(), abs=1e-4

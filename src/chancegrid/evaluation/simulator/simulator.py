@@ -100,7 +100,7 @@ class Simulator:
         self._is_quick = is_quick(grid.units) & settings.quick_starts
         # With steps of an hour, a quick unit runs in the very hour that needs it.
         notice_h = np.array([unit.start_time_h or 0.0 for unit in grid.units])
-        self._notice_steps = (notice_h * steps_per_hour).astype(int) * (steps_per_hour > 1)
+        self._notice_steps = np.ceil(notice_h * steps_per_hour).astype(int) * (steps_per_hour > 1)
 
     def run(self, schedule: Schedule, scenario: Scenario, is_out: Flags | None = None) -> Replay:
         self.begin(scenario, is_out)

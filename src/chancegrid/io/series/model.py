@@ -59,7 +59,7 @@ def in_order(table: pd.DataFrame) -> pd.DataFrame:
 
 def count_of(count: int, noun: str) -> str:
     """Word a count for a note."""
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def name_some(names: Sequence[str], most: int = 4) -> str:

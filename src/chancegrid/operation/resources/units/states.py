@@ -92,10 +92,14 @@ def followed_states(unit: Unit, planned: Sequence[bool]) -> list[int]:
 
 def with_held_states(unit: Unit, planned: Sequence[bool], is_held: Sequence[bool]) -> Unit:
     """Fixed to the plan in the hours that are held. In the others it keeps its own fixed states."""
-    fixed = []
-    for hour, state in enumerate(followed_states(unit, planned)):
-        stated = in_hour(unit.fixed_state, hour)
-        fixed.append(float(state) if is_held[hour] or stated != FREE else FREE)
+    stated = [in_hour(unit.fixed_state, hour) for hour in range(len(planned))]
+    wanted = [
+        is_on if state == FREE else state > 0 for is_on, state in zip(planned, stated, strict=True)
+    ]
+    fixed = (
+        float(state) if is_held[hour] or stated[hour] != FREE else FREE
+        for hour, state in enumerate(followed_states(unit, wanted))
+    )
     return replace(unit, fixed_state=tuple(fixed))
 
 
