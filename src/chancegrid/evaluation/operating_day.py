@@ -69,6 +69,7 @@ class OperatingDay:
         self._method = method
         self._settings = settings
         self._day = operator.horizon(day, method)
+        self._per_hour = operator.steps_per_hour(day, method)
         self._is_out = is_out
         self._commitments: list[pd.DataFrame] = []
         self._outcomes: list[Outcome | None] = []
@@ -82,12 +83,10 @@ class OperatingDay:
         real = self._operator.systems.real(self._day, self._expected)
         is_planned = bool(handover and handover.day_ahead)
         day_ahead, running = self._first_plan(handover)
-        self._per_hour = per_hour = self._operator.steps_per_hour(self._day)
-        self._actual = _by_step(real, self._day.actual + self._day.deviations(per_hour))
-        self._simulator = simulator = Simulator(
-            real, self._settings.simulation, HOURS_PER_DAY, per_hour
-        )
-        simulator.begin(self._actual, self._is_out)
+        actual = _by_step(real, self._day.actual + self._day.deviations(self._per_hour))
+        simulator = Simulator(real, self._settings.simulation, HOURS_PER_DAY, self._per_hour)
+        simulator.begin(actual, self._is_out)
+        self._simulator = simulator
         self._follow(running)
         gate_hour = HOURS_PER_DAY - timing.gate_closure_h
         every_h = self._operator.recommits_h
@@ -119,13 +118,10 @@ class OperatingDay:
 
     def _follow(self, running: RunningPlan) -> None:
         """Real time looks ahead on the forecast that the latest plan was made for."""
-        foreseen = self._actual
-        if not self._method.has_foresight:
-            forecast = self._expected.forecast.copy()
-            forecast[: len(running.forecast)] = running.forecast[: len(forecast)]
-            foreseen = _by_step(self._expected, interpolated(forecast, self._per_hour))
-        margin_share = self._operator.margin_share(self._day, self._method)
-        self._simulator.follow(running, LookAhead(foreseen, margin_share))
+        forecast = self._expected.forecast.copy()
+        forecast[: len(running.forecast)] = running.forecast[: len(forecast)]
+        foreseen = _by_step(self._expected, interpolated(forecast, self._per_hour))
+        self._simulator.follow(running, LookAhead(foreseen, self._settings.simulation.margin_share))
 
     def _recommit(self, hour: int, state: pd.DataFrame) -> None:
         running = self._simulator.plan
@@ -148,10 +144,9 @@ class OperatingDay:
         self._note(plan, running, hour)
 
     def _running(self, plan: Plan) -> RunningPlan:
-        per_hour = self._operator.steps_per_hour(self._day)
         system = plan.situation.system
         forecast = system.forecast if plan.decision.scenario is None else plan.decision.scenario
-        return RunningPlan.of(plan.schedule, system, per_hour, forecast)
+        return RunningPlan.of(plan.schedule, system, self._per_hour, forecast)
 
     def _note(self, plan: Plan, running: RunningPlan, hour: int) -> None:
         is_on = running.is_on[hour:][: plan.situation.hour_count]

@@ -126,12 +126,10 @@ class Operator:
         given = states.hours(self.grid, day.start, HOURS_PER_DAY, len(day.actual))
         return day.first_hours(len(given))
 
-    def steps_per_hour(self, day: Day) -> int:
-        return 1 if day.within_hour is None else self._timing.steps_per_hour
-
-    def margin_share(self, day: Day, method: Method) -> float:
-        has_margin = self.steps_per_hour(day) > 1 and not method.has_foresight
-        return self._settings.simulation.margin_share * has_margin
+    def steps_per_hour(self, day: Day, method: Method) -> int:
+        """Foresight is run on the hours' means, since only so is it a floor for all methods."""
+        is_hourly = day.within_hour is None or method.has_foresight
+        return 1 if is_hourly else self._timing.steps_per_hour
 
     def plan(self, day: Day, method: Method, is_out: Flags | None = None) -> Plan:
         """At gate closure. `is_out` [hour, unit] are the coming outages, which foresight knows.
@@ -236,15 +234,13 @@ class Operator:
         return system.with_grid(units=tuple(units)), frozen_h
 
     def _within_hour_mw(self, day: Day, method: Method, system: System) -> Array:
-        per_hour = self.steps_per_hour(day)
+        per_hour = self.steps_per_hour(day, method)
         if per_hour == 1:
             return np.zeros(system.hour_count)
         values = interpolated(system.forecast, per_hour)
-        if method.has_foresight:
-            values = system.forecast + day.deviations(per_hour)
         means_mw = system.totals_mw(system.forecast)
         peaks_mw = system.totals_mw(values)["net_load_mw"].max(axis=0)
-        margin_mw = self.margin_share(day, method) * means_mw["load_mw"].clip(min=0)
+        margin_mw = self._settings.simulation.margin_share * means_mw["load_mw"].clip(min=0)
         return (peaks_mw - means_mw["net_load_mw"]).clip(min=0) + margin_mw
 
 

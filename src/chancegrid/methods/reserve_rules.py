@@ -24,15 +24,9 @@ Estimate = Callable[[pd.DataFrame, pd.Series, pd.DataFrame], Any]
 
 
 def fixed_reserve(situation: Situation, level: float) -> Decision:
+    """At a level of zero, and with the real day for a forecast, this is `perfect-foresight`."""
     model = situation.commitment_model()
     model.require_reserve(up_mw=(level * situation.forecast["load_mw"]).tolist())
-    return model.solve()
-
-
-def perfect_foresight(situation: Situation) -> Decision:
-    """Its forecast is the real day, so it holds only what each hour's peak needs above its mean."""
-    model = situation.commitment_model()
-    model.require_reserve(up_mw=situation.within_hour_mw.tolist())
     return model.solve()
 
 

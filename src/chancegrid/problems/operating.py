@@ -21,7 +21,7 @@ COMMITS = {
     "quantile-regression": "methods.reserve_rules:quantile_regression",
     "stochastic": "methods.stochastic.commit:commit",
     "robust": "methods.robust.solve:commit",
-    PERFECT: "methods.reserve_rules:perfect_foresight",
+    PERFECT: "methods.reserve_rules:fixed_reserve",
     GIVEN: "methods.given_states:commit",
 }
 JOINT_RESERVE = "methods.joint_reserve.solve:commit"
@@ -132,6 +132,8 @@ class Planner:
             settings = {"level": level, "settings": section.formula()}
         elif isinstance(section, JointReserve):
             settings["method"] = kind
+        elif kind == PERFECT:
+            settings = {"level": 0.0}
         elif kind == GIVEN:
             path = study.schedule_of(name) or ""
             reader = "methods.given_states:read_states"
