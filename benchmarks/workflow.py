@@ -13,7 +13,7 @@ from tempfile import TemporaryDirectory
 REPEATS = 3
 TINY = ["adjust.hours=2", "methods=individual", "scenarios.model=history", "solver.gap=0"]
 # Each value adds a solve and a validation.
-SWEEP = f"sweep.reliability={[round(0.5 + step / 1000, 3) for step in range(497)]}"
+SWEEP = f"sweep.reliability={[round(0.5 + step / 1000, 3) for step in range(498)]}"
 
 
 def run(folder: str, *command: str) -> tuple[float, float]:

@@ -17,7 +17,6 @@ import psutil
 from chancegrid import shipped
 from chancegrid.config.project import project_config
 from chancegrid.errors import ChancegridError
-from chancegrid.workflow.display import display
 from chancegrid.workflow.jobs.events import ERROR_MARK, WATCHED_VARIABLE
 from chancegrid.workflow.lock import HELD_VARIABLE, lock
 from chancegrid.workflow.outputs import check_writable
@@ -79,6 +78,9 @@ def launch(plan: Plan, changes: Mapping[str, Any], cores: int, is_verbose: bool 
     if not (steps or has_other_rules(plan)):
         print(NOTHING_TO_DO)
         return
+    # Not at the top, so that a run with nothing to do does not load it.
+    from chancegrid.workflow.display import display
+
     check_folders(steps)
     check_writable(Path(".snakemake"))
     progress = Progress(plan, steps, cores)

@@ -33,6 +33,7 @@ LIBRARIES = {
     "vl_convert": "vl-convert-python",
 }
 TEMPLATES = (".html", ".css", ".js")
+SYNTAX_CACHE = platformdirs.user_cache_path("chancegrid") / "syntax-1"
 LARGE_BYTES = 20_000_000
 # Their checksums, by what any change to a file changes. A run hands these to its steps.
 LARGE_FILES: dict[str, str] = {}
@@ -85,21 +86,32 @@ def code_parts(module: str) -> dict[str, str]:
 @cache
 def _read_module(name: str) -> tuple[str, list[str]] | None:
     """A module's hash and what it imports. Templates of the same name count as part of it."""
-    stem = PACKAGE.joinpath(*name.split(".")[1:])
-    path = stem / "__init__.py" if stem.is_dir() else stem.with_suffix(".py")
-    if not path.is_file():
+    folder, _, last = name.removeprefix("chancegrid").replace(".", "/").rpartition("/")
+    # Most names are of functions and classes, so one listing spares a look for each.
+    beside = _listing(folder)
+    if f"{last}.py" in beside:
+        path = Path(f"{PACKAGE}{folder}/{last}.py")
+    elif (last in beside or not last) and "__init__.py" in _listing(f"{folder}/{last}"):
+        path = Path(f"{PACKAGE}{folder}/{last}/__init__.py")
+    else:
         return None
     syntax, imported = _parsed(path)
-    templates = [file for file in map(path.with_suffix, TEMPLATES) if file.is_file()]
+    templates = [path.with_suffix(end) for end in TEMPLATES if f"{last}{end}" in beside]
     return text_sha256(" ".join([syntax, *map(file_sha256, templates)])), imported
+
+
+@cache
+def _listing(folder: str) -> frozenset[str]:
+    try:
+        return frozenset(os.listdir(f"{PACKAGE}{folder}"))  # noqa: PTH208
+    except OSError:
+        return frozenset()
 
 
 def _parsed(path: Path) -> tuple[str, list[str]]:
     """Parsing the package takes a second, so the user's cache keeps what each text gave."""
     source = path.read_bytes()
-    kept = (
-        platformdirs.user_cache_path("chancegrid") / "syntax-1" / hashlib.sha256(source).hexdigest()
-    )
+    kept = SYNTAX_CACHE / hashlib.sha256(source).hexdigest()
     with suppress(OSError, ValueError):
         syntax, imported = json.loads(kept.read_bytes())
         return syntax, imported
