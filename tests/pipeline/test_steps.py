@@ -112,6 +112,15 @@ def test_the_cache_is_safe_to_delete_and_spares_an_earlier_setting():
     assert tables(Path("results")) == first
 
 
+def test_a_steps_own_tables_are_known_without_its_ledger():
+    run_here(make_plan(config()))
+    shutil.rmtree("results/a/steps")
+    run_here(make_plan(config()))
+    Path("results/a/steps/validate/individual.sha256").unlink()
+    run_here(make_plan(config("reliability=0.9")))
+    assert not list(Path("results").rglob("*.kept-*"))
+
+
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [

@@ -42,7 +42,7 @@ def execute(plan: Plan, step: Step, threads: int = 1) -> bool:
             runner.run(each)
     if step.writer:
         files = runner.resolve(step.writer.function)(**runner.arguments(step.writer))
-        written = write_files(step.home, step.record, files)
+        written = write_files(step.home, step.record, files, records.read(step.record).files)
         record = replace(record, files=written.checksums, closing_lines=written.notes)
     record.write(step.record)
     return bool(missing) or step.rule in PUBLISHING
@@ -69,7 +69,7 @@ def _remove_other_steps(plan: Plan, home: Path) -> tuple[str, ...]:
     found = {path for path, _ in records.records_in(home)}
     found |= {path.with_suffix(".json") for path in home.glob("steps/**/*.sha256")}
     for path in sorted(found - {step.record for step in plan.steps}):
-        notes += write_files(home, path, {}).notes
+        notes += write_files(home, path, {}, records.read(path).files).notes
         log = home / "logs" / path.relative_to(home / "steps")
         for each in (ledger_of(path), path, log.with_suffix(".log"), log.with_suffix(".tsv")):
             each.unlink(missing_ok=True)

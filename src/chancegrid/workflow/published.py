@@ -7,7 +7,7 @@ from pathlib import Path
 from chancegrid.errors import ChancegridError
 from chancegrid.workflow.jobs import store
 from chancegrid.workflow.jobs.fingerprint import file_sha256
-from chancegrid.workflow.outputs import OutputFolder, Written, read_record, starts_with
+from chancegrid.workflow.outputs import OutputFolder, Recogniser, Written, read_record, starts_with
 
 # The joint report's own folder. No study's can start with an underscore.
 JOINT = "_report"
@@ -27,32 +27,46 @@ def ledger_of(record: Path) -> Path:
     return record.with_suffix(".sha256")
 
 
-def write_files(home: Path, record: Path, files: Mapping[str, str | bytes]) -> Written:
-    """Those of the step that has this record."""
+def write_files(
+    home: Path, record: Path, files: Mapping[str, str | bytes], recorded: Mapping[str, str]
+) -> Written:
+    """Those of the step that has this record, which gives `recorded` checksums."""
     ledger = ledger_of(record).relative_to(home).as_posix()
-    names = {name for name, _ in read_record(home, ledger)}
+    names = {name for name, _ in read_record(home, ledger)}.union(recorded)
     names |= _earlier_names(home, home, files) & files.keys()
-    return OutputFolder(home, names, record=ledger).write(files)
+    was_published = _published_from(home, home)
+
+    # The ledger may have been deleted.
+    def is_own(path: Path) -> bool:
+        name = path.relative_to(home).as_posix()
+        new = files.get(name)
+        is_same = path.read_bytes() == (
+            new.encode(errors="replace") if isinstance(new, str) else new
+        )
+        return is_same or recorded.get(name) == file_sha256(path) or was_published(path)
+
+    return OutputFolder(home, names, is_own, ledger).write(files)
 
 
 def publish(folder: Path, files: Mapping[str, str | bytes], home: Path) -> Written:
     """The files of a summary or of the report. `home` has the job's `work/`."""
     ledgers = (path.relative_to(home).as_posix() for path in home.glob("steps/**/*.sha256"))
     of_steps = {name for ledger in ledgers for name, _ in read_record(home, ledger)}
+    names = _earlier_names(folder, home, files)
+    is_own = _published_from(home, folder)
+    return OutputFolder(folder, names, is_own, of_others=of_steps).write(files)
 
-    # `dvc checkout` can bring another run's record, and leave the files that it does not track.
+
+def _published_from(home: Path, folder: Path) -> Recogniser:
+    """`dvc checkout` can bring another run's record, and leave the files that it does not track."""
+
     @cache
     def stored() -> set[tuple[Path, str]]:
-        runs = map(
-            _checksums, [*home.glob("work/summarise/*.zip"), *home.glob("work/report/*.zip")]
-        )
+        results = [*home.glob("work/summarise/*.zip"), *home.glob("work/report/*.zip")]
+        runs = map(_checksums, results)
         return {(folder / name, sha256) for run in runs for name, sha256 in run.items()}
 
-    def is_own(path: Path) -> bool:
-        return (path, file_sha256(path)) in stored()
-
-    names = _earlier_names(folder, home, files)
-    return OutputFolder(folder, names, is_own, of_others=of_steps).write(files)
+    return lambda path: (path, file_sha256(path)) in stored()
 
 
 def _earlier_names(folder: Path, home: Path, files: Mapping[str, str | bytes]) -> set[str]:
