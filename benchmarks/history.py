@@ -15,7 +15,7 @@ from scipy.special import expit
 
 import chancegrid
 
-LAST_DAYS = ("2021-03-10", "2022-07-20", "2023-12-15")
+LAST_DAYS = ("2019-05-10", "2022-07-20", "2023-12-15")
 HISTORY_DAYS = (60, 3652)
 SITES = ("1", "2", "3")
 
