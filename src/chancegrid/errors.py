@@ -20,7 +20,8 @@ class MissingOptionError(InputError):
 
     def __init__(self, message: object, key: str = "", *examples: object) -> None:
         super().__init__(str(message))
-        self.key, self.examples = key, examples
+        self.key = key
+        self.examples = examples
 
 
 class NoSeriesError(InputError):

@@ -211,7 +211,8 @@ def _load(function: OwnFunction) -> Callable[..., Any]:
         sys.modules.pop(".".join(parts).removesuffix(".__init__"), None)
     sys.path[:] = [str(root.resolve()), *(p for p in sys.path if p != str(root.resolve()))]
     # Python would trust its compiled copy of a file that was edited twice in one second.
-    writes_bytecode, sys.dont_write_bytecode = sys.dont_write_bytecode, True
+    writes_bytecode = sys.dont_write_bytecode
+    sys.dont_write_bytecode = True
     try:
         if not module_name.endswith(".py"):
             return getattr(import_module(module_name), name)

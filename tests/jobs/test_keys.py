@@ -37,7 +37,8 @@ def test_no_import_of_the_package_is_relative():
 @pytest.mark.parametrize("method", ["joint_reserve.solve", "stochastic.saa", "robust.solve"])
 def test_no_papers_code_is_in_the_keys_of_another(method):
     package = f"chancegrid.methods.{method.partition('.')[0]}"
-    reached = code_parts(f"chancegrid.methods.{method}").keys() - {"chancegrid.methods.situation"}
+    shared = {"chancegrid.methods.situation", "chancegrid.methods.later_starts"}
+    reached = code_parts(f"chancegrid.methods.{method}").keys() - shared
     assert all(name.startswith(package) for name in reached if ".methods." in name)
 
 

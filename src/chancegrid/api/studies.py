@@ -64,7 +64,8 @@ def run(
 
 
 def _run(study: Path, folder: Path, report: PathLike | None) -> Results:
-    plan, runner = make_plan({"studies": [str(study)], "out": str(folder / "out")}), _Runner()
+    plan = make_plan({"studies": [str(study)], "out": str(folder / "out")})
+    runner = _Runner()
     summarise = next(job for job in plan.publishers.values() if job.rule == "summarise")
     variants = runner.arguments(summarise)["variants"]
     if report is not None:
@@ -78,12 +79,15 @@ def _run(study: Path, folder: Path, report: PathLike | None) -> Results:
 
 def _write_study(study: PathLike | Mapping[str, Any], data: Document, folder: Path) -> Path:
     if isinstance(study, Mapping):
-        name, document = "study", dict(study)
+        name = "study"
+        document = dict(study)
     else:
-        name, document = Path(study).stem, {"extends": study}
+        name = Path(study).stem
+        document = {"extends": study}
     if parent := document.get("extends"):
         document["extends"] = locate_study(str(parent)).absolute()
-    path, whole = folder / f"{name}.yaml", merge(document, data)
+    path = folder / f"{name}.yaml"
+    whole = merge(document, data)
     path.write_text(json.dumps(whole, ensure_ascii=False, default=_plain), encoding="utf-8")
     return path
 

@@ -43,7 +43,8 @@ def scenarios(
     from chancegrid.workflow.outputs import check_replaceable, writing
 
     given = {"from": first, "to": last, "samples": samples, "seed": seed, "screen": screen}
-    settings, write = check(DailySettings, given, "options"), writer_for(out)
+    settings = check(DailySettings, given, "options")
+    write = writer_for(out)
     if out.resolve() in [file.resolve() for file in files]:
         raise InputError(f"--out: {out} is one of the files to read")
     check_replaceable(out, is_export)

@@ -49,22 +49,24 @@ class Deliverability:
     """
 
     def __init__(self, system: System, reserve_share: float, lost_unit_count: int = 0) -> None:
-        self.system, units = system, system.grid.units
+        self.system = system
+        units = system.grid.units
         largest = sorted(range(len(units)), key=lambda i: -units[i].max_mw)[:lost_unit_count]
         self._losses = (largest or [NO_LOSS], [NO_LOSS])
         self.banded = [
-            k for k, each in system.resources.items() if k == UNITS or each.couples_hours
+            k for k, resource in system.resources.items() if k == UNITS or resource.couples_hours
         ]
         self._place_sources()
         self._edges, self._slopes = self._scenario_edges(reserve_share)
-        network, each = system.network, sparse.eye_array(len(system.grid.buses))
+        network = system.network
+        identity = sparse.eye_array(len(system.grid.buses))
         roomy_mw = network.limit_mw - LINE_ROOM_SHARE * np.nan_to_num(
             abs(network.limit_mw), posinf=0
         )
-        with_slack = sparse.vstack([self._placement, each, -each], format="csr")
+        with_slack = sparse.vstack([self._placement, identity, -identity], format="csr")
         self._exact = SingleHour(network, with_slack)
         self._roomy = SingleHour(replace(network, limit_mw=roomy_mw), with_slack)
-        self._costs = np.r_[np.zeros(self._placement.shape[0]), np.ones(2 * each.shape[0])]
+        self._costs = np.r_[np.zeros(self._placement.shape[0]), np.ones(2 * identity.shape[0])]
         # Before any line binds, each island must have enough, and not too much.
         self._weights = np.hstack([network.in_node, -network.in_node]).T @ self._placement.T
         self._constants = np.zeros((system.hour_count, len(self._weights)))
@@ -81,7 +83,7 @@ class Deliverability:
 
     def needs_mw(self, key: Key, wanted: Sequence[Requirement], values: NDArray) -> Array:
         """[..., requirement] for that hour's values [..., column]."""
-        cuts = [each.cut for each in wanted]
+        cuts = [requirement.cut for requirement in wanted]
         signed = _by_edge(self._weights[cuts])
         constants = np.einsum("es,ers->r", self._edges[key], signed) + self._constants[key[1], cuts]
         return -(values @ np.einsum("ecs,ers->cr", self._slopes[key], signed) + constants)
@@ -128,7 +130,8 @@ class Deliverability:
 
     def shortfalls_mw(self, key: Key, bands_mw: Bands, values: NDArray) -> Array:
         """[scenario, bus]: the least lost load upward, or surplus downward."""
-        edges_mw, count = self._edges[key] + self._offered_mw(key, bands_mw), len(self._placement.T)
+        edges_mw = self._edges[key] + self._offered_mw(key, bands_mw)
+        count = len(self._placement.T)
         found = np.zeros((len(values), count))
         for n in np.flatnonzero(~self._classify(key, edges_mw, values)):
             cleared = self._clear(self._exact, edges_mw + values[n] @ self._slopes[key], key[1])
@@ -138,7 +141,9 @@ class Deliverability:
     def _classify(self, key: Key, edges_mw: Array, values: NDArray) -> NDArray[np.bool_]:
         hour = key[1]
         slopes = self._slopes[key]
-        holds, left, screened = np.zeros(len(values), dtype=bool), np.arange(len(values)), 0
+        holds = np.zeros(len(values), dtype=bool)
+        left = np.arange(len(values))
+        screened = 0
         margins_mw = np.full(len(values), np.inf)
         while True:
             if screened < len(self._weights):
@@ -147,12 +152,14 @@ class Deliverability:
                 spare_mw += np.einsum("es,ers->r", edges_mw, signed)
                 spare_mw += self._constants[hour, screened:]
                 margins_mw[left] = np.minimum(margins_mw[left], spare_mw.min(axis=1))
-                left, screened = left[margins_mw[left] >= -TOLERANCE_MW], len(self._weights)
+                left = left[margins_mw[left] >= -TOLERANCE_MW]
+                screened = len(self._weights)
             if not left.size or not len(self.system.network.line) + self._link_count:
                 holds[left] = True
                 return holds
             tightest = left[margins_mw[left].argmin()]
-            own_mw, left = edges_mw + values[tightest] @ slopes, left[left != tightest]
+            own_mw = edges_mw + values[tightest] @ slopes
+            left = left[left != tightest]
             if (exact := self._clear(self._exact, own_mw, hour)).cost > TOLERANCE_MW:
                 self._add_cut(exact, own_mw)
                 continue
@@ -165,7 +172,8 @@ class Deliverability:
 
     def _serves(self, anchor_mw: Array, edges_mw: Array, hour: int) -> NDArray[np.bool_]:
         """[scenario]: whether it is enough to spread the change from the anchor over all room."""
-        network, count = self.system.network, len(self._placement.T)
+        network = self.system.network
+        count = len(self._placement.T)
         power_mw = anchor_mw.clip(*edges_mw)
         injection_mw = power_mw[:, :count] + power_mw[:, count:] @ self._placement[count:]
         lacking_mw = -injection_mw @ network.in_node
@@ -174,7 +182,8 @@ class Deliverability:
         room_mw -= power_mw[:, :count]
         total_mw = abs(room_mw @ network.in_node)
         injection_mw += room_mw * ((abs(lacking_mw) / total_mw.clip(1e-9)) @ network.in_node.T)
-        flows_mw, limits_mw = network.limited_flows_mw(injection_mw), network.limits_in(hour) + 1e-6
+        flows_mw = network.limited_flows_mw(injection_mw)
+        limits_mw = network.limits_in(hour) + 1e-6
         is_within = (flows_mw <= limits_mw[:, 0]) & (-flows_mw <= limits_mw[:, 1])
         return is_within.all(axis=1) & (abs(lacking_mw) <= total_mw + 1e-6).all(axis=1)
 
@@ -212,21 +221,30 @@ class Deliverability:
     def _place_sources(self) -> None:
         """The buses are the first sources, and then each member that joins two of them."""
         placements = {
-            k: each.toarray() for k, each in self.system.placements.items() if k != LOST_LOAD
+            k: placement.toarray()
+            for k, placement in self.system.placements.items()
+            if k != LOST_LOAD
         }
-        joins = {kind: np.count_nonzero(each, axis=1) > 1 for kind, each in placements.items()}
+        joins = {
+            kind: np.count_nonzero(placement, axis=1) > 1 for kind, placement in placements.items()
+        }
         links = [placements[kind][is_link] for kind, is_link in joins.items()]
         self._placement = np.vstack([np.eye(len(self.system.grid.buses)), *links])
         self._link_count = len(self._placement) - len(self._placement.T)
-        self._at_source, first = {}, len(self._placement.T)
+        self._at_source = {}
+        first = len(self._placement.T)
         for kind, is_link in joins.items():
-            own = np.pad(placements[kind] * ~is_link[:, None], ((0, 0), (0, self._link_count)))
-            own[is_link, first + np.arange(is_link.sum())] = 1.0
-            self._at_source[kind], first = own, first + is_link.sum()
+            at_source = np.pad(
+                placements[kind] * ~is_link[:, None], ((0, 0), (0, self._link_count))
+            )
+            at_source[is_link, first + np.arange(is_link.sum())] = 1.0
+            self._at_source[kind] = at_source
+            first = first + is_link.sum()
 
     def _scenario_edges(self, share: float) -> tuple[Array, Array]:
         """[direction, hour, edge, source] at values of zero, and [..., column, source] slopes."""
-        system, zero = self.system, self.system.at_zero
+        system = self.system
+        zero = self.system.at_zero
 
         def linear(constant: Array, slopes: Array, at_source: Array) -> Array:
             return np.concatenate([constant[:, None], slopes], axis=1) @ at_source
@@ -242,7 +260,7 @@ class Deliverability:
         for kind, at_source in self._at_source.items():
             range_mw = system.resources[kind].range_mw()
             if kind == RENEWABLES:
-                must_take = np.array([[each.must_take] for each in system.grid.renewables])
+                must_take = np.array([[plant.must_take] for plant in system.grid.renewables])
                 available = (zero.available_mw, system.available_per_value)
                 terms[:, 1] += linear(*available, at_source)
                 terms[DOWN, 0] += linear(*available, must_take * at_source)

@@ -42,7 +42,8 @@ class Injections:
 
     def bus_mw(self, values: Array) -> Array:
         """[hour, bus] for the terms' values [hour, source], in the hours of `terms`."""
-        hours, count = list(self.terms), self.placement.shape[0]
+        hours = list(self.terms)
+        count = self.placement.shape[0]
         moving_mw = (values[:, None, count:] @ self.hourly_placement[hours])[:, 0]
         return values[:, :count] @ self.placement + moving_mw + self.fixed_mw[hours]
 

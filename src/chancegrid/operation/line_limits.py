@@ -78,7 +78,9 @@ class LineLimits:
     def __init__(
         self, block: Block, watch: LineWatch, injections: Injections, slack: Slack
     ) -> None:
-        self.watch, self.injections, self.slack = watch, injections, slack
+        self.watch = watch
+        self.injections = injections
+        self.slack = slack
         self.rows = block.line_limit = pyo.Constraint(pyo.Any)
         self.catch_up()
 
@@ -93,7 +95,8 @@ class LineLimits:
 
     def row_of(self, key: Key) -> tuple[Array, float]:
         """The weights on that hour's sources, and the most that their sum may be."""
-        (hour, limit, sign), network = key, self.watch.network
+        (hour, limit, sign) = key
+        network = self.watch.network
         factors, shifted_mw = network.terms_of(limit)
         fixed_mw = factors @ self.injections.fixed_mw[hour] + shifted_mw
         room_mw = network.limits_in(hour)[limit, int(sign < 0)] - sign * fixed_mw

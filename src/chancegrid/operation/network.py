@@ -44,7 +44,8 @@ class Network:
     @classmethod
     def of(cls, grid: Grid, is_secure: bool = False) -> Self:
         """Each island is a node. Limits hold after the listed outages, or with `is_secure` all."""
-        lines, islands = grid.lines_in_service, island_numbers(grid)
+        lines = grid.lines_in_service
+        islands = island_numbers(grid)
         firsts = [grid.buses[i].name for i in np.unique(islands, return_index=True)[1]]
         places = (
             [f"the island of bus {name!r}" for name in firsts] if firsts[1:] else ["the system"]

@@ -18,7 +18,9 @@ CONGESTION_COLUMNS = ["line", "outage", "hour", "flow_mw", "price_usd_per_mwh"]
 
 def price_tables(model: pyo.ConcreteModel, operation: Operation) -> dict[str, pd.DataFrame]:
     """For a solved model: `prices`, the `congestion` that parts them, and `reserve_prices`."""
-    block, grid, network = operation.block, operation.system.grid, operation.limits.watch.network
+    block = operation.block
+    grid = operation.system.grid
+    network = operation.limits.watch.network
     families = (block.balance, block.reserve_requirement, operation.limits.rows)
     rows = [row for family in families for row in family.values()]
     if (duals := relaxation_prices(model, SolverSettings(), rows, is_fixed=True)) is None:
@@ -41,7 +43,8 @@ def price_tables(model: pyo.ConcreteModel, operation: Operation) -> dict[str, pd
 
 def _bus_prices(operation: Operation, by_node: Array, binding: dict[Key, float]) -> Array:
     """[hour, bus]: its node's price, less its shift factors times the lines' prices."""
-    system, network = operation.system, operation.limits.watch.network
+    system = operation.system
+    network = operation.limits.watch.network
     is_supplied = abs(system.placement).sum(axis=0) @ network.in_node > 0
     prices = np.where(network.in_node @ is_supplied, by_node @ network.in_node.T, np.nan)
     for (hour, limit, sign), price in binding.items():

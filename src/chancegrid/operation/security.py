@@ -34,13 +34,13 @@ def contingencies(
     The last three are [line]. A tight line has an emergency limit below its usual one, which holds
     even after an outage that leaves its flow alone.
     """
-    own = (outages, np.arange(len(outages)))
+    diagonal = (outages, np.arange(len(outages)))
     transfer = transfer / circuits[outages]
-    rerouted = 1 - transfer[own]
+    rerouted = 1 - transfer[diagonal]
     is_bridge = abs(rerouted) < BRIDGE_TOLERANCE
     shares = transfer / np.where(is_bridge, np.inf, rerouted)
     matters = (abs(shares) > NEGLIGIBLE_SHARE) | is_tight[:, None]
     # The circuits that remain are loaded as the whole line would be with its own share added.
-    matters[own] &= circuits[outages] > 1
+    matters[diagonal] &= circuits[outages] > 1
     line, column = np.nonzero(matters & is_limited[:, None] & ~is_bridge)
     return Contingencies(line, outages[column], shares[line, column], outages[is_bridge])

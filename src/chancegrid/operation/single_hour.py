@@ -35,25 +35,32 @@ class SingleHour:
         self, network: Network, placement: sparse.csr_array, side: Array | None = None
     ) -> None:
         """`placement` is [source, bus]. `side` [constraint, source] awaits `set_side_limits`."""
-        (count, bus_count), at_bus = placement.shape, sparse.csr_array(placement.T)
+        (count, bus_count) = placement.shape
+        at_bus = sparse.csr_array(placement.T)
         model = pyo.ConcreteModel()
-        model.power_mw, model.injection_mw = pyo.Var(range(count)), pyo.Var(range(bus_count))
+        model.power_mw = pyo.Var(range(count))
+        model.injection_mw = pyo.Var(range(bus_count))
 
         @model.Constraint(range(bus_count))
         def injection(m: Block, bus: int) -> Expression:
-            own = slice(*at_bus.indptr[bus : bus + 2])
-            pairs = zip(at_bus.data[own].tolist(), at_bus.indices[own].tolist(), strict=True)
+            entries = slice(*at_bus.indptr[bus : bus + 2])
+            pairs = zip(
+                at_bus.data[entries].tolist(), at_bus.indices[entries].tolist(), strict=True
+            )
             return sum(share * m.power_mw[i] for share, i in pairs) - m.injection_mw[bus] == 0
 
-        each, none = sparse.eye_array(bus_count, format="csr"), np.zeros((1, 1, bus_count))
-        injections = Injections({0: [*model.injection_mw.values()]}, each, none[:, :0], none[0])
+        identity = sparse.eye_array(bus_count, format="csr")
+        none = np.zeros((1, 1, bus_count))
+        injections = Injections({0: [*model.injection_mw.values()]}, identity, none[:, :0], none[0])
         add_balance(model, network, injections, explains=False)
         model.cost = pyo.Objective(expr=0)
         program = compile_model(model)
-        self._highs, self._rows = Highs(program), program.find(model.injection.values())
+        self._highs = Highs(program)
+        self._rows = program.find(model.injection.values())
         self._sources = program.find(model.power_mw.values())
         self._injections = program.find(model.injection_mw.values())
-        self._width, self._costs = len(program.cost), np.zeros(count)
+        self._width = len(program.cost)
+        self._costs = np.zeros(count)
         self._watch = LineWatch(network)
         self._room_mw = np.zeros((len(network.limit_mw), 0))
         # The rows of line limits come after all others.

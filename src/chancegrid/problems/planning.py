@@ -74,7 +74,7 @@ class PlanningStudy(Design, ChanceStudy):
     @model_validator(mode="after")
     def _has_the_series_that_it_follows(self) -> Self:
         for kind in ("wind", "solar"):
-            users = [key for key, own, _ in self._followed if own == kind]
+            users = [key for key, followers, _ in self._followed if followers == kind]
             if users and getattr(self, kind) is None:
                 raise ValueError(f"{kind}: is required, as `{users[0]}` follows a site of it")
         if not (self.wind or self.solar or self.load):
@@ -219,7 +219,9 @@ class PlanningStudy(Design, ChanceStudy):
         for kind in ("wind", "solar"):
             if source := getattr(self, kind):
                 sources[kind] = source
-                spec[kind] = prepare(source, [s for _, own, s in self._followed if own == kind])
+                spec[kind] = prepare(
+                    source, [s for _, followers, s in self._followed if followers == kind]
+                )
         if self.load:
             sources["load"] = self.load
             spec["load"] = prepare(self.load, ())

@@ -82,7 +82,8 @@ def validate_and_warn(
 
 
 def warnings_of(result: Result) -> list[str]:
-    outcome, reliability = result.outcome, result.reliability
+    outcome = result.outcome
+    reliability = result.reliability
     warnings = list(result.warnings)
     if outcome.status == Status.NO_SOLUTION and not warnings:
         warnings.append("Time ran out. Raise solver.time_limit to look for longer.")

@@ -23,16 +23,20 @@ from chancegrid.solver.program import Indices, Program, Vector
 logger = logging.getLogger(__name__)
 
 # Below these, the simplex method on the whole program is faster.
-MIN_SCHEDULES, MIN_COLUMNS = 200, 80_000
+MIN_SCHEDULES = 200
+MIN_COLUMNS = 80_000
 # A unit's own rows have at most this many terms, and this many more for each hour.
-OWN_TERMS, OWN_TERMS_PER_HOUR = 20, 2
+OWN_TERMS = 20
+OWN_TERMS_PER_HOUR = 2
 BATCH_COLUMNS = 2000
 MAX_ROUNDS = 200
 # The bound of a program that has no solution grows without end.
 MAX_BOUND = 1e13
-BOX_GROWTH, BOX_SHRINK = 2.0, 0.7
+BOX_GROWTH = 2.0
+BOX_SHRINK = 0.7
 # Of the gap that the whole solve may have.
-GAP_SHARE, MIN_GAP = 0.05, 1e-7
+GAP_SHARE = 0.05
+MIN_GAP = 1e-7
 TOLERANCE = 1e-7
 OUTSIDE = -1
 # New costs and columns leave a basis feasible.
@@ -85,17 +89,21 @@ def relax_by_blocks(
     """Start from a guess of `row_prices`. None if there is no solution, or no time to reach it."""
     pricing = _Pricing(program, blocks, settings.threads)
     master = _Master(program, blocks, settings.threads, row_prices)
-    gap, bound = max(GAP_SHARE * settings.gap, MIN_GAP), -np.inf
-    values, better = pricing.solve(master.reduced_costs, deadline), np.arange(blocks.count)
+    gap = max(GAP_SHARE * settings.gap, MIN_GAP)
+    bound = -np.inf
+    values = pricing.solve(master.reduced_costs, deadline)
+    better = np.arange(blocks.count)
     for _ in range(MAX_ROUNDS):
         if values is None or (objective := master.solve_with(values, better, deadline)) is None:
             break
         if (values := pricing.solve(costs := master.reduced_costs, deadline)) is None:
             break
         gains = master.block_prices - master.by_block(values) @ costs
-        found, room = objective - gains.sum(), gap * abs(objective)
+        found = objective - gains.sum()
+        room = gap * abs(objective)
         master.move_box(found > bound, is_settled=objective - max(found, bound) <= room)
-        bound, better = max(found, bound), np.flatnonzero(gains > 0.1 * room / blocks.count)
+        bound = max(found, bound)
+        better = np.flatnonzero(gains > 0.1 * room / blocks.count)
         logger.info("by blocks: mix %.7g, bound %.7g", objective, bound)
         if abs(bound) > MAX_BOUND:
             break
@@ -110,10 +118,12 @@ class _Pricing:
     def __init__(self, program: Program, blocks: Blocks, threads: int) -> None:
         sizes = np.bincount(blocks.of_column[blocks.of_column != OUTSIDE])
         batch_of = np.r_[sizes.cumsum() // BATCH_COLUMNS, OUTSIDE]
-        of_column, of_row = batch_of[blocks.of_column], batch_of[blocks.of_row]
+        of_column = batch_of[blocks.of_column]
+        of_row = batch_of[blocks.of_row]
         self._batches = []
         for batch in np.unique(batch_of[:-1]):
-            columns, rows = np.flatnonzero(of_column == batch), np.flatnonzero(of_row == batch)
+            columns = np.flatnonzero(of_column == batch)
+            rows = np.flatnonzero(of_row == batch)
             self._batches.append((columns, Highs(program.part(rows, columns), threads, relax=True)))
 
     def solve(self, costs: Vector, deadline: float) -> Vector | None:
@@ -130,9 +140,11 @@ class _Master:
     """Its columns are the program's outside ones, two slacks for each row, and the solutions."""
 
     def __init__(self, program: Program, blocks: Blocks, threads: int, prices: Vector) -> None:
-        self._program, self._blocks = program, blocks
+        self._program = program
+        self._blocks = blocks
         self._rows = rows = np.flatnonzero(blocks.of_row == OUTSIDE)
-        self._own, self._joining = np.flatnonzero(blocks.of_column == OUTSIDE), program.matrix[rows]
+        self._own = np.flatnonzero(blocks.of_column == OUTSIDE)
+        self._joining = program.matrix[rows]
         self._highs = Highs(program.part(rows, self._own), threads, relax=True)
         slacks = sparse.hstack([eye := sparse.eye_array(len(rows)), -eye], format="csc")
         self._highs.add_columns(slacks, np.zeros(2 * len(rows)))
@@ -163,7 +175,8 @@ class _Master:
         one_each = sparse.eye_array(self._blocks.count, format="csc")[:, blocks]
         columns = sparse.vstack([self._joining @ new.T, one_each], format="csc")
         self._highs.add_columns(columns, new @ self._program.cost)
-        centre, width = self._centre, self._width
+        centre = self._centre
+        width = self._width
         self._highs.set_costs(self._slacks, np.r_[width + centre, width - centre])
         if (objective := self._highs.solve(deadline - time.monotonic(), **PRIMAL).bound) is None:
             return None

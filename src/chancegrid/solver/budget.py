@@ -63,7 +63,8 @@ def limited(settings: SolverSettings) -> SolverSettings:
 
 @contextmanager
 def _within(seconds: float) -> Iterator[_Budget]:
-    outer, budget = _current.get(), _Budget(monotonic() + seconds)
+    outer = _current.get()
+    budget = _Budget(monotonic() + seconds)
     token = _current.set(budget)
     try:
         yield budget

@@ -71,15 +71,19 @@ class Conic:
         self._is_used = np.isin(np.arange(len(cost)), [] if unused is None else unused, invert=True)
         matrix = sparse.vstack([program.matrix, sparse.eye_array(len(cost))], format="csr")
         is_empty = np.diff(matrix.indptr) == 0
-        matrix, cost = matrix[:, self._is_used], cost[self._is_used]
+        matrix = matrix[:, self._is_used]
+        cost = cost[self._is_used]
         is_kept = is_empty | (np.diff(matrix.indptr) > 0)
         lower = np.r_[program.row_lower, program.lower]
         upper = np.r_[program.row_upper, program.upper]
         equal = np.flatnonzero(is_kept & (lower == upper))
         above = np.flatnonzero(is_kept & (lower != upper) & np.isfinite(lower))
         below = np.flatnonzero(is_kept & (lower != upper) & np.isfinite(upper))
-        terms, constants = cones.terms[:, self._is_used], cones.constants
-        self._cost, self._row_count, self._rows = cost, len(lower), np.r_[equal, below]
+        terms = cones.terms[:, self._is_used]
+        constants = cones.constants
+        self._cost = cost
+        self._row_count = len(lower)
+        self._rows = np.r_[equal, below]
         self._position = np.full(len(lower), np.iinfo(np.int32).max)
         self._position[self._rows] = np.arange(len(self._rows))
         self._matrix = sparse.csc_matrix(
@@ -107,7 +111,8 @@ class Conic:
             raise NoPointError("no point meets the constraints")
         if str(found.status) not in _SOLVED:
             raise ChancegridError(f"Clarabel could not solve an operating point: {found.status}")
-        duals, prices = np.array(found.z), np.zeros(self._row_count)
+        duals = np.array(found.z)
+        prices = np.zeros(self._row_count)
         prices[self._rows] = -duals[: len(self._rows)]
         # The method keeps the duals inside their cones, so only the equalities can be broken.
         residual = abs(self._matrix.T @ duals + self._cost).max()
@@ -142,7 +147,8 @@ def add_polyhedral_cones(block: pyo.Block, cones: Sequence[Cone]) -> None:
         return size
 
     def length(first: Any, second: Any) -> Any:
-        along, across = magnitude(first), magnitude(second)
+        along = magnitude(first)
+        across = magnitude(second)
         for fold in range(1, FOLDS + 1):
             angle = math.pi / 2 ** (fold + 1)
             turned = block.folded.add()

@@ -29,7 +29,8 @@ class Rows(NamedTuple):
 
 def cover_rows(program: Program, states: Indices) -> Rows:
     """The rows that join several schedules, and consist mostly of binaries."""
-    pattern, is_open = (program.matrix != 0).astype(float), program.lower < program.upper
+    pattern = (program.matrix != 0).astype(float)
+    is_open = program.lower < program.upper
     is_state = np.bincount(states, minlength=len(is_open)) > 0
     is_cover = (pattern @ is_state >= MIN_STATES) & (
         pattern @ (is_open & program.is_binary) > 2 * (pattern @ (is_open & ~program.is_binary))
@@ -46,12 +47,16 @@ def rounding_cuts(program: Program, covers: Rows, values: Vector) -> Rows | None
     """Rows that every decision meets and `values` break."""
     is_binary = program.is_binary & (program.lower == 0) & (program.upper == 1)
     is_fractional = is_binary & (abs(values - values.round()) > INTEGRALITY_TOLERANCE)
-    matrix, above_lower = covers.matrix, values - program.lower
-    sides, cuts, lower = covers.lower - matrix @ program.lower, [], []
+    matrix = covers.matrix
+    above_lower = values - program.lower
+    sides = covers.lower - matrix @ program.lower
+    cuts = []
+    lower = []
     for row in np.flatnonzero(abs(matrix) @ is_fractional).tolist():
         span = slice(matrix.indptr[row], matrix.indptr[row + 1])
         is_open = (program.lower < program.upper)[matrix.indices[span]]
-        columns, weights = matrix.indices[span][is_open], matrix.data[span][is_open]
+        columns = matrix.indices[span][is_open]
+        weights = matrix.data[span][is_open]
         for cut, side in _deepest(weights, sides[row], above_lower[columns], is_binary[columns]):
             cuts.append(sparse.csr_array((cut, columns, [0, len(cut)]), shape=(1, len(values))))
             lower.append(side + cut @ program.lower[columns])
@@ -65,7 +70,8 @@ def _deepest(
     is_fractional = is_binary & (abs(values - values.round()) > INTEGRALITY_TOLERANCE)
     sizes = np.unique(abs(weights[is_fractional]))
     divisors = np.r_[sizes, sizes / 2][:, None]
-    is_one, found = is_binary & (values > 1 - INTEGRALITY_TOLERANCE), {}
+    is_one = is_binary & (values > 1 - INTEGRALITY_TOLERANCE)
+    found = {}
     is_small = abs(weights) < SMALL_SHARE * abs(weights).max()
     # Each choice of the binaries that count from one downwards gives other cuts.
     for is_turned in (is_binary & (values > 0.5), is_one, is_one & is_small):
@@ -73,7 +79,9 @@ def _deepest(
         sides = (side - weights[is_turned].sum()) / divisors
         fraction = sides % 1
         is_safe = (FRACTION_RANGE[0] < fraction[:, 0]) & (fraction[:, 0] < FRACTION_RANGE[1])
-        scaled, sides, fraction = scaled[is_safe], sides[is_safe, 0], fraction[is_safe]
+        scaled = scaled[is_safe]
+        sides = sides[is_safe, 0]
+        fraction = fraction[is_safe]
         rounded = np.floor(scaled) + np.minimum(scaled % 1 / fraction, 1)
         cuts = np.where(is_binary, rounded, scaled.clip(min=0) / fraction)
         lower = np.ceil(sides) - cuts @ is_turned

@@ -24,7 +24,8 @@ BATCH = 4.0
 LEAST_DOUBT = 0.2
 UP_FROM = 0.3
 # Each batch rounds up this share of the fractional binaries, the highest first.
-BATCH_SHARE, LATE_SHARE = 1 / 6, 1 / 2
+BATCH_SHARE = 1 / 6
+LATE_SHARE = 1 / 2
 # A dive is late once it has used this share of its time.
 LATE_FROM = 0.6
 ANY_COST = 1e18
@@ -47,12 +48,15 @@ class Dive:
     def __init__(
         self, program: Program, relaxation: Highs, costly_share: float, deadline: float
     ) -> None:
-        self._program, self._highs, self._deadline = program, relaxation, deadline
+        self._program = program
+        self._highs = relaxation
+        self._deadline = deadline
         self._late = LATE_FROM * deadline + (1 - LATE_FROM) * time.monotonic()
         self._fixed = np.full(len(program.cost), np.nan)
         self._releases = np.zeros(len(program.cost), dtype=int)
         self._reversible: list[tuple[Rounding, Rounding]] = []
-        self._costly, self._batch = costly_share * abs(self._solve()), BATCH
+        self._costly = costly_share * abs(self._solve())
+        self._batch = BATCH
         self.midway = relaxation.values
         """The relaxation's solution before small units were rounded, or its last on failure."""
 
@@ -67,10 +71,13 @@ class Dive:
 
     def _descend(self, schedules: Sequence[Indices], switches: Sequence[Indices]) -> Vector | None:
         """Other binaries go before the states, as they set what the schedules must meet."""
-        states, is_integer = np.concatenate(schedules), self._program.is_integer
+        states = np.concatenate(schedules)
+        is_integer = self._program.is_integer
         schedule_of = np.repeat(np.arange(len(schedules)), [len(s) for s in schedules])
         others = np.setdiff1d(np.flatnonzero(is_integer), states).astype(np.int32)
-        values, cost, is_early = self.midway, self._set_switches(switches), True
+        values = self.midway
+        cost = self._set_switches(switches)
+        is_early = True
         while cost < np.inf:
             values = self._highs.values
             self.midway = values if is_early else self.midway
@@ -96,7 +103,8 @@ class Dive:
 
     def _set_switches(self, switches: Sequence[Indices]) -> float:
         """A repeated setting is kept for the rest if that costs, for each, what the first did."""
-        start, settings = self._solve(), []
+        start = self._solve()
+        settings = []
         for group in switches:
             # Rounding would set them worse, so only infeasibility releases them.
             self._releases[group] = MAX_RELEASES[0]
@@ -137,10 +145,14 @@ class Dive:
         return self._choose(Rounding(columns, 1.0), Rounding(columns, 0.0), before, 1.0)
 
     def _choose(self, first: Rounding, second: Rounding, before: float, cheap: float) -> float:
-        cost, taken, other = self._fix(*first), first, second
+        cost = self._fix(*first)
+        taken = first
+        other = second
         if cost > before + cheap * self._costly:
             if (turned := self._swap(first, second, cost)) < cost:
-                cost, taken, other = turned, second, first
+                cost = turned
+                taken = second
+                other = first
             else:
                 cost = self._swap(second, first)
         is_dear = cost > before + DEAR * self._costly
@@ -148,10 +160,12 @@ class Dive:
             self._reversible.append((taken, other))
         if is_dear:
             cost = self._solve()
-        newest, fair = np.r_[first.columns, second.columns], before + self._costly
+        newest = np.r_[first.columns, second.columns]
+        fair = before + self._costly
         while cost > fair and (culprits := self._culprits(newest, cost == np.inf)).size:
             self._releases[culprits] += 1
-            was_feasible, cost = cost < np.inf, self._fix(culprits, np.nan)
+            was_feasible = cost < np.inf
+            cost = self._fix(culprits, np.nan)
             if was_feasible:
                 break
         return cost
@@ -163,7 +177,8 @@ class Dive:
             return False
         prices = self._highs.reduced_costs * np.nan_to_num(2 * self._fixed - 1)
         # The blame is only a slope, and it misleads most for what is dear to run.
-        earlier, size = [made.columns for made, _ in self._reversible], abs(self._program.cost)
+        earlier = [made.columns for made, _ in self._reversible]
+        size = abs(self._program.cost)
         blame = np.array(
             [prices[c].sum() / (size[c].sum() + CHEAP * self._costly) for c in earlier]
         )
@@ -173,7 +188,8 @@ class Dive:
             made, other = self._reversible[i]
             held = self._fixed[touched := np.union1d(made.columns, other.columns)]
             if (reversed_cost := self._swap(made, other, cost)) < cost:
-                cost, best = reversed_cost, i
+                cost = reversed_cost
+                best = i
             self._hold(touched, held)
             if cost < before + CHEAP * self._costly:
                 break
@@ -206,7 +222,8 @@ class Dive:
     def _hold(self, columns: Indices, value: float | Vector) -> None:
         """NaN releases a column."""
         self._fixed[columns] = value
-        lower, upper = self._program.lower[columns], self._program.upper[columns]
+        lower = self._program.lower[columns]
+        upper = self._program.upper[columns]
         self._highs.set_bounds(columns, np.fmax(lower, value), np.fmin(upper, value))
 
     def _solve(self, cutoff: float = np.inf) -> float:

@@ -16,11 +16,10 @@ def dual_of(primal: Program, open_count: int) -> Program:
     """
     own = len(primal.cost) - open_count
     matrix = sparse.vstack([primal.matrix, sparse.eye_array(own, len(primal.cost))], format="csr")
-    lower, upper = (
-        np.r_[primal.row_lower, primal.lower[:own]],
-        np.r_[primal.row_upper, primal.upper[:own]],
-    )
-    above, below = np.isfinite(lower), np.isfinite(upper) & (lower != upper)
+    lower = np.r_[primal.row_lower, primal.lower[:own]]
+    upper = np.r_[primal.row_upper, primal.upper[:own]]
+    above = np.isfinite(lower)
+    below = np.isfinite(upper) & (lower != upper)
     prices = sparse.eye_array(len(primal.cost), open_count, k=-own)
     dual = sparse.hstack([matrix[above].T, -matrix[below].T, prices], format="csr")
     least = np.r_[

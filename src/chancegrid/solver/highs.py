@@ -55,14 +55,16 @@ class Highs:
 
     def add_rows(self, matrix: sparse.csr_array, lower: Vector, upper: Vector) -> None:
         _refuse_nan(matrix.data, lower, upper)
-        starts, columns = matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32)
+        starts = matrix.indptr.astype(np.int32)
+        columns = matrix.indices.astype(np.int32)
         rows = (len(lower), lower, upper, matrix.nnz, starts, columns, matrix.data)
         _require(self._highs.addRows(*rows), "rows")
 
     def add_columns(self, matrix: sparse.csc_array, costs: Vector) -> None:
         """They are continuous, and at least zero."""
         _refuse_nan(matrix.data, costs)
-        starts, rows = matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32)
+        starts = matrix.indptr.astype(np.int32)
+        rows = matrix.indices.astype(np.int32)
         bounds = np.zeros(len(costs)), np.full(len(costs), np.inf)
         columns = (len(costs), costs, *bounds, matrix.nnz, starts, rows, matrix.data)
         _require(self._highs.addCols(*columns), "columns")
@@ -90,7 +92,8 @@ class Highs:
 
     def set_basis(self, program: Program, known: dict[int, Any]) -> None:
         """New rows start slack, and new variables at a bound. HiGHS mends what does not fit."""
-        basis, status = highspy.HighsBasis(), highspy.HighsBasisStatus
+        basis = highspy.HighsBasis()
+        status = highspy.HighsBasisStatus
         basis.col_status = [known.get(id(part), status.kNonbasic) for part in program.variables]
         basis.row_status = [known.get(id(part), status.kBasic) for part in program.constraints]
         if self._highs.setBasis(basis) == highspy.HighsStatus.kError:
@@ -160,7 +163,8 @@ class Highs:
                 raise ValueError(f"HiGHS refused {name}={value!r}")
 
     def _outcome(self, gap: float, seconds: float) -> Outcome:
-        end, info = self._highs.getModelStatus(), self._highs.getInfo()
+        end = self._highs.getModelStatus()
+        info = self._highs.getInfo()
         # Every model here has a bounded cost, so "unbounded or infeasible" is the latter.
         if end in (_End.kInfeasible, _End.kUnboundedOrInfeasible, _End.kObjectiveBound):
             return Outcome(Status.INFEASIBLE, seconds=seconds)

@@ -104,7 +104,8 @@ def _read_point(model: pyo.ConcreteModel, program: Program, results: Any) -> Vec
     point = np.array([variable.value for variable in program.variables], dtype=float)
     # A variable without a value is in no row, so any within its bounds will do.
     point = np.where(np.isnan(point), np.clip(0, program.lower, program.upper), point)
-    rows, slack = program.matrix @ point, TOLERANCE * (1 + abs(program.matrix) @ abs(point))
+    rows = program.matrix @ point
+    slack = TOLERANCE * (1 + abs(program.matrix) @ abs(point))
     is_whole = abs(point - point.round())[program.is_integer].max(initial=0) <= TOLERANCE
     holds = ((rows >= program.row_lower - slack) & (rows <= program.row_upper + slack)).all()
     return point if is_whole and holds else None

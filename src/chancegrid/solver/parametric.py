@@ -22,7 +22,8 @@ class Parametric:
 
     def __init__(self, program: Program, given: Indices, kept: Iterable[int] = ()) -> None:
         """Columns in no row are left out, unless they are `kept` for rows that come later."""
-        self.program, self._given = program, given
+        self.program = program
+        self._given = given
         self.columns = np.setdiff1d(np.r_[program.matrix.indices, [*kept]], given).astype(np.int32)
         own = program.matrix[:, self.columns]
         counts = np.diff(own.indptr)
@@ -37,7 +38,8 @@ class Parametric:
 
     def add_rows(self, rows: sparse.csr_array, upper: Vector) -> None:
         """Add upper limits, and keep the last basis."""
-        lower, own = np.full(len(upper), -np.inf), rows[:, self.columns]
+        lower = np.full(len(upper), -np.inf)
+        own = rows[:, self.columns]
         self.rows = np.r_[self.rows, len(self.program.row_lower) + np.arange(len(upper))]
         self.program = self.program.with_rows(rows, lower, upper)
         self._transposed = sparse.hstack([self._transposed, own.T], format="csr")
@@ -65,9 +67,12 @@ class Parametric:
 
     def as_program(self, given: Vector, open_count: int) -> Program:
         """The whole program with all but the last `open_count` given columns, which come last."""
-        fixed, left = self._given[:-open_count], self._given[-open_count:]
-        program, kept = self.program, np.r_[self.columns, left]
-        taken, matrix = program.matrix[:, fixed] @ given, program.matrix[:, kept]
+        fixed = self._given[:-open_count]
+        left = self._given[-open_count:]
+        program = self.program
+        kept = np.r_[self.columns, left]
+        taken = program.matrix[:, fixed] @ given
+        matrix = program.matrix[:, kept]
         rows = np.flatnonzero(np.diff(matrix.indptr))
         return replace(
             program,

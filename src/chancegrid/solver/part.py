@@ -31,9 +31,11 @@ class Part:
 def hold(program: Program, is_held: Mask, values: Vector) -> Part | None:
     """Also hold what then has no choice, such as an idle unit's output. None if a row breaks."""
     lower, upper = (np.where(is_held, values, edge) for edge in (program.lower, program.upper))
-    plus, minus = program.matrix.maximum(0), program.matrix.minimum(0)
+    plus = program.matrix.maximum(0)
+    minus = program.matrix.minimum(0)
     while True:
-        least, most = plus @ lower + minus @ upper, plus @ upper + minus @ lower
+        least = plus @ lower + minus @ upper
+        most = plus @ upper + minus @ lower
         is_full = least >= program.row_upper - TOLERANCE
         is_empty = most <= program.row_lower + TOLERANCE
         sinks = (lower < upper) & (is_full @ plus - is_empty @ minus > 0)
@@ -46,8 +48,10 @@ def hold(program: Program, is_held: Mask, values: Vector) -> Part | None:
         return None
     is_free = lower < upper
     can_bind = (least < most) & ((least < program.row_lower) | (most > program.row_upper))
-    held, rows = np.where(is_free, 0.0, lower), np.flatnonzero(can_bind)
-    rest, used = program.part(rows, np.flatnonzero(is_free)), (program.matrix @ held)[rows]
+    held = np.where(is_free, 0.0, lower)
+    rows = np.flatnonzero(can_bind)
+    rest = program.part(rows, np.flatnonzero(is_free))
+    used = (program.matrix @ held)[rows]
     offset = program.offset + float(program.cost @ held)
     rest = replace(
         rest, offset=offset, row_lower=rest.row_lower - used, row_upper=rest.row_upper - used
@@ -61,5 +65,6 @@ def nearer(program: Program, these: Mask, others: Mask) -> Mask:
     for _ in range(MAX_STEPS):
         next_these, next_others = ((pattern @ side) @ pattern > 0 for side in (these, others))
         is_new = ~(these | others)
-        these, others = these | is_new & next_these & ~next_others, others | is_new & next_others
+        these = these | is_new & next_these & ~next_others
+        others = others | is_new & next_others
     return these

@@ -108,7 +108,8 @@ def compile_model(model: pyo.Block) -> Program:
 
     row_lower, row_upper = _ranges([row.sides for row in rows], constraints)
     lower, upper = _ranges([_bounds(variable) for variable in variables], variables)
-    sense, binary = int(objective.sense), (id(pyo.Binary), id(IMPLIED_BINARY))
+    sense = int(objective.sense)
+    binary = (id(pyo.Binary), id(IMPLIED_BINARY))
     return Program(
         cost=sense * matrix[[-1]].toarray()[0],
         offset=sense * float(constants[-1]),

@@ -64,7 +64,8 @@ def relax(
         relaxation: Highs | Mix
         now_doing(f"solving the relaxation, with {len(program.row_lower):,} constraints")
         if mix := _relax_by_blocks(model, program, groups, settings, deadline):
-            outcome, relaxation = judge(None, mix.bound, settings.gap, 0.0), mix
+            outcome = judge(None, mix.bound, settings.gap, 0.0)
+            relaxation = mix
         else:
             outcome, relaxation = _relax_by_simplex(model, program, settings, deadline)
         if outcome.bound is None:
@@ -104,7 +105,8 @@ def _relax_by_blocks(
 ) -> Mix | None:
     if not is_large(program, schedules := [program.find(group) for group in groups]):
         return None
-    known, rows = getattr(model, "_last_prices", {}), [*map(id, program.constraints)]
+    known = getattr(model, "_last_prices", {})
+    rows = [*map(id, program.constraints)]
     prices = np.array([known.get(row, 0.0) for row in rows])
     mix = relax_by_blocks(program, find_blocks(program, schedules), settings, deadline, prices)
     if mix:

@@ -44,12 +44,15 @@ def solve(
     `switches` are small groups of binaries that a start sets first, one group after another.
     """
     started = time.monotonic()
-    deadline, groups = started + settings.time_limit, [list(group) for group in schedules]
+    deadline = started + settings.time_limit
+    groups = [list(group) for group in schedules]
     states = [variable for group in groups for variable in group]
-    switch_groups, bound = [list(group) for group in switches], None
+    switch_groups = [list(group) for group in switches]
+    bound = None
     while True:
         earlier = np.array([variable.value for variable in states], dtype=float)
-        program, relaxation = compile_model(model), None
+        program = compile_model(model)
+        relaxation = None
         if add_broken_rows or (groups and settings.name == HIGHS):
             program, relaxation, _ = relax(
                 model, program, settings, deadline, add_broken_rows, groups
@@ -85,7 +88,8 @@ def solve(
             if time.monotonic() < deadline:
                 continue
             # Another solver would begin again from nothing, where HiGHS mends what it found.
-            settings, effort = settings.model_copy(update={"name": HIGHS}), "first"
+            settings = settings.model_copy(update={"name": HIGHS})
+            effort = "first"
         deadline = max(deadline, time.monotonic() + min(REPAIR_S, settings.time_limit))
     outcome = replace(_signed(outcome, program.sense), seconds=time.monotonic() - started)
     logger.info("%s", outcome)
@@ -137,9 +141,11 @@ def minimise(
     whole = highs.solve(deadline - time.monotonic(), settings.gap)
     if whole.status == Status.INFEASIBLE and start is None:
         return whole, None
-    objective, values = whole.objective, highs.values if whole.has_decision else None
+    objective = whole.objective
+    values = highs.values if whole.has_decision else None
     if start and (objective is None or start.objective < objective):
-        objective, values = start.objective, start.values
+        objective = start.objective
+        values = start.values
     return judge(objective, _higher(bound, whole.bound), settings.gap, 0.0), values
 
 
@@ -148,7 +154,8 @@ def _add_cuts(
 ) -> tuple[Program, Vector, float]:
     """The program with its cuts, the relaxation's solutions [round, column], and its bound."""
     covers = cover_rows(program, np.concatenate(schedules))
-    solutions, bound = [relaxation.values], -np.inf
+    solutions = [relaxation.values]
+    bound = -np.inf
     while len(solutions) <= CUT_ROUNDS and (cuts := rounding_cuts(program, covers, solutions[-1])):
         upper = np.full(len(cuts.lower), np.inf)
         relaxation.add_rows(*cuts, upper)
@@ -168,7 +175,9 @@ def _round_mix(
     deadline: float,
 ) -> Start | None:
     """Few units of a mix are fractional. Solve for those, and then for more and more others."""
-    block, values, best = mix.blocks.of_column, mix.values, None
+    block = mix.blocks.of_column
+    values = mix.values
+    best = None
     is_fractional = program.is_integer & (abs(values - values.round()) > INTEGRALITY_TOLERANCE)
     is_in_doubt = np.isin(block, [OUTSIDE, *block[is_fractional]])
     for every in EVERY_OTHER_BLOCK:

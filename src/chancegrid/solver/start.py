@@ -26,7 +26,8 @@ DIVE_TIME_SHARE = 0.85
 # A dive's step may cost this share of the gap. More care takes longer than mending the result.
 COSTLY_GAPS = 0.6
 COSTLY_SHARE_RANGE = (3e-4, 3e-3)
-NEAR_GAPS, QUICK_GAPS = 1.3, 2.0
+NEAR_GAPS = 1.3
+QUICK_GAPS = 2.0
 MAX_NODES = 100
 # With fewer states than this, the whole solve is hardly slower than one of a window.
 MANY_STATES = 1000
@@ -61,8 +62,12 @@ class StartFinder:
         deadline: float,
         switches: Sequence[Indices] = (),
     ) -> None:
-        self.program, self.settings, self.deadline = program, settings, deadline
-        self.schedules, self.states, self.switches = schedules, np.concatenate(schedules), switches
+        self.program = program
+        self.settings = settings
+        self.deadline = deadline
+        self.schedules = schedules
+        self.states = np.concatenate(schedules)
+        self.switches = switches
         self._schedule_of = np.repeat(np.arange(len(schedules)), [len(s) for s in schedules])
         self._hour_of = np.concatenate([np.arange(len(schedule)) for schedule in schedules])
         self._is_switch = self._mask(np.concatenate([self.states[:0], *switches]))
@@ -80,7 +85,9 @@ class StartFinder:
 
         `earlier` holds states that are worth a try.
         """
-        self._bound, self._relaxed, is_quick = bound, relaxed, effort != "full"
+        self._bound = bound
+        self._relaxed = relaxed
+        is_quick = effort != "full"
         needs_dive = True
         if earlier is not None:
             guide = np.bincount(self.states, earlier, len(self.program.cost)).astype(float)
@@ -106,7 +113,8 @@ class StartFinder:
                 if self._is_within(1) or time.monotonic() > self.deadline:
                     break
                 self._complete(label, is_held, self.best.values)
-        guide, doubted = self._guide, self._schedule_of[self._is_in_doubt[self.states]]
+        guide = self._guide
+        doubted = self._schedule_of[self._is_in_doubt[self.states]]
         is_settled = self._mask(self.states[~np.isin(self._schedule_of, doubted)])
         # Near the gap, the whole model's cuts close it sooner than a better start would.
         if not (self.best and is_quick) and not self._is_within(NEAR_GAPS):
@@ -153,7 +161,8 @@ class StartFinder:
         """The other states, the switches, and all that belongs to hours far from these states."""
         hours = np.unique(self._hour_of[is_free])[:, None] + np.arange(-MARGIN_H, MARGIN_H + 1)
         is_near = np.isin(self._hour_of, hours)
-        far, near = self._mask(self.states[~is_near]), self._mask(self.states[is_near])
+        far = self._mask(self.states[~is_near])
+        near = self._mask(self.states[is_near])
         is_far = nearer(self.program, far, near)
         return self._mask(self.states[~is_free]) | self._is_switch | is_far
 

@@ -17,7 +17,8 @@ def best_setting(
     program: Program, relaxation: Highs, switches: Indices, deadline: float
 ) -> Vector | None:
     """Branch on the switches alone, with all else relaxed. They are left free."""
-    best, cutoff = None, np.inf
+    best = None
+    cutoff = np.inf
     free = program.lower[switches], program.upper[switches]
     nodes = [(-np.inf, *free)]
     for count in range(2 * SOLVES_PER_SWITCH * len(switches)):
@@ -32,7 +33,8 @@ def best_setting(
         values = relaxation.values[switches]
         distance = abs(values - values.round())
         if distance.max() <= INTEGRALITY_TOLERANCE:
-            best, cutoff = values.round(), cost - LEAST_SAVING * abs(cost)
+            best = values.round()
+            cutoff = cost - LEAST_SAVING * abs(cost)
             continue
         is_branch = np.arange(len(switches)) == distance.argmax()
         for side in (1 - values.round(), values.round()):

@@ -17,14 +17,16 @@ from chancegrid.solver.program import Indices, Program, Vector
 # hundreds of megawatts, that can leave this program infeasible by more than the first tolerance.
 TOLERANCES = (1e-6, 1e-6, 1e-4, 5e-4)
 # HiGHS starts anew once this share of its columns has been held at zero for this many solves.
-IDLE_SHARE, IDLE_SOLVES = 0.2, 30
+IDLE_SHARE = 0.2
+IDLE_SOLVES = 30
 
 
 class WorkingSet:
     """Columns come in once they may leave zero, and added rows once they are broken."""
 
     def __init__(self, program: Program) -> None:
-        self._program, self.cost = program, program.cost
+        self._program = program
+        self.cost = program.cost
         self._pattern = sparse.csr_array(program.matrix != 0)
         self._idle_solves = np.full(len(self.cost), IDLE_SOLVES)
         self._start()
@@ -87,7 +89,8 @@ class WorkingSet:
     def _run(self, bounds: Vector, sides: Vector) -> Vector:
         self._highs.set_bounds(*_changes(bounds, self._sent_bounds))
         self._highs.set_row_bounds(*_changes(sides, self._sent_sides))
-        self._sent_bounds, self._sent_sides = bounds, sides
+        self._sent_bounds = bounds
+        self._sent_sides = sides
         for tolerance in TOLERANCES:
             with suppress(NumericalError):
                 outcome = self._highs.solve(primal_feasibility_tolerance=tolerance, **REPEATED)

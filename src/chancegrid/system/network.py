@@ -46,7 +46,8 @@ def find_loop(grid: Grid) -> tuple[Line, ...]:
     for count, line in enumerate(lines):
         if not joined.merge(line.from_bus, line.to_bus):
             tree = {bus.name: bus for bus in _walk(buses, lines[:count], line.from_bus)}
-            path, bus = [], tree[line.to_bus]
+            path = []
+            bus = tree[line.to_bus]
             while bus.parent is not None and bus.parent_line is not None:
                 path.append(bus.parent_line)
                 bus = tree[bus.parent]

@@ -18,7 +18,8 @@ def admittance_pu(grid: Grid) -> sparse.csr_array:
     lines = grid.lines_in_service
     ends = incidence([bus.name for bus in grid.buses], lines)
     turns = np.array([line.tap_ratio * np.exp(1j * np.radians(line.shift_deg)) for line in lines])
-    start, end = sparse.diags_array(1 / turns) @ ends.maximum(0), (-ends).maximum(0)
+    start = sparse.diags_array(1 / turns) @ ends.maximum(0)
+    end = (-ends).maximum(0)
     series = [1 / complex(line.resistance_pu, line.reactance_pu) for line in lines]
     charging = [0.5j * line.charging_pu for line in lines]
     shunts = [complex(bus.shunt_mw, bus.shunt_mvar) / grid.base_mva for bus in grid.buses]

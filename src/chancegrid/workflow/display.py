@@ -27,7 +27,8 @@ def display(
     progress: Progress, retrieving: str, is_verbose: bool
 ) -> Iterator[Callable[[str], None]]:
     """Yield what takes each line that the jobs print. `retrieving` names any download."""
-    console, next_line_s = Console(), float(LEAST_PAUSE_S)
+    console = Console()
+    next_line_s = float(LEAST_PAUSE_S)
     is_live = console.is_interactive and not is_verbose
 
     def take(line: str) -> None:

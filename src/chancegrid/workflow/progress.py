@@ -46,9 +46,12 @@ class Progress:
         cores: int,
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
-        self.total, self.done = len(steps), 0
+        self.total = len(steps)
+        self.done = 0
         self.running: dict[Path, Running] = {}
-        self.clock, self._started, self._cores = clock, clock(), cores
+        self.clock = clock
+        self._started = clock()
+        self._cores = cores
         self._steps = {step.record: step for step in plan.steps}
         self._expected = set(steps)
         self._waiting: dict[Kind, Counter[int]] = defaultdict(Counter)

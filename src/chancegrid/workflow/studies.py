@@ -170,7 +170,8 @@ def _expand(
     for point, values in enumerate(product(*sweep.values())):
         if only not in (None, point):
             continue
-        case, swept = document, {}
+        case = document
+        swept = {}
         for key, value in zip(sweep, values, strict=True):
             case = assign(case, key.split("."), value)
             swept[key] = _as_text(value)

@@ -47,7 +47,8 @@ def show_verdicts(plan: Plan) -> None:
 
 def print_wrapped(text: str, indent: str = "") -> None:
     """A terminal gets whole words on each line, and a log whole sentences."""
-    text, width = indent + printable(text), min(shutil.get_terminal_size().columns, MAX_WIDTH)
+    text = indent + printable(text)
+    width = min(shutil.get_terminal_size().columns, MAX_WIDTH)
     if sys.stdout.isatty():
         text = textwrap.fill(text, width, subsequent_indent=f"{indent}  ", break_on_hyphens=False)
     print(text)

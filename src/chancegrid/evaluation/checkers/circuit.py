@@ -148,7 +148,7 @@ class Engine:
 
     @property
     def state(self) -> State:
-        taps = tuple(self._winding(*each).Tap for each in self._regulated)
+        taps = tuple(self._winding(*regulator).Tap for regulator in self._regulated)
         return taps, tuple(tuple(self._capacitor(name).States.tolist()) for name in self._switched)
 
     def restore(self, state: State) -> None:

@@ -21,7 +21,8 @@ class DcPowerFlow:
         column = {bus.name: i for i, bus in enumerate(grid.buses)}
         self._ends = sparse.lil_array((len(lines), len(column)))
         for row, line in enumerate(lines):
-            self._ends[row, column[line.from_bus]], self._ends[row, column[line.to_bus]] = 1, -1
+            self._ends[row, column[line.from_bus]] = 1
+            self._ends[row, column[line.to_bus]] = -1
         self._ends = self._ends.tocsr()
         self._mw_per_rad = np.array([grid.base_mva / (x.reactance_pu * x.tap_ratio) for x in lines])
         self._shift_rad = np.radians([line.shift_deg for line in lines])
@@ -46,7 +47,8 @@ class DcPowerFlow:
 
     def overloads_mw(self, injection_mw: Array, is_secure: bool) -> Iterator[tuple[str, Array]]:
         """Each kind of fault, and how far each line [..., line] is beyond that limit."""
-        lines, flows_mw = self._lines, self.flows_mw(injection_mw)
+        lines = self._lines
+        flows_mw = self.flows_mw(injection_mw)
         yield "is above its limit", abs(flows_mw) - self._limit_mw
         lowest, highest = (
             np.radians([(x.min_angle_deg, x.max_angle_deg) for x in lines]).reshape(-1, 2).T

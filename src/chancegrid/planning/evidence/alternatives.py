@@ -31,12 +31,15 @@ def compare(
     others: dict[str, Plan] = {"nothing": ()}
     if wires and wires.plan:
         others = {"wires alone": wires.plan, **others}
-    metrics, notes = {}, []
+    metrics = {}
+    notes = []
     for option, plan in others.items():
-        row, recourse = _costs(decision, plan), Recourse(decision.feeder, plan)
+        row = _costs(decision, plan)
+        recourse = Recourse(decision.feeder, plan)
         for key, sample in (("reliability", test), ("reliability_history", held_out)):
             row[key] = which_hold(recourse, sample.values).mean() if len(sample) else None
-        rows[option], key = row, option.split()[0]
+        rows[option] = row
+        key = option.split()[0]
         metrics[f"{key}_cost_usd"] = row["total_usd"]
         metrics[f"{key}_served_share"] = row["reliability"]
         metrics[f"saved_against_{key}_usd"] = row["total_usd"] - rows["this plan"]["total_usd"]
@@ -50,13 +53,12 @@ def compare(
 
 
 def _costs(decision: Decision, plan: Plan) -> dict[str, Any]:
-    feeder, sample = decision.feeder, decision.cost_sample
+    feeder = decision.feeder
+    sample = decision.cost_sample
     table = plan_table(feeder.grid, feeder.design, plan)
     capital_usd, building_usd = plan_cost_usd(feeder.design, table)
-    run, weights = (
-        simulate(Recourse(feeder, plan), sample.values),
-        feeder.design.repeats * sample.weights,
-    )
+    run = simulate(Recourse(feeder, plan), sample.values)
+    weights = feeder.design.repeats * sample.weights
     return {
         "builds": describe(table),
         "capital_usd": capital_usd,

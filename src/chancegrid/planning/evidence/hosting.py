@@ -47,12 +47,14 @@ def hosting_capacity(
     grid = replace(grid, renewables=tuple(replace(r, must_take=True) for r in grid.renewables))
     feeder = build_feeder(grid, model, design, meters)
     output = hours.all[:, model.index_of(SOLAR, hosting.site)]
-    sunny, may_fail = output > 0, hours_that_may_fail(hosting, output)
+    sunny = output > 0
+    may_fail = hours_that_may_fail(hosting, output)
     if (size := int(sunny.sum()) * len(feeder.parents)) > MAX_BUS_HOURS:
         raise InputError(
             f"hosting: {size:,} buses x hours of sun are above the limit of {MAX_BUS_HOURS:,}"
         )
-    base, output = _Base.of(feeder, least_supply_mva(feeder, hours.all[sunny])), output[sunny]
+    base = _Base.of(feeder, least_supply_mva(feeder, hours.all[sunny]))
+    output = output[sunny]
     rows = []
     names = list(feeder.bus_index)[1:]
     for name in hosting.buses or names:
@@ -94,7 +96,9 @@ class _Base:
 
     def estimate_headroom(self, bus: int) -> tuple[Array, np.ndarray]:
         """By hour: the headroom of a lossless feeder, and the limit that sets it."""
-        grid, parents, flow = self.feeder.grid, self.feeder.parents, self.flow
+        grid = self.feeder.grid
+        parents = self.feeder.parents
+        flow = self.flow
         path = [bus]
         while parents[path[-1]]:
             path.append(parents[path[-1]])
@@ -106,7 +110,8 @@ class _Base:
         raised = np.flatnonzero(shared.real > 0)
         by_voltage = (highest**2 - flow.voltage_pu**2)[:, raised] / (2 * shared.real[raised])
         rated = [n - 1 for n in path if np.isfinite(grid.lines[n - 1].limit_mw)]
-        limit, sent_mw = np.array([grid.lines[n].limit_mw for n in rated]), flow.sent_mw[:, rated]
+        limit = np.array([grid.lines[n].limit_mw for n in rated])
+        sent_mw = flow.sent_mw[:, rated]
         spare = limit**2 * (1 - flow.loading[:, rated] ** 2) + sent_mw**2
         # Beyond about this, no power flow exists.
         collapse = np.full(len(sent_mw), 0.5 / max(abs(shared[bus]), LEAST_IMPEDANCE))
@@ -128,12 +133,15 @@ class _Base:
         hours = np.union1d(hours, ranked[np.linspace(0, len(ranked) - 1, SPREAD_HOURS).astype(int)])
         hours = hours[np.argsort(estimate_mw[hours], kind="stable")]
         hours = hours[estimate_mw[hours] > 0]
-        low, high = np.zeros(len(hours)), REACH * estimate_mw[hours]
+        low = np.zeros(len(hours))
+        high = REACH * estimate_mw[hours]
         for _ in range(HALVINGS):
-            middle, load = (low + high) / 2, self.load_mva[hours]
+            middle = (low + high) / 2
+            load = self.load_mva[hours]
             load[:, bus] -= middle
             breaks = self._breaks(power_flow(self.feeder.grid, load), hours)
-            low, high = np.where(breaks, low, middle), np.where(breaks, middle, high)
+            low = np.where(breaks, low, middle)
+            high = np.where(breaks, middle, high)
         headroom_mw = estimate_mw * np.interp(
             estimate_mw, estimate_mw[hours], low / estimate_mw[hours]
         )
@@ -144,7 +152,8 @@ class _Base:
         """Solar is not blamed for a low voltage or a forward overload that is there without it."""
         buses = self.feeder.grid.buses[1:]
         lowest = np.fmin([bus.min_voltage_pu for bus in buses], self.flow.voltage_pu[hours, 1:])
-        voltage, is_new = flow.voltage_pu[:, 1:], self.flow.voltage_pu[hours, 1:] > lowest
+        voltage = flow.voltage_pu[:, 1:]
+        is_new = self.flow.voltage_pu[hours, 1:] > lowest
         holds = voltage <= [bus.max_voltage_pu for bus in buses]
         holds &= (voltage >= lowest) | ~is_new
         holds &= (flow.loading <= 1) | (flow.sent_mw > 0)
@@ -158,7 +167,8 @@ def with_curtailment(headroom_mw: Array, output: Array, may_fail: int, share: fl
         lost_mw = np.sort((capacity_mw * output - headroom_mw).clip(min=0))
         return bool(lost_mw[: len(output) - may_fail].sum() <= share * capacity_mw * output.sum())
 
-    low, high = 0.0, float((headroom_mw / output).max()) / (1 - share) * REACH
+    low = 0.0
+    high = float((headroom_mw / output).max()) / (1 - share) * REACH
     for _ in range(60):
         middle = (low + high) / 2
         low, high = (middle, high) if is_allowed(middle) else (low, middle)

@@ -13,7 +13,8 @@ DECIMALS = 7
 
 def replay_tables(recourse: Recourse, hours: RealHours, run: Simulation) -> dict[str, pd.DataFrame]:
     """The held-out days by bus and hour, by hour, and by day."""
-    names, times = [bus.name for bus in recourse.feeder.grid.buses], hours.times["time"]
+    names = [bus.name for bus in recourse.feeder.grid.buses]
+    times = hours.times["time"]
     by_bus = {
         "demand_mw": run.demand_mva.real,
         "demand_mvar": run.demand_mva.imag,

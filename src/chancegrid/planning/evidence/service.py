@@ -23,11 +23,14 @@ def which_hold(recourse: Recourse, values: NDArray, pool: CutPool | None = None)
         return which_hours_hold(recourse, values).min(axis=1)
     values, places = distinct(values)
     pool = CutPool(recourse.feeder, "violation") if pool is None else pool
-    holds, sitings = served_by_rule(recourse, values), sitings_of(recourse.plan)
-    flat, size = values.reshape(len(values), -1), max(BATCH_PERIODS // values.shape[1], 1)
+    holds = served_by_rule(recourse, values)
+    sitings = sitings_of(recourse.plan)
+    flat = values.reshape(len(values), -1)
+    size = max(BATCH_PERIODS // values.shape[1], 1)
     rest = np.flatnonzero(~holds)
     while (rest := rest[pool.bounds(sitings, flat[rest]) <= TOLERANCE_MW]).size:
-        batch, rest = rest[:size], rest[size:]
+        batch = rest[:size]
+        rest = rest[size:]
         holds[batch] = simulate(recourse, values[batch]).holds
         for n in batch[~holds[batch]]:
             if pool.bounds(sitings, flat[[n]]) <= TOLERANCE_MW:
@@ -37,7 +40,8 @@ def which_hold(recourse: Recourse, values: NDArray, pool: CutPool | None = None)
 
 def which_hours_hold(recourse: Recourse, values: NDArray) -> Flags:
     """[scenario, hour], with the stores idle. Each hour then stands alone, and shares all cuts."""
-    feeder, design = recourse.feeder, recourse.feeder.design
+    feeder = recourse.feeder
+    design = recourse.feeder.design
     prices = {"import_usd_per_mwh": design.import_usd_per_mwh[0]}
     if design.prices.export_usd_per_mwh is not None:
         prices["export_usd_per_mwh"] = design.export_usd_per_mwh[0]

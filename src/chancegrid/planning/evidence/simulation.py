@@ -72,12 +72,14 @@ def _run_batch(recourse: Recourse, values: Array) -> Simulation:
     solutions = [recourse.solve(scenario, "cost") for scenario in values]
     priced = recourse.setpoints(solutions)
     # Failing may be merely the cheaper way. The promise is that it can be avoided.
-    feeder, stores = recourse.feeder, recourse.stores
+    feeder = recourse.feeder
+    stores = recourse.stores
     failed_mw = priced.shed_mw + abs(priced.shed_mvar) + feeder.has_surplus * priced.surplus_mw
     for n in np.flatnonzero(failed_mw.sum(axis=(1, 2)) > TOLERANCE_MW):
         solutions[n] = recourse.solve(values[n], "service")
     points, holds, is_refuted, flow = _check_ac(recourse, solutions, values)
-    convex_usd, is_inexact = _total_usd(recourse, points), is_refuted
+    convex_usd = _total_usd(recourse, points)
+    is_inexact = is_refuted
     # Invented losses can let in more power than the voltage allows. Dearer ones curtail it instead.
     for loss_share in LOSS_SHARES:
         if not is_refuted.any():
@@ -112,8 +114,10 @@ def _check_ac(
     recourse: Recourse, solutions: list[Solution], values: Array
 ) -> tuple[Setpoints, Flags, Flags, PowerFlow]:
     """Return the set points, which hold, which only the power flow refutes, and that flow."""
-    feeder, points = recourse.feeder, recourse.setpoints(solutions)
-    load_mva, available_mw = feeder.loads.net_mva(values), values @ recourse.renewables_per_value
+    feeder = recourse.feeder
+    points = recourse.setpoints(solutions)
+    load_mva = feeder.loads.net_mva(values)
+    available_mw = values @ recourse.renewables_per_value
     holds, flow = confirm(
         feeder.design, feeder.grid, points, load_mva, available_mw, recourse.stores
     )

@@ -36,8 +36,10 @@ def bus_table(feeder: Feeder, simulation: Simulation) -> pd.DataFrame:
 
 def limit_table(feeder: Feeder, simulation: Simulation) -> pd.DataFrame:
     """The share of test scenarios in which each limit is reached, for those that ever are."""
-    buses, units = feeder.grid.buses[1:], feeder.design.dispatchable
-    voltage, names = simulation.voltage_pu[:, :, 1:], [bus.name for bus in buses]
+    buses = feeder.grid.buses[1:]
+    units = feeder.design.dispatchable
+    voltage = simulation.voltage_pu[:, :, 1:]
+    names = [bus.name for bus in buses]
     is_low = voltage < [bus.min_voltage_pu + NEAR_LIMIT / 10 for bus in buses]
     is_high = voltage > [bus.max_voltage_pu - NEAR_LIMIT / 10 for bus in buses]
     is_full = simulation.dispatchable_mw > [unit.max_mw - TOLERANCE_MW for unit in units.values()]

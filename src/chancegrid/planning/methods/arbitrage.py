@@ -20,7 +20,8 @@ from chancegrid.solver.program import compile_model, paused_gc
 class Arbitrage:
     @paused_gc()
     def __init__(self, feeder: Feeder, is_costed: bool) -> None:
-        self._feeder, storage = feeder, feeder.design.storage
+        self._feeder = feeder
+        storage = feeder.design.storage
         units = {unit.name: unit for unit in feeder.candidates if unit.is_storage}
         self._places = [(name, bus) for name, unit in units.items() for bus in unit.buses]
         self._kinds = [list(storage.candidates).index(name) for name, _ in self._places]
@@ -60,7 +61,8 @@ class Arbitrage:
         ratios = {name: ratio for (name, _), ratio in here.items()}
         apart = [here.get((n, buses[bus].name), ratios.get(n, np.nan)) for n, bus in self._places]
         power_mw = np.where(self._fixed_ratios > 0, self._fixed_ratios, apart)
-        sizes, is_free = np.c_[np.ones(len(power_mw)), power_mw], np.isnan(power_mw)[:, None]
+        sizes = np.c_[np.ones(len(power_mw)), power_mw]
+        is_free = np.isnan(power_mw)[:, None]
         lower, upper = (np.where(is_free, end, sizes).ravel() for end in (0, np.inf))
         self._highs.set_bounds(self._sizes, lower, upper)
         budgets = np.where(is_free[:, 0], 1, np.inf)

@@ -47,8 +47,10 @@ def sitings_of(plan: Plan) -> list[Siting]:
 
 class CutPool:
     def __init__(self, feeder: Feeder, goal: Goal) -> None:
-        self.feeder, self.goal = feeder, goal
-        steps, buses = feeder.design.steps, len(feeder.parents)
+        self.feeder = feeder
+        self.goal = goal
+        steps = feeder.design.steps
+        buses = len(feeder.parents)
         self.constant = np.zeros(0)
         self.per_value = np.zeros((0, *feeder.loads.mean_values.shape))
         self._renewable_gain = np.zeros((0, steps, buses))
@@ -84,7 +86,8 @@ class CutPool:
 
     def planes(self, sitings: Sequence[Siting]) -> tuple[Array, Array]:
         """Constants [cut] and slopes [cut, value], with each unit at its best bus for each cut."""
-        constant, slopes = self.constant.copy(), self.per_value.copy()
+        constant = self.constant.copy()
+        slopes = self.per_value.copy()
         for siting in sitings:
             if isinstance(siting.source, str):
                 constant -= self.best_gain(siting) @ (siting.size, siting.power_mw)

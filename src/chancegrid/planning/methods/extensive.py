@@ -46,7 +46,9 @@ def solve_extensive(
     seconds = sum(outcome.seconds for outcome, _ in found)
     if not (found := [each for each in found if each[0].status != Status.INFEASIBLE]):
         return Outcome(Status.INFEASIBLE, seconds=seconds), None
-    best, plan = min(found, key=lambda each: (each[1] is None, each[0].objective or 0))
+    best, plan = min(
+        found, key=lambda candidate: (candidate[1] is None, candidate[0].objective or 0)
+    )
     bounds = [outcome.bound for outcome, _ in found if outcome.bound is not None]
     bound = min(bounds) if len(bounds) == len(found) else None
     return judge(best.objective, bound, settings.gap, seconds), plan
@@ -222,7 +224,8 @@ def _add_copy(block: Block, feeder: Feeder, values: Array, direction: Array, z: 
         mwh, mw = stores.get((name, bus), (0, 0))
         ratio = feeder.design.storage.power_ratio_of(name)
         stores[name, bus] = mwh + size, mw + ratio * size + model.storage_mw[k, bus]
-    load, slope = feeder.loads.net_mva(values), direction @ feeder.loads.net_per_value
+    load = feeder.loads.net_mva(values)
+    slope = direction @ feeder.loads.net_per_value
     load_mw, load_mvar = (
         [
             [a if z is None else a + b * z for a, b in zip(*pair, strict=True)]
@@ -236,7 +239,8 @@ def _add_copy(block: Block, feeder: Feeder, values: Array, direction: Array, z: 
 
 def _add_products(block: Block, z: Any) -> Any:
     """Add variables that equal `z * is_built`, by McCormick's rows."""
-    (low, high), is_built = z.bounds, block.model().is_built
+    (low, high) = z.bounds
+    is_built = block.model().is_built
     block.moved = pyo.Var(list(is_built))
     rows = block.mccormick = pyo.ConstraintList()
     for key, product in block.moved.items():

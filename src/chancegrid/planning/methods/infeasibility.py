@@ -53,7 +53,8 @@ def explain(search: BranchAndBound, risk: Sample | Partition, level: float) -> I
 
 
 def _worst_shedding(feeder: Feeder, simulation: Simulation) -> str:
-    buses, lines = feeder.grid.buses, feeder.grid.lines
+    buses = feeder.grid.buses
+    lines = feeder.grid.lines
     shed = simulation.shed_mw + simulation.shed_mvar
     worst = np.unravel_index(shed.sum(axis=2).argmax(), shed.shape[:2])
     step = "hour" if feeder.design.is_hourly else "period"
@@ -62,7 +63,8 @@ def _worst_shedding(feeder: Feeder, simulation: Simulation) -> str:
         f"{simulation.shed_mvar[worst].sum().round(4):z.3g} Mvar in {step} {worst[1] + 1}, "
         f"most at bus {buses[shed[worst].argmax()].name!r}."
     )
-    loading, voltage = simulation.loading[worst], simulation.voltage_pu[worst]
+    loading = simulation.loading[worst]
+    voltage = simulation.voltage_pu[worst]
     if np.isfinite(voltage).all():
         text += f" Bus {buses[voltage.argmin()].name!r} is then at {voltage.min():.3f} pu."
     if loading.max() > 0:

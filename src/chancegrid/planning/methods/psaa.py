@@ -25,7 +25,8 @@ RULE_AFTER_SOLVES = (8, 32, 128)
 
 class IntegratedRisk:
     def __init__(self, pool: CutPool, partition: Partition) -> None:
-        self.pool, self.partition = pool, partition
+        self.pool = pool
+        self.partition = partition
         self.flat = partition.rest.values.reshape(len(partition.rest), -1)
 
     def upper(self, sitings: Sequence[Siting]) -> float:
@@ -34,7 +35,8 @@ class IntegratedRisk:
 
     def check(self, recourse: Recourse, level: float) -> Iterator[bool | None]:
         sitings = sitings_of(recourse.plan)
-        weights, outer = self.partition.rest.weights, self._outer(sitings)
+        weights = self.partition.rest.weights
+        outer = self._outer(sitings)
         # Intervals are in probability. `inner` spans the points that were served.
         inner = self._inner_by_rule(recourse, outer, level)
         solves = 0

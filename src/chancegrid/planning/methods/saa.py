@@ -17,7 +17,9 @@ WEIGHT_ROUNDING = 1e-9
 class SampledRisk:
     def __init__(self, pool: CutPool, sample: Sample) -> None:
         values, places = distinct(sample.values)
-        self.pool, self.values, self.weights = pool, values, np.bincount(places, sample.weights)
+        self.pool = pool
+        self.values = values
+        self.weights = np.bincount(places, sample.weights)
         self.flat = values.reshape(len(values), -1)
 
     def upper(self, sitings: Sequence[Siting]) -> float:
@@ -39,6 +41,7 @@ class SampledRisk:
             nearest = unknown[margins[unknown].argmax()]
             served[nearest] = is_served(self.pool, recourse, self.values[nearest])
             if not served[nearest]:
-                failed[nearest], margins = True, self.pool.bounds(sitings, self.flat)
+                failed[nearest] = True
+                margins = self.pool.bounds(sitings, self.flat)
             yield None
         yield True

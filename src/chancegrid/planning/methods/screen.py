@@ -39,15 +39,18 @@ def served_by_rule(recourse: Recourse, values: NDArray) -> Flags:
 
 def _served_by_shaving(recourse: Recourse, days: Array, fails: Flags) -> Flags:
     """Each failing hour takes the least discharge that mends it. The lightest hours recharge."""
-    feeder, stores = recourse.feeder, recourse.stores
+    feeder = recourse.feeder
+    stores = recourse.stores
     efficiency = np.array([feeder.efficiency_of(store.name) for store in stores])
     energy_mwh, power_mw = np.array([(store.energy_mwh, store.power_mw) for store in stores]).T
-    hours, shares = days[fails], np.zeros(fails.shape)
+    hours = days[fails]
+    shares = np.zeros(fails.shape)
     low, high = np.zeros(len(hours)), np.full(len(hours), 2.0)  # Shares of each store's power.
     for _ in range(HALVINGS):
         middle = (low + high) / 2
         mends = _holds_at(recourse, hours, 1.0, middle[:, None] * power_mw)
-        low, high = np.where(mends, low, middle), np.where(mends, middle, high)
+        low = np.where(mends, low, middle)
+        high = np.where(mends, middle, high)
     shares[fails] = high
     drawn_mwh = shares.sum(axis=1, keepdims=True) * power_mw / efficiency
     charge_mw = drawn_mwh / efficiency / CHARGING_HOURS
@@ -97,7 +100,8 @@ def least_supply_mva(feeder: Feeder, values: Array, reactive_share: float = 0.5)
 
     Reactive sources go from their least at a share of 0, by idle, to their most at 1.
     """
-    units, sources = list(feeder.design.dispatchable.values()), feeder.design.reactive.values()
+    units = list(feeder.design.dispatchable.values())
+    sources = feeder.design.reactive.values()
     levels = [(s.min_mvar, np.clip(0, s.min_mvar, s.max_mvar), s.max_mvar) for s in sources]
     mvar = np.array([np.interp(reactive_share, (0, 0.5, 1), own) for own in levels])
     supply = sum_by_bus(feeder.grid, units, np.array([unit.min_mw for unit in units]))
@@ -105,8 +109,10 @@ def least_supply_mva(feeder: Feeder, values: Array, reactive_share: float = 0.5)
 
 
 def _holds_at(recourse: Recourse, values: Array, share: float, released_mw: Array) -> Flags:
-    feeder, limit_mw = recourse.feeder, recourse.feeder.design.export_limit_mw
-    units, load = list(feeder.design.dispatchable.values()), least_supply_mva(feeder, values, share)
+    feeder = recourse.feeder
+    limit_mw = recourse.feeder.design.export_limit_mw
+    units = list(feeder.design.dispatchable.values())
+    load = least_supply_mva(feeder, values, share)
     load -= sum_by_bus(feeder.grid, recourse.stores, released_mw)
     spare_mw = (values @ recourse.renewables_per_value).clip(min=0)
     spare_mw += sum_by_bus(feeder.grid, units, np.array([u.max_mw - u.min_mw for u in units]))

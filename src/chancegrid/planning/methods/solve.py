@@ -119,7 +119,8 @@ def _certify(
     decision = first
     for _ in range(MAX_TIGHTENING_ROUNDS):
         assert decision.plan is not None
-        recourse, risk = search.recourse(decision.plan), search.risk(wiring_of(decision.plan))
+        recourse = search.recourse(decision.plan)
+        risk = search.risk(wiring_of(decision.plan))
         reached = _tune_reliability(risk.pool, recourse, tune, mark, test_count)
         if reached >= mark and real_days is not None:
             # The scenario model may have smoothed away what real days have.
@@ -151,8 +152,10 @@ def _tune_reliability(
 ) -> float:
     """The share of the tune sample that holds. Cuts screen it, and operation checks the cuts."""
     values, places = distinct(tune.values)
-    shares, sitings = np.bincount(places) / len(tune), sitings_of(recourse.plan)
-    flat, holds = values.reshape(len(values), -1), np.ones(len(values), dtype=bool)
+    shares = np.bincount(places) / len(tune)
+    sitings = sitings_of(recourse.plan)
+    flat = values.reshape(len(values), -1)
+    holds = np.ones(len(values), dtype=bool)
     is_operated = np.zeros(len(values), dtype=bool)
     while True:
         margins = pool.bounds(sitings, flat)
@@ -165,4 +168,5 @@ def _tune_reliability(
         drawn = passing[: RANDOM_CHECKS if holds[passing].all() else test_count]
         if not (due := np.setdiff1d([*nearest, *drawn], np.flatnonzero(is_operated))).size:
             return float(shares @ is_passing * np.average(holds[drawn], weights=shares[drawn]))
-        holds[due], is_operated[due] = which_hold(recourse, values[due], pool), True
+        holds[due] = which_hold(recourse, values[due], pool)
+        is_operated[due] = True

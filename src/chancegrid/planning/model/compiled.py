@@ -26,8 +26,10 @@ class CompiledOperation:
     """
 
     def __init__(self, feeder: Feeder, places: Iterable[Place]) -> None:
-        places, steps = list(places), feeder.design.steps
-        self.feeder, model = feeder, pyo.ConcreteModel()
+        places = list(places)
+        steps = feeder.design.steps
+        self.feeder = feeder
+        model = pyo.ConcreteModel()
         sites = {bus for unit, bus in places if unit.kind == "renewable"}
         sites |= set(np.flatnonzero(feeder.loads.curtailable_per_value.any(axis=0)).tolist())
         stores = [(unit.name, bus) for unit, bus in places if unit.is_storage]
@@ -42,7 +44,8 @@ class CompiledOperation:
             available_mw = {(t, bus): 0.0 for t in range(steps) for bus in self.sites}
             cones = add_operation(model, feeder, no_load, no_load, available_mw, sizes)
             model.objective = pyo.Objective(expr=model.cost)
-            self.model, self.program = model, compile_model(model)
+            self.model = model
+            self.program = compile_model(model)
             self.cones = compile_cones(self.program, cones)
         losses = sum(model.losses_mw.values())
         terms = self.program.linear_terms([model.shed, model.surplus, losses])[0]
@@ -81,7 +84,8 @@ class CompiledOperation:
         for name in (field.name for field in fields(Setpoints)):
             part = dict(getattr(self.model, name).items())
             if 0 in part:
-                terms, shape = list(part.values()), [design.steps]
+                terms = list(part.values())
+                shape = [design.steps]
             else:
                 places = others.get(name, range(len(self.feeder.parents)))
                 terms = [part.get((t, at), 0) for t in range(design.steps) for at in places]

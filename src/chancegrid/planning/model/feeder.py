@@ -162,8 +162,10 @@ def _rebuilt(line: Line, project: Reinforcement | None) -> Line:
 
 def _adjusted_grid(grid: Grid, design: Design) -> tuple[Grid, tuple[int, ...]]:
     require_fixed_ratings(grid)
-    order, adjust = feeder_order(merge_parallel(grid)), design.adjust
-    scale, by_name = adjust.size_scale, {bus.name: bus for bus in grid.buses}
+    order = feeder_order(merge_parallel(grid))
+    adjust = design.adjust
+    scale = adjust.size_scale
+    by_name = {bus.name: bus for bus in grid.buses}
     buses = [
         replace(
             bus,
@@ -202,7 +204,8 @@ def _check_names(grid: Grid, design: Design, meters: Meters) -> None:
             named += [(f"{key}.candidates.{name}", bus) for bus in buses]
     for name, bank in design.capacitors.items():
         named += [(f"capacitors.{name}", bus) for bus in (*bank.buses, *bank.setup_usd_at)]
-    known, lines = [bus.name for bus in grid.buses], [line.name for line in grid.lines]
+    known = [bus.name for bus in grid.buses]
+    lines = [line.name for line in grid.lines]
     problems = [
         f"{key}: no bus {bus!r}; {suggest(bus, known)}" for key, bus in named if bus not in known
     ]
@@ -217,7 +220,8 @@ def _check_names(grid: Grid, design: Design, meters: Meters) -> None:
 
 
 def _with_shares(design: Design, load_mw: float) -> Design:
-    units, renewables = design.dispatchable, design.renewables
+    units = design.dispatchable
+    renewables = design.renewables
     if design.shares.dispatchable and units:
         max_mw = design.shares.dispatchable * load_mw / len(units)
         units = {

@@ -42,7 +42,8 @@ def add_operation(
 
 
 def add_sources(block: Block, feeder: Feeder, available_mw: Mapping[tuple[int, int], Any]) -> None:
-    units, sources = feeder.design.dispatchable, feeder.design.reactive
+    units = feeder.design.dispatchable
+    sources = feeder.design.reactive
     block.dispatchable_mw = pyo.Var(
         block.periods, list(units), bounds=lambda _, t, g: (units[g].min_mw, units[g].max_mw)
     )
@@ -81,7 +82,9 @@ def add_failures(block: Block, feeder: Feeder) -> None:
 
 def add_branch_flow(block: Block, feeder: Feeder) -> list[Cone]:
     """The relaxed branch-flow model (Farivar and Low 2013). Line n feeds bus n."""
-    buses, lines, base = feeder.grid.buses, feeder.grid.lines, feeder.grid.base_mva
+    buses = feeder.grid.buses
+    lines = feeder.grid.lines
+    base = feeder.grid.base_mva
     scale = _typical_flow_mva(feeder)
     block.lines = pyo.RangeSet(1, len(buses) - 1)
     block.flow_mw = pyo.Var(block.periods, block.lines)
@@ -92,14 +95,20 @@ def add_branch_flow(block: Block, feeder: Feeder) -> list[Cone]:
         block.buses,
         bounds=lambda _, t, n: (buses[n].min_voltage_pu ** 2, buses[n].max_voltage_pu ** 2),
     )
-    block.lost_mw, block.lost_mvar, cones = {}, {}, list[Cone]()
+    block.lost_mw = {}
+    block.lost_mvar = {}
+    cones = list[Cone]()
     block.voltage_drop = pyo.ConstraintList()
     for period in block.periods:
         for bus, line in enumerate(lines, start=1):
             at = period, bus
-            r, x = line.resistance_pu / base, line.reactance_pu / base
-            mw, mvar, current = block.flow_mw[at], block.flow_mvar[at], block.current[at]
-            block.lost_mw[at], block.lost_mvar[at] = r * scale**2 * current, x * scale**2 * current
+            r = line.resistance_pu / base
+            x = line.reactance_pu / base
+            mw = block.flow_mw[at]
+            mvar = block.flow_mvar[at]
+            current = block.current[at]
+            block.lost_mw[at] = r * scale**2 * current
+            block.lost_mvar[at] = x * scale**2 * current
             sending, receiving = _ends(block.voltage, feeder, *at)
             drop = 2 * r * mw + 2 * x * mvar - (r**2 + x**2) * scale**2 * current
             block.voltage_drop.add(sending - receiving == drop)
@@ -120,7 +129,8 @@ def add_lossless_limits(block: Block, feeder: Feeder) -> list[Cone]:
     The cones could otherwise hide a surplus in invented losses. True losses only relieve these
     limits, so the rows err on the safe side.
     """
-    buses, base = feeder.grid.buses, feeder.grid.base_mva
+    buses = feeder.grid.buses
+    base = feeder.grid.base_mva
     block.lost_beyond_mw = pyo.Var(block.periods, block.lines)
     block.lost_beyond_mvar = pyo.Var(block.periods, block.lines)
     # What the squared voltage would be higher without losses.
@@ -133,8 +143,10 @@ def add_lossless_limits(block: Block, feeder: Feeder) -> list[Cone]:
         if math.isfinite(limit_mw := feeder.design.export_limit_mw):
             rows.add(block.export_mw[t] - block.import_mw[t] + block.losses_mw[t] <= limit_mw)
         for n, line in enumerate(feeder.grid.lines, start=1):
-            r, x = line.resistance_pu / base, line.reactance_pu / base
-            mw, mvar = block.lost_beyond_mw, block.lost_beyond_mvar
+            r = line.resistance_pu / base
+            x = line.reactance_pu / base
+            mw = block.lost_beyond_mw
+            mvar = block.lost_beyond_mvar
             for beyond, own in ((mw, block.lost_mw), (mvar, block.lost_mvar)):
                 rows.add(beyond[t, n] == own[t, n] + sum(beyond[t, c] for c in feeder.children[n]))
             sending, receiving = _ends(block.rise, feeder, t, n)
@@ -154,8 +166,10 @@ def add_balances(
     load_mvar: ByPeriodAndBus,
     store_buses: Sequence[int],
 ) -> None:
-    buses, children = feeder.grid.buses, feeder.children
-    units, sources = feeder.design.dispatchable.items(), feeder.design.reactive.items()
+    buses = feeder.grid.buses
+    children = feeder.children
+    units = feeder.design.dispatchable.items()
+    sources = feeder.design.reactive.items()
     shunt_mvar = [bus.shunt_mvar for bus in buses]
     for line in feeder.grid.lines:
         half_mvar = line.charging_pu * feeder.grid.base_mva / 2
@@ -187,7 +201,8 @@ def add_balances(
 
 
 def add_costs(block: Block, feeder: Feeder) -> None:
-    design, prices = feeder.design, feeder.design.prices
+    design = feeder.design
+    prices = feeder.design.prices
     block.cost = Expression(
         expr=prices.shedding_usd_per_mwh * block.shed
         + SURPLUS_USD_PER_MWH * block.surplus
@@ -210,7 +225,8 @@ def add_costs(block: Block, feeder: Feeder) -> None:
 
 def _ends(voltage: Any, feeder: Feeder, period: int, bus: int) -> list[Any]:
     """A squared voltage at the sending and the receiving end of a line's impedance."""
-    line, buses = feeder.grid.lines[bus - 1], feeder.grid.buses
+    line = feeder.grid.lines[bus - 1]
+    buses = feeder.grid.buses
     return [
         voltage[period, end] / (line.tap_ratio**2 if buses[end].name == line.from_bus else 1)
         for end in (feeder.parents[bus], bus)

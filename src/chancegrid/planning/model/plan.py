@@ -87,21 +87,21 @@ def candidate_units(grid: Grid, model: ScenarioModel, design: Design) -> tuple[C
         usd_per_mw = cost_usd(s, s.investment_usd_per_mw, s.maintenance_usd_per_mw)
         usd = cost_usd(s, s.investment_usd_per_mwh, s.maintenance_usd_per_mwh)
         usd += design.storage.power_ratio_of(name) * usd_per_mw
-        sizes, power = (s.min_mwh, s.max_mwh), (s.max_mw or 0.0, usd_per_mw)
+        sizes = (s.min_mwh, s.max_mwh)
+        power = (s.max_mw or 0.0, usd_per_mw)
         found += [CandidateUnit(name, "storage", *places(s), usd, sizes, None, *power)] * s.count
     fed = {line.name: max(index[line.from_bus], index[line.to_bus]) for line in grid.lines}
     for name, project in design.reinforcements.items():
-        bus, usd = (
-            min(fed[line] for line in project.lines),
-            cost_usd(project, project.investment_usd),
-        )
+        bus = min(fed[line] for line in project.lines)
+        usd = cost_usd(project, project.investment_usd)
         found.append(CandidateUnit(name, "reinforcement", (bus,), (usd,)))
     return tuple(found)
 
 
 def annuity(design: Design, candidate: Investment) -> float:
     """The share of a capital cost that the objective counts: a year's, or in a weekly study all."""
-    years, rate = candidate.lifetime_years, design.discount_rate
+    years = candidate.lifetime_years
+    rate = design.discount_rate
     if years is None:
         return 1.0
     return rate / (1 - (1 + rate) ** -years) if rate > 1e-9 else 1 / years
@@ -109,7 +109,8 @@ def annuity(design: Design, candidate: Investment) -> float:
 
 def plan_table(grid: Grid, design: Design, plan: Plan) -> pd.DataFrame:
     def row(built: BuiltUnit) -> tuple[object, ...]:
-        kind, name = built.candidate.kind, built.candidate.name
+        kind = built.candidate.kind
+        name = built.candidate.name
         size_mw = built.size if kind == "renewable" else np.nan
         size_mwh = power_mw = np.nan
         if kind == "storage":

@@ -41,7 +41,8 @@ class Recourse:
     def __init__(self, feeder: Feeder, plan: Plan, shared: CompiledOperation | None = None) -> None:
         """`shared` must have the plan's wiring, and room for its units."""
         self.feeder = shared.feeder if shared else feeder.reinforced(wiring_of(plan))
-        self.plan, self._shared = plan, shared
+        self.plan = plan
+        self._shared = shared
         self.renewables_per_value = feeder.renewables_per_value(plan)
         self.stores = feeder.stores(plan)
         self._sites = np.flatnonzero(self.renewables_per_value.any(axis=0)).tolist()
@@ -77,7 +78,8 @@ class Recourse:
             found = solver.solve(rows, np.concatenate([side.ravel() for side in sides]))
         except NoPointError:
             raise NoPointError(UNWORKABLE) from None
-        unit, prices = self._unit(goal), None
+        unit = self._unit(goal)
+        prices = None
         if found.prices is not None:
             active, reactive = found.prices[rows[: 2 * load.size]].reshape(2, *load.shape) * unit
             prices = active + 1j * reactive
@@ -94,7 +96,8 @@ class Recourse:
 
     def _open(self, goal: Goal, loss_share: float) -> tuple[Conic, Indices]:
         compiled = self._compiled
-        program, sites = compiled.program, [compiled.sites.index(bus) for bus in self._sites]
+        program = compiled.program
+        sites = [compiled.sites.index(bus) for bus in self._sites]
         # Unless rows prevent it, a dear surplus would be hidden in invented losses.
         failure = compiled.shed + self.feeder.has_surplus * compiled.surplus
         penalty = SERVICE_FACTOR * failure + loss_share * compiled.losses
@@ -105,9 +108,11 @@ class Recourse:
         }[goal]
         columns = compiled.size_columns()[self._own_stores].ravel()
         if self._caps_shedding(goal):
-            shed, upper = compiled.by_period("shed_mw").ravel(), program.upper.copy()
+            shed = compiled.by_period("shed_mw").ravel()
+            upper = program.upper.copy()
             upper[shed] = 1.0  # Each solve sets it.
-            program, columns = replace(program, upper=upper), np.r_[columns, shed]
+            program = replace(program, upper=upper)
+            columns = np.r_[columns, shed]
         available = compiled.by_period("availability")[:, sites].ravel()
         rows = np.r_[compiled.balances, available, len(program.row_upper) + columns]
         unused = compiled.columns_of_others(sites, self._own_stores)

@@ -15,7 +15,8 @@ StoreSizes = Mapping[tuple[str, int], tuple[Any, Any]]
 
 def add_storage(block: Block, feeder: Feeder, sizes: StoreSizes) -> None:
     """Add `storage_cost`. Limits use the level before a period, so a full store cannot charge."""
-    design, storage = feeder.design, feeder.design.storage
+    design = feeder.design
+    storage = feeder.design.storage
     energy_mwh, power_mw = ([size[i] for size in sizes.values()] for i in (0, 1))
     efficiency = [feeder.efficiency_of(name) for name, _ in sizes]
     existing_usd = {store.name: store.extra_usd_per_mwh for store in feeder.existing.stores}

@@ -46,13 +46,14 @@ def join(
     responses = (sums / deviation).swapaxes(1, 2) @ by_step / len(scores) * (totals != 0)
     # In this order, stratified sampling spreads over good and bad days.
     order = np.argsort(sums[:, :, 0].sum(axis=0), kind="stable")
-    loadings, responses = (each.astype(np.float32) for each in (loadings / deviation, responses))
+    loadings, responses = (array.astype(np.float32) for array in (loadings / deviation, responses))
     return RealDays(scores[order], blur, loadings, responses, stretch)
 
 
 def _with_copies(scores: NDArray[np.float32]) -> NDArray[np.float32]:
     """A short history is made up with its days as they would be some hours earlier or later."""
-    steps, copies = scores.shape[1], [scores]
+    steps = scores.shape[1]
+    copies = [scores]
     for hours in (6, -6, 3, -3, 9, -9, 12, -12)[: DAY_COUNT // len(scores) - 1]:
         moved = abs(np.arange(steps) + hours)
         copies.append(scores[:, steps - 1 - abs(steps - 1 - moved)])

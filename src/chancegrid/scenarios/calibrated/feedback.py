@@ -52,12 +52,15 @@ class Tails:
     def stretched(self, tables: Array, known_days: int) -> Array:
         """Tables [step, quantity, score] that are read at the moved scores."""
         stretch = self.stretch + CAUTION * _shortness(known_days)
-        moved = np.array([SCORES + np.interp(SCORES, KNOTS, own) for own in stretch])
+        moved = np.array(
+            [SCORES + np.interp(SCORES, KNOTS, shifts_at_knots) for shifts_at_knots in stretch]
+        )
         position = np.interp(moved, SCORES, np.arange(len(SCORES)))
         below = position.astype(int).clip(max=len(SCORES) - 2)
         cells = (below + len(SCORES) * np.arange(len(below))[:, None]).ravel()
         flat = tables.reshape(len(tables), -1)
-        low, high = flat.take(cells, axis=1), flat.take(cells + 1, axis=1)
+        low = flat.take(cells, axis=1)
+        high = flat.take(cells + 1, axis=1)
         return (low + (position - below).ravel() * (high - low)).reshape(tables.shape)
 
 
@@ -78,7 +81,8 @@ class Ramps:
 
     def learn(self, drawn: NDArray, real: Array, scale: Array) -> None:
         """From scenarios [scenario, step, column], and what came true."""
-        real_ramps, drawn_ramps = abs(np.diff(real, axis=0)), abs(np.diff(drawn, axis=1)).mean(0)
+        real_ramps = abs(np.diff(real, axis=0))
+        drawn_ramps = abs(np.diff(drawn, axis=1)).mean(0)
         was, would = (
             np.bincount(self._kinds, np.nansum(ramps + 0 * real_ramps, axis=0) / scale)
             for ramps in (real_ramps, drawn_ramps)

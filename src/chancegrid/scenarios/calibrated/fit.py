@@ -54,7 +54,8 @@ class Evidence:
     ) -> None:
         names = ("calibrated", "forecast-error", "climatology")
         self.of = {name: Verification(history.columns, totals) for name in names}
-        self._count, self._rng = 0, rng
+        self._count = 0
+        self._rng = rng
         earlier = replace(history, fit_count=24 * min(days, default=0))
         self._around: AroundForecast | None = None
         if len(starts := earlier.fit_starts) >= MIN_PERIODS:
@@ -65,10 +66,12 @@ class Evidence:
             except InputError:  # It needs more forecasts than the calibrated model does.
                 return
             normals = normal_scores(principal_factor(correlation), PILOT_COUNT, rng, "monte-carlo")
-            self._around, self._normals = around, normals.reshape(self._climate.shape)
+            self._around = around
+            self._normals = normals.reshape(self._climate.shape)
 
     def add(self, day: Day, sample: NDArray | None = None) -> None:
-        date, start = day.model.day, 24 * day.index
+        date = day.model.day
+        start = 24 * day.index
         assert isinstance(date, datetime.date)
         samples = {"calibrated": day.pilot if sample is None else sample}
         if (around := self._around) is not None:
@@ -84,11 +87,13 @@ class Evidence:
     def tables(self) -> dict[str, pd.DataFrame]:
         if self._count < MIN_VERIFIED_DAYS:
             return {}
-        scores = pd.concat({name: each.scores() for name, each in self.of.items()}, names=["model"])
-        own = self.of["calibrated"]
+        scores = pd.concat(
+            {name: verification.scores() for name, verification in self.of.items()}, names=["model"]
+        )
+        calibrated = self.of["calibrated"]
         return {
-            "tails": own.tails(),
-            "ranks": own.ranks(),
+            "tails": calibrated.tails(),
+            "ranks": calibrated.ranks(),
             "scores": scores.reset_index("model").reset_index(drop=True),
         }
 
@@ -98,7 +103,8 @@ def _held_out_days(history: History, share: float, first: int) -> list[int]:
     span = history.span
     whole = np.arange(0, len(history.times) - history.steps + 1, 24)
     complete = history.wholly_measured(whole) // 24
-    count, anchor = round(share * len(complete) / span), history.fit_count // 24
+    count = round(share * len(complete) / span)
+    anchor = history.fit_count // 24
     days = complete[(complete >= first) & ((complete - anchor) % span == 0)]
     start = max(min(int(np.searchsorted(days, anchor)), len(days) - count), 0)
     return days[start : start + count].tolist()

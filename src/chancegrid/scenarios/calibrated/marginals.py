@@ -17,12 +17,16 @@ from chancegrid.scenarios.marginals import PROBABILITIES, SCORES, Array, tabulat
 MAX_FIT_DAYS = 3 * 365
 FOLDS = 5
 # Trees are grown again once there are this many times the days, or a further four months of them.
-TREE_GROWTH, TREE_DAYS = 1.5, 120
+TREE_GROWTH = 1.5
+TREE_DAYS = 120
 LEVELS = 21
 # Each level takes its shape from this share of the hours: those with the nearest forecasts.
-NEIGHBOUR_SHARE, MIN_NEIGHBOURS, MAX_NEIGHBOURS = 0.08, 600, 20_000
+NEIGHBOUR_SHARE = 0.08
+MIN_NEIGHBOURS = 600
+MAX_NEIGHBOURS = 20_000
 # Beyond this share of the errors, or this many, an exponential tail takes their place.
-TAIL_SHARE, TAIL_COUNT = 0.01, 30
+TAIL_SHARE = 0.01
+TAIL_COUNT = 30
 # A site's spread is the geometric mean of its errors' sizes over these half-lives, in days.
 HALF_LIVES = np.array([10.0, 120.0])
 LEAST_SPREAD = 1e-6
@@ -32,10 +36,13 @@ class Marginals:
     """Learns only from errors that were out of sample: in-sample ones are too small."""
 
     def __init__(self, known: Predictors, first_day: int, span: int) -> None:
-        self.known, self._span, self._tree_days = known, span, 0
+        self.known = known
+        self._span = span
+        self._tree_days = 0
         self._correction = self._relative = Boosting()
         self.point = known.guess.copy()
-        self._size, self._spread = np.ones(self.point.shape), np.ones(self.point.shape)
+        self._size = np.ones(self.point.shape)
+        self._spread = np.ones(self.point.shape)
         # Nothing was forecast before the first day, so there the folds stand in.
         days = self.ended(first_day)
         for fold in np.array_split(days, FOLDS):
@@ -49,7 +56,9 @@ class Marginals:
 
     def refit(self, day: int, until: int) -> None:
         """Fit to the days that have ended, and forecast each of those until the next refit."""
-        known, past, coming = self.known, self.ended(day), np.arange(day, until)
+        known = self.known
+        past = self.ended(day)
+        coming = np.arange(day, until)
         weights = fit_linear(known, past)
         if day >= min(TREE_GROWTH * self._tree_days, self._tree_days + TREE_DAYS):
             self._tree_days = day
@@ -78,7 +87,8 @@ class Marginals:
         return self.tables(day)
 
     def tables(self, day: int) -> Array:
-        known, point = self.known, self.point[day]
+        known = self.known
+        point = self.point[day]
         spread = np.where(np.isnan(known.gap_spread[day]), self._spread[day], known.gap_spread[day])
         position = np.interp(self._level(day), self._levels, np.arange(len(self._levels)))
         below = position.astype(int)
@@ -106,17 +116,20 @@ class Marginals:
 
     def _fit_shapes(self, days: Days) -> None:
         """Skew depends on the level: a calm farm can only give more."""
-        errors, known = self._errors(days) / self._spread[days], self.known
+        errors = self._errors(days) / self._spread[days]
+        known = self.known
         # A calm or a full farm is a state of its own, which a forecast a little off must reach too.
         actual = known.actual[days]
         is_at_limit = (actual <= known.floor[days]) | (actual >= known.ceiling[days])
         errors = np.where(is_at_limit, 1.25 * errors, errors)
         usable = np.isfinite(errors) & (self._spread[days] > 10 * LEAST_SPREAD)
         if not usable.any():
-            self._levels, self._shapes = np.zeros(1), SCORES[None]
+            self._levels = np.zeros(1)
+            self._shapes = SCORES[None]
             return
         order = np.argsort(levels := self._level(days)[usable], kind="stable")
-        levels, errors = levels[order], errors[usable][order]
+        levels = levels[order]
+        errors = errors[usable][order]
         count = int(np.clip(NEIGHBOUR_SHARE * len(order), MIN_NEIGHBOURS, MAX_NEIGHBOURS))
         # A few weeks are too few to tell the levels apart.
         count = min(max(count, len(order) * 20 // len(days)), len(order))

@@ -20,7 +20,8 @@ MAX_GAP_DAYS = 7
 DARK_SHARE = 0.003
 CLEAR_SKY_DAYS = 14
 # Solar may pass the best of recent days by this much, and a fleet of unknown size its own peak.
-SOLAR_MARGIN, PEAK_MARGIN = 1.3, 1.15
+SOLAR_MARGIN = 1.3
+PEAK_MARGIN = 1.15
 SOLAR_WEATHER = tuple(map(forecast_of, ("tsr", "strd", "tcc", "tclw", "tciw", "r", "t2m", "tp")))
 
 
@@ -59,7 +60,8 @@ class Predictors:
 
 def driver_of(history: History, i: int, source: str) -> Array | None:
     """[time]: output as the file's forecast, or its weather, suggests it."""
-    hints, variable = history.hints[i], history.columns[i].variable
+    hints = history.hints[i]
+    variable = history.columns[i].variable
     if source != WEATHER:
         return hints.get(forecast_of(variable)) if source == OWN else None
     if variable == WIND and (speed := _speed(hints)) is not None:
@@ -105,22 +107,25 @@ def predictors_of(
     """`span` is the number of days ahead, and `first_day` the first that is forecast."""
     variable = history.columns[members[0]].variable
 
-    def by_day(each: list[Array | None]) -> Array:
+    def by_day(by_site: list[Array | None]) -> Array:
         none = np.full(len(history.times), np.nan)
-        return np.column_stack([none if v is None else v for v in each]).reshape(-1, 24, len(each))
+        return np.column_stack([none if v is None else v for v in by_site]).reshape(
+            -1, 24, len(by_site)
+        )
 
     actual = by_day([history.actual[:, i] for i in members])
     leads = [history.days_earlier(lead) for lead in range(span)]
     drivers = [by_day([driver_of(known, i, source) for i in members]) for known in leads]
-    own = drivers[0] if source == OWN else np.full(actual.shape, np.nan)
+    issued = drivers[0] if source == OWN else np.full(actual.shape, np.nan)
     upper = history.upper[members]
-    scale, top = _scale(variable, actual, own, upper)
+    scale, top = _scale(variable, actual, issued, upper)
     past = _Past(actual, scale, span)
     driver = _ahead(drivers) / (scale if source == OWN else 1)
     usual = past.mean(7 if variable in (LOAD, SOLAR) else 28)
     is_gap = np.isnan(driver) & (source != PAST)
     guess = np.where(np.isnan(driver), usual, driver)
-    ceiling, typical = top + 0 * guess, np.ones(guess.shape)
+    ceiling = top + 0 * guess
+    typical = np.ones(guess.shape)
     if variable == SOLAR:
         typical = np.fmax(past.highest(CLEAR_SKY_DAYS), driver)
         near = np.maximum.reduce([_shifted(typical, hours) for hours in (-1, 0, 1)])
@@ -131,7 +136,7 @@ def predictors_of(
     else:
         terms = _driver_terms(guess, variable)
         if source == OWN:
-            terms += _error_terms(_Past(actual - own, scale, span), variable)
+            terms += _error_terms(_Past(actual - issued, scale, span), variable)
         is_whole = np.isfinite(driver[: first_day + 1, :24]).all(axis=(1, 2))
         linear += _neighbours(guess, np.flatnonzero(is_whole))
     if variable == SOLAR:
@@ -169,7 +174,9 @@ class _Past:
     """Figures of the days before each day, for each hour of the day. Gaps take the day before."""
 
     def __init__(self, days: Array, scale: Array, span: int) -> None:
-        self._days, self._scale, self.span = pd.DataFrame(days.reshape(len(days), -1)), scale, span
+        self._days = pd.DataFrame(days.reshape(len(days), -1))
+        self._scale = scale
+        self.span = span
 
     def mean(self, count: int) -> Array:
         return self._spread_out(self._days.rolling(count, min_periods=1).mean())
@@ -193,13 +200,16 @@ class _Past:
         return np.tile(known, (1, self.span, 1)) / self._scale
 
 
-def _scale(variable: str, actual: Array, own: Array, upper: Array) -> tuple[Array, Array]:
+def _scale(variable: str, actual: Array, issued: Array, upper: Array) -> tuple[Array, Array]:
     """[day, 1, member]: each site's size as it is known that day, and its ceiling in that unit."""
     if variable == LOAD:
         means = pd.DataFrame(abs(actual).reshape(-1, actual.shape[2])).rolling(24 * 28, 1).mean()
-        size, top = means.iloc[23::24].shift(), np.full(len(upper), np.inf)
+        size = means.iloc[23::24].shift()
+        top = np.full(len(upper), np.inf)
     else:
-        peaks = [pd.DataFrame(np.fmax.reduce(each, axis=1)).cummax() for each in (actual, own)]
+        peaks = [
+            pd.DataFrame(np.fmax.reduce(values, axis=1)).cummax() for values in (actual, issued)
+        ]
         size = np.fmax(peaks[0].ffill().shift(), peaks[1].ffill())
         size.loc[:, np.isfinite(upper)] = upper[np.isfinite(upper)]
         top = np.where(np.isfinite(upper), 1.0, PEAK_MARGIN)
@@ -208,7 +218,8 @@ def _scale(variable: str, actual: Array, own: Array, upper: Array) -> tuple[Arra
 
 
 def _past_terms(past: _Past, guess: Array, variable: str) -> list[Array]:
-    yesterday, steps = past.mean(1) - guess, np.arange(guess.shape[1])[:, None]
+    yesterday = past.mean(1) - guess
+    steps = np.arange(guess.shape[1])[:, None]
     terms = [past.mean(count) - guess for count in (3, 7, 91)]
     fading = 0.7 ** (steps // 24)
     terms += [fading * yesterday, fading * yesterday.mean(axis=1, keepdims=True)]
@@ -232,7 +243,11 @@ def _error_terms(errors: _Past, variable: str) -> list[Array]:
         bias = errors.mean(28)
         return [_smoothed(bias, 3), bias.mean(axis=1, keepdims=True)]
     terms = [errors.mean(count) for count in (1, 3, 7, 28)]
-    return [*terms, *(each.mean(axis=1, keepdims=True) for each in terms[:2]), errors.weeks_ago(2)]
+    return [
+        *terms,
+        *(values.mean(axis=1, keepdims=True) for values in terms[:2]),
+        errors.weeks_ago(2),
+    ]
 
 
 def _neighbours(guess: Array, whole_days: NDArray[np.intp]) -> list[Array]:
@@ -253,7 +268,7 @@ def _weather_terms(
 ) -> tuple[list[Array], list[Array]]:
     if variable == SOLAR:
         known = [hints[name] for name in SOLAR_WEATHER if name in hints]
-        return [guess**2], known + [_smoothed(each, 5) for each in known[2:5]]
+        return [guess**2], known + [_smoothed(values, 5) for values in known[2:5]]
     speed = _speed(hints)
     assert speed is not None
     linear = [_smoothed(_power_curve(factor * speed), 3) for factor in (0.6, 0.8, 1.3, 1.8)]

@@ -26,18 +26,22 @@ MAX_CATEGORIES = 255
 
 def fit_linear(known: Predictors, days: Days) -> Array:
     """[member, term]: each site's own ridge regression of its first forecast's error."""
-    count, usable = known.linear.shape[-1], known.is_usable[days]
+    count = known.linear.shape[-1]
+    usable = known.is_usable[days]
     weights = np.zeros((len(known.members), count + 1))
-    for i, own in enumerate(weights):
+    for i, of_member in enumerate(weights):
         if (rows := usable[:, :, i]).any():
             terms = known.linear[days, :, i][rows].astype(float)
             errors = (known.actual[days, :, i] - known.guess[days, :, i])[rows]
-            mean, size = terms.mean(axis=0), terms.std(axis=0)
+            mean = terms.mean(axis=0)
+            size = terms.std(axis=0)
             size = np.where(size > 1e-6, size, np.inf)
             terms = (terms - mean) / size
-            own[1:] = np.linalg.solve(terms.T @ terms + RIDGE_H * np.eye(count), terms.T @ errors)
-            own[1:] /= size
-            own[0] = errors.mean() - mean @ own[1:]
+            of_member[1:] = np.linalg.solve(
+                terms.T @ terms + RIDGE_H * np.eye(count), terms.T @ errors
+            )
+            of_member[1:] /= size
+            of_member[0] = errors.mean() - mean @ of_member[1:]
     return weights
 
 
@@ -70,7 +74,8 @@ def fit_correction(known: Predictors, days: Days, forecast: Array) -> Boosting:
 
 def fit_spread(known: Predictors, days: Days, forecast: Array, errors: Array) -> Boosting:
     """The mean size of out-of-sample errors, as a multiple of each site's own."""
-    sizes, counts = np.nansum(abs(errors), axis=(0, 1)), np.isfinite(errors).sum(axis=(0, 1))
+    sizes = np.nansum(abs(errors), axis=(0, 1))
+    counts = np.isfinite(errors).sum(axis=(0, 1))
     relative = abs(errors) / (sizes / counts.clip(1)).clip(1e-9)
     return _fit(known, days, forecast, relative + 0.02, "poisson", most=60, leaves=12)
 
@@ -102,5 +107,11 @@ def _fit(
 
 
 def _features(known: Predictors, days: Days, forecast: Array) -> NDArray[np.float32]:
-    own = [forecast, forecast / known.typical[days].clip(1e-3), forecast - known.guess[days]]
-    return np.concatenate([known.trees[days], np.stack(own, axis=-1)], axis=-1, dtype=np.float32)
+    of_forecast = [
+        forecast,
+        forecast / known.typical[days].clip(1e-3),
+        forecast - known.guess[days],
+    ]
+    return np.concatenate(
+        [known.trees[days], np.stack(of_forecast, axis=-1)], axis=-1, dtype=np.float32
+    )

@@ -145,7 +145,8 @@ class _Pass:
         groups = [Marginals(known, start, span) for known in self._known]
         # A site that is a total of its own needs no second correction.
         is_alone = (self._totals[np.count_nonzero(self._totals, axis=1) == 1] != 0).any(axis=0)
-        sites, totals = Tails(SITE_GAIN * ~is_alone), Tails(np.ones(len(self._totals)))
+        sites = Tails(SITE_GAIN * ~is_alone)
+        totals = Tails(np.ones(len(self._totals)))
         ramps = Ramps([column.variable for column in history.columns])
         scores = np.zeros((last + 1, 24 * span, len(history.columns)), dtype=np.float32)
         is_scored = np.zeros(last + 1, dtype=bool)
@@ -153,9 +154,9 @@ class _Pass:
 
         def score(day: int, tables: Array) -> None:
             is_free = tables[..., 0] < tables[..., -1]
-            own = np.where(is_free, scores_of(tables, self._actual(day)), np.nan)
-            scores[day] = filled(own)
-            is_scored[day] = 2 * np.isfinite(own).sum() >= is_free.sum()
+            found = np.where(is_free, scores_of(tables, self._actual(day)), np.nan)
+            scores[day] = filled(found)
+            is_scored[day] = 2 * np.isfinite(found).sum() >= is_free.sum()
 
         refits = self._refit_days(start, last)
         for day in range(start, last + 1):

@@ -54,11 +54,13 @@ def title(targets: Sequence[Path]) -> str:
 def main(log: Path, *targets: Path) -> int:
     try:
         fetch(*targets)
-        line, status = title(targets), 0
+        line = title(targets)
+        status = 0
     except KeyboardInterrupt:
         return 130
     except (ChancegridError, OSError) as error:
-        line, status = f"{ERROR_MARK}{error}", 1
+        line = f"{ERROR_MARK}{error}"
+        status = 1
     print(f"{line}\n", end="", flush=True)
     with suppress(OSError):
         log.write_text(f"{line}\n", encoding="utf-8")

@@ -69,7 +69,9 @@ def code_sha256(module: str) -> str:
 @cache
 def code_parts(module: str) -> dict[str, str]:
     """The hash of a module and of each package module that it leads to, and library versions."""
-    seen, waiting, parts = set(), [module], {}
+    seen = set()
+    waiting = [module]
+    parts = {}
     while waiting:
         name = waiting.pop()
         if name in seen:

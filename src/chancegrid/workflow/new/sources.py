@@ -70,7 +70,8 @@ def read_sources(
     """The sources by kind, and notes on how the files were read."""
     files = _read_all(paths, options, text)
     _check_one_clock(files)
-    sources, notes = {}, list[str]()
+    sources = {}
+    notes = list[str]()
     for kind in KINDS:
         if any(kind in file.series.units for file in files):
             sources[kind], read_notes = _join(kind, [f for f in files if _tells_of(f, kind)])
@@ -108,7 +109,8 @@ def add_pairing(text: StudyText, sources: dict[str, Source]) -> None:
 
 def _read_all(paths: Sequence[Path], options: ReadOptions, text: StudyText) -> list[_File]:
     """A table without times, such as a list of meters, often lies among the series."""
-    files, timeless = [], {}
+    files = []
+    timeless = {}
     for path in dict.fromkeys(file for given in paths for file in _files_in(given)):
         try:
             files.append(_read(path, options))

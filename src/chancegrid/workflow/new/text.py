@@ -44,7 +44,8 @@ class StudyText:
 
     def path(self, path: Path) -> str:
         """From the study's folder, unless it is outside the project and was given in full."""
-        whole, folder = path.resolve(), self.folder.resolve()
+        whole = path.resolve()
+        folder = self.folder.resolve()
         is_near = whole.is_relative_to(folder) or whole.is_relative_to(Path.cwd().resolve())
         return os.path.relpath(whole, folder) if is_near or not path.is_absolute() else str(whole)
 

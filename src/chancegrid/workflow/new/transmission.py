@@ -56,7 +56,7 @@ def add_commitment(text: StudyText, grid: Grid, sources: dict[str, Source], prob
         farms = _own_farms(text, grid, own, source) if own else _added_farms(text, grid, source)
         if source.is_in_mw and not _are_measured(farms, source, bool(own)):
             text.add("series_capacity_mw", "peak", 1, "the series gives only the farms' shape")
-        must_take = {each.name for each in own if each.must_take}
+        must_take = {element.name for element in own if element.must_take}
         text.add("farms", depth=1)
         for name, (site, bus, size_mw) in farms.items():
             farm = {"site": site, "bus": bus, "capacity_mw": size_mw}
@@ -129,7 +129,8 @@ def _last_days(grid: Grid, sources: dict[str, Source]) -> tuple[datetime.date, d
 def _add_areas(text: StudyText, grid: Grid, source: Source) -> None:
     is_loaded = abs(grid.hourly_demand_mw).sum(axis=0)
     areas = dict.fromkeys(bus.area for bus, has in zip(grid.buses, is_loaded, strict=True) if has)
-    sites, largest = match_names(areas, source.sites), source.sites[0]
+    sites = match_names(areas, source.sites)
+    largest = source.sites[0]
     if rest := [area for area in areas if area not in sites]:
         text.assume(f"No site is named like area {list_names(rest)}: load follows {largest!r}.", 1)
     followed = {area: sites.get(area, largest) for area in areas or grid.areas}
@@ -148,8 +149,8 @@ def _add_areas(text: StudyText, grid: Grid, source: Source) -> None:
 def _own_farms(text: StudyText, grid: Grid, own: list[Renewable], source: Source) -> Farms:
     """Each follows the site that is named like it, or like its bus, or like its area."""
     area_of = {bus.name: bus.area for bus in grid.buses}
-    own = sorted(own, key=lambda each: -capacity_mw(grid, each))
-    names = {each.name: (each.name, each.bus, area_of[each.bus]) for each in own}
+    own = sorted(own, key=lambda candidate: -capacity_mw(grid, candidate))
+    names = {element.name: (element.name, element.bus, area_of[element.bus]) for element in own}
     matched = match_names({name for three in names.values() for name in three}, source.sites)
     sites = {
         farm: site
@@ -215,7 +216,8 @@ def _place(grid: Grid, sites: list[str]) -> Iterator[tuple[str, str]]:
     by_load = [grid.buses[i] for i in (-peaks_mw).argsort(kind="stable")]
     largest_of = {bus.area: bus.name for bus in reversed(by_load)}
     at_bus = match_names(sites, [bus.name for bus in by_load])
-    in_area, spare = match_names(sites, largest_of), cycle(by_load)
+    in_area = match_names(sites, largest_of)
+    spare = cycle(by_load)
     for site in sites:
         yield site, at_bus.get(site) or largest_of.get(in_area.get(site, "")) or next(spare).name
 

@@ -28,7 +28,8 @@ def cost_range_usd(pool: CutPool, node: Node, values: Array, weights: Array) -> 
     )
     units = (choice.kind.candidate for choice in stores)
     prices = np.ravel([(unit.usd_per_size, unit.usd_per_power) for unit in units])
-    costs, bounds = [], []
+    costs = []
+    bounds = []
     for less in (0 * widths, widths / 2):
         lifted = heights + (gains @ less)[:, None]
         costs.append(least_usd + prices @ (widths - less) + weights @ lifted.max(axis=0))

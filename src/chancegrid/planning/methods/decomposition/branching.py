@@ -73,7 +73,8 @@ def portfolios(feeder: Feeder) -> list[Node]:
             if is_renewable and most is not None and built["renewable"] >= most:
                 continue
             for smallest, largest in ranges:
-                last, most_mw = len(candidate.buses) - 1, candidate.max_power_mw
+                last = len(candidate.buses) - 1
+                most_mw = candidate.max_power_mw
                 choice = Choice(kind, 0, last, smallest, largest, 0.0, most_mw)
                 larger = tuple(sorted((*node, choice), key=_symmetry_key))
                 key = tuple(map(_symmetry_key, larger))

@@ -38,8 +38,11 @@ class Relaxation:
 
     def __init__(self, pool: CutPool, values: Array, weights: Array, tolerance: float) -> None:
         """Cuts are added until those left out would lift the cost by under `tolerance` of it."""
-        self._pool, self._values, self._weights = pool, values, weights
-        self._tolerance, self._units = tolerance, pool.feeder.candidates
+        self._pool = pool
+        self._values = values
+        self._weights = weights
+        self._tolerance = tolerance
+        self._units = pool.feeder.candidates
         widths = [len(unit.buses) for unit in self._units for _ in ("size", "power")]
         self._starts = np.r_[0, np.cumsum(widths)].astype(int)
         prices = [usd for unit in self._units for usd in (unit.usd_per_size, unit.usd_per_power)]
@@ -63,7 +66,8 @@ class Relaxation:
             if (bound_usd := objective + setup_usd) >= enough_usd:
                 break
             heights = self._heights(node, sizes)
-            cuts, lifts = heights.argmax(axis=0), self._weights * (heights.max(axis=0) - costs)
+            cuts = heights.argmax(axis=0)
+            lifts = self._weights * (heights.max(axis=0) - costs)
             is_new = [(cut, n) not in self._rows for n, cut in enumerate(cuts.tolist())]
             due = np.flatnonzero(is_new & (lifts > 0))
             if lifts[due].sum() <= self._tolerance * abs(bound_usd):
@@ -79,8 +83,10 @@ class Relaxation:
         return self._values.reshape(len(self._values), -1)
 
     def _restart(self) -> None:
-        count, sums = len(self._weights), len(self._starts) - 1
-        width, free = count + len(self._columns), np.full(count, math.inf)
+        count = len(self._weights)
+        sums = len(self._starts) - 1
+        width = count + len(self._columns)
+        free = np.full(count, math.inf)
         totals = (np.ones(len(self._columns)), self._columns, self._starts)
         none = np.zeros(len(self._columns))
         program = Program(
@@ -91,10 +97,12 @@ class Relaxation:
             constraints=[],
             position={},
         )
-        self._highs, self._rows = Highs(program), set[tuple[int, int]]()
+        self._highs = Highs(program)
+        self._rows = set[tuple[int, int]]()
 
     def _limit_to(self, node: Node) -> None:
-        upper, totals = np.zeros(len(self._columns)), np.zeros((len(self._units), 2, 2))
+        upper = np.zeros(len(self._columns))
+        totals = np.zeros((len(self._units), 2, 2))
         for c in node:
             self._of(c, upper)[:, c.first : c.last + 1] = [[c.largest], [c.most_power_mw]]
             totals[c.kind.index] = (c.smallest, c.largest), (c.least_power_mw, c.most_power_mw)
@@ -119,7 +127,8 @@ class Relaxation:
         return self._pool.heights(sitings, self._flat)
 
     def _add_cuts(self, cuts: np.ndarray, scenarios: np.ndarray) -> None:
-        pool, values = self._pool, self._values[scenarios]
+        pool = self._pool
+        values = self._values[scenarios]
         gains = [pool.gains_in(unit, cuts, values).reshape(len(cuts), -1) for unit in self._units]
         rows = np.hstack([np.eye(len(self._weights))[scenarios], *gains])
         least = pool.constant[cuts] + (pool.per_value[cuts] * values).sum(axis=(1, 2))

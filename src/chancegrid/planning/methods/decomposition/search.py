@@ -68,7 +68,8 @@ class BranchAndBound:
         method: Callable[[CutPool], Risk],
         settings: SolverSettings,
     ) -> None:
-        self.feeder, self.settings = feeder, settings
+        self.feeder = feeder
+        self.settings = settings
         places = [(unit, bus) for unit in feeder.candidates for bus in unit.buses]
         compiled = lru_cache(8)(lambda wiring: CompiledOperation(feeder.reinforced(wiring), places))
         self.recourse = lru_cache(8)(lambda plan: Recourse(feeder, plan, compiled(wiring_of(plan))))
@@ -94,11 +95,13 @@ class BranchAndBound:
     def solve(self, level: float) -> tuple[Outcome, Plan | None]:
         """The cheapest plan whose in-sample reliability is at least `level`."""
         started = self._logged = time.monotonic()
-        self._level, self._deadline = level, started + limited_s(self.settings.time_limit)
+        self._level = level
+        self._deadline = started + limited_s(self.settings.time_limit)
         self._best: Plan | None = None
         self._best_usd = self._pruned_usd = math.inf
         self._open: list[tuple[float, int, Node]] = []
-        self._order, self._idle_nodes = count(), 0
+        self._order = count()
+        self._idle_nodes = 0
         self._nodes_to_refinement = self._stalled_rounds = 0
         try:
             self._open = [(-math.inf, 0, ())]  # until the roots have bounds, nothing is known
@@ -135,7 +138,8 @@ class BranchAndBound:
             if self._bound(node)[0] <= known_usd and (
                 not self._refine(node) or self._has_stalled(node, known_usd)
             ):
-                self._nodes_to_refinement, self._stalled_rounds = REFINE_NODES, 0
+                self._nodes_to_refinement = REFINE_NODES
+                self._stalled_rounds = 0
             self._replace_first([(self._bound(node)[0], node)])
         elif self._idle_nodes > PLUNGE_NODES:
             self._plunge()
@@ -145,7 +149,8 @@ class BranchAndBound:
     def _dive(self) -> None:
         """From the node of least bound, follow the most promising children down."""
         bound, _, node = self._open[0]
-        waiting, children = [], [(self._bound(node)[0], node)]
+        waiting = []
+        children = [(self._bound(node)[0], node)]
         # New cuts may have lifted this node above others.
         slack = max(self.settings.gap, 1e-4) * abs(bound) if math.isfinite(bound) else 0
         while children and not self._prunes(first := children[0][0]) and first <= bound + slack:
@@ -167,7 +172,8 @@ class BranchAndBound:
         """Add cuts at the solution of the node's relaxation. Were they worth another round?"""
         if (relaxed := self._relaxed(node)) is None or relaxed.spread in self._operating_usd:
             return False
-        pool, sitings = self._pool(branching.wiring(node)), sitings_of(relaxed.spread)
+        pool = self._pool(branching.wiring(node))
+        sitings = sitings_of(relaxed.spread)
         estimate_usd = self._weights @ pool.bounds(sitings, self._flat)
         self._find_cost(relaxed.spread, None)
         lift_usd = self._weights @ pool.bounds(sitings, self._flat) - estimate_usd
@@ -226,7 +232,8 @@ class BranchAndBound:
         """How much a unit's bus matters, in dollars."""
         if choice.first == choice.last:
             return -1.0
-        siting, pool = branching.siting(choice), self._pool(wiring)
+        siting = branching.siting(choice)
+        pool = self._pool(wiring)
         spread_usd = self.feeder.design.repeats * pool.spread(siting)
         spread_usd += self._risk_usd_per_mw * self.risk(wiring).pool.spread(siting)
         return spread_usd + 1e-6 * len(siting.buses)
@@ -262,7 +269,8 @@ class BranchAndBound:
         """Evaluate the leaf's cheapest or largest plan, and return the ranges still to search."""
         if self._prunes(self._bound(node)[0]):
             return []
-        parts, relaxed = branching.split_size(node), self._relaxed(node)
+        parts = branching.split_size(node)
+        relaxed = self._relaxed(node)
         if parts and relaxed and self._may_reach(relaxed):
             if len(relaxed.narrowed) < len(node):
                 self._refine(node)
@@ -279,7 +287,8 @@ class BranchAndBound:
 
     def _evaluate(self, node: Node, at_stake: Node | None) -> bool:
         """Keep the node's largest plan if it is the best. False if it rules the node out."""
-        plan, self._idle_nodes = branching.largest_plan(node), 0
+        plan = branching.largest_plan(node)
+        self._idle_nodes = 0
         checks = self._check_risk(plan)
         if False in islice(checks, FIRST_RISK_SOLVES) or not self._find_cost(plan, at_stake):
             return False
@@ -287,7 +296,8 @@ class BranchAndBound:
         if cost_usd < self._best_usd:
             if False in checks:
                 return False
-            self._best, self._best_usd = plan, cost_usd
+            self._best = plan
+            self._best_usd = cost_usd
         return True
 
     def _is_too_wide(self, node: Node) -> bool:
@@ -315,8 +325,10 @@ class BranchAndBound:
         """Find the plan's operating cost, unless the cuts on the way rule the node out."""
         if plan in self._operating_usd:
             return True
-        recourse, building_usd = self.recourse(plan), sum(built.cost_usd for built in plan)
-        pool, sitings = self._pool(wiring_of(plan)), sitings_of(plan)
+        recourse = self.recourse(plan)
+        building_usd = sum(built.cost_usd for built in plan)
+        pool = self._pool(wiring_of(plan))
+        sitings = sitings_of(plan)
         costs = pool.bounds(sitings, self._flat)
         is_solved = np.zeros(len(costs), dtype=bool)
         for scenario in np.argsort(-costs, kind="stable"):
@@ -327,7 +339,8 @@ class BranchAndBound:
             if solution.objective - costs[scenario] > max(worth, 1e-4):
                 pool.add(recourse, self._values[scenario], solution)
                 costs = np.where(is_solved, costs, pool.bounds(sitings, self._flat))
-            costs[scenario], is_solved[scenario] = solution.objective, True
+            costs[scenario] = solution.objective
+            is_solved[scenario] = True
             operating_usd = float(self._weights @ costs)
             if node is not None and self._prunes(branching.least_cost_usd(node) + operating_usd):
                 return False

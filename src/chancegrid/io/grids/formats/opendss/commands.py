@@ -42,11 +42,13 @@ REQUIRED_OPTIONS = {"year": "0", "cktmodel": "m"}
 def circuit_statements(statements: Iterable[Statement], notes: Notes) -> Iterator[Statement]:
     last: Parameter | None = None
     for statement in statements:
-        command, parameters = statement.command, statement.parameters
+        command = statement.command
+        parameters = statement.parameters
         if command in ("more", "m", "~"):
             if last is None:
                 raise statement.error("this line continues no object")
-            command, parameters = "edit", [last, *parameters]
+            command = "edit"
+            parameters = [last, *parameters]
         if command in ON_OBJECTS:
             if not parameters or "." not in parameters[0].value:
                 raise statement.error(f"{command} needs an object with its class, such as Line.a")
@@ -96,7 +98,8 @@ def _on_object(statement: Statement, kind: str, notes: Notes) -> Iterator[Statem
 
 
 def _check(statement: Statement, parameter: Parameter, is_guarded: bool) -> None:
-    name, value = parameter.name, parameter.value
+    name = parameter.name
+    value = parameter.value
     if "=" in value or (
         is_guarded and name[1:] and any(p.startswith(name) for p in FILE_PROPERTIES)
     ):
@@ -112,7 +115,8 @@ def _check(statement: Statement, parameter: Parameter, is_guarded: bool) -> None
 def _options(statement: Statement, notes: Notes) -> Iterator[Statement]:
     """Whatever mode a script sets, the circuit is solved as one snapshot."""
     for parameter in statement.parameters:
-        name, value = parameter.name, parameter.value
+        name = parameter.name
+        value = parameter.value
         known = (*OPTIONS, *REQUIRED_OPTIONS) if len(name) > 3 else ()
         option = next((option for option in known if option.startswith(name)), "")
         if "=" in value or not value.lower().startswith(REQUIRED_OPTIONS.get(option, "")):

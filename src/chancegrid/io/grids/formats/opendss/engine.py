@@ -120,7 +120,8 @@ def _take_out(engine: Any) -> Circuit:
     circuit = engine.ActiveCircuit
     solved_v = _voltages(circuit)
     base_kv = {bus.Name: bus.kVBase for bus in circuit.ActiveBus}
-    passives, shunts = list(passives_of(circuit)), list(_shunts(circuit))
+    passives = list(passives_of(circuit))
+    shunts = list(_shunts(circuit))
     voltage_range_pu = (circuit.Settings.NormVminpu, circuit.Settings.NormVmaxpu)
     # This solves the circuit without its loads.
     engine.Text.Command = "calcvoltagebases"
@@ -159,7 +160,8 @@ def passives_of(circuit: Any) -> Iterator[Passive]:
         buses = [bus for bus in _buses(element) for _ in range(element.NumConductors)]
         nodes = list(zip(buses, element.NodeOrder.tolist(), strict=True))
         admittance_s = _complex(element.Yprim).reshape(len(nodes), -1)
-        name, ratings = element.Name.lower(), {}
+        name = element.Name.lower()
+        ratings = {}
         if name.startswith(("line.", "reactor.")) and element.NormalAmps > 0:
             ratings["rating_a"] = element.NormalAmps
         elif name.startswith("transformer."):

@@ -55,7 +55,8 @@ def read_opendss(path: Path) -> Draft:
     loads_mva = _add_generators(circuit, phases, notes)
     low_pu, high_pu = circuit.voltage_range_pu
     for name, kv in base_kv.items():
-        load, shunt = loads_mva[name], shunts_mva[name]
+        load = loads_mva[name]
+        shunt = shunts_mva[name]
         held_pu = round(float(solved_pu[name].mean()), 6) if name == source else 1.0
         bus = Bus(
             name,
@@ -72,7 +73,7 @@ def read_opendss(path: Path) -> Draft:
         )
         draft.add(bus, f"bus {name!r}")
     is_unbalanced = any(len(pu) != 3 or np.ptp(pu) > BALANCED_PU for pu in solved_pu.values())
-    is_unbalanced |= any(each.phase_count != 3 for each in circuit.shunts)
+    is_unbalanced |= any(shunt.phase_count != 3 for shunt in circuit.shunts)
     draft.beyond_equivalent += ["unbalanced phases"] * is_unbalanced + circuit.controls
     if not draft.problems:
         draft.notes += [_load_note(circuit, phases), _voltage_note(draft, solved_pu)]
@@ -96,15 +97,17 @@ def live_phases(circuit: Circuit) -> dict[str, list[Node]]:
     for node, v in circuit.no_load_v.items():
         volts[node[0]][node] = abs(v)
     return {
-        bus: [node for node, v in own.items() if v > PHASE_SHARE * max(own.values())]
-        for bus, own in volts.items()
-        if LIVE_V < max(own.values()) < math.inf
+        bus: [
+            node for node, v in phase_volts.items() if v > PHASE_SHARE * max(phase_volts.values())
+        ]
+        for bus, phase_volts in volts.items()
+        if LIVE_V < max(phase_volts.values()) < math.inf
     }
 
 
 def _source(path: Path, circuit: Circuit, phases: Mapping[str, list[Node]]) -> str:
-    sources = [each for each in circuit.shunts if each.name.startswith("vsource.")]
-    if len(buses := list(dict.fromkeys(each.bus for each in sources))) > 1:
+    sources = [shunt for shunt in circuit.shunts if shunt.name.startswith("vsource.")]
+    if len(buses := list(dict.fromkeys(supply.bus for supply in sources))) > 1:
         raise InputError(f"{path}: sources at several buses {NOT_MODELLED}: {list_names(buses)}")
     if not (buses and buses[0] in phases):
         raise InputError(f"{path}: the circuit has no source with a voltage")
@@ -124,7 +127,8 @@ def _add_lines(
     circuit: Circuit, nominal_kv: Mapping[Node, complex], notes: Notes
 ) -> dict[str, complex]:
     """Returns each bus's shunt admittance, in MVA."""
-    draft, live = notes.draft, {bus for bus, _ in nominal_kv}
+    draft = notes.draft
+    live = {bus for bus, _ in nominal_kv}
     shunts_mva: dict[str, complex] = defaultdict(complex)
     between: dict[tuple[str, ...], list[TwoPort]] = defaultdict(list)
     for element in circuit.passives:
@@ -156,18 +160,19 @@ def _add_generators(
 ) -> dict[str, complex]:
     """Returns each bus's load."""
     loads_mva: dict[str, complex] = defaultdict(complex)
-    for each in circuit.shunts:
-        kind, drawn = each.name.partition(".")[0], each.nominal_mva
-        if kind == "vsource" or each.bus not in phases:
+    for shunt in circuit.shunts:
+        kind = shunt.name.partition(".")[0]
+        drawn = shunt.nominal_mva
+        if kind == "vsource" or shunt.bus not in phases:
             continue
         if kind == "storage":
-            notes.draft.add(_store(each), each.name)
+            notes.draft.add(_store(shunt), shunt.name)
         elif kind == "pvsystem" or (kind == "generator" and drawn.real < 0):
-            notes.draft.add(_renewable(each), each.name)
+            notes.draft.add(_renewable(shunt), shunt.name)
             # Without output, its vars are in no ratio to it.
-            loads_mva[each.bus] += drawn if drawn.real >= 0 else 0
+            loads_mva[shunt.bus] += drawn if drawn.real >= 0 else 0
         else:
-            loads_mva[each.bus] += drawn
+            loads_mva[shunt.bus] += drawn
     return loads_mva
 
 
@@ -227,7 +232,9 @@ def _voltage_note(draft: Draft, solved_pu: Mapping[str, np.ndarray]) -> str:
     }
     of_mean = {bus: abs(error.mean()) for bus, error in errors.items()}
     of_phase = {bus: abs(error).max() for bus, error in errors.items()}
-    worst, worst_phase = (max(each, key=each.__getitem__) for each in (of_mean, of_phase))
+    worst, worst_phase = (
+        max(voltages, key=voltages.__getitem__) for voltages in (of_mean, of_phase)
+    )
     return (
         f"The {EQUIVALENT}'s voltage error against OpenDSS's mean over a bus's phases is "
         f"{np.mean([*of_mean.values()]):.4f} pu on average, and at most {of_mean[worst]:.4f} pu "
