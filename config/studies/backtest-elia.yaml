@@ -51,7 +51,8 @@ periods:
   - {from: "2020-08-31", to: "2020-09-06"}
   - {from: "2020-10-19", to: "2020-10-25"}
   - {from: "2020-11-30", to: "2020-12-06"}
-methods: [chance, reserve-rule, perfect-foresight]
-# The cheapest on twelve days of 2019.
+methods: [chance, reserve-rule, percentile, perfect-foresight]
+# Of the scales 2.5 and 4, this was the cheaper on twelve days of 2019.
 reserve_rule: {scale: 4}
+percentile: {quantile: 0.9, spinning_share: 1}
 simulation: {lost_load_usd_per_mwh: 3500}
