@@ -16,7 +16,7 @@ LOCKED := --quiet --constraint requirements.lock
 install = { command -v "$(UV)" > /dev/null && "$(UV)" pip install --python $(BIN)/python $(LOCKED) $(1); } \
 	|| $(BIN)/python -m pip install --quiet $(LOCKED) $(1)
 
-.PHONY: all install test test-slurm docs lint lock benchmark benchmark-peers reproduce
+.PHONY: all install test test-long test-slurm docs lint lock benchmark benchmark-peers reproduce
 
 all: $(RUNNABLE)
 	@PYTHONDONTWRITEBYTECODE= $(BIN)/python -m chancegrid run $(EXAMPLES)
@@ -24,7 +24,10 @@ all: $(RUNNABLE)
 install: $(INSTALLED)
 
 test: $(INSTALLED)
-	$(BIN)/python -m pytest -n 2 --dist loadgroup
+	$(BIN)/python -m pytest -n 2 --dist loadgroup -m "not long"
+
+test-long: $(INSTALLED)
+	$(BIN)/python -m pytest -n 2 --dist loadgroup -m long
 
 # Needs root and Debian's Slurm: see docs/architecture.md. The plugin gets an environment of its
 # own, which borrows the other packages, as it would call Slurm at the start of every local run.

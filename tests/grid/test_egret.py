@@ -99,7 +99,9 @@ def test_a_comment_above_the_json_is_named(as_json, refusal):
 
 def test_too_many_hours_are_refused(as_json, refusal):
     system = {"baseMVA": 1, "time_keys": [0] * (limits.MAX_HOURS + 1)}
-    assert f"{limits.MAX_HOURS + 1:,} hours; the limit" in refusal(as_json(CASE | {"system": system}))
+    assert f"{limits.MAX_HOURS + 1:,} hours; the limit" in refusal(
+        as_json(CASE | {"system": system})
+    )
 
 
 def test_damaged_cases_are_read_or_refused_but_never_crash(as_json):

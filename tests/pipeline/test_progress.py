@@ -68,7 +68,7 @@ def test_a_long_period_is_expected_to_take_longer_than_a_short_one(tmp_path):
     progress.update(short)
     now_s = 40
     progress.finish(short)
-    assert progress.left_s == approx(400)  # With the day before each, they have 5 and 50 days.
+    assert progress.left_s == approx(340)  # With a day on either side, they plan 6 and 51 days.
 
 
 def test_time_left_starts_from_an_earlier_run(tmp_path):

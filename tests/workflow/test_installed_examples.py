@@ -13,7 +13,7 @@ from tests.problems.town import DAY_T, DAY_USD, UNITS, load, states, write_town
 from tests.workflow.test_elsewhere import INSTALL, new_environment
 
 # One worker installs the wheel and runs the pages, for all the tests here.
-pytestmark = pytest.mark.xdist_group("installed")
+pytestmark = [pytest.mark.long, pytest.mark.xdist_group("installed")]
 WEEK = 7
 
 

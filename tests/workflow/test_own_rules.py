@@ -4,6 +4,7 @@ import json
 import re
 
 import pandas as pd
+import pytest
 
 from chancegrid import shipped
 from tests.workflow.lab import FROM_SOLVE, PUBLISH, jobs, tables
@@ -22,6 +23,7 @@ def add_rules(lab, *headings):
         snakefile.write("".join(map(rules_under, headings)))
 
 
+@pytest.mark.long
 def test_rules_make_a_studys_grid_and_series_and_read_its_table(lab):
     add_rules(lab, "Make a study's data", "Read a result")
     lab.edit("Snakefile", "rules.results.input,", 'rules.results.input, "paper/coal.csv",')
@@ -48,6 +50,7 @@ def test_rules_make_a_studys_grid_and_series_and_read_its_table(lab):
     assert (lab / "paper/coal.csv").read_text() != earlier
 
 
+@pytest.mark.long
 def test_a_rule_takes_the_place_of_a_step_and_gives_it_back(lab):
     def run():
         ran = jobs(lab.run("snakemake --cores 2 results/hill/summary.csv"))

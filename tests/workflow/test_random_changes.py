@@ -8,6 +8,7 @@ import random
 import re
 
 import pandas as pd
+import pytest
 
 from tests.workflow.lab import jobs
 
@@ -70,6 +71,7 @@ CHANGES = [
 ]
 
 
+@pytest.mark.long
 def test_results_equal_a_clean_runs_after_each_change(lab, tmp_path):
     rng = random.Random(int(os.environ.get("RANDOM_SEED", "1")))
     lab.run('dvc remote add --local own "$OWN"; dvc push --remote own', OWN=tmp_path / "remote")

@@ -5,6 +5,7 @@ import re
 import shutil
 
 import pandas as pd
+import pytest
 
 from tests.problems.town import load, write_study, write_town
 from tests.workflow.lab import FROM_SOLVE, PUBLISH, contents, jobs, tables
@@ -91,6 +92,7 @@ def test_a_report_setting_solves_nothing_and_a_dry_run_changes_nothing(lab):
     assert tables(lab / "results")["hill/summary.csv"]["variant"] == ["individual"]
 
 
+@pytest.mark.long
 def test_a_new_sweep_value_solves_only_that_value_within_the_cores(lab, tmp_path):
     lab.edit("config/studies/hill.yaml", "reliability: 0.8", "sweep: {reliability: [0.8, 0.9]}")
     assert jobs(lab.run("chancegrid run --prune")) == FROM_SOLVE

@@ -112,7 +112,8 @@ def test_perfect_foresight_is_not_beaten_and_the_report_names_another(every):
     results, page = every
     totals = results.summary.set_index("method")["total_cost_usd"]
     assert totals["perfect-foresight"] <= 1.01 * totals.min()
-    best = totals.drop("perfect-foresight").idxmin()
+    savings_usd = results.summary.set_index("method")["saving_usd"].drop("perfect-foresight")
+    best = savings_usd.fillna(0).idxmax()
     answer = page.partition('<p class="answer">')[2].partition("</p>")[0]
     assert f"<code>{best}</code>" in answer and "perfect-foresight" not in answer
     assert all(f'data-chart="{name}"' in page for name in ("savings", "one-day", "cost-lost-load"))
