@@ -13,7 +13,7 @@ wind:
     wind-38: {site: 10, bus: 38, capacity_mw: 300}
 box: {coverage: 0.8}
 penalties: {shedding_usd_per_mwh: 3500, curtailment_usd_per_mwh: 80}
-scenarios: {model: forecast-error}
+scenarios: {model: forecast-error, day: "2013-11-27"}
 seed: 1
 methods: [band-bound]
 solver: {gap: 0.005, time_limit: 600}

@@ -8,7 +8,7 @@ wind:
   farms:
     # Large enough that about a tenth of the wind is curtailed without a quota.
     wind: {site: 1, bus: 4, capacity_mw: 500}
-scenarios: {model: normal, spread: 0.1, independent: true}
+scenarios: {model: normal, spread: 0.1, independent: true, day: "2013-10-28"}
 imbalance: {tolerance_mw: 20, shortage_usd_per_mwh: 30, surplus_usd_per_mwh: 30}
 seed: 1
 methods: [saa]

@@ -3,6 +3,7 @@ description: >-
   Tables IV and V of Zhao et al. (2014), on our own 118-bus case: each of ten farms' use of its
   wind, without the quota and with it. Compare each variant's `farms.csv`.
 certify: false
+scenarios: {day: "2013-11-09"}
 wind:
   farms:
     wind-37: null
