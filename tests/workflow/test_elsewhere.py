@@ -5,6 +5,8 @@ import sysconfig
 import venv
 from zipfile import ZipFile
 
+import pytest
+
 from tests.workflow.lab import jobs, tables
 
 TINY = "adjust.hours=2 scenarios.model=history methods=individual solver.gap=0"
@@ -22,6 +24,7 @@ def new_environment(folder):
     return {"PYTHONPATH": "", "BIN": folder / "bin"}
 
 
+@pytest.mark.long
 def test_an_installed_wheel_and_git_url_give_the_report(lab, tmp_path):
     source = lab.with_own_package().package
     outside = lab.at(tmp_path)

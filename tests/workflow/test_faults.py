@@ -41,6 +41,7 @@ def held_while_writing(lab, command):
                 os.killpg(process.pid, signal.SIGKILL)
 
 
+@pytest.mark.long
 def test_a_run_resumes_after_ctrl_c_and_kill_and_admits_no_second_run(lab):
     lab.edit("config/studies/hill.yaml", "reliability: 0.8", "reliability: 0.9")
     before = kept(lab)

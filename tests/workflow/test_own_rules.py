@@ -83,6 +83,7 @@ def test_a_rule_takes_the_place_of_a_step_and_gives_it_back(lab):
     assert len(pd.read_parquet(lab / "results/hill/scenarios/train.parquet.kept-1")) == 2
 
 
+@pytest.mark.long
 def test_the_workflow_is_a_module_and_a_rule_after_it_follows_a_setting(lab):
     (lab / "Snakefile").write_text(rules_under("As a module"))
     # With Snakemake's own defaults, as another workflow would have them.

@@ -46,6 +46,7 @@ def commit(situation):
 """
 
 
+@pytest.mark.long
 def test_appended_data_solve_only_the_new_days(first_lab, tmp_path):
     lab = first_lab.at(tmp_path)
     keys = {"methods": ["mine"], "own_methods": {"mine": {"function": "lab.py:commit"}}}
@@ -110,6 +111,7 @@ def test_a_new_sweep_value_solves_only_that_value_within_the_cores(lab, tmp_path
     assert most_threads_at_once(probe) == 2
 
 
+@pytest.mark.long
 def test_a_twin_with_a_hostile_name_gets_the_same_samples_and_decision_on_one_core(lab, tmp_path):
     """The first study ran on two cores."""
     name = "a b; touch x $(touch y) {é}"

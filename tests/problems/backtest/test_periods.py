@@ -96,6 +96,7 @@ def every(tmp_path_factory):
     return results, (folder / "report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.xdist_group("every")
 def test_all_methods_cover_the_same_hours_and_their_tables_add_up(every):
     results, _ = every
     for row in results.summary.itertuples():
@@ -108,6 +109,7 @@ def test_all_methods_cover_the_same_hours_and_their_tables_add_up(every):
         assert set(results.tables[row.variant]["days"]["rule"]) == {row.method}
 
 
+@pytest.mark.xdist_group("every")
 def test_perfect_foresight_is_not_beaten_and_the_report_names_another(every):
     results, page = every
     totals = results.summary.set_index("method")["total_cost_usd"]
@@ -119,6 +121,7 @@ def test_perfect_foresight_is_not_beaten_and_the_report_names_another(every):
     assert all(f'data-chart="{name}"' in page for name in ("savings", "one-day", "cost-lost-load"))
 
 
+@pytest.mark.xdist_group("every")
 def test_a_share_is_tuned_on_earlier_days_and_opposes_at_its_best_in_hindsight(every):
     results, _ = every
     summary, tuning = results.summary.set_index("method"), results.tables["fixed-reserve"]["tuning"]
