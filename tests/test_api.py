@@ -59,6 +59,9 @@ def test_frames_and_files_give_the_same_result():
     schedule = from_frames.tables["individual"]["schedule"]
     assert schedule.equals(from_files.tables["individual"]["schedule"])
     assert schedule["unit"].iloc[0] == "=1+1"
+    assumptions = from_frames.assumptions["individual"]
+    assert assumptions == from_files.assumptions["individual"]
+    assert any(note.startswith("load.csv: ") for note in assumptions)
 
 
 def test_a_study_file_keeps_its_sweep_and_its_own_folder():

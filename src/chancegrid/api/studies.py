@@ -5,6 +5,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cache
+from itertools import chain
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -33,6 +34,8 @@ class Results:
     """The decision and its evidence, by variant and then by name."""
     files: dict[str, dict[str, str]] = field(default_factory=dict)
     """The same for text that other tools read, such as `plan.dss`."""
+    assumptions: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    """By variant: what was supplied or simplified, in the data, the scenarios and the method."""
 
 
 def run(
@@ -67,14 +70,22 @@ def _run(study: Path, folder: Path, report: PathLike | None) -> Results:
     plan = make_plan({"studies": [str(study)], "out": str(folder / "out")})
     runner = _Runner()
     summarise = next(job for job in plan.publishers.values() if job.rule == "summarise")
-    variants = runner.arguments(summarise)["variants"]
+    found = runner.arguments(summarise)
     if report is not None:
         runner.run(plan.publishers[JOINT])
         with writing(Path(report), is_report) as stream:
             stream.write((plan.out / REPORT).read_bytes())
-    rows = [summary_row(**variant) for variant in variants]
-    tables = {v["name"]: v["result"].tables for v in variants}
-    return Results(summary_table(rows), tables, {v["name"]: v["result"].files for v in variants})
+    results = {variant["name"]: variant["result"] for variant in found["variants"]}
+    notes = tuple(chain(found["scenario_notes"], *found["data_notes"]))
+    return Results(
+        summary=summary_table([summary_row(**variant) for variant in found["variants"]]),
+        tables={name: result.tables for name, result in results.items()},
+        files={name: result.files for name, result in results.items()},
+        assumptions={
+            name: tuple(dict.fromkeys((*result.assumptions, *notes)))
+            for name, result in results.items()
+        },
+    )
 
 
 def _write_study(study: PathLike | Mapping[str, Any], data: Document, folder: Path) -> Path:
