@@ -69,6 +69,17 @@ def test_an_empty_known_key_means_its_default(load, text):
     assert load(text) == load()
 
 
+def test_a_morning_run_may_extend_a_backtest(tmp_path):
+    (path := tmp_path / "day.yaml").write_text(
+        "extends: example-backtest\nproblem: day-ahead\nperiods: null"
+    )
+    by_set = load_study("example-backtest", ["problem=day-ahead", "periods=null"]).variants
+    assert by_set == load_study(str(path)).variants
+    assert by_set[0].study.fixed_reserve.share == 0.1
+    with pytest.raises(InputError, match="periods: unknown key"):
+        load_study("example-backtest", ["problem=day-ahead"])
+
+
 def test_an_empty_key_deep_in_an_absent_section_adds_no_section(load):
     assert load("", "load.remove_growth=") == load()
 

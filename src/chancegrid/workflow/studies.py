@@ -201,8 +201,10 @@ def _check_study(document: Document, origin: str) -> Study:
     if not isinstance(problem, str) or problem not in PROBLEMS:
         cause = "is required" if problem is None else f"{problem!r} is not known"
         raise InputError(f"{origin}: problem: {cause}; {suggest(str(problem), PROBLEMS)}")
-    known = PROBLEMS[problem].model_fields.keys()
-    for key in document.keys() - known:
-        if (hint := suggest(key, ["sweep", "extends"])).startswith("did"):
+    for key in document.keys() - PROBLEMS[problem].model_fields.keys():
+        # `periods: null` takes a backtest's key away from a morning run that extends it.
+        if document[key] is None and any(key in other.model_fields for other in PROBLEMS.values()):
+            document = merge(document, {key: None})
+        elif (hint := suggest(key, ["sweep", "extends"])).startswith("did"):
             raise InputError(f"{origin}: {key}: unknown key; {hint}")
     return check(PROBLEMS[problem], document, origin)
