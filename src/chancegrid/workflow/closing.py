@@ -2,6 +2,7 @@
 
 from chancegrid.report.assumptions import assumptions
 from chancegrid.report.content import StudyPage, VariantPage
+from chancegrid.report.names import method_name, unmarked, variant_name
 from chancegrid.report.opening import headline
 from chancegrid.report.verdict import badge, verdict, warnings_of
 
@@ -15,21 +16,32 @@ def closing_lines(study: StudyPage) -> tuple[str, ...]:
     others = [variant for variant in study.variants if variant is not first]
     assumed = assumptions(study)
     lines = [
-        f"{study.name}: {badge(first.result)} ({first.name})",
-        verdict(first.result, study.problem),
+        f"{study.name}: {badge(first.result)}, with {_name(study, first)}",
+        _plain(verdict(first.result, study.problem), study),
         *(f"warning: {warning}" for warning in warnings_of(first.result)),
         *(f"note: {note}" for note in assumed[:MAX_ASSUMPTIONS]),
     ]
     if rest_count := len(assumed[MAX_ASSUMPTIONS:]):
         lines.append(f"note: and {rest_count} more, which the report lists with the verdict.")
-    lines += map(_in_brief, others[:MAX_OTHERS])
+    lines += (_in_brief(study, variant) for variant in others[:MAX_OTHERS])
     if rest := others[MAX_OTHERS:]:
         warned = sum(bool(warnings_of(variant.result)) for variant in rest)
         lines.append(f"summary.csv has {len(rest):,} more, {warned:,} of them with warnings.")
     return tuple(lines)
 
 
-def _in_brief(variant: VariantPage) -> str:
+def _name(study: StudyPage, variant: VariantPage) -> str:
+    return unmarked(variant_name(study.row(variant), study.problem))
+
+
+def _plain(text: str, study: StudyPage) -> str:
+    """A verdict gives the method that it compares with by its key."""
+    for method in study.summary["method"].unique():
+        text = text.replace(f"`{method}`", unmarked(method_name(method, study.problem)))
+    return text
+
+
+def _in_brief(study: StudyPage, variant: VariantPage) -> str:
     result = variant.result
     facts = [badge(result)]
     if result.outcome.objective is not None:
@@ -38,7 +50,7 @@ def _in_brief(variant: VariantPage) -> str:
         facts.append(f"reliability {result.reliability.estimate:.1%}")
     return " ".join(
         [
-            f"{variant.name}: {', '.join(facts)}.",
+            f"{_name(study, variant)}: {', '.join(facts)}.",
             *filter(None, [result.change]),
             *warnings_of(result),
         ]
