@@ -38,10 +38,12 @@ SHORTENED = {
     "past.yaml": ONE_DAY,
     "ours.yaml": FEW_DAYS,
     "circuit.yaml": SMALL_PLAN,
+    "example-backtest": "--dry-run",
     "example-multi-area": "--dry-run",
     "example-robust": "--dry-run",
     "example-stochastic": "--dry-run",
     "plan.yaml": SMALL_PLAN,
+    "stochastic-rts": "--dry-run",
     "town.yaml": SMALL_PLAN,
     "week.yaml": "--dry-run",
 }
@@ -256,17 +258,20 @@ def test_circuits(empty_project):
 
 
 @pytest.mark.parametrize(
-    "name", ["commitment", "grids", "multi-area", "robust", "stochastic", "workflow"]
+    "name", ["commitment", "grids", "limits", "multi-area", "robust", "stochastic", "workflow"]
 )
 def test_the_commands_of_the_other_pages(name, empty_project):
     assert any(follow(f"{name}.md").values())
 
 
-@pytest.mark.parametrize("name", ["backtest.md"])
-def test_the_studies_that_pages_show_are_valid(name, empty_project):
-    [(_, _, text)] = blocks(name)
-    write("shown.yaml", text)
-    assert load_study("shown.yaml").variants
+def test_backtest(empty_project):
+    write_two_files(days=30)
+    chancegrid("convert", "case39.m", "my-grid")
+    follow("backtest.md", skipped=["yaml"])
+    [shown] = [text for _, language, text in blocks("backtest.md") if language == "yaml"]
+    write("shown.yaml", shown)
+    for study in ("mine.yaml", "shown.yaml"):
+        assert load_study(study).variants[0].study.periods
 
 
 def test_library(tmp_path, monkeypatch):
