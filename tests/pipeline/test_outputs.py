@@ -151,6 +151,13 @@ def test_the_librarys_report_names_no_folder(hill, tmp_path):
     assert f"/{tmp_path.parts[1]}/" not in page
 
 
+def test_a_readers_note_names_its_file_without_the_folder(hill):
+    shutil.copytree("a", "my data")
+    study, _ = publish("wind.files=[my data/wind.csv]")
+    assert any(line.startswith("note: wind.csv: ") for line in study.closing_lines)
+    assert "<li>wind.csv: " in Path("results/report.html").read_text()
+
+
 def test_a_folder_gets_all_files_or_none():
     folder = OutputFolder(Path("out"))
     folder.write({"summary.csv": "1", "old/table.csv": "1"})

@@ -123,7 +123,7 @@ class CachingRunner(LocalRunner):
                 threads = min(value.threads, self._threads)
                 arguments[name] = value.model_copy(update={"threads": threads})
         try:
-            result = portable(function(**arguments), arguments)
+            result = portable(function(**arguments), arguments, job.raw_files)
         finally:
             # Checked again, so that a file which changed while it was read is caught too.
             for file in job.raw_files:

@@ -1,8 +1,8 @@
 """Write the readable results: each study's summary and figures, and the joint report."""
 
 import json
-import re
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -63,9 +63,7 @@ def summarise(
         name=name,
         summary=summary,
         variants=[VariantPage(variant["name"], variant["result"]) for variant in variants],
-        data_notes=list(
-            dict.fromkeys(_without_folder(n) for notes in [no_charts, *data_notes] for n in notes)
-        ),
+        data_notes=list(dict.fromkeys(chain(no_charts, *data_notes))),
         scenario_notes=list(scenario_notes),
         diagnostics=diagnostics,
         provenance={key: part for key, part in provenance.items() if key != "code"},
@@ -101,10 +99,6 @@ def _keep_days(
         checksums |= {f"{DAYS}/{day}/{name}": mark for name, mark in written.checksums.items()}
         notes += written.notes
     return Written(checksums, notes)
-
-
-def _without_folder(note: str) -> str:
-    return re.sub(r"\S*/(?=[^/:,]+\.[a-z]+[:,] )", "", note)
 
 
 def report(

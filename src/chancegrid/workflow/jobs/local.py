@@ -29,7 +29,8 @@ class LocalRunner:
     def run(self, job: Job) -> Any:
         if job.key not in self._results:
             arguments = self.arguments(job)
-            self._results[job.key] = portable(self.resolve(job.function)(**arguments), arguments)
+            result = self.resolve(job.function)(**arguments)
+            self._results[job.key] = portable(result, arguments, job.raw_files)
         return self._results[job.key]
 
     def arguments(self, job: Job) -> dict[str, Any]:

@@ -2,10 +2,12 @@
 
 import dataclasses
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
+from chancegrid.workflow.jobs.job import RawFile
 from chancegrid.workflow.jobs.raw import shorten
 
 
@@ -18,14 +20,22 @@ def without_folders(text: str, folders: Iterable[Path]) -> str:
     return re.sub(rf"(?<![\w./])(?:{'|'.join(map(re.escape, names))})", "", text)
 
 
-def portable(result: Any, arguments: dict[str, Any]) -> Any:
-    """A reader's result, whose notes name its files without the folders that they were in."""
-    values = (v for each in arguments.values() for v in (each if type(each) is list else [each]))
-    folders = [value.parent for value in values if isinstance(value, Path)]
-    if not folders or not dataclasses.is_dataclass(result) or isinstance(result, type):
+def portable(result: Any, arguments: dict[str, Any], files: Sequence[RawFile]) -> Any:
+    """A reader's result, whose notes give the files that it read by their names alone."""
+    values = chain.from_iterable(v if type(v) is list else [v] for v in arguments.values())
+    paths = [value for value in values if isinstance(value, Path)]
+    if not paths or not dataclasses.is_dataclass(result) or isinstance(result, type):
         return result
+    folders = {*(path.parent for path in paths), *filter(Path.is_dir, paths)}
+
+    def clean(note: str) -> str:
+        note = without_folders(note, folders)
+        for file in files:
+            note = note.replace(str(file.path), file.path.name)
+        return note
+
     cleaned = {
-        field.name: tuple(without_folders(note, folders) for note in notes)
+        field.name: tuple(map(clean, notes))
         for field in dataclasses.fields(result)
         if type(notes := getattr(result, field.name)) is tuple
         and all(isinstance(note, str) for note in notes)
