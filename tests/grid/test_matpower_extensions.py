@@ -7,7 +7,8 @@ import pytest
 from chancegrid.errors import InputError
 from chancegrid.io.grids.checks import require_units
 from chancegrid.io.grids.read import read_grid
-from chancegrid.system.model import Link, ReserveOffer, ReserveProduct
+from chancegrid.system.model import Link
+from chancegrid.system.reserves import ReserveOffer, ReserveProduct
 from tests.grid.conftest import CASE
 
 INF = math.inf

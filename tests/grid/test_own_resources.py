@@ -15,7 +15,8 @@ from chancegrid.io.grids.rules.resources import renewable_faults
 from chancegrid.io.grids.rules.values import Hours
 from chancegrid.io.grids.summary import summarise_grid
 from chancegrid.system import limits
-from chancegrid.system.model import Link, Renewable, ReserveProduct, ResponsiveLoad, Store
+from chancegrid.system.model import Link, Renewable, ResponsiveLoad, Store
+from chancegrid.system.reserves import ReserveProduct
 
 WHOLE = {
     "renewables": "renewable,bus,kind,min_mw,max_mw,capacity_mw,must_take,usd_per_mwh\n"

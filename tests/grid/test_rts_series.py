@@ -17,7 +17,8 @@ from chancegrid.io.grids.locate import grid_files
 from chancegrid.io.grids.read import read_grid
 from chancegrid.system import limits
 from chancegrid.system.hours import on_day
-from chancegrid.system.model import Link, ReserveProduct, Store
+from chancegrid.system.model import Link, Store
+from chancegrid.system.reserves import ReserveProduct
 
 GENERATORS = [
     {"GEN UID": "farm", "Unit Type": "WIND", "Category": "Wind", "PMax MW": 900},

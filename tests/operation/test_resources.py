@@ -9,7 +9,8 @@ from pytest import approx
 from scipy.optimize import linprog
 
 from chancegrid.operation.commit import commit
-from chancegrid.system.model import Bus, Line, Renewable, ReserveProduct, ResponsiveLoad, Store
+from chancegrid.system.model import Bus, Line, Renewable, ResponsiveLoad, Store
+from chancegrid.system.reserves import ReserveProduct
 from tests.builders import EXACT, backup, make_grid, make_unit
 
 CHEAP = make_unit("cheap")

@@ -14,7 +14,8 @@ from chancegrid.evaluation.checkers.areas import check_areas, read_position
 from chancegrid.evaluation.checkers.flows import DcPowerFlow
 from chancegrid.evaluation.checkers.imbalance import measure_imbalance
 from chancegrid.evaluation.checkers.operation import NOT_A_NUMBER, Checker
-from chancegrid.system.model import Bus, Line, Renewable, ReserveProduct, Unit
+from chancegrid.system.model import Bus, Line, Renewable, Unit
+from chancegrid.system.reserves import ReserveProduct
 from chancegrid.system.schedule import Dispatch, Scenario, Schedule
 from tests.builders import make_grid, make_unit
 

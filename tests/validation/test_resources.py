@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from chancegrid.evaluation.checkers.operation import Checker
-from chancegrid.system.model import Bus, Link, Renewable, ReserveProduct, ResponsiveLoad, Store
+from chancegrid.system.model import Bus, Link, Renewable, ResponsiveLoad, Store
+from chancegrid.system.reserves import ReserveProduct
 from chancegrid.system.schedule import Dispatch, Scenario, Schedule
 from tests.builders import make_grid, make_unit
 

@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 from chancegrid.errors import list_names
 from chancegrid.operation.security import contingencies
 from chancegrid.system.limits import MAX_DENSE_CELLS, check_count
-from chancegrid.system.model import Grid, Line, Profile
+from chancegrid.system.model import Grid, Line
 from chancegrid.system.network import island_numbers
 from chancegrid.system.placement import area_membership
+from chancegrid.system.profile import Profile
 from chancegrid.system.schedule import Array
 from chancegrid.system.shift_factors import ShiftFactors
 

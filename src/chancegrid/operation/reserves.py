@@ -18,7 +18,9 @@ from chancegrid.operation.resources.units.ancillary import (
 )
 from chancegrid.operation.shortfall import add_shortfall
 from chancegrid.operation.system import System
-from chancegrid.system.model import ReserveOffer, ReserveProduct, Unit, in_hour
+from chancegrid.system.model import Unit
+from chancegrid.system.profile import in_hour
+from chancegrid.system.reserves import ReserveOffer, ReserveProduct
 from chancegrid.system.schedule import RENEWABLES, UNITS, Array
 
 

@@ -15,7 +15,8 @@ from chancegrid.operation.resources.kinds import KINDS
 from chancegrid.operation.resources.resource import Resource
 from chancegrid.own_code import OwnFunction
 from chancegrid.system.hours import select_hours
-from chancegrid.system.model import Grid, Line, ReserveProduct
+from chancegrid.system.model import Grid, Line
+from chancegrid.system.reserves import ReserveProduct
 from chancegrid.system.schedule import UNITS, Array, Scenario
 
 

@@ -9,8 +9,8 @@ import pooch
 import vl_convert
 
 from chancegrid.errors import ChancegridError
+from chancegrid.io.atomic import replacing
 from chancegrid.workflow.jobs.fingerprint import library_version
-from chancegrid.workflow.jobs.store import replacing
 
 # 64 for the engine, which uses little of it, and room for the rest of the job.
 ADDRESS_SPACE_GB = 80

@@ -1,15 +1,12 @@
 """A result in plain words."""
 
-from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 from chancegrid.evaluation.confidence import Reliability
 from chancegrid.evaluation.result import Result
 from chancegrid.report.labels import rounded_down
 from chancegrid.solver.outcome import Outcome, Status
 
-MAX_JOBS_NAMED = 4
 # What `objective` is, by problem.
 COSTS = {
     "multi-area": "At the forecast it costs",
@@ -60,25 +57,6 @@ def how_reliable(promise: str, reliability: Reliability) -> list[str]:
             f"{history.estimate:.1%} (95% interval: {history.lower:.1%} to {history.upper:.1%})."
         )
     return words
-
-
-def validate_and_warn(
-    validate: Callable[..., Result],
-    arguments: dict[str, Any],
-    has_run_out: dict[str, bool],
-    limit_s: float,
-) -> Result:
-    """Validate as usual, and name the jobs that used up their share of the variant's time."""
-    result = validate(**arguments)
-    if not (names := [f"'{label}'" for label, is_so in has_run_out.items() if is_so]):
-        return result
-    if len(names) > MAX_JOBS_NAMED:
-        names[MAX_JOBS_NAMED:] = [f"and {len(names) - MAX_JOBS_NAMED} more"]
-    warning = (
-        f"Time ran out under variant_time_limit_s ({limit_s:g} s) in {', '.join(names)}. The "
-        "result rests on what was found by then. Raise that limit to look for longer."
-    )
-    return replace(result, warnings=(warning, *result.warnings))
 
 
 def warnings_of(result: Result) -> list[str]:

@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import IO
 
 from chancegrid.errors import ChancegridError, InputError
+from chancegrid.io.atomic import replacing
 from chancegrid.workflow.jobs.fingerprint import file_sha256
-from chancegrid.workflow.jobs.store import replacing
 
 # In the format of `sha256sum`.
 RECORD = ".chancegrid-written"

@@ -6,8 +6,8 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 from chancegrid.errors import ChancegridError
+from chancegrid.io.atomic import replacing
 from chancegrid.workflow.jobs.fingerprint import file_sha256
-from chancegrid.workflow.jobs.store import replacing
 from chancegrid.workflow.outputs import check_writable
 from chancegrid.workflow.plan import Plan
 from chancegrid.workflow.steps import PUBLISHING, REPLACEABLE, Step

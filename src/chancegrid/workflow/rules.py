@@ -20,10 +20,10 @@ from snakemake.io import ancient
 
 from chancegrid import shipped
 from chancegrid.errors import ChancegridError
+from chancegrid.io.atomic import replacing
 from chancegrid.workflow import records, worker
 from chancegrid.workflow.jobs.events import ERROR_MARK
 from chancegrid.workflow.jobs.job import short_hash
-from chancegrid.workflow.jobs.store import replacing
 from chancegrid.workflow.lock import HELD_VARIABLE, lock
 from chancegrid.workflow.plan import make_plan
 from chancegrid.workflow.published import JOINT
@@ -83,7 +83,7 @@ class Studies:
     def command(self) -> list[str]:
         orders = json.dumps(worker.orders_for(self.plan, self._config), default=str)
         path = PRIVATE / f"{short_hash([orders])}.json"
-        with one_message(), replacing(path, sync=False) as stream:
+        with one_message(), replacing(path) as stream:
             stream.write(orders.encode())
         return [sys.executable, "-P", "-m", worker.__name__, str(path)]
 

@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from chancegrid import shipped
+from chancegrid.io.atomic import replacing
 from chancegrid.workflow.jobs.fingerprint import LIBRARIES, library_version
 from chancegrid.workflow.jobs.raw import RETRIEVED
-from chancegrid.workflow.jobs.store import replacing
 
 EXAMPLE = "example-multi-area"
 COPIED = ("Snakefile", "dvc.yaml", ".dvcignore", f"config/studies/{EXAMPLE}.yaml")

@@ -8,7 +8,8 @@ import pytest
 from chancegrid.config.solver import SolverSettings
 from chancegrid.methods.stochastic.model import FirstStage, Prices
 from chancegrid.methods.stochastic.subproblem import Subproblem
-from chancegrid.system.model import Link, Renewable, ReserveProduct, ResponsiveLoad, Store
+from chancegrid.system.model import Link, Renewable, ResponsiveLoad, Store
+from chancegrid.system.reserves import ReserveProduct
 from tests.operation.hourly_parts import fussy_fleet, hourly_parts
 from tests.problems.stochastic.cases import Tiny, run_study
 from tests.problems.stochastic.test_algorithms import both, random_case

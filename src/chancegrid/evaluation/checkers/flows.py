@@ -11,7 +11,8 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from chancegrid.evaluation.checkers.findings import flag_each
-from chancegrid.system.model import Grid, Profile
+from chancegrid.system.model import Grid
+from chancegrid.system.profile import Profile
 from chancegrid.system.schedule import Array
 
 

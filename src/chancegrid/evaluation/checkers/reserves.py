@@ -7,7 +7,8 @@ import numpy as np
 from chancegrid.evaluation.checkers.findings import TOLERANCE_MW, flag
 from chancegrid.evaluation.checkers.resources.resource import Checks
 from chancegrid.evaluation.checkers.resources.units import Flags
-from chancegrid.system.model import Grid, ReserveProduct
+from chancegrid.system.model import Grid
+from chancegrid.system.reserves import ReserveProduct
 from chancegrid.system.schedule import RENEWABLES, STORES, UNITS, Array, Dispatch
 
 

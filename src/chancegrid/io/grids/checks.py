@@ -10,17 +10,8 @@ from chancegrid.io.grids.rules import islands, network, resources, units
 from chancegrid.io.grids.rules.reserves import product_faults
 from chancegrid.io.grids.rules.values import Hours
 from chancegrid.system.hours import demand_shares
-from chancegrid.system.model import (
-    Bus,
-    Grid,
-    Line,
-    Link,
-    Renewable,
-    ReserveProduct,
-    ResponsiveLoad,
-    Store,
-    Unit,
-)
+from chancegrid.system.model import Bus, Grid, Line, Link, Renewable, ResponsiveLoad, Store, Unit
+from chancegrid.system.reserves import ReserveProduct
 
 _NOUNS = {ResponsiveLoad: "responsive load", ReserveProduct: "reserve product"}
 

@@ -9,16 +9,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from chancegrid.errors import MAX_PROBLEMS_SHOWN, list_names, suggest
-from chancegrid.system.model import (
-    Bus,
-    Line,
-    Link,
-    Renewable,
-    ReserveProduct,
-    ResponsiveLoad,
-    Store,
-    Unit,
-)
+from chancegrid.system.model import Bus, Line, Link, Renewable, ResponsiveLoad, Store, Unit
+from chancegrid.system.reserves import ReserveProduct
 
 Part = Bus | Line | Link | Unit | Renewable | Store | ResponsiveLoad | ReserveProduct
 P = TypeVar("P", bound=Part)
@@ -55,7 +47,7 @@ class Draft:
     reserve_mw: NDArray[np.float64] | None = None
     lost_load_usd_per_mwh: float | None = None
     hours: pd.DataFrame | None = None
-    """In the columns of `grid.hours`. With an index of times, it is the day-ahead series."""
+    """In the columns of `system.hours`. With an index of times, it is the day-ahead series."""
     hours_place: str = ""
     times: pd.DatetimeIndex | None = None
     """Of the parts' own profiles, in a format that has no table of hours."""

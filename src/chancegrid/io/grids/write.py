@@ -19,7 +19,8 @@ from chancegrid.io.grids.formats.own_columns import OPTIONAL_COLUMNS, REQUIRED_C
 from chancegrid.io.grids.read import read_grid
 from chancegrid.io.tables.export import safe_cell
 from chancegrid.system.hours import hours_table
-from chancegrid.system.model import Grid, GridSeries, Line, ReserveOffer, ReserveProduct
+from chancegrid.system.model import Grid, GridSeries, Line
+from chancegrid.system.reserves import ReserveOffer, ReserveProduct
 
 Row = dict[str, Any]
 # Own tables refuse a limit of 0, which in MATPOWER means none.

@@ -25,7 +25,7 @@ def with_time_warning(result: Job, steps: Iterable[Job], limit_s: float | None) 
     return job(
         result.rule,
         result.label,
-        "report.verdict:validate_and_warn",
+        "workflow.jobs.time_warning:validate_and_warn",
         validate=result.function,
         arguments=result.arguments,
         has_run_out={step.label: step["has_run_out"] for step in steps if step.function == WITHIN},

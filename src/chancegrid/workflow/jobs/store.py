@@ -6,37 +6,17 @@ It is a cache. Its key holds the code that wrote it, so no other release ever op
 import hashlib
 import io
 import json
-import os
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 from zipfile import BadZipFile, ZipFile, ZipInfo
 
 from chancegrid.errors import ChancegridError
+from chancegrid.io.atomic import replacing
 from chancegrid.workflow.jobs.codec import decode, encode
 
 INDEX = "value.json"
 # A pandas Series, without its name.
 COLUMN = ".column.parquet"
-
-
-@contextmanager
-def replacing(path: Path, sync: bool = True) -> Iterator[IO[bytes]]:
-    """Write beside `path`, and take its place only once everything is on disk."""
-    draft = path.with_name(f".{path.name}.{os.getpid()}.part")
-    path.parent.mkdir(parents=True, exist_ok=True)
-    try:
-        with draft.open("wb") as stream:
-            yield stream
-            if sync:
-                stream.flush()
-                os.fsync(stream.fileno())
-        draft.replace(path)
-    except OSError as error:
-        raise ChancegridError(f"{path}: cannot be written: {error.strerror}") from None
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def save(value: Any, path: Path) -> None:

@@ -1,1 +1,1 @@
-"""One reader per grid format. Each returns a draft, which `grid.read` checks."""
+"""One reader per grid format. Each returns a draft, which `io.grids.read` checks."""

@@ -9,7 +9,7 @@ from typing import Any
 from chancegrid.errors import suggest
 from chancegrid.io.grids.draft import Draft, Part
 from chancegrid.system import limits
-from chancegrid.system.model import Profile
+from chancegrid.system.profile import Profile
 
 NOT_MODELLED = "cannot be modelled"
 

@@ -7,7 +7,7 @@ from chancegrid.io.grids.draft import Draft, Entry
 from chancegrid.io.grids.formats.matpower_rows import CaseRow
 from chancegrid.io.grids.matlab.script import Script
 from chancegrid.system import limits
-from chancegrid.system.model import ReserveOffer, ReserveProduct
+from chancegrid.system.reserves import ReserveOffer, ReserveProduct
 
 
 class _Inexact(Exception):

@@ -1,4 +1,4 @@
-"""`hours.csv` and `actuals.csv`: a grid's hourly quantities, in the columns of `grid.hours`."""
+"""`hours.csv` and `actuals.csv`: a grid's hourly quantities, in the columns of `system.hours`."""
 
 import math
 from collections.abc import Collection, Iterator

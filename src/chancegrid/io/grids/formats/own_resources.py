@@ -10,16 +10,9 @@ from chancegrid.io.tables.records import Records
 from chancegrid.io.tables.sheets import column_key
 from chancegrid.system import limits
 from chancegrid.system.hours import AVAILABILITY, BID, RESERVE
-from chancegrid.system.model import (
-    Link,
-    Profile,
-    RampUse,
-    Renewable,
-    ReserveOffer,
-    ReserveProduct,
-    ResponsiveLoad,
-    Store,
-)
+from chancegrid.system.model import Link, Renewable, ResponsiveLoad, Store
+from chancegrid.system.profile import Profile
+from chancegrid.system.reserves import RampUse, ReserveOffer, ReserveProduct
 
 MEMBER_COLUMNS = ("provider", "area", "includes", "backed_by")
 OFFER_COLUMNS = ("max_mw", "offline_mw", "usd_per_mw", "lowest_output_mw", "highest_output_mw")

@@ -6,10 +6,10 @@ from functools import cache
 from pathlib import Path
 
 from chancegrid.errors import InputError, list_problems
+from chancegrid.io.grids.formats.paths import find_in_any_case
 from chancegrid.io.tables.records import Records, read_records
 from chancegrid.io.tables.sheets import column_key
 from chancegrid.system import limits
-from chancegrid.system.paths import find_in_any_case
 
 POINTER_COLUMNS = ("Simulation", "Category", "Object", "Parameter", "Data File")
 DAY_AHEAD = "DAY_AHEAD"

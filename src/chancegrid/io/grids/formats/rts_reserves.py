@@ -2,7 +2,8 @@
 
 from chancegrid.io.grids.draft import Draft
 from chancegrid.io.grids.formats.cells import Cells
-from chancegrid.system.model import Renewable, ReserveProduct, Store, Unit
+from chancegrid.system.model import Renewable, Store, Unit
+from chancegrid.system.reserves import ReserveProduct
 
 _CATEGORIES = "Eligible Device SubCategories"
 RESERVE_COLUMNS = (

@@ -12,7 +12,8 @@ from chancegrid.io.grids.formats.rts_pointers import DAY_AHEAD, MAXIMUM, MINIMUM
 from chancegrid.io.tables.sheets import column_key
 from chancegrid.system import limits
 from chancegrid.system.hours import AVAILABILITY, DEMAND, FLOOR, INFLOW, RESERVE
-from chancegrid.system.model import Bus, Renewable, ReserveProduct, Store
+from chancegrid.system.model import Bus, Renewable, Store
+from chancegrid.system.reserves import ReserveProduct
 
 _QUANTITIES = {
     ("Area", "MW Load"): DEMAND,
@@ -68,7 +69,7 @@ def _expected(draft: Draft) -> dict[str, Iterable[str]]:
 def _by_column(
     pointers: list[Pointer], simulation: str, owners: dict[str, str], draft: Draft
 ) -> dict[str, Pointer]:
-    """One simulation's pointers to files that exist, by their column in `grid.hours`."""
+    """One simulation's pointers to files that exist, by their column in `system.hours`."""
     renewables = {source.name: source for source in draft.parts(Renewable)}
     known = {q: set(names) for q, names in _expected(draft).items()}
     known |= {FLOOR: set(renewables), INFLOW: {store.name for store in draft.parts(Store)}}

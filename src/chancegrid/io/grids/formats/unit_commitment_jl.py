@@ -18,17 +18,9 @@ from chancegrid.io.grids.formats.elements import (
     shortest,
     split_price,
 )
-from chancegrid.system.model import (
-    FREE,
-    Bus,
-    Line,
-    Profile,
-    Renewable,
-    ReserveProduct,
-    ResponsiveLoad,
-    Store,
-    Unit,
-)
+from chancegrid.system.model import FREE, Bus, Line, Renewable, ResponsiveLoad, Store, Unit
+from chancegrid.system.profile import Profile
+from chancegrid.system.reserves import ReserveProduct
 
 SECTIONS = (
     *("Buses", "Generators", "Storage units", "Price-sensitive loads", "Transmission lines"),

@@ -1,1 +1,1 @@
-"""The rules for each kind of part, and for islands. `grid.checks` applies them."""
+"""The rules for each kind of part, and for islands. `io.grids.checks` applies them."""

@@ -6,7 +6,8 @@ from typing import get_args
 
 from chancegrid.io.grids.draft import hint
 from chancegrid.io.grids.rules.values import Hours, negative_fields
-from chancegrid.system.model import Grid, RampUse, Renewable, ReserveProduct, Store, Unit
+from chancegrid.system.model import Grid, Renewable, Store, Unit
+from chancegrid.system.reserves import RampUse, ReserveProduct
 
 
 def product_faults(product: ReserveProduct, grid: Grid, hours: Hours) -> Iterator[str]:

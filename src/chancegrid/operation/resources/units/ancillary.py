@@ -10,7 +10,9 @@ from pyomo.environ import Block, Expression
 
 from chancegrid.operation.resources.units.dispatch import before_mw, first_mw, last_mw
 from chancegrid.operation.resources.units.states import was_on
-from chancegrid.system.model import ReserveOffer, ReserveProduct, Unit, in_hour
+from chancegrid.system.model import Unit
+from chancegrid.system.profile import in_hour
+from chancegrid.system.reserves import ReserveOffer, ReserveProduct
 from chancegrid.system.schedule import UNITS
 
 MINUTES_PER_HOUR = 60

@@ -12,7 +12,8 @@ from pyomo.environ import Block, Constraint, Expression
 
 from chancegrid.operation.resources.units.states import Fleet, ramped_mw, sure_up_h, was_on
 from chancegrid.solver.program import paused_gc
-from chancegrid.system.model import Unit, in_hour
+from chancegrid.system.model import Unit
+from chancegrid.system.profile import in_hour
 
 Hourly = Callable[[str, int], Expression]
 

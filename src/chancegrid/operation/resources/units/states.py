@@ -14,7 +14,8 @@ from pyomo.environ import Block, Expression
 
 from chancegrid.errors import InputError
 from chancegrid.solver.program import IMPLIED_BINARY, paused_gc
-from chancegrid.system.model import FREE, Unit, in_hour
+from chancegrid.system.model import FREE, Unit
+from chancegrid.system.profile import in_hour
 
 Fleet = Mapping[str, Unit]
 

@@ -16,7 +16,8 @@ from chancegrid.io.grids.costs import (
 )
 from chancegrid.io.grids.formats.egret.case import Case
 from chancegrid.io.grids.formats.elements import NOT_MODELLED, Element, shortest, split_price
-from chancegrid.system.model import FREE, Profile, Renewable, Unit
+from chancegrid.system.model import FREE, Renewable, Unit
+from chancegrid.system.profile import Profile
 
 SEGMENTS = 2
 """Egret cuts a quadratic cost into this many."""

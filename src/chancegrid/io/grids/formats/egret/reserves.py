@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple
 
 from chancegrid.io.grids.formats.egret.case import Case
 from chancegrid.io.grids.formats.elements import NOT_MODELLED, Element
-from chancegrid.system.model import RampUse, ReserveOffer, ReserveProduct
+from chancegrid.system.reserves import RampUse, ReserveOffer, ReserveProduct
 
 DEFAULT_MISMATCH_USD_PER_MWH = 1e6
 

@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from chancegrid.errors import InputError
+from chancegrid.io.grids.formats.paths import find_in_any_case
 from chancegrid.io.tables.text import MAX_TEXT_BYTES, decode, encoding_of, peek_text, read_head
 from chancegrid.system import limits
-from chancegrid.system.paths import find_in_any_case
 
 # In OpenDSS's order, as an abbreviation means the first command that it begins.
 COMMANDS = (

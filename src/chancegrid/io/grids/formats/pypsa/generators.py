@@ -9,7 +9,8 @@ import numpy as np
 from chancegrid.io.grids.costs import CostError, Curve, quadratic_curve
 from chancegrid.io.grids.formats.elements import NOT_MODELLED, Element, shortest, split_price
 from chancegrid.io.grids.formats.pypsa.network import Network
-from chancegrid.system.model import Profile, Renewable, Unit
+from chancegrid.system.model import Renewable, Unit
+from chancegrid.system.profile import Profile
 
 KINDS = {"wind": "wind", "solar": "solar", "pv": "solar", "hydro": "hydro", "ror": "hydro"}
 RAMPS = ("ramp_limit_up", "ramp_limit_down")
