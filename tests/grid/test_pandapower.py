@@ -10,7 +10,7 @@ from pytest import approx
 
 from chancegrid.evaluation.checkers.feeder import power_flow
 from chancegrid.io.grids.read import read_grid
-from chancegrid.io.grids.rules.islands import find_islands
+from chancegrid.system.network import find_islands
 from chancegrid.system.power_flow import solve_voltages
 from tests.grid.damage import DAMAGED, assert_read_or_refused, damaged_trees
 

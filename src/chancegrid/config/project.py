@@ -3,10 +3,10 @@
 from pathlib import Path
 from typing import Any
 
-from pydantic import ConfigDict, Field, field_validator
+from pydantic import ConfigDict, Field
 
 from chancegrid.config.document import Document, read_document
-from chancegrid.config.section import Section
+from chancegrid.config.section import Section, one_or_many
 
 CONFIG = Path("config/config.yaml")
 
@@ -38,7 +38,4 @@ class Project(Section):
     lab: dict[str, Any] = {}
     """Any settings of [your own rules](rules.md), which read them as `config["lab"]`."""
 
-    @field_validator("studies", "set", "shared_datasets", mode="before")
-    @classmethod
-    def _takes_one_or_many(cls, value: Any) -> Any:
-        return [value] if isinstance(value, str) else value
+    _lists = one_or_many("studies", "set", "shared_datasets")

@@ -1,9 +1,9 @@
 """The base of every part of a study file."""
 
 import re
-from typing import Annotated
+from typing import Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, ConfigDict
+from pydantic import AfterValidator, BaseModel, ConfigDict, field_validator
 
 
 class Section(BaseModel):
@@ -29,6 +29,15 @@ def _names_a_function(text: str) -> str:
     if not re.fullmatch(r"(.+\.py|[\w.]+):\w+", text):
         raise ValueError(f"expected FILE.py:FUNCTION or MODULE:FUNCTION, not {text!r}")
     return text
+
+
+def one_or_many(*keys: str) -> Any:
+    """A validator that takes one value of these keys for a list of one."""
+
+    def as_list(value: object) -> object:
+        return [value] if isinstance(value, str | int | float) else value
+
+    return field_validator(*keys, mode="before")(as_list)
 
 
 Probability = Annotated[float, AfterValidator(_is_a_probability)]

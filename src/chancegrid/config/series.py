@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
-from chancegrid.config.section import Section
+from chancegrid.config.section import Section, one_or_many
 from chancegrid.errors import suggest
 
 Layout = Literal[
@@ -110,10 +110,7 @@ class ReadOptions(Section):
             find_zone(name)
         return name
 
-    @field_validator("missing", "time_columns", "forecasts", "keep", mode="before")
-    @classmethod
-    def _takes_one_or_many(cls, value: object) -> object:
-        return (value,) if isinstance(value, str | int | float) else value
+    _lists = one_or_many("missing", "time_columns", "forecasts", "keep")
 
     def over(self, defaults: "ReadOptions") -> "ReadOptions":
         """Lay the options that are given here over those of a data set."""

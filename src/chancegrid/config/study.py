@@ -1,11 +1,11 @@
 """The keys that every study has."""
 
-from typing import Any, ClassVar, Literal, Self
+from typing import ClassVar, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from chancegrid.config.scenarios import MAX_SAMPLES, DaySettings, ValidationSettings
-from chancegrid.config.section import FunctionName, Probability, Section
+from chancegrid.config.section import FunctionName, Probability, Section, one_or_many
 from chancegrid.config.series import Encoding
 from chancegrid.config.simulation import SimulatedDays
 from chancegrid.config.solver import SolverSettings
@@ -32,10 +32,7 @@ class Study(Section):
     [limits](limits.md#limiting-a-variants-time). A backtest refuses it."""
     validation: ValidationSettings = ValidationSettings()
 
-    @field_validator("methods", mode="before")
-    @classmethod
-    def _takes_one_or_many(cls, methods: Any) -> Any:
-        return [methods] if isinstance(methods, str) else methods
+    _lists = one_or_many("methods")
 
     @field_validator("methods")
     @classmethod
@@ -121,10 +118,7 @@ class DayStudy(Study):
             raise ValueError(f"a wind farm and a solar farm are both called {min(twice)!r}")
         return self
 
-    @field_validator("uncertain", "constraints", mode="before")
-    @classmethod
-    def _takes_one_name_or_many(cls, names: Any) -> Any:
-        return [names] if isinstance(names, str) else names
+    _more_lists = one_or_many("uncertain", "constraints")
 
     @property
     def sources(self) -> dict[str, FarmSeries | AreaLoad]:

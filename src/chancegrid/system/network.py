@@ -10,7 +10,7 @@ from scipy.cluster.hierarchy import DisjointSet
 from scipy.sparse import csgraph
 
 from chancegrid.errors import InputError, list_names
-from chancegrid.system.model import Grid, Line
+from chancegrid.system.model import Bus, Grid, Line
 
 
 @dataclass(frozen=True)
@@ -28,14 +28,16 @@ def slack_bus(grid: Grid) -> str:
     return next((bus for bus in grid.buses if bus.is_slack), grid.buses[0]).name
 
 
-def cut_off_islands(buses: Sequence[str], lines: Sequence[Line]) -> list[list[str]]:
-    """The buses of each island but the largest."""
-    count, labels = csgraph.connected_components(_adjacency(buses, lines), directed=False)
-    islands: list[list[str]] = [[] for _ in range(count)]
-    for bus, label in zip(buses, labels, strict=True):
-        islands[label].append(bus)
-    islands.remove(max(islands, key=len))
-    return islands
+def find_islands(buses: Sequence[Bus], lines: Sequence[Line]) -> list[list[Bus]]:
+    """The buses that lines in service join, the largest island first. Links join none."""
+    joined = DisjointSet(bus.name for bus in buses)
+    for line in lines:
+        if line.in_service and line.from_bus in joined and line.to_bus in joined:
+            joined.merge(line.from_bus, line.to_bus)
+    islands: dict[str, list[Bus]] = {}
+    for bus in buses:
+        islands.setdefault(joined[bus.name], []).append(bus)
+    return sorted(islands.values(), key=len, reverse=True)
 
 
 def find_loop(grid: Grid) -> tuple[Line, ...]:
@@ -57,7 +59,7 @@ def find_loop(grid: Grid) -> tuple[Line, ...]:
 
 def is_radial(grid: Grid) -> bool:
     lines = grid.lines_in_service
-    return len(lines) == len(grid.buses) - 1 and not cut_off_islands(_bus_names(grid), lines)
+    return len(lines) == len(grid.buses) - 1 and len(find_islands(grid.buses, lines)) == 1
 
 
 def feeder_order(grid: Grid) -> tuple[FeederBus, ...]:
@@ -70,7 +72,9 @@ def feeder_order(grid: Grid) -> tuple[FeederBus, ...]:
             f"grid {grid.name!r} is not radial: line {loop[-1].name!r} closes a loop through "
             f"buses {' - '.join(buses)}. Take one of the loop's lines out of service"
         )
-    _require_connected(grid)
+    if cut_off := find_islands(grid.buses, grid.lines)[1:]:
+        names = list_names([bus.name for bus in cut_off[0]])
+        raise InputError(f"grid {grid.name!r}: no line in service joins bus {names} to the rest")
     return _walk(_bus_names(grid), grid.lines_in_service, slack_bus(grid))
 
 
@@ -82,13 +86,6 @@ def island_numbers(grid: Grid) -> NDArray[np.intp]:
 
 def _bus_names(grid: Grid) -> list[str]:
     return [bus.name for bus in grid.buses]
-
-
-def _require_connected(grid: Grid) -> None:
-    if islands := cut_off_islands(_bus_names(grid), grid.lines_in_service):
-        raise InputError(
-            f"grid {grid.name!r}: no line in service joins bus {list_names(islands[0])} to the rest"
-        )
 
 
 def incidence(buses: Sequence[str], lines: Sequence[Line]) -> sparse.csr_array:

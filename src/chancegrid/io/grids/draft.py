@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from chancegrid.errors import MAX_PROBLEMS_SHOWN, list_names, suggest
+from chancegrid.errors import MAX_PROBLEMS_SHOWN, InputError, list_names, list_problems, suggest
 from chancegrid.system.model import Bus, Line, Link, Renewable, ResponsiveLoad, Store, Unit
 from chancegrid.system.reserves import ReserveProduct
 
@@ -78,6 +78,11 @@ class Draft:
 
     def parts(self, kind: type[P]) -> tuple[P, ...]:
         return tuple(entry.part for entry in self.entries if isinstance(entry.part, kind))
+
+    def raise_problems(self, source: object) -> None:
+        """For a point beyond which a reader cannot go on after a fault."""
+        if self.problems:
+            raise InputError(list_problems(str(source), self.problems))
 
     def note(self, what: str, names: Sequence[str]) -> None:
         """Say that something holds for these parts, if there are any."""

@@ -4,10 +4,9 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
-from chancegrid.io.grids.rules.islands import find_islands
 from chancegrid.system.hours import AVAILABILITY
 from chancegrid.system.model import Grid, Renewable
-from chancegrid.system.network import is_radial, slack_bus
+from chancegrid.system.network import find_islands, is_radial, slack_bus
 
 
 def summarise_grid(grid: Grid) -> dict[str, Any]:

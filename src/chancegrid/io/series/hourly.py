@@ -5,11 +5,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from chancegrid.errors import InputError, suggest
-from chancegrid.io.series.model import (
-    Series,
-    count_of,
-    name_some,
-)
+from chancegrid.io.series.model import Series, count_of, name_some
 
 MAX_FRAME_CELLS = 100_000_000
 HOURS_PER_WEEK = 168
@@ -54,10 +50,10 @@ def hourly_frame(
     return filled[list(sites)].rename_axis(columns=None), notes
 
 
-def weekly_means(frame: pd.DataFrame, min_hours: int = HOURS_PER_WEEK // 2) -> pd.DataFrame:
-    """Average an hourly frame over weeks from Monday 00:00. Too few known hours give NaN."""
+def weekly_means(frame: pd.DataFrame) -> pd.DataFrame:
+    """Average an hourly frame over weeks from Monday 00:00. Less than half known gives NaN."""
     weeks = frame.resample("W-MON", closed="left", label="left")
-    return weeks.mean().where(weeks.count().to_numpy() >= min_hours)
+    return weeks.mean().where(weeks.count().to_numpy() >= HOURS_PER_WEEK // 2)
 
 
 def _rows_of(series: Series, variable: str) -> pd.DataFrame:

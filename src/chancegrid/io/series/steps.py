@@ -86,11 +86,11 @@ def find_intervals(
     if not (edge_s % steps_s).any():
         return Intervals(times.clock_s, steps_s, steps_s)
     inward_s, is_near = _misses(edge_s, steps_s)
-    for each_s in np.unique(steps_s):
-        rows = steps_s == each_s
+    for period_s in np.unique(steps_s):
+        rows = steps_s == period_s
         if is_near[rows].mean() < _MIN_REGULAR:
             # All of one step may be half an hour off, say, and then they mean it.
-            phase_s = _commonest(edge_s[rows] % each_s)
+            phase_s = _commonest(edge_s[rows] % period_s)
             inward_s[rows], is_near[rows] = _misses(edge_s[rows] - phase_s, steps_s[rows])
     if is_near.mean() < _MIN_REGULAR:
         row = is_near.argmin()

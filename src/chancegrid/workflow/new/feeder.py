@@ -11,11 +11,10 @@ from chancegrid.errors import InputError, list_names
 from chancegrid.evaluation.checkers.feeder import power_flow
 from chancegrid.io.grids.formats.opendss.coordinates import read_coordinates
 from chancegrid.io.grids.formats.opendss.script import Script
-from chancegrid.io.grids.rules.islands import find_islands
 from chancegrid.io.series.model import LOAD, SOLAR, WIND
 from chancegrid.system.circuits import merge_parallel
 from chancegrid.system.model import Grid
-from chancegrid.system.network import feeder_order, is_radial, slack_bus
+from chancegrid.system.network import feeder_order, find_islands, is_radial, slack_bus
 from chancegrid.workflow.new.names import match_names
 from chancegrid.workflow.new.sources import Source, add_pairing, add_source
 from chancegrid.workflow.new.text import StudyText, rounded

@@ -6,9 +6,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from chancegrid.errors import suggest
+from chancegrid.errors import MAX_PROBLEMS_SHOWN, suggest
 from chancegrid.io.grids.draft import Draft, Part
 from chancegrid.system import limits
+from chancegrid.system.model import FREE
 from chancegrid.system.profile import Profile
 
 NOT_MODELLED = "cannot be modelled"
@@ -102,10 +103,23 @@ class Element:
         return self.number(key) if self.has(key) else None
 
     def flag(self, key: str, default: bool = False) -> bool:
-        states = {self.to_flag(key, value, default) for value in self.series(key)}
-        if len(states) > 1:
+        if len(flags := set(self.flags(key, default))) > 1:
             self.refuse(f"{key} changes from hour to hour, which {NOT_MODELLED}")
-        return True in states
+        return True in flags
+
+    def flags(self, key: str, default: bool = False) -> list[bool]:
+        return [self._to_flag(key, value, default) for value in self.series(key)]
+
+    def fixed_states(self, key: str) -> Profile:
+        """A unit is free in the hours that have no value."""
+        return shortest(
+            FREE if value is None else self._to_flag(key, value, False)
+            for value in self.series(key)
+        )
+
+    def whole_hours(self, key: str) -> int:
+        """A minimum time. None, or a part of an hour, is the same as one step."""
+        return max(math.ceil(self.number(key, 1)), 1)
 
     def numbers(self, key: str, values: Any) -> list[float]:
         """For a list that is not hourly, such as the points of a curve."""
@@ -137,7 +151,7 @@ class Element:
             self.refuse(f"{key} is beyond the limit of {limits.MAX_MAGNITUDE:g}")
         return 1.0
 
-    def to_flag(self, key: str, value: Any, default: bool) -> bool:
+    def _to_flag(self, key: str, value: Any, default: bool) -> bool:
         if not is_absent(value) and value not in (0, 1):
             self.refuse(f"{key} must be true or false, not {reprlib.repr(value)}")
         return default if is_absent(value) else value == 1
@@ -154,7 +168,7 @@ class Element:
 
     def _lack(self, key: str, stand_in: Any) -> Any:
         others = [name for name in self.values if name not in self.asked]
-        nearest = suggest(key, others) if len(self.draft.problems) < 30 else ""
+        nearest = suggest(key, others) if len(self.draft.problems) < MAX_PROBLEMS_SHOWN else ""
         found = nearest.removeprefix("did you mean ") if nearest.startswith("did") else ""
         self.refuse(f"{key} is missing{f'; is it {found}' if found else ''}")
         return stand_in

@@ -15,9 +15,9 @@ from chancegrid.io.grids.formats.matpower_units import note_units, read_generato
 from chancegrid.io.grids.matlab import columns
 from chancegrid.io.grids.matlab.script import Script
 from chancegrid.io.grids.matlab.tokens import MatlabError
-from chancegrid.io.grids.rules.islands import find_islands
 from chancegrid.system import limits
 from chancegrid.system.model import Bus, Line
+from chancegrid.system.network import find_islands
 
 # The required columns, the optional ones, and the most rows.
 _TABLES = {

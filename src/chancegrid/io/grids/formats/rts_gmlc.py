@@ -3,7 +3,6 @@
 import math
 from pathlib import Path
 
-from chancegrid.errors import InputError, list_problems
 from chancegrid.io.grids.draft import Draft
 from chancegrid.io.grids.formats.cells import Cells, open_tables, rows_of
 from chancegrid.io.grids.formats.rts_pointers import POINTER_COLUMNS, read_pointers
@@ -33,8 +32,7 @@ REQUIRED_COLUMNS = {
 def read_rts_gmlc(paths: dict[str, Path], with_actuals: bool) -> Draft:
     draft = Draft()
     tables = open_tables(paths, REQUIRED_COLUMNS, draft)
-    if draft.problems:
-        raise InputError(list_problems(str(paths["bus"].parent), draft.problems))
+    draft.raise_problems(paths["bus"].parent)
     for cells in rows_of(tables["bus"], draft, limits.MAX_BUSES):
         cells.add(_bus(cells))
     for cells in rows_of(tables["branch"], draft, limits.MAX_LINES):

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from chancegrid.errors import InputError, list_problems, suggest
+from chancegrid.errors import suggest
 from chancegrid.io.grids.costs import ROUNDING, CostError, Curve, fit_curve, reachable_startup_costs
 from chancegrid.io.grids.draft import Draft, hint
 from chancegrid.io.grids.formats.demand import Demand
@@ -18,7 +18,7 @@ from chancegrid.io.grids.formats.elements import (
     shortest,
     split_price,
 )
-from chancegrid.system.model import FREE, Bus, Line, Renewable, ResponsiveLoad, Store, Unit
+from chancegrid.system.model import Bus, Line, Renewable, ResponsiveLoad, Store, Unit
 from chancegrid.system.profile import Profile
 from chancegrid.system.reserves import ReserveProduct
 
@@ -89,8 +89,7 @@ def _parameters(path: Path, content: dict[str, Any], draft: Draft) -> tuple[Elem
         hours = parameters.number("Time (h)" if parameters.has("Time (h)") else "Time horizon (h)")
     if hours < 1 or hours != int(hours):
         parameters.refuse(f"the horizon must be whole hours, not {hours:g}")
-    if draft.problems:
-        raise InputError(list_problems(str(path), draft.problems))
+    draft.raise_problems(path)
     parameters.hour_count = int(hours)
     draft.lost_load_usd_per_mwh = parameters.positive("Power balance penalty ($/MW)", 1000.0)
     return parameters, int(hours)
@@ -170,7 +169,7 @@ def _generator(source: Element, providers: dict[str, list[str]], notes: Notes) -
 def _unit(source: Element, notes: Notes) -> Unit:
     source.require_defaults({"Non-spinning reserve capacity (MW)": 0.0})
     curve, available_mw = _curve(source)
-    min_down_h = max(math.ceil(source.number("Minimum downtime (h)", 1)), 1)
+    min_down_h = source.whole_hours("Minimum downtime (h)")
     delays = source.numbers("Startup delays (h)", source.get("Startup delays (h)") or [1])
     costs = source.numbers("Startup costs ($)", source.get("Startup costs ($)") or [0])
     if len(delays) != len(costs):
@@ -192,7 +191,7 @@ def _unit(source: Element, notes: Notes) -> Unit:
         ramp_down_mw_per_h=source.limit("Ramp down limit (MW)"),
         startup_limit_mw=source.limit("Startup limit (MW)"),
         shutdown_limit_mw=source.limit("Shutdown limit (MW)"),
-        min_up_h=max(math.ceil(source.number("Minimum uptime (h)", 1)), 1),
+        min_up_h=source.whole_hours("Minimum uptime (h)"),
         min_down_h=min_down_h,
         initial_h=int(initial_h),
         initial_mw=source.number("Initial power (MW)") if is_known else None,
@@ -232,19 +231,16 @@ def _points(source: Element, key: str) -> np.ndarray:
     points = source.get(key)
     if not (isinstance(points, list) and points):
         return np.array([source.numbers(key, points)])
-    each = [Element("", {key: p}, source.place, source.draft, source.hour_count) for p in points]
-    profiles = [point.profile(key) for point in each]
-    source.is_readable &= all(point.is_readable for point in each)
+    parts = [Element("", {key: p}, source.place, source.draft, source.hour_count) for p in points]
+    profiles = [point.profile(key) for point in parts]
+    source.is_readable &= all(point.is_readable for point in parts)
     width = max(map(len, profiles))
     return np.array([np.broadcast_to(profile, width) for profile in profiles])
 
 
 def _fixed_states(source: Element) -> Profile:
-    must_run = [source.to_flag("Must run?", v, False) for v in source.series("Must run?")]
-    states = [
-        FREE if value is None else float(source.to_flag("Commitment status", value, False))
-        for value in source.series("Commitment status")
-    ]
+    must_run = source.flags("Must run?")
+    states = source.fixed_states("Commitment status")
     if (np.array(must_run) & (np.array(states) == 0)).any():
         source.refuse("it must run in an hour in which its Commitment status is false")
     return shortest(np.where(must_run, 1.0, states))
@@ -257,8 +253,7 @@ def _store(store: Element, notes: Notes) -> Store:
     high = store.number("Maximum level (MWh)")
     if store.number("Last period maximum level (MWh)", high) < high:
         store.refuse(f"Last period maximum level (MWh) {NOT_MODELLED}")
-    key = "Allow simultaneous charging and discharging"
-    may_do_both = any(store.to_flag(key, value, True) for value in store.series(key))
+    may_do_both = any(store.flags("Allow simultaneous charging and discharging", True))
     notes.add("These never charge and discharge at once, though they may", store.name, may_do_both)
     return Store(
         name=store.name,

@@ -1,24 +1,11 @@
 """The rules for islands: each that draws power needs a supply, and has at most one slack bus."""
 
-from collections.abc import Iterator, Sequence
-
-from scipy.cluster.hierarchy import DisjointSet
+from collections.abc import Iterator
 
 from chancegrid.errors import list_names
 from chancegrid.io.grids.draft import Draft
-from chancegrid.system.model import Bus, Grid, Line
-
-
-def find_islands(buses: Sequence[Bus], lines: Sequence[Line]) -> list[list[Bus]]:
-    """The buses that lines in service join, the largest island first. Links join none."""
-    joined = DisjointSet(bus.name for bus in buses)
-    for line in lines:
-        if line.in_service and line.from_bus in joined and line.to_bus in joined:
-            joined.merge(line.from_bus, line.to_bus)
-    islands: dict[str, list[Bus]] = {}
-    for bus in buses:
-        islands.setdefault(joined[bus.name], []).append(bus)
-    return sorted(islands.values(), key=len, reverse=True)
+from chancegrid.system.model import Bus, Grid
+from chancegrid.system.network import find_islands
 
 
 def island_faults(draft: Draft, grid: Grid) -> Iterator[str]:

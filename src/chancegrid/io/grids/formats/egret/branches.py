@@ -14,8 +14,8 @@ import numpy as np
 from chancegrid.io.grids.draft import hint
 from chancegrid.io.grids.formats.egret.case import Case
 from chancegrid.io.grids.formats.elements import NOT_MODELLED, Element, shortest, split_limit
-from chancegrid.io.grids.rules.islands import find_islands
 from chancegrid.system.model import Bus, Line, Link
+from chancegrid.system.network import find_islands
 
 MOST_OVERLOAD_MW = 1e6
 
@@ -50,10 +50,7 @@ def read_branches(case: Case) -> None:
 
 
 def _link(link: Element) -> Link:
-    is_out = [
-        link.to_flag("planned_outage", is_out, False) for is_out in link.series("planned_outage")
-    ]
-    ratings_mw = np.where(is_out, 0.0, link.profile("rating_long_term"))
+    ratings_mw = np.where(link.flags("planned_outage"), 0.0, link.profile("rating_long_term"))
     most_mw, hourly_mw = split_limit(shortest(ratings_mw))
     return Link(
         link.name,

@@ -5,7 +5,7 @@ from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
-from chancegrid.errors import InputError, list_problems
+from chancegrid.errors import InputError
 from chancegrid.io.grids.draft import Draft
 from chancegrid.io.grids.formats.elements import NOT_MODELLED, Element, Notes, members, unread_keys
 
@@ -46,8 +46,7 @@ class Case:
             self.system.refuse("time_keys must be a list, with a key for each hour")
         if (minutes := self.system.number("time_period_length_minutes", 60)) != 60:
             self.system.refuse(f"steps of {minutes:g} minutes {NOT_MODELLED}; they must be 60")
-        if self.draft.problems:
-            raise InputError(list_problems(str(path), self.draft.problems))
+        self.draft.raise_problems(path)
         self.hour_count = self.system.hour_count = len(keys or [0])
         self._in_service: dict[str, list[Element]] = {kind: [] for kind in KINDS}
         self.out_of_service: dict[str, set[str]] = defaultdict(set)

@@ -16,7 +16,7 @@ from chancegrid.io.grids.costs import (
 )
 from chancegrid.io.grids.formats.egret.case import Case
 from chancegrid.io.grids.formats.elements import NOT_MODELLED, Element, shortest, split_price
-from chancegrid.system.model import FREE, Renewable, Unit
+from chancegrid.system.model import Renewable, Unit
 from chancegrid.system.profile import Profile
 
 SEGMENTS = 2
@@ -91,10 +91,7 @@ def _unit(source: Element, case: Case) -> Unit:
         source.name,
         status and not spell_h,
     )
-    states = shortest(
-        FREE if value is None else float(source.to_flag("fixed_commitment", value, False))
-        for value in source.series("fixed_commitment")
-    )
+    states = source.fixed_states("fixed_commitment")
     initial_mw = source.optional("initial_p_output")
     return Unit(
         name=source.name,

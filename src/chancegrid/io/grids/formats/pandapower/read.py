@@ -12,8 +12,8 @@ from chancegrid.io.grids.formats.elements import Element
 from chancegrid.io.grids.formats.pandapower.branches import Branch, read_branches
 from chancegrid.io.grids.formats.pandapower.net import Net
 from chancegrid.io.grids.formats.pandapower.supply import SIGNS, Supply, is_controllable
-from chancegrid.io.grids.rules.islands import find_islands
 from chancegrid.system.model import Bus, Renewable
+from chancegrid.system.network import find_islands
 
 KINDS = {"pv": "solar", "wp": "wind", "wt": "wind"}
 

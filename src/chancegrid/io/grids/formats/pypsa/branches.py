@@ -53,9 +53,7 @@ def read_branches(network: Network, buses: Mapping[str, Bus]) -> None:
 
 def _types(stated: list[Element], standard: Mapping[str, T], kind: type[T]) -> dict[str, T]:
     defaults = dict.fromkeys(kind._fields, 0.0) | {"f_nom": 50.0}
-    given = {
-        each.name: kind(*(each.number(k, defaults[k]) for k in kind._fields)) for each in stated
-    }
+    given = {row.name: kind(*(row.number(k, defaults[k]) for k in kind._fields)) for row in stated}
     return {**standard, **given}
 
 

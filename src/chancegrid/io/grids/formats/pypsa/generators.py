@@ -118,13 +118,13 @@ def _committable(unit: Unit, source: Element, network: Network, size_mw: float) 
     on_h = source.number("up_time_before", 1)
     off_h = source.number("down_time_before", 0)
     initial_h = -math.ceil(off_h) if off_h > 0 else max(math.ceil(on_h), 0) or Unit.initial_h
-    min_down_h = max(math.ceil(source.number("min_down_time", 0)), 1)
+    min_down_h = source.whole_hours("min_down_time")
     start_usd = source.number("start_up_cost", 0.0)
     return replace(
         unit,
         startup_costs=((min_down_h, start_usd),) if start_usd else (),
         shutdown_cost_usd=source.number("shut_down_cost", 0.0),
-        min_up_h=max(math.ceil(source.number("min_up_time", 0)), 1),
+        min_up_h=source.whole_hours("min_up_time"),
         min_down_h=min_down_h,
         initial_h=initial_h,
         initial_mw=unit.initial_mw if initial_h > 0 else None,

@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from chancegrid.errors import InputError, list_problems, suggest
+from chancegrid.errors import InputError, suggest
 from chancegrid.io.grids.draft import Draft
 from chancegrid.io.grids.formats.elements import (
     NOT_MODELLED,
@@ -74,8 +74,7 @@ class Network:
         self.hour_count = len(stored.snapshots)
         limits.check_count(path, self.hour_count, limits.MAX_HOURS, "snapshots")
         self.draft.times = self._times(stored)
-        if self.draft.problems:
-            raise InputError(list_problems(str(path), self.draft.problems))
+        self.draft.raise_problems(path)
         self._is_before_1 = stored.version.startswith("0.")
         self._is_solved = any(
             values.get(key) and not is_absent(values[key])

@@ -13,8 +13,8 @@ from chancegrid.io.grids.formats.pypsa.branches import read_branches
 from chancegrid.io.grids.formats.pypsa.generators import read_generator
 from chancegrid.io.grids.formats.pypsa.network import Network, Stored
 from chancegrid.io.grids.formats.pypsa.storage import read_storage
-from chancegrid.io.grids.rules.islands import find_islands
 from chancegrid.system.model import Bus, Line
+from chancegrid.system.network import find_islands
 
 ELECTRIC = ("ac", "dc", "electricity", "elec", "low voltage")
 AREA_KEYS = ("area", "country")
