@@ -48,7 +48,7 @@ def read_grid(grid: PathLike | Any, *, encoding: str | None = None) -> dict[str,
     given = check(GridOptions, {"encoding": encoding}, "options")
     found = _read(grid, given.encoding, with_actuals=True)
     tables = {name: pd.DataFrame(rows) for name, rows in table_rows(found) if rows}
-    left_out = [f"No generator is kept, because of {each}." for each in found.unit_problems]
+    left_out = [f"No generator is kept, because of {cause}." for cause in found.unit_problems]
     tables["buses"].attrs["notes"] = [*found.notes, *left_out]
     return tables
 

@@ -62,10 +62,10 @@ def _read(series: Sequence[pd.DataFrame | PathLike], options: ReadOptions) -> Se
         raise InputError("give at least one table or file of series")
     with scratch_folder() as folder:
         paths = [
-            Path(each)
-            if isinstance(each, str | os.PathLike)
-            else write_table(each, f"table {i}", folder)
-            for i, each in enumerate(series, 1)
+            Path(source)
+            if isinstance(source, str | os.PathLike)
+            else write_table(source, f"table {i}", folder)
+            for i, source in enumerate(series, 1)
         ]
         found = read.read_series(paths, options)
     return replace(found, notes=tuple(n.replace(f"{folder}{os.sep}", "") for n in found.notes))

@@ -19,7 +19,7 @@ from chancegrid.io.datasets.retrieve import retrieve
 from chancegrid.report.tables import summary_row, summary_table
 from chancegrid.workflow.jobs.job import Job, RawFile, RawFolder
 from chancegrid.workflow.jobs.local import LocalRunner
-from chancegrid.workflow.jobs.raw import manifest, retrieved_file, verify
+from chancegrid.workflow.jobs.raw import listed_files, verify
 from chancegrid.workflow.outputs import check_replaceable, writing
 from chancegrid.workflow.plan import make_plan
 from chancegrid.workflow.published import JOINT, REPORT, is_report
@@ -134,10 +134,10 @@ class _Runner(LocalRunner):
         if all(file.path.exists() or not file.is_retrieved for file in files):
             return value.path
         folder = Path(_downloads().name)
-        listed = {retrieved_file(f): f for dataset in manifest().values() for f in dataset.files}
+        listed = listed_files()
         for file in files:
             if not (folder / file.path).exists():
-                retrieve(listed[file], folder / file.path)
+                retrieve(listed[file.path], folder / file.path)
         return folder / value.path
 
 

@@ -209,7 +209,7 @@ class Store:
     is_cyclic: bool = False
     """`commit` chooses the initial level, and ends at it. A study keeps to the levels above."""
     start_level_mwh: Profile = (-math.inf,)
-    """In dated series, the level at the start of each hour where it is known: see `system.levels`."""
+    """In dated series, any known level at the start of each hour: see `system.levels`."""
     is_carried: bool = False
     """`initial_mwh` is what a run's last day left, so it holds on any date."""
 
@@ -228,7 +228,7 @@ class ResponsiveLoad:
 
 @dataclass(frozen=True, eq=False)
 class GridSeries:
-    """Dated hourly values, in the columns of `system.hours`, indexed by each hour's start in UTC."""
+    """Dated hourly values, in the columns of `system.hours`, by each hour's start in UTC."""
 
     forecast: pd.DataFrame
     """Day-ahead, without gaps."""

@@ -23,7 +23,7 @@ def is_added(file: Path, project: Path) -> bool:
     folders = [up for up in path.parents if up.is_relative_to(project)]
     if not folders or any(_ignores(folder, path) for folder in folders):
         return False
-    return any(_is_pushed(each) for each in [path, *folders[:-1]])
+    return any(map(_is_pushed, [path, *folders[:-1]]))
 
 
 def _ignores(folder: Path, path: Path) -> bool:

@@ -16,7 +16,7 @@ from chancegrid.workflow.jobs.local import LocalRunner
 from chancegrid.workflow.jobs.paths import portable
 from chancegrid.workflow.jobs.raw import CHANGED, verify
 from chancegrid.workflow.plan import Plan
-from chancegrid.workflow.published import ledger_of, write_files
+from chancegrid.workflow.published import ledger_of, ledgers_in, write_files
 from chancegrid.workflow.sharing import hold_back_before
 from chancegrid.workflow.steps import PUBLISHING, REPLACEABLE, Step, ancestors, model_behind
 
@@ -28,9 +28,9 @@ def execute(plan: Plan, step: Step, threads: int = 1) -> bool:
     hold_back_before(plan, step)
     runner = CachingRunner(plan, step, threads)
     inputs = records.input_checksums(step)
-    results = {each.key: runner.path(each).relative_to(step.home).as_posix() for each in step.jobs}
+    results = {job.key: runner.path(job).relative_to(step.home).as_posix() for job in step.jobs}
     record = records.Record(step.key, inputs, results)
-    missing = [each for each in step.jobs if not runner.path(each).exists()]
+    missing = [job for job in step.jobs if not runner.path(job).exists()]
     if step.rule in PUBLISHING:
         _check_upstream(step)
         notes = _remove_other_steps(plan, step.home) + _notes(plan, step)
@@ -38,8 +38,8 @@ def execute(plan: Plan, step: Step, threads: int = 1) -> bool:
         lines = (*publication.closing_lines, *notes)
         record = replace(record, files=publication.checksums, closing_lines=lines)
     else:
-        for each in missing:
-            runner.run(each)
+        for job in missing:
+            runner.run(job)
     if step.writer:
         files = runner.resolve(step.writer.function)(**runner.arguments(step.writer))
         written = write_files(step.home, step.record, files, records.read(step.record).files)
@@ -67,12 +67,12 @@ def _remove_other_steps(plan: Plan, home: Path) -> tuple[str, ...]:
     """Such as an earlier sweep's, so that none of their files passes for a new one."""
     notes: tuple[str, ...] = ()
     found = {path for path, _ in records.records_in(home)}
-    found |= {path.with_suffix(".json") for path in home.glob("steps/**/*.sha256")}
+    found |= {path.with_suffix(".json") for path in ledgers_in(home)}
     for path in sorted(found - {step.record for step in plan.steps}):
         notes += write_files(home, path, {}, records.read(path).files).notes
         log = home / "logs" / path.relative_to(home / "steps")
-        for each in (ledger_of(path), path, log.with_suffix(".log"), log.with_suffix(".tsv")):
-            each.unlink(missing_ok=True)
+        for file in (ledger_of(path), path, log.with_suffix(".log"), log.with_suffix(".tsv")):
+            file.unlink(missing_ok=True)
     return notes
 
 
@@ -103,10 +103,10 @@ class CachingRunner(LocalRunner):
                 from chancegrid.workflow.files.scenarios import read_sample  # It loads pandas.
 
                 result = read_sample(self._replaced[job.shape], self.resolve(model_behind(job)))
+            elif (path := self.path(job)).exists():
+                result = store.load(path)
             else:
-                result = (
-                    store.load(path) if (path := self.path(job)).exists() else self.compute(job)
-                )
+                result = self.compute(job)
             self._results[job.shape] = result
         return self._results[job.shape]
 
@@ -147,5 +147,5 @@ class CachingRunner(LocalRunner):
 
     def _own_samples(self, job: Job) -> dict[str, str]:
         """The checksums of the files before it that a user's rule made."""
-        paths = filter(None, (self._replaced.get(each.shape) for each in ancestors(job, set())))
+        paths = filter(None, (self._replaced.get(before.shape) for before in ancestors(job)))
         return {path.relative_to(self._plan.out).as_posix(): file_sha256(path) for path in paths}

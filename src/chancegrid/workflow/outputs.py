@@ -48,7 +48,7 @@ def writing(path: Path, is_own: Recogniser) -> Iterator[IO[bytes]]:
 
 def check_writable(folder: Path) -> None:
     """Or the nearest folder above it that exists."""
-    nearest = next(each for each in (folder, *folder.parents) if os.path.lexists(each))
+    nearest = next(filter(os.path.lexists, (folder, *folder.parents)))
     if not nearest.is_dir():
         raise ChancegridError(f"{nearest}: cannot be written into: it is not a folder")
     if not os.access(nearest, os.W_OK | os.X_OK):
@@ -100,8 +100,7 @@ class OutputFolder:
         try:
             for name, draft in drafts.items():
                 draft.parent.mkdir(parents=True, exist_ok=True)
-                text = files[name]
-                draft.write_bytes(text.encode(errors="replace") if isinstance(text, str) else text)
+                draft.write_bytes(as_bytes(files[name]))
             checksums = {name: file_sha256(draft) for name, draft in drafts.items()}
             # Both runs' files are known while they change places, in case this one is killed.
             record |= checksums.items()
@@ -146,6 +145,10 @@ class OutputFolder:
         if record or (self.path / self.record).exists():
             with replacing(self.path / self.record) as stream:
                 stream.write("".join(f"{mark}  {name}\n" for name, mark in sorted(record)).encode())
+
+
+def as_bytes(content: str | bytes) -> bytes:
+    return content.encode(errors="replace") if isinstance(content, str) else content
 
 
 def _is_in_the_way(path: Path, is_own: Recogniser) -> bool:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, cast
 
 from chancegrid.config.check import check
-from chancegrid.config.project import Project, ReportSettings
+from chancegrid.config.project import CONFIG, Project, ReportSettings
 from chancegrid.errors import InputError
 from chancegrid.problems.registry import Problem
 from chancegrid.workflow import provenance
@@ -15,7 +15,7 @@ from chancegrid.workflow.jobs.inputs import Inputs
 from chancegrid.workflow.jobs.job import Destination, Job, OwnSamples, RawFile, job
 from chancegrid.workflow.jobs.raw import find_dataset, verify
 from chancegrid.workflow.published import JOINT
-from chancegrid.workflow.steps import Step, study_steps
+from chancegrid.workflow.steps import Step, ancestors, study_steps
 from chancegrid.workflow.studies import StudyFile, load_study
 from chancegrid.workflow.systems import datasets_behind, files_behind
 
@@ -60,7 +60,7 @@ class Plan:
 
     @property
     def raw_files(self) -> list[RawFile]:
-        return list(dict.fromkeys(file for each in self.jobs.values() for file in each.raw_files))
+        return list(dict.fromkeys(file for work in self.jobs.values() for file in work.raw_files))
 
     @property
     def retrieved(self) -> list[RawFile]:
@@ -76,7 +76,6 @@ class Plan:
 
 def make_plan(
     config: Mapping[str, Any],
-    origin: str = "config/config.yaml",
     awaits: Callable[[Path], bool] = lambda _: False,
     scope: Scope | None = None,
 ) -> Plan:
@@ -84,9 +83,9 @@ def make_plan(
 
     `awaits` says of a missing path whether a rule may yet make it.
     """
-    project = check(Project, config, origin)
+    project = check(Project, config, str(CONFIG))
     for name in project.shared_datasets:
-        find_dataset(name, f"{origin}: shared_datasets")
+        find_dataset(name, f"{CONFIG}: shared_datasets")
     out = Path(project.out)
     # Snakemake backs an output up under its path, which `..` would lead out of its own folder.
     plan = Plan(out.resolve() if ".." in out.parts else out, project.shared_datasets)
@@ -147,22 +146,21 @@ def _plan_study(study: StudyFile, inputs: Inputs, out: Path, settings: ReportSet
         case = {"case": variant.case} if variant.case else {}
         result = problem.plan(variant.method, inputs, **case)
         charts = problem.charts()
-        steps = Plan(out)
-        steps.add(study.name, result)
-        result = with_time_warning(result, steps.jobs.values(), variant.study.variant_time_limit_s)
-        jobs |= {step.key: step for step in steps.jobs.values()}
+        needed = ancestors(result)
+        result = with_time_warning(result, needed, variant.study.variant_time_limit_s)
+        jobs |= {work.key: work for work in needed}
         modules |= {charts.module, *result.modules}
         variants.append(
             {
                 **variant.summary_labels,
                 "result": result,
                 "charts": charts,
-                "provenance": provenance.of_variant(variant, steps.jobs.values()),
+                "provenance": provenance.of_variant(variant, needed),
             }
         )
-    modules |= {module for step in jobs.values() for module in step.modules}
+    modules |= {module for work in jobs.values() for module in work.modules}
     scenarios = _scenarios(jobs.values())
-    paths = (file.path for step in jobs.values() for file in step.raw_files)
+    paths = (file.path for work in jobs.values() for file in work.raw_files)
     datasets = inputs.datasets | datasets_behind(paths)
     return job(
         "summarise",
@@ -170,7 +168,7 @@ def _plan_study(study: StudyFile, inputs: Inputs, out: Path, settings: ReportSet
         "workflow.publish:summarise",
         name=study.name,
         variants=variants,
-        data_notes=[step["notes"] for step in jobs.values() if step.rule == "ingest"],
+        data_notes=[work["notes"] for work in jobs.values() if work.rule == "ingest"],
         scenario_notes=scenarios["notes"] if scenarios else (),
         diagnostics=scenarios["diagnostics"] if scenarios else {},
         provenance=provenance.of_study(study, datasets, jobs.values(), modules, settings),
@@ -182,4 +180,4 @@ def _plan_study(study: StudyFile, inputs: Inputs, out: Path, settings: ReportSet
 
 def _scenarios(jobs: Iterable[Job]) -> Job | None:
     """A backtest has none, as each of its days has a model of its own."""
-    return next((step for step in jobs if step.function.name.endswith(":generate")), None)
+    return next((work for work in jobs if work.function.name.endswith(":generate")), None)

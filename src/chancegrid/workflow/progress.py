@@ -88,15 +88,15 @@ class Progress:
     @property
     def left_s(self) -> float:
         """The work that is left, shared among the cores, but no less than its longest job."""
-        each_s = [self._rest_s(job) for job in list(self.running.values())]
+        running_s = [self._rest_s(job) for job in list(self.running.values())]
         waiting = [
             (self._pace_s(kind) * size, count)
             for kind, sizes in self._waiting.items()
             for size, count in sizes.items()
             if count
         ]
-        work_s = sum(each_s) + sum(seconds * count for seconds, count in waiting)
-        return max([work_s / self._cores, *each_s, *(seconds for seconds, _ in waiting)])
+        work_s = sum(running_s) + sum(seconds * count for seconds, count in waiting)
+        return max([work_s / self._cores, *running_s, *(seconds for seconds, _ in waiting)])
 
     def describe(self) -> str:
         times = f"{duration(self.elapsed_s)} so far, about {duration(self.left_s)} left"

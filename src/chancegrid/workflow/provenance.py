@@ -72,13 +72,13 @@ def _shared(configs: list[Document]) -> Document:
 
 def _sources(jobs: Iterable[Job]) -> Document:
     """The files that the jobs read, and the user's functions that they call."""
-    files = dict.fromkeys(file for step in jobs for file in step.raw_files)
-    own = {f.reference: f.sha256[:KEY_LENGTH] for step in jobs for f in step.own_functions}
+    files = dict.fromkeys(file for job in jobs for file in job.raw_files)
+    code = {f.reference: f.sha256[:KEY_LENGTH] for job in jobs for f in job.own_functions}
     inputs = [
         {"file": file.path.name, "generator_sha256" if file.is_synthetic else "sha256": file.sha256}
         for file in files
     ]
-    return {"inputs": inputs, "own_code": {portable_settings(k): v for k, v in own.items()}}
+    return {"inputs": inputs, "own_code": {portable_settings(k): v for k, v in code.items()}}
 
 
 def _software(modules: Iterable[str]) -> Document:

@@ -7,7 +7,14 @@ from pathlib import Path
 from chancegrid.errors import ChancegridError
 from chancegrid.workflow.jobs import store
 from chancegrid.workflow.jobs.fingerprint import file_sha256
-from chancegrid.workflow.outputs import OutputFolder, Recogniser, Written, read_record, starts_with
+from chancegrid.workflow.outputs import (
+    OutputFolder,
+    Recogniser,
+    Written,
+    as_bytes,
+    read_record,
+    starts_with,
+)
 
 # The joint report's own folder. No study's can start with an underscore.
 JOINT = "_report"
@@ -27,6 +34,15 @@ def ledger_of(record: Path) -> Path:
     return record.with_suffix(".sha256")
 
 
+def ledgers_in(home: Path) -> list[Path]:
+    return list(home.glob("steps/**/*.sha256"))
+
+
+def written_by_steps(home: Path) -> set[tuple[str, str]]:
+    """The names and checksums in all of a study's ledgers."""
+    return {entry for path in ledgers_in(home) for entry in read_record(path.parent, path.name)}
+
+
 def write_files(
     home: Path, record: Path, files: Mapping[str, str | bytes], recorded: Mapping[str, str]
 ) -> Written:
@@ -34,24 +50,19 @@ def write_files(
     ledger = ledger_of(record).relative_to(home).as_posix()
     names = {name for name, _ in read_record(home, ledger)}.union(recorded)
     names |= _earlier_names(home, home, files) & files.keys()
-    was_published = _published_from(home, home)
 
     # The ledger may have been deleted.
     def is_own(path: Path) -> bool:
         name = path.relative_to(home).as_posix()
-        new = files.get(name)
-        is_same = path.read_bytes() == (
-            new.encode(errors="replace") if isinstance(new, str) else new
-        )
-        return is_same or recorded.get(name) == file_sha256(path) or was_published(path)
+        is_new = name in files and path.read_bytes() == as_bytes(files[name])
+        return is_new or recorded.get(name) == file_sha256(path)
 
     return OutputFolder(home, names, is_own, ledger).write(files)
 
 
 def publish(folder: Path, files: Mapping[str, str | bytes], home: Path) -> Written:
     """The files of a summary or of the report. `home` has the job's `work/`."""
-    ledgers = (path.relative_to(home).as_posix() for path in home.glob("steps/**/*.sha256"))
-    of_steps = {name for ledger in ledgers for name, _ in read_record(home, ledger)}
+    of_steps = {name for name, _ in written_by_steps(home)}
     names = _earlier_names(folder, home, files)
     is_own = _published_from(home, folder)
     return OutputFolder(folder, names, is_own, of_others=of_steps).write(files)

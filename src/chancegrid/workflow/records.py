@@ -81,7 +81,7 @@ def check_folders(steps: list[Step]) -> None:
     folders = [step.folder for step in reversed(steps)]
     for step in steps:
         folders += [path.parent for path in (step.record, step.log(), *step.files)]
-        folders += [step.home / "work" / each.rule for each in step.jobs]
+        folders += [step.home / "work" / job.rule for job in step.jobs]
     for folder in dict.fromkeys(folders):
         check_writable(folder)
 

@@ -25,7 +25,7 @@ from chancegrid.workflow.outputs import (
     writing,
 )
 from chancegrid.workflow.plan import Plan
-from chancegrid.workflow.published import JOINT, PROVENANCE, REPORT
+from chancegrid.workflow.published import JOINT, PROVENANCE, REPORT, written_by_steps
 from chancegrid.workflow.steps import Step
 
 HEADING = "# Written by chancegrid. See docs/sharing.md.\n"
@@ -141,11 +141,11 @@ def _unshared_sources(plan: Plan, project: Path | None) -> dict[str, dict[str, s
         return set() if is_shared else {str(file.path)}
 
     found: dict[str, dict[str, set[str]]] = {study: {} for study in plan.publishers}
-    for (study, _), step in plan.jobs.items():
-        before = (found[plan.owner(study, each)][each.key] for each in step.upstream)
-        sources = set().union(*before, *map(unshared, step.raw_files))
-        found[study] |= dict.fromkeys(step.keys, sources)
-        found[study] |= {file.sha256: unshared(file) for file in step.raw_files if file.sha256}
+    for (study, _), job in plan.jobs.items():
+        before = (found[plan.owner(study, earlier)][earlier.key] for earlier in job.upstream)
+        sources = set().union(*before, *map(unshared, job.raw_files))
+        found[study] |= dict.fromkeys(job.keys, sources)
+        found[study] |= {file.sha256: unshared(file) for file in job.raw_files if file.sha256}
     return found
 
 
@@ -170,9 +170,8 @@ def _may_share_results(plan: Plan, study: str, shared: set[str]) -> bool:
         return False
     # A step that was stopped, or an earlier release, may have left files that no record knows.
     known = {entry for record in found.values() for entry in record.files.items()}
-    ledgers = (str(path.relative_to(home)) for path in home.glob("steps/**/*.sha256"))
     folder = plan.out if study == JOINT else home
-    written = read_record(folder).union(*(read_record(home, name) for name in ledgers))
+    written = read_record(folder) | written_by_steps(home)
     last = REPORT if study == JOINT else "summary.csv"
     has_results = (folder / last).exists() or any(home.glob(f"*/{PROVENANCE}"))
     return written <= known and (last in dict(written) or not has_results)

@@ -5,10 +5,13 @@ A small job that no rule names, such as building a system, runs in the first ste
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import chain
+from operator import attrgetter
 from pathlib import Path
+from typing import TypeVar
 
 from chancegrid.errors import ChancegridError
 from chancegrid.workflow.jobs.job import Checkpoints, Job, Part, RawFile, job, short_hash
@@ -65,7 +68,7 @@ class Step:
 
     @property
     def title(self) -> str:
-        labels = ", ".join(each.label for each in self.jobs)
+        labels = ", ".join(work.label for work in self.jobs)
         where = "" if self.rule in PUBLISHING else f"{self.study}: "
         return f"{self.rule} {where}{labels}"
 
@@ -98,27 +101,30 @@ class Step:
 
     @property
     def key(self) -> str:
-        return short_hash([each.key for each in (*self.jobs, self.writer) if each])
+        return short_hash([work.key for work in (*self.jobs, self.writer) if work])
 
     @cached_property
     def samples(self) -> list["Step"]:
         """The replaceable steps before it."""
-        before = (each for step in self.upstream for each in (*step.samples, step))
+        before = chain.from_iterable((*step.samples, step) for step in self.upstream)
         return [step for step in dict.fromkeys(before) if step.rule in REPLACEABLE]
 
     def connect(self, makers: Mapping[str, "Step"]) -> None:
         """Find what it reads. `makers` has the step that stores each job, by the job's shape."""
         seen = set()
         waiting = [*self.jobs, *filter(None, [self.writer])]
-        for each in waiting:
-            if each.shape in seen:
+        for work in waiting:
+            if work.shape in seen:
                 continue
-            seen.add(each.shape)
-            if (maker := makers.get(each.shape, self)) is self:
-                waiting += each.upstream
-                self.raw_files += each.raw_files
+            seen.add(work.shape)
+            if (maker := makers.get(work.shape, self)) is self:
+                waiting += work.upstream
+                self.raw_files += work.raw_files
             elif maker not in self.upstream:
                 self.upstream.append(maker)
+
+
+Node = TypeVar("Node", Job, Step)
 
 
 def study_steps(
@@ -133,7 +139,7 @@ def study_steps(
         for step in _variant_steps(home, variant, result):
             steps.setdefault(step.identity, step).variants.append(variant)
     names = names or _names(steps.values(), [variant for variant, _ in results])
-    makers = {each.shape: step for step in reversed(steps.values()) for each in step.jobs}
+    makers = {work.shape: step for step in reversed(steps.values()) for work in step.jobs}
     for step in steps.values():
         if step.identity not in names:
             raise ChancegridError(f"its settings {CHANGED}")
@@ -143,16 +149,16 @@ def study_steps(
     summarise = Step(home, "summarise", "summarise", [summary])
     summarise.upstream = [step for step in steps.values() if step.rule in ("ingest", "validate")]
     summarise.connect(makers)
-    return list(_in_order(summarise, set()))
+    return _in_order([summarise], id)
 
 
 def _variant_steps(home: Path, variant: Variant, result: Job) -> Iterator[Step]:
-    jobs = list(ancestors(result, set()))
-    read = [each for each in jobs if _rule_of(each) == "ingest"]
-    yield Step(home, "ingest", short_hash(sorted(each.shape for each in read)), read)
-    for each in jobs:
-        if (rule := _rule_of(each)) and rule != "ingest":
-            yield Step(home, rule, each.shape, [each])
+    jobs = ancestors(result)
+    read = [work for work in jobs if _rule_of(work) == "ingest"]
+    yield Step(home, "ingest", short_hash(sorted(work.shape for work in read)), read)
+    for work in jobs:
+        if (rule := _rule_of(work)) and rule != "ingest":
+            yield Step(home, rule, work.shape, [work])
     yield Step(home, "validate", variant.name, [result])
 
 
@@ -163,21 +169,23 @@ def _rule_of(work: Job) -> str | None:
     return RULE_OF_FUNCTION.get(work.function.name.partition(":")[2])
 
 
-def ancestors(last: Job, seen: set[str]) -> Iterator[Job]:
+def ancestors(*last: Job) -> list[Job]:
     """With `last` itself, each after those that it needs."""
-    if last.shape not in seen:
-        seen.add(last.shape)
-        for before in last.upstream:
-            yield from ancestors(before, seen)
-        yield last
+    return _in_order(last, attrgetter("shape"))
 
 
-def _in_order(last: Step, seen: set[Step]) -> Iterator[Step]:
-    if last not in seen:
-        seen.add(last)
-        for before in last.upstream:
-            yield from _in_order(before, seen)
-        yield last
+def _in_order(last: Iterable[Node], identity: Callable[[Node], object]) -> list[Node]:
+    found: dict[object, Node] = {}
+
+    def visit(node: Node) -> None:
+        if identity(node) not in found:
+            for before in node.upstream:
+                visit(before)
+            found[identity(node)] = node
+
+    for node in last:
+        visit(node)
+    return list(found.values())
 
 
 def _names(steps: Iterable[Step], variants: Sequence[Variant]) -> dict[str, str]:
@@ -230,5 +238,5 @@ def _writer(step: Step) -> Job | None:
 
 
 def model_behind(work: Job) -> Part:
-    fit = next(each for each in ancestors(work, set()) if _rule_of(each) == "fit")
+    fit = next(before for before in ancestors(work) if _rule_of(before) == "fit")
     return fit["day"]["model"] if fit.function.name.startswith("evaluation.") else fit["model"]

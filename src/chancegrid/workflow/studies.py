@@ -147,10 +147,10 @@ def _overruled(swept: str, sections: Any, keys: list[str], value: Any) -> Any:
         return sections
     inner = keys[swept.count(".") + 1 :]
     changed = [
-        assign(each, inner, value) if isinstance(each, dict) and inner[0] in each else each
-        for each in sections
+        assign(part, inner, value) if isinstance(part, dict) and inner[0] in part else part
+        for part in sections
     ]
-    return [each for i, each in enumerate(changed) if each not in changed[:i]]
+    return [part for i, part in enumerate(changed) if part not in changed[:i]]
 
 
 def _expand(

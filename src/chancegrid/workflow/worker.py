@@ -48,8 +48,7 @@ def find_step(orders: dict[str, Any], record: str) -> tuple[Plan, Step]:
     step = next((step for step in plan.steps if str(step.record) == record), None)
     if step is None:
         raise ChancegridError(f"its settings {CHANGED}")
-    jobs = [each for last in step.jobs for each in ancestors(last, set())]
-    if any(file.is_awaited for each in jobs for file in each.raw_files):
+    if any(file.is_awaited for job in ancestors(*step.jobs) for file in job.raw_files):
         make_plan(config, scope=scope)  # This raises the error that says what is missing.
     return plan, step
 
@@ -78,7 +77,7 @@ class _LogFormatter(logging.Formatter):
 
 def _start_logging(path: str, plan: Plan, step: Step) -> None:
     to_file = logging.FileHandler(path, "w", encoding="utf-8")
-    folders = {file.path.parent for each in plan.jobs.values() for file in each.raw_files}
+    folders = {file.path.parent for file in plan.raw_files}
     to_file.setFormatter(_LogFormatter([*folders, plan.out]))
     logging.basicConfig(handlers=[to_file, _Teller(str(step.record))], force=True)
     logging.captureWarnings(True)

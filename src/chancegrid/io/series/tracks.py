@@ -184,10 +184,8 @@ def _intervals(
     notes = clockwork.notes
     # Where stamps jitter, the table's step is only that between one site and the next.
     is_telling = len(times.lines) >= _ENOUGH_STAMPS or bool((times.clock_s % 60).any())
-    site_step_s = find_step(times.clock_s) if is_telling else None
-    step_s = (
-        given_s or usual_s or (site_step_s if site_step_s and site_step_s <= HOUR_S else common_s)
-    )
+    site_s = find_step(times.clock_s) if is_telling else None
+    step_s = given_s or usual_s or (site_s if site_s and site_s <= HOUR_S else common_s)
     if step_s is None:
         notes.say(source, "the only stamp is taken to cover an hour; see `step_minutes`")
         step_s = HOUR_S

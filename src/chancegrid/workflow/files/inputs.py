@@ -20,7 +20,7 @@ def files(name: str, data: list[Grid | Series]) -> dict[str, str | bytes]:
     table = pd.concat(tables) if tables else pd.DataFrame(columns=[*COLUMNS, "unit"])
     # Load and solar may come from one file.
     table = table.drop_duplicates() if len(tables) > 1 else table
-    grid = next(each for each in data if isinstance(each, Grid))
+    grid = next(part for part in data if isinstance(part, Grid))
     folder = PurePosixPath(name).with_name("grid")
     found = {str(folder / file): content for file, content in _grid_files(grid).items()}
     return {name: table.to_parquet(index=False), **found}

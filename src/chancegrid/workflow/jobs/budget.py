@@ -18,8 +18,8 @@ def with_share(solve: Job, limit_s: float | None, share: float = 1.0) -> Job | P
     return Job(solve.rule, solve.label, WITHIN, arguments)["value"]
 
 
-def with_time_warning(result: Job, steps: Iterable[Job], limit_s: float | None) -> Job:
-    """The same job, whose result also says which of the variant's `steps` ran out of time."""
+def with_time_warning(result: Job, jobs: Iterable[Job], limit_s: float | None) -> Job:
+    """The same job, whose result also says which of the variant's `jobs` ran out of time."""
     if limit_s is None:
         return result
     return job(
@@ -28,6 +28,6 @@ def with_time_warning(result: Job, steps: Iterable[Job], limit_s: float | None) 
         "workflow.jobs.time_warning:validate_and_warn",
         validate=result.function,
         arguments=result.arguments,
-        has_run_out={step.label: step["has_run_out"] for step in steps if step.function == WITHIN},
+        has_run_out={work.label: work["has_run_out"] for work in jobs if work.function == WITHIN},
         limit_s=limit_s,
     )

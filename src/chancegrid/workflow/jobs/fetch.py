@@ -11,7 +11,7 @@ from chancegrid.errors import ChancegridError, InputError
 from chancegrid.io.datasets.retrieve import retrieve
 from chancegrid.workflow.jobs.events import ERROR_MARK
 from chancegrid.workflow.jobs.fingerprint import file_sha256
-from chancegrid.workflow.jobs.raw import checksum_file, manifest, retrieved_file
+from chancegrid.workflow.jobs.raw import checksum_file, listed_files
 
 
 def fetch(*targets: Path) -> None:
@@ -19,7 +19,7 @@ def fetch(*targets: Path) -> None:
 
     Until then each verified file waits under another name, so that a rerun does not get it again.
     """
-    files = {retrieved_file(f).path: f for dataset in manifest().values() for f in dataset.files}
+    files = listed_files()
     waiting = {target: target.with_name(f".{target.name}.part") for target in targets}
     if unknown := [target for target in targets if target not in files]:
         raise InputError(f"{unknown[0]}: no data set has this file")

@@ -159,8 +159,8 @@ class Inputs:
     def day_scenarios(self, study: DayStudy) -> Job:
         spec = self.day_uncertainty(study)
         more: dict[str, Any] = {}
-        if own := self.own_scenarios(study):
-            more["own"] = own
+        if users_scenarios := self.own_scenarios(study):
+            more["own"] = users_scenarios
         elif study.scenarios.model == "calibrated":
             more["placement"] = study.placement.for_totals
         needs_grid = study.scenarios.load_spread or spec.of_grid != () or "placement" in more

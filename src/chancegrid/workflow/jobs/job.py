@@ -112,8 +112,8 @@ class Job:
     @cached_property
     def recipe(self) -> str:
         """A hash of its code and settings, but not of the files and results that it reads."""
-        own = [function.sha256 for function in self.own_functions]
-        return short_hash([self._call[0], *map(code_sha256, self.modules), *own])
+        users_code = [function.sha256 for function in self.own_functions]
+        return short_hash([self._call[0], *map(code_sha256, self.modules), *users_code])
 
     @cached_property
     def shape(self) -> str:

@@ -33,6 +33,11 @@ def retrieved_file(file: DataFile) -> RawFile:
     return RawFile(path.parent / recipe[:8] / path.name, recipe, True, is_synthetic=True)
 
 
+def listed_files() -> dict[Path, DataFile]:
+    """The manifest's entries, by where each is retrieved to."""
+    return {retrieved_file(f).path: f for dataset in manifest().values() for f in dataset.files}
+
+
 def grid_datasets() -> dict[str, Dataset]:
     return {name: dataset for name, dataset in manifest().items() if dataset.is_grid}
 

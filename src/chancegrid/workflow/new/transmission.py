@@ -52,11 +52,11 @@ def add_commitment(text: StudyText, grid: Grid, sources: dict[str, Source], prob
             add_pairing(text, sources)
             _add_areas(text, grid, source)
             continue
-        own = [r for r in grid.renewables if r.kind == kind and capacity_mw(grid, r) > 0]
-        farms = _own_farms(text, grid, own, source) if own else _added_farms(text, grid, source)
-        if source.is_in_mw and not _are_measured(farms, source, bool(own)):
+        existing = [r for r in grid.renewables if r.kind == kind and capacity_mw(grid, r) > 0]
+        farms = _matched(text, grid, existing, source) if existing else _added(text, grid, source)
+        if source.is_in_mw and not _are_measured(farms, source, bool(existing)):
             text.add("series_capacity_mw", "peak", 1, "the series gives only the farms' shape")
-        must_take = {element.name for element in own if element.must_take}
+        must_take = {farm.name for farm in existing if farm.must_take}
         text.add("farms", depth=1)
         for name, (site, bus, size_mw) in farms.items():
             farm = {"site": site, "bus": bus, "capacity_mw": size_mw}
@@ -146,11 +146,11 @@ def _add_areas(text: StudyText, grid: Grid, source: Source) -> None:
     text.add("sites", followed, 1, "area: site")
 
 
-def _own_farms(text: StudyText, grid: Grid, own: list[Renewable], source: Source) -> Farms:
+def _matched(text: StudyText, grid: Grid, existing: list[Renewable], source: Source) -> Farms:
     """Each follows the site that is named like it, or like its bus, or like its area."""
     area_of = {bus.name: bus.area for bus in grid.buses}
-    own = sorted(own, key=lambda candidate: -capacity_mw(grid, candidate))
-    names = {element.name: (element.name, element.bus, area_of[element.bus]) for element in own}
+    existing = sorted(existing, key=lambda candidate: -capacity_mw(grid, candidate))
+    names = {farm.name: (farm.name, farm.bus, area_of[farm.bus]) for farm in existing}
     matched = match_names({name for three in names.values() for name in three}, source.sites)
     sites = {
         farm: site
@@ -166,7 +166,7 @@ def _own_farms(text: StudyText, grid: Grid, own: list[Renewable], source: Source
             1,
         )
     _name_unused(text, source, set(sites.values()))
-    farms = {r.name: (sites[r.name], r.bus, rounded(capacity_mw(grid, r), 6)) for r in own}
+    farms = {r.name: (sites[r.name], r.bus, rounded(capacity_mw(grid, r), 6)) for r in existing}
     if len(farms) <= MAX_FARMS:
         return farms
     if grid.series is not None:
@@ -193,7 +193,7 @@ def _joined(farms: Farms, area_of: dict[str, str]) -> Farms:
     }
 
 
-def _added_farms(text: StudyText, grid: Grid, source: Source) -> Farms:
+def _added(text: StudyText, grid: Grid, source: Source) -> Farms:
     kind = source.kind
     sites = source.sites[: MAX_FARMS if source.is_in_mw else MAX_ADDED_FARMS]
     sizes_mw = source.actual[sites].max()
