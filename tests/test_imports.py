@@ -9,14 +9,13 @@ PACKAGE = ROOT / "src" / "chancegrid"
 
 
 def imported_names(path):
-    package = path.relative_to(PACKAGE.parent).parts[:-1]
+    """A relative import starts with an empty name."""
     for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
         if isinstance(node, ast.Import):
             yield from (alias.name.split(".") for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
-            start = package[: len(package) + 1 - node.level] if node.level else ()
-            module = node.module.split(".") if node.module else []
-            yield from ([*start, *module, alias.name] for alias in node.names)
+            module = ("." * node.level + (node.module or "")).split(".")
+            yield from ([*module, alias.name] for alias in node.names)
 
 
 IMPORTS = [
@@ -38,6 +37,11 @@ def test_imports_point_down_the_documented_table():
 
     pairs = {(package(module), package(name)) for module, name in OWN}
     assert not [(user, used) for user, used in pairs if user != used and depth[used] <= depth[user]]
+
+
+def test_no_import_is_relative():
+    """Job keys do not follow those. The package's top has some, for type checkers alone."""
+    assert {module for module, name in IMPORTS if not name[0]} == {("__init__",)}
 
 
 def test_the_papers_methods_do_not_import_each_other():

@@ -4,7 +4,6 @@ import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from chancegrid import shipped
 from chancegrid.errors import InputError
 from chancegrid.workflow.studies import folder_name, load_study
 
@@ -32,11 +31,6 @@ def load(tmp_path, monkeypatch):
         return load_study("study.yaml", assignments).variants
 
     return load
-
-
-@pytest.mark.parametrize("path", sorted(shipped.STUDIES.glob("*.yaml")), ids=lambda path: path.stem)
-def test_shipped_studies_load(path):
-    assert load_study(str(path)).name == path.stem
 
 
 def test_the_schema_decides_what_is_text_and_what_a_number(load):

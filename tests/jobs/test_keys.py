@@ -1,11 +1,10 @@
-import ast
 from pathlib import Path
 
 import pytest
 
 from chancegrid.config.solver import SolverSettings
 from chancegrid.workflow.jobs import fingerprint
-from chancegrid.workflow.jobs.fingerprint import PACKAGE, code_parts
+from chancegrid.workflow.jobs.fingerprint import code_parts
 from chancegrid.workflow.jobs.job import Destination, RawFile, job
 
 
@@ -25,13 +24,6 @@ def test_different_arguments_have_different_keys():
     values += [SolverSettings(), SolverSettings(gap=0.02)]
     assert len({key(value=value) for value in values}) == len(values)
     assert key(a=1, b=2) != key(a=2, b=1)
-
-
-def test_no_import_of_the_package_is_relative():
-    """Those are not followed. The package's top has some, for type checkers alone."""
-    for path in set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py"}:
-        nodes = ast.walk(ast.parse(path.read_bytes()))
-        assert not [node for node in nodes if isinstance(node, ast.ImportFrom) and node.level], path
 
 
 @pytest.mark.parametrize("method", ["joint_reserve.solve", "stochastic.saa", "robust.solve"])

@@ -40,8 +40,9 @@ def config(*assignments):
     return {"studies": ["a.yaml"], "set": assignments, "report": {"detailed_variants": 0}}
 
 
-def test_no_two_steps_of_a_shipped_study_write_one_file():
+def test_every_shipped_study_plans_and_no_two_steps_write_one_file():
     plan = make_plan({"studies": known_studies()}, awaits=lambda _: True)
+    assert set(plan.sources) == {path.stem for path in shipped.STUDIES.glob("*.yaml")}
     paths = [path for step in plan.steps for path in (step.record, *step.files)]
     assert len(set(paths)) == len(paths)
 
