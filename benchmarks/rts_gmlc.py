@@ -1,6 +1,6 @@
-"""The whole RTS-GMLC: the speed of `commit`, and costs beside those of PLEXOS and Prescient.
+"""The whole RTS-GMLC: the speed of `commit`, and costs beside those of PLEXOS.
 
-Usage: python benchmarks/rts_gmlc.py [days] [plexos] [plexos_replay] [prescient]
+Usage: python benchmarks/rts_gmlc.py [days] [plexos] [plexos_replay]
 """
 
 import datetime
@@ -28,9 +28,6 @@ SETTINGS = SolverSettings(gap=0.005, time_limit=300)
 DAYS = ("2020-04-15", "2020-07-15", "2020-05-06", "2020-08-19")
 PLEXOS_DAYS = pd.date_range("2020-07-05", "2020-07-18").date
 PLEXOS_USD = 27_012_409
-# Fixed and generation costs of 13 to 19 July, in daily_summary.csv of the year that
-# github.com/ylu283/RTS-GMLC published at commit 8d96b0a. It lost 161 MWh on those days.
-PRESCIENT_USD = 14_903_946
 
 
 def days() -> None:
@@ -64,7 +61,7 @@ def plexos() -> None:
 
 
 def backtest_usd(change_grid, *assignments: str) -> float:
-    """The running cost without stores or quick starts, which neither peer had."""
+    """The running cost without stores or quick starts, which PLEXOS did not have."""
     job = period_job(ONE_COMMITMENT, "simulation.quick_starts=false", *assignments)
     arguments = runner.arguments(job)
     grid = change_grid(replace(arguments["grid"], stores=()))
@@ -85,14 +82,5 @@ def plexos_replay() -> None:
     print(f"${total_usd:,.0f}, which is {total_usd / PLEXOS_USD - 1:+.2%} from PLEXOS's")
 
 
-def prescient() -> None:
-    """Its settings: 36 hours, a 1% gap and 10% of reserve."""
-    week = "periods=[{from: 2020-07-13, to: 2020-07-19}]"
-    total_usd = backtest_usd(
-        lambda g: g, "methods=[fixed-reserve]", "fixed_reserve.share=0.1", week
-    )
-    print(f"${total_usd:,.0f}, which is {total_usd / PRESCIENT_USD - 1:+.2%} from Prescient's")
-
-
 if __name__ == "__main__":
-    run_parts(days, plexos, plexos_replay, prescient)
+    run_parts(days, plexos, plexos_replay)
