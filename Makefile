@@ -48,7 +48,7 @@ docs: $(DOCS)/installed
 # Every speed figure in docs/results.md. Run it on a quiet machine, with CHANCEGRID_MIRROR set.
 benchmark: $(INSTALLED)
 	$(call install,--editable '.[benchmark]')
-	set -e; for name in ingest workflow scenarios history backtest_day commitment networks rts_gmlc multi_area planning stochastic robust studies; \
+	set -e; for name in ingest workflow scenarios history backtest_day commitment networks texas rts_gmlc multi_area planning stochastic robust studies; \
 		do $(BIN)/python benchmarks/$$name.py; done
 	set -e; for part in 'plan 13 34 123 8500' 'bisection 13 34 123' 'hosting 8500'; \
 		do $(BIN)/python benchmarks/circuits.py $$part; done
@@ -66,6 +66,9 @@ benchmark-peers: $(INSTALLED)
 	.venv/pypsa/bin/python benchmarks/peers.py scigrid networks features
 	.venv/pypsa/bin/python benchmarks/commitment.py pypsa
 	.venv/pandapower/bin/python benchmarks/peers.py pandapower
+	$(BIN)/python -m venv .venv/prescient
+	.venv/prescient/bin/python -m pip install --quiet gridx-prescient==2.2.3 pyomo==6.8.2 'pandas<2.3' 'numpy<2'
+	$(BIN)/python benchmarks/production_cost.py .venv/prescient/bin/python
 
 reproduce: $(RUNNABLE)
 	$(BIN)/python -m chancegrid run $(PAPERS) --out results-papers

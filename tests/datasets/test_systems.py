@@ -7,8 +7,9 @@ import pandas as pd
 import pytest
 from pytest import approx
 
+from chancegrid.io.datasets.manifest import load_manifest
 from chancegrid.io.grids.read import read_grid
-from chancegrid.io.systems import california, elia, nrel_118
+from chancegrid.io.systems import california, elia, nrel_118, texas_7k
 from chancegrid.workflow.plan import make_plan
 from chancegrid.workflow.studies import load_study
 
@@ -31,16 +32,17 @@ def gwh(table, pattern):
 
 
 @pytest.mark.parametrize(
-    ("system", "folders"),
+    ("study", "folders"),
     [
-        ("elia", {"rts_gmlc", "belgium"}),
-        ("california", {"pglib_uc", "caiso"}),
-        ("nrel-118", {"nrel_118"}),
+        ("backtest-elia", {"rts_gmlc", "belgium"}),
+        ("backtest-california", {"pglib_uc", "caiso"}),
+        ("backtest-nrel-118", {"nrel_118"}),
+        ("day-ahead-texas-7k", {"texas_7k", "ercot"}),
     ],
 )
-def test_a_study_retrieves_what_its_system_is_made_of(tmp_path, monkeypatch, system, folders):
+def test_a_study_retrieves_what_its_system_is_made_of(tmp_path, monkeypatch, study, folders):
     monkeypatch.chdir(tmp_path)
-    plan = make_plan({"studies": [f"backtest-{system}"]}, awaits=lambda _: True)
+    plan = make_plan({"studies": [study]}, awaits=lambda _: True)
     assert {
         path.relative_to("data/raw/retrieved").parts[1] for path in plan.missing_files
     } == folders
@@ -123,3 +125,22 @@ def test_nrel_118_has_its_published_parts_and_energy(prepared):
     turbine = next(unit for unit in grid.units if unit.name == "CT NG 01")
     mmbtu = 133.1 + 17.78 * 8.97849 + 5.08 * 9.48076 + 2.54 * 10.30893
     assert turbine.cost_curve[-1] == approx((25.4, 5.4 * mmbtu + 0.7 * 25.4))
+
+
+def test_texas_has_its_published_parts_and_says_that_its_wind_forecast_is_synthetic(
+    prepared, mirror, tmp_path
+):
+    grid = prepared(texas_7k)
+    assert (len(grid.buses), len(grid.lines)) == (6717, 9140)
+    assert len(grid.units) + len(grid.renewables) == 696
+    load_mw = grid.series.actual.filter(like="demand").sum(axis=1)
+    assert (load_mw.sum() / 1e6, load_mw.max()) == approx((374.5, 73_262), rel=5e-4)
+    ercot = pd.read_csv(mirror / "series/ercot/wind/ERCOT_2018_Hourly_Wind_Output.csv")
+    assert np.corrcoef(load_mw, ercot["ERCOT Load, MW"][26:-24])[0, 1] > 0.999
+    farms = load_study("day-ahead-texas-7k").variants[0].study.sources["wind"].farms
+    sizes_mw = {plant.bus: plant.capacity_mw for plant in grid.renewables if plant.kind == "wind"}
+    assert {farm.bus: farm.capacity_mw for farm in farms.values()} == approx(sizes_mw)
+    assert sum(sizes_mw.values()) == approx(25_131, abs=1)
+    wind = pd.read_parquet(tmp_path / "wind.parquet").query("variable == 'wind'")
+    assert wind["value"].mean() == approx(0.36676, abs=0.002)
+    assert load_manifest()["texas-7k"].is_synthetic

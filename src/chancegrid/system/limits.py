@@ -18,8 +18,11 @@ MAX_CURVE_POINTS = 500_000
 MAX_HOURS = 50_000
 MAX_SERIES_CELLS = 10_000_000
 """For hours x hourly columns."""
-MAX_DENSE_CELLS = 50_000_000
-"""For hours x buses, hours x resources, and the shift factors that are held at once: 400 MB."""
+MAX_DENSE_CELLS = 65_000_000
+"""For hours x buses, hours x resources, and the shift factors that are held at once.
+
+That is 520 MB, or a year of 7,400 buses.
+"""
 MAX_MAGNITUDE = 1e12
 """A number beyond it is a mistake, and solvers would take it for infinity."""
 

@@ -17,6 +17,7 @@ SOURCES = {
     "elia": ("rts-gmlc", "elia"),
     "california": ("pglib-uc", "caiso-load", "caiso-wind", "caiso-solar"),
     "nrel-118": ("nrel-118",),
+    "texas-7k": ("texas-7k", "ercot-wind-2018"),
 }
 
 

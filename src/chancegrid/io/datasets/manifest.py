@@ -53,12 +53,14 @@ class Dataset(Section):
     options: ReadOptions = ReadOptions()
     is_raw: bool = False
     """No reader takes its files as they are: a module of `io.systems` prepares them."""
+    gains_synthetic_series: bool = False
+    """Its preparation makes up series that the files lack."""
     files: tuple[DataFile, ...] = Field(min_length=1)
 
     @property
     def is_synthetic(self) -> bool:
         """Whether the values are generated and not measured."""
-        return any(file.generator for file in self.files)
+        return self.gains_synthetic_series or any(file.generator for file in self.files)
 
     @property
     def series_files(self) -> tuple[DataFile, ...]:
