@@ -1,4 +1,5 @@
 import time
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -85,3 +86,33 @@ def test_too_much_load_is_still_infeasible(mixes):
     found = mixes()
     assert commit(fleet(0, load_share=1.1), EXACT).outcome.status == "infeasible"
     assert found[0] is None
+
+
+def relaxed(program, schedules, solutions=None):
+    parts = blocks.find_blocks(program, schedules)
+    prices = np.zeros(len(program.row_lower))
+    return blocks.relax_by_blocks(program, parts, EXACT, time.monotonic() + 600, prices, solutions)
+
+
+def test_lost_load_is_priced_outside_the_master():
+    grid = replace(fleet(0, load_share=1.1), lost_load_usd_per_mwh=3500.0)
+    model = CommitmentModel(System.known(grid), EXACT)
+    program = compile_model(model.pyomo)
+    mix = relaxed(program, [program.find(group) for group in model.commitment.binaries])
+    lost = program.find(model.operation.power_mw("lost_load").values())
+    assert (mix.blocks.of_column[lost] != blocks.OUTSIDE).all()
+    assert mix.values[lost].sum() > 1
+    assert mix.bound == approx(Highs(program, 1, relax=True).solve().bound, rel=1e-6)
+
+
+@pytest.mark.parametrize("state", [0.0, 1.0])
+def test_earlier_solutions_that_no_longer_hold_are_left_out(state):
+    model = CommitmentModel(System.known(fleet(1)), EXACT)
+    program = compile_model(model.pyomo)
+    schedules = [program.find(group) for group in model.commitment.binaries]
+    earlier = relaxed(program, schedules)
+    held = np.concatenate(schedules[::7])
+    program.lower[held] = program.upper[held] = state
+    mix = relaxed(program, schedules, earlier.solutions)
+    assert mix.values[held] == approx(state)
+    assert mix.bound == approx(Highs(program, 1, relax=True).solve().bound, rel=1e-6)

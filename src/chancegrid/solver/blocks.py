@@ -30,14 +30,19 @@ OWN_TERMS = 20
 OWN_TERMS_PER_HOUR = 2
 BATCH_COLUMNS = 2000
 MAX_ROUNDS = 200
+# A column that costs this many times the units' usual price is seldom used.
+DEAR_FACTOR = 10
+# Of the master's solutions, this many for each block go on to the next master.
+KEPT_PER_BLOCK = 6
 # The bound of a program that has no solution grows without end.
 MAX_BOUND = 1e13
 BOX_GROWTH = 2.0
 BOX_SHRINK = 0.7
 # Of the gap that the whole solve may have.
-GAP_SHARE = 0.05
+GAP_SHARE = 0.2
 MIN_GAP = 1e-7
 TOLERANCE = 1e-7
+FEASIBILITY = 1e-6
 OUTSIDE = -1
 # New costs and columns leave a basis feasible.
 PRIMAL: dict[str, Any] = {"simplex_strategy": 4}
@@ -63,6 +68,8 @@ class Mix:
     bound: float
     values: Vector
     row_prices: Vector
+    solutions: sparse.csr_array
+    """[solution, column]: those of single blocks that were used, or nearly so."""
 
 
 def is_large(program: Program, schedules: Sequence[Indices]) -> bool:
@@ -70,7 +77,11 @@ def is_large(program: Program, schedules: Sequence[Indices]) -> bool:
 
 
 def find_blocks(program: Program, schedules: Sequence[Indices]) -> Blocks:
-    """What short rows tie to each schedule."""
+    """What short rows tie to each schedule.
+
+    Dear columns of no short row, such as each bus's lost load, would swamp the master. So those
+    that share their first row are a block too.
+    """
     matrix = program.matrix
     is_short = np.diff(matrix.indptr) <= OWN_TERMS + OWN_TERMS_PER_HOUR * max(map(len, schedules))
     short = matrix[is_short]
@@ -80,15 +91,32 @@ def find_blocks(program: Program, schedules: Sequence[Indices]) -> Blocks:
     block_of_part[scheduled] = np.arange(len(scheduled))
     of_row = np.full(len(is_short), OUTSIDE, dtype=np.int32)
     of_column, of_row[is_short] = np.split(block_of_part[part], [matrix.shape[1]])
+    usual_price = _typical_price(program.cost * (of_column != OUTSIDE), matrix[~is_short])
+    is_dear = (program.cost > DEAR_FACTOR * usual_price) & ~program.is_integer
+    is_dear &= (program.lower == 0) & np.isfinite(program.upper)
+    is_dear &= (short.count_nonzero(axis=0) == 0) & (matrix.count_nonzero(axis=0) > 0)
+    dear = matrix[:, is_dear].tocsc()
+    first_rows = dear.indices[dear.indptr[:-1]]
+    of_column[is_dear] = len(scheduled) + np.unique(first_rows, return_inverse=True)[1]
     return Blocks(of_column, of_row)
 
 
 def relax_by_blocks(
-    program: Program, blocks: Blocks, settings: SolverSettings, deadline: float, row_prices: Vector
+    program: Program,
+    blocks: Blocks,
+    settings: SolverSettings,
+    deadline: float,
+    row_prices: Vector,
+    solutions: sparse.csr_array | None = None,
 ) -> Mix | None:
-    """Start from a guess of `row_prices`. None if there is no solution, or no time to reach it."""
+    """Start from a guess of `row_prices`, and from the `solutions` of an earlier mix.
+
+    None if there is no solution, or no time to reach it.
+    """
     pricing = _Pricing(program, blocks, settings.threads)
     master = _Master(program, blocks, settings.threads, row_prices)
+    if solutions is not None:
+        master.add(*_still_valid(program, blocks, solutions))
     gap = max(GAP_SHARE * settings.gap, MIN_GAP)
     bound = -np.inf
     values = pricing.solve(master.reduced_costs, deadline)
@@ -108,26 +136,54 @@ def relax_by_blocks(
         if abs(bound) > MAX_BOUND:
             break
         if objective - bound <= room and not master.is_at_box.any():
-            return Mix(blocks, bound, master.values, master.row_prices)
+            return Mix(blocks, bound, master.values, master.row_prices, master.best_solutions)
     return None
+
+
+def _still_valid(
+    program: Program, blocks: Blocks, solutions: sparse.csr_array
+) -> tuple[sparse.csr_array, Indices]:
+    """Those that lie in one block and keep to its rows and bounds, and the block of each."""
+    own = np.flatnonzero(blocks.of_row != OUTSIDE)
+    rules = sparse.vstack([program.matrix[own], sparse.eye_array(len(program.cost))], "csr")
+    lower = np.r_[program.row_lower[own], program.lower] - FEASIBILITY
+    upper = np.r_[program.row_upper[own], program.upper] + FEASIBILITY
+    block_of_rule = np.r_[blocks.of_row[own], blocks.of_column]
+    solutions = solutions[np.diff(solutions.indptr) > 0]
+    of_solution = blocks.of_column[solutions.indices[solutions.indptr[:-1]]]
+    # A solution touches few rules, so count from what zeros would break.
+    breaks_zero = (lower > 0) | (upper < 0)
+    broken = np.bincount(block_of_rule[breaks_zero] + 1, minlength=blocks.count + 1)[
+        of_solution + 1
+    ]
+    sums = (solutions @ rules.T).tocoo()
+    is_foreign = block_of_rule[sums.col] != of_solution[sums.row]
+    breaks = (sums.data < lower[sums.col]) | (sums.data > upper[sums.col])
+    change = np.where(is_foreign, 1, breaks.astype(int) - breaks_zero[sums.col])
+    is_valid = (broken + np.bincount(sums.row, change, len(broken)) == 0) & (of_solution != OUTSIDE)
+    return solutions[is_valid], of_solution[is_valid]
 
 
 class _Pricing:
     """The blocks, in batches that keep their bases."""
 
     def __init__(self, program: Program, blocks: Blocks, threads: int) -> None:
-        sizes = np.bincount(blocks.of_column[blocks.of_column != OUTSIDE])
+        has_rows = np.isin(blocks.of_column, blocks.of_row) | (program.lower != 0)
+        is_alone = ~has_rows & (blocks.of_column != OUTSIDE) & np.isfinite(program.upper)
+        self._alone_upper = np.where(is_alone, program.upper, 0.0)
+        is_batched = (blocks.of_column != OUTSIDE) & ~is_alone
+        sizes = np.bincount(blocks.of_column[is_batched], minlength=blocks.count)
         batch_of = np.r_[sizes.cumsum() // BATCH_COLUMNS, OUTSIDE]
-        of_column = batch_of[blocks.of_column]
+        of_column = np.where(is_batched, batch_of[blocks.of_column], OUTSIDE)
         of_row = batch_of[blocks.of_row]
         self._batches = []
-        for batch in np.unique(batch_of[:-1]):
+        for batch in np.unique(of_column[is_batched]):
             columns = np.flatnonzero(of_column == batch)
             rows = np.flatnonzero(of_row == batch)
             self._batches.append((columns, Highs(program.part(rows, columns), threads, relax=True)))
 
     def solve(self, costs: Vector, deadline: float) -> Vector | None:
-        values = np.zeros(len(costs))
+        values = self._alone_upper * (costs < 0)
         for columns, highs in self._batches:
             highs.set_costs(np.arange(len(columns), dtype=np.int32), costs[columns])
             if highs.solve(deadline - time.monotonic(), **PRIMAL).bound is None:
@@ -152,8 +208,14 @@ class _Master:
         ones = np.ones(blocks.count)
         self._highs.add_rows(sparse.csr_array((blocks.count, len(self._own))), ones, ones)
         self._solutions: list[sparse.csr_array] = []
+        self._has_basis = False
         self._prices = self._centre = prices[rows]
-        self._width = np.full(len(rows), _typical_price(program.cost, self._joining) / 8)
+        has_rows = np.isin(blocks.of_column, np.setdiff1d(blocks.of_row, OUTSIDE))
+        self._width = np.full(len(rows), _typical_price(program.cost * has_rows, self._joining) / 8)
+        # A row of the master's own columns alone needs no box, as its price cannot swing a block.
+        is_own = abs(self._joining) @ (blocks.of_column != OUTSIDE) == 0
+        unused = self._slacks[np.tile(is_own, 2)]
+        self._highs.set_bounds(unused, np.zeros(len(unused)), np.zeros(len(unused)))
 
     @property
     def reduced_costs(self) -> Vector:
@@ -169,17 +231,28 @@ class _Master:
         shape = (self._blocks.count, len(values))
         return sparse.csr_array((values[used], (self._blocks.of_column[used], used)), shape=shape)
 
+    def add(self, solutions: sparse.csr_array, blocks: NDArray[np.integer]) -> None:
+        self._solutions.append(solutions)
+        one_each = sparse.eye_array(self._blocks.count, format="csc")[:, blocks]
+        columns = sparse.vstack([self._joining @ solutions.T, one_each], format="csc")
+        self._highs.add_columns(columns, solutions @ self._program.cost)
+
+    @property
+    def best_solutions(self) -> sparse.csr_array:
+        reduced = self._highs.reduced_costs[len(self._own) + len(self._slacks) :]
+        best = np.argsort(reduced, kind="stable")[: KEPT_PER_BLOCK * self._blocks.count]
+        return sparse.vstack(self._solutions, format="csr")[best]
+
     def solve_with(self, values: Vector, blocks: NDArray[np.intp], deadline: float) -> float | None:
         """Add these blocks' parts of a solution, and return the cost of the best mix."""
-        self._solutions.append(new := self.by_block(values)[blocks])
-        one_each = sparse.eye_array(self._blocks.count, format="csc")[:, blocks]
-        columns = sparse.vstack([self._joining @ new.T, one_each], format="csc")
-        self._highs.add_columns(columns, new @ self._program.cost)
+        self.add(self.by_block(values)[blocks], blocks)
         centre = self._centre
         width = self._width
         self._highs.set_costs(self._slacks, np.r_[width + centre, width - centre])
-        if (objective := self._highs.solve(deadline - time.monotonic(), **PRIMAL).bound) is None:
+        options = PRIMAL if self._has_basis else {}
+        if (objective := self._highs.solve(deadline - time.monotonic(), **options).bound) is None:
             return None
+        self._has_basis = True
         self._prices, self.block_prices = np.split(self._highs.row_prices, [len(self._rows)])
         self._weights = self._highs.values
         self.is_at_box = (self._weights[self._slacks] > TOLERANCE).reshape(2, -1).any(axis=0)
@@ -203,6 +276,7 @@ class _Master:
 
 
 def _typical_price(costs: Vector, joining: sparse.csr_array) -> float:
-    """Of a unit of a joining row, where it is bought from one column."""
-    ratios = abs(costs[joining.indices] / joining.data)
-    return float(np.median(ratios[ratios > 0])) if ratios.any() else 1.0
+    """Of a unit of a joining row, bought from a column in the row where it counts most."""
+    weights = abs(joining).max(axis=0).toarray() if joining.shape[0] else 0 * costs
+    is_priced = (costs != 0) & (weights > 0)
+    return float(np.median(abs(costs[is_priced]) / weights[is_priced])) if is_priced.any() else 1.0
