@@ -1,6 +1,7 @@
 """What a network of real size needs, on a small one with the limits lowered."""
 
 import logging
+import math
 import pickle
 import threading
 from dataclasses import replace
@@ -15,7 +16,7 @@ from chancegrid.operation import line_limits
 from chancegrid.operation.commit import commit
 from chancegrid.operation.commitment import CommitmentModel
 from chancegrid.operation.system import System
-from chancegrid.solver import progress, relaxation
+from chancegrid.solver import budget, progress, relaxation
 from chancegrid.solver.outcome import Status
 from chancegrid.system import shift_factors
 from chancegrid.system.model import Bus, Grid, Line, Unit
@@ -79,6 +80,36 @@ def test_no_limit_is_added_once_the_time_is_up(monkeypatch):
     model.lazy_constraints.append(end_the_time_in_the_second_round)
     assert model.solve().outcome.status == Status.NO_SOLUTION
     assert len(model.operation.limits.rows) == 2 * line_limits.MAX_NEW_LIMITS
+
+
+def test_a_round_of_limits_is_cut_short_once_the_time_is_up(monkeypatch):
+    monkeypatch.setattr(budget, "monotonic", lambda: math.inf)
+    model = CommitmentModel(System.known(lattice(1)), SolverSettings())
+    counts = []
+    model.lazy_constraints.append(lambda: counts.append(len(model.operation.limits.rows)) or False)
+    assert model.solve().outcome.objective == pytest.approx(cheapest_usd(lattice(1), False))
+    assert counts[:2] == [1, 2]
+
+
+@pytest.mark.parametrize("is_secure", [False, True])
+def test_limits_out_of_reach_are_skipped_without_changing_a_verdict(is_secure):
+    network = System.known(lattice(3), is_secure).network
+    injection_mw = np.random.default_rng(0).normal(size=(200, SIDE**2)) * np.linspace(
+        0, 13, SIDE**2
+    )
+    injection_mw -= injection_mw.mean(axis=1, keepdims=True)
+    expected = (abs(network.limited_flows_mw(injection_mw)) <= 15).all(axis=1)
+    factors = network.factors.flows_mw(np.eye(SIDE**2))
+    assert 0 < expected.mean() < 1
+    for cases in (slice(None), *np.arange(200).reshape(-1, 2)):
+        assert (network.are_within(0, injection_mw[cases], factors) == expected[cases]).all()
+
+
+def test_the_widest_spread_of_shift_factors_is_found_in_batches():
+    grid = lattice(1)
+    flows_mw = DcPowerFlow(grid).flows_mw(np.eye(SIDE**2) - np.eye(SIDE**2)[0])
+    found = System.known(grid).network.factors.widest_spread
+    assert found == pytest.approx(np.ptp(flows_mw, axis=0).max())
 
 
 def test_a_long_step_shows_progress_until_it_ends(monkeypatch, caplog):

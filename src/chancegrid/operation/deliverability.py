@@ -10,13 +10,14 @@ samples by a matrix product.
 import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
 from chancegrid.operation.single_hour import Cleared, SingleHour
+from chancegrid.operation.spread import Spread
 from chancegrid.operation.system import System
 from chancegrid.system.schedule import LOST_LOAD, RENEWABLES, UNITS, Array
 
@@ -26,13 +27,15 @@ NO_LOSS = -1
 TOLERANCE_MW = 1e-3
 # A dispatch that leaves this much room on the lines also serves many scenarios near its own.
 LINE_ROOM_SHARE = 0.06
-# Batches of this size stay in the processor's cache.
-BATCH_VALUES = 20_000
+# A matrix with no more cells is multiplied faster dense than sparse.
+DENSE_CELLS = 50_000
 
 Bands = Mapping[str, Array]
 """By kind, as in a `Schedule`: [floor or ceiling, hour, member]."""
 Key = tuple[int, int]
 """A direction and an hour."""
+Matrix = Any
+"""Dense or sparse."""
 
 
 class Requirement(NamedTuple):
@@ -57,7 +60,8 @@ class Deliverability:
             k for k, resource in system.resources.items() if k == UNITS or resource.couples_hours
         ]
         self._place_sources()
-        self._edges, self._slopes = self._scenario_edges(reserve_share)
+        self._edges = self._edges_at_zero(reserve_share)
+        self._slopes = self._edge_slopes(reserve_share)
         network = system.network
         identity = sparse.eye_array(len(system.grid.buses))
         roomy_mw = network.limit_mw - LINE_ROOM_SHARE * np.nan_to_num(
@@ -70,6 +74,7 @@ class Deliverability:
         # Before any line binds, each island must have enough, and not too much.
         self._weights = np.hstack([network.in_node, -network.in_node]).T @ self._placement.T
         self._constants = np.zeros((system.hour_count, len(self._weights)))
+        self._spread = Spread(network, self._placement)
         self._verdicts: dict[tuple[Key, bytes], NDArray[np.bool_]] = {}
 
     def first_requirements(self, direction: int) -> list[Requirement]:
@@ -84,9 +89,7 @@ class Deliverability:
     def needs_mw(self, key: Key, wanted: Sequence[Requirement], values: NDArray) -> Array:
         """[..., requirement] for that hour's values [..., column]."""
         cuts = [requirement.cut for requirement in wanted]
-        signed = _by_edge(self._weights[cuts])
-        constants = np.einsum("es,ers->r", self._edges[key], signed) + self._constants[key[1], cuts]
-        return -(values @ np.einsum("ecs,ers->cr", self._slopes[key], signed) + constants)
+        return -self._spare_mw(key, self._edges[key], cuts, values)
 
     def load_shares(self, hour: int, wanted: Sequence[Requirement]) -> Array:
         """[requirement]: how its need moves with the system's load."""
@@ -131,26 +134,33 @@ class Deliverability:
     def shortfalls_mw(self, key: Key, bands_mw: Bands, values: NDArray) -> Array:
         """[scenario, bus]: the least lost load upward, or surplus downward."""
         edges_mw = self._edges[key] + self._offered_mw(key, bands_mw)
-        count = len(self._placement.T)
+        count = self._placement.shape[1]
         found = np.zeros((len(values), count))
         for n in np.flatnonzero(~self._classify(key, edges_mw, values)):
-            cleared = self._clear(self._exact, edges_mw + values[n] @ self._slopes[key], key[1])
+            cleared = self._clear(self._exact, self._moved_mw(key, edges_mw, values[n]), key[1])
             found[n] = cleared.power_mw[-2 * count :].reshape(2, -1).sum(axis=0)
         return found
 
+    def _spare_mw(self, key: Key, edges_mw: Array, cuts: Any, values: NDArray) -> Array:
+        """[..., cut]."""
+        weights = np.hstack([*_by_edge(self._weights[cuts])])
+        constants = weights @ edges_mw.ravel() + self._constants[key[1], cuts]
+        return values @ (self._slopes[key] @ weights.T) + constants
+
+    def _moved_mw(self, key: Key, edges_mw: Array, values: NDArray) -> Array:
+        """[edge, source] in one scenario."""
+        return edges_mw + (values @ self._slopes[key]).reshape(edges_mw.shape)
+
     def _classify(self, key: Key, edges_mw: Array, values: NDArray) -> NDArray[np.bool_]:
         hour = key[1]
-        slopes = self._slopes[key]
         holds = np.zeros(len(values), dtype=bool)
         left = np.arange(len(values))
         screened = 0
         margins_mw = np.full(len(values), np.inf)
+        serves = None
         while True:
             if screened < len(self._weights):
-                signed = _by_edge(self._weights[screened:])
-                spare_mw = values[left] @ np.einsum("ecs,ers->cr", slopes, signed)
-                spare_mw += np.einsum("es,ers->r", edges_mw, signed)
-                spare_mw += self._constants[hour, screened:]
+                spare_mw = self._spare_mw(key, edges_mw, slice(screened, None), values[left])
                 margins_mw[left] = np.minimum(margins_mw[left], spare_mw.min(axis=1))
                 left = left[margins_mw[left] >= -TOLERANCE_MW]
                 screened = len(self._weights)
@@ -158,37 +168,19 @@ class Deliverability:
                 holds[left] = True
                 return holds
             tightest = left[margins_mw[left].argmin()]
-            own_mw = edges_mw + values[tightest] @ slopes
+            tightest_mw = self._moved_mw(key, edges_mw, values[tightest])
             left = left[left != tightest]
-            if (exact := self._clear(self._exact, own_mw, hour)).cost > TOLERANCE_MW:
-                self._add_cut(exact, own_mw)
+            if (exact := self._clear(self._exact, tightest_mw, hour)).cost > TOLERANCE_MW:
+                self._add_cut(exact, tightest_mw)
                 continue
             holds[tightest] = True
-            anchor_mw = self._clear(self._roomy, own_mw, hour).power_mw[: own_mw.shape[1]]
-            for part in np.array_split(left, len(left) * own_mw.shape[1] // BATCH_VALUES + 1):
-                moved_mw = edges_mw[:, None] + values[part] @ slopes
-                holds[part] = self._serves(anchor_mw, moved_mw, hour)
+            anchor_mw = self._clear(self._roomy, tightest_mw, hour).power_mw[: edges_mw.shape[1]]
+            serves = serves or self._spread.within(hour, edges_mw, self._slopes[key])
+            holds[left] = serves(anchor_mw, values[left])
             left = left[~holds[left]]
 
-    def _serves(self, anchor_mw: Array, edges_mw: Array, hour: int) -> NDArray[np.bool_]:
-        """[scenario]: whether it is enough to spread the change from the anchor over all room."""
-        network = self.system.network
-        count = len(self._placement.T)
-        power_mw = anchor_mw.clip(*edges_mw)
-        injection_mw = power_mw[:, :count] + power_mw[:, count:] @ self._placement[count:]
-        lacking_mw = -injection_mw @ network.in_node
-        is_short = lacking_mw @ network.in_node.T > 0
-        room_mw = np.where(is_short, edges_mw[1, :, :count], edges_mw[0, :, :count])
-        room_mw -= power_mw[:, :count]
-        total_mw = abs(room_mw @ network.in_node)
-        injection_mw += room_mw * ((abs(lacking_mw) / total_mw.clip(1e-9)) @ network.in_node.T)
-        flows_mw = network.limited_flows_mw(injection_mw)
-        limits_mw = network.limits_in(hour) + 1e-6
-        is_within = (flows_mw <= limits_mw[:, 0]) & (-flows_mw <= limits_mw[:, 1])
-        return is_within.all(axis=1) & (abs(lacking_mw) <= total_mw + 1e-6).all(axis=1)
-
     def _clear(self, market: SingleHour, edges_mw: Array, hour: int) -> Cleared:
-        none = np.zeros(2 * len(self._placement.T))
+        none = np.zeros(2 * self._placement.shape[1])
         highest_mw = np.r_[edges_mw.max(axis=0), none + np.inf]
         return market.clear(np.r_[edges_mw[0], none], highest_mw, self._costs, none[::2], hour)
 
@@ -212,7 +204,7 @@ class Deliverability:
 
     def _counted(self, kind: str, direction: int, lost_unit: int) -> Array:
         """[edge, member]. Upward, the minimum output of a unit may be spilt."""
-        counted = np.ones((2, len(self._at_source[kind])))
+        counted = np.ones((2, self._at_source[kind].shape[0]))
         if kind == UNITS and direction == UP:
             counted[0] = [unit.min_mw < 0 for unit in self.system.grid.units]
             counted[:, np.arange(counted.shape[1]) == lost_unit] = 0
@@ -220,56 +212,79 @@ class Deliverability:
 
     def _place_sources(self) -> None:
         """The buses are the first sources, and then each member that joins two of them."""
-        placements = {
-            k: placement.toarray()
-            for k, placement in self.system.placements.items()
-            if k != LOST_LOAD
-        }
-        joins = {
-            kind: np.count_nonzero(placement, axis=1) > 1 for kind, placement in placements.items()
-        }
+        placements = {k: p for k, p in self.system.placements.items() if k != LOST_LOAD}
+        joins = {kind: p.count_nonzero(axis=1) > 1 for kind, p in placements.items()}
         links = [placements[kind][is_link] for kind, is_link in joins.items()]
-        self._placement = np.vstack([np.eye(len(self.system.grid.buses)), *links])
-        self._link_count = len(self._placement) - len(self._placement.T)
+        first = len(self.system.grid.buses)
+        self._placement = sparse.vstack([sparse.eye_array(first), *links], format="csr")
+        self._link_count = self._placement.shape[0] - first
         self._at_source = {}
-        first = len(self._placement.T)
         for kind, is_link in joins.items():
             at_source = np.pad(
-                placements[kind] * ~is_link[:, None], ((0, 0), (0, self._link_count))
+                placements[kind].toarray() * ~is_link[:, None], ((0, 0), (0, self._link_count))
             )
             at_source[is_link, first + np.arange(is_link.sum())] = 1.0
-            self._at_source[kind] = at_source
+            self._at_source[kind] = _compact(sparse.csr_array(at_source))
             first = first + is_link.sum()
 
-    def _scenario_edges(self, share: float) -> tuple[Array, Array]:
-        """[direction, hour, edge, source] at values of zero, and [..., column, source] slopes."""
+    def _edges_at_zero(self, share: float) -> Array:
+        """[direction, hour, edge, source], with the values of a scenario at zero."""
         system = self.system
-        zero = self.system.at_zero
-
-        def linear(constant: Array, slopes: Array, at_source: Array) -> Array:
-            return np.concatenate([constant[:, None], slopes], axis=1) @ at_source
-
-        at_bus = np.eye(*self._placement.T.shape)
-        load = linear(zero.demand_mw, system.demand_per_value, at_bus)
-        is_load = (system.at_forecast.demand_mw @ at_bus > 0)[:, None]
-        # [direction, edge, hour, constant or column, source]
-        terms = -load * np.where(
-            is_load, np.reshape([1 + share, 1 + share, 1 - share, 0], (2, 2, 1, 1, 1)), 1
-        )
-        terms[:, :, :, 0] += system.fixed_injection_mw @ at_bus
+        zero = system.at_zero
+        parts = self._uncertain_edges(share, zero.demand_mw[:, None], zero.available_mw[:, None])
+        shape = (len(DIRECTIONS), system.hour_count, 2, -1)
+        edges_mw = np.reshape([part.toarray() for part in parts], shape).swapaxes(1, 2)
+        edges_mw += np.pad(system.fixed_injection_mw, (0, self._link_count))
         for kind, at_source in self._at_source.items():
             range_mw = system.resources[kind].range_mw()
             if kind == RENEWABLES:
-                must_take = np.array([[plant.must_take] for plant in system.grid.renewables])
-                available = (zero.available_mw, system.available_per_value)
-                terms[:, 1] += linear(*available, at_source)
-                terms[DOWN, 0] += linear(*available, must_take * at_source)
-                terms[DOWN, 0, :, 0] += range_mw[0] @ (~must_take * at_source)
+                is_curtailable = [not plant.must_take for plant in system.grid.renewables]
+                edges_mw[DOWN, 0] += (range_mw[0] * is_curtailable) @ at_source
             elif kind not in self.banded:
-                terms[:, :, :, 0] += range_mw @ at_source.clip(min=0)
-                terms[:, :, :, 0] += range_mw[::-1] @ at_source.clip(max=0)
-        terms = terms.swapaxes(1, 2)
-        return terms[:, :, :, 0], terms[:, :, :, 1:]
+                into = (at_source + abs(at_source)) / 2
+                for edge in range(2):
+                    edges_mw[:, edge] += range_mw[edge] @ into
+                    edges_mw[:, edge] += range_mw[1 - edge] @ (at_source - into)
+        return edges_mw.swapaxes(1, 2)
+
+    def _edge_slopes(self, share: float) -> dict[Key, Matrix]:
+        """[column, edge and source]."""
+        system = self.system
+        parts = self._uncertain_edges(share, system.demand_per_value, system.available_per_value)
+        count = system.forecast.shape[1]
+        return {
+            (direction, hour): _compact(slopes[hour * count : (hour + 1) * count])
+            for direction, slopes in enumerate(parts)
+            for hour in range(system.hour_count)
+        }
+
+    def _uncertain_edges(
+        self, share: float, demand_mw: Array, available_mw: Array
+    ) -> list[sparse.csr_array]:
+        """By direction, [hour and term, edge and source] for terms of [hour, term, thing]."""
+        hour_count, count, bus_count = demand_mw.shape
+        row_count = hour_count * count
+        demand = sparse.coo_array(demand_mw.reshape(row_count, bus_count))
+        demand.resize(row_count, self._placement.shape[0])
+        # A bus that exports is neither raised nor shed.
+        load = demand.copy()
+        load.data *= self.system.at_forecast.demand_mw[demand.row // max(count, 1), demand.col] > 0
+        available = taken = 0 * demand
+        if RENEWABLES in self._at_source:
+            by_plant = sparse.csr_array(available_mw.reshape(row_count, available_mw.shape[2]))
+            must_take = np.array([plant.must_take for plant in self.system.grid.renewables])
+            at_source = sparse.csr_array(self._at_source[RENEWABLES])
+            available = by_plant @ at_source
+            taken = (by_plant * must_take) @ at_source
+        raised = demand + share * load
+        return [
+            sparse.hstack([-raised, available - raised], format="csr"),
+            sparse.hstack([taken - demand + share * load, available - demand + load], format="csr"),
+        ]
+
+
+def _compact(matrix: sparse.csr_array) -> Matrix:
+    return matrix.toarray() if np.prod(matrix.shape) <= DENSE_CELLS else matrix
 
 
 def _by_edge(weights: Array) -> Array:

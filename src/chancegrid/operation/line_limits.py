@@ -11,6 +11,7 @@ from pyomo.environ import Block
 
 from chancegrid.operation.injections import Injections, weighted_sum
 from chancegrid.operation.network import NO_OUTAGE, Network
+from chancegrid.solver.budget import is_time_up
 from chancegrid.system.schedule import Array
 
 logger = logging.getLogger(__name__)
@@ -18,7 +19,7 @@ logger = logging.getLogger(__name__)
 # A line this close to its limit is likely to bind at the next solve.
 WATCH_SHARE = 0.9
 OVERLOAD_TOLERANCE_MW = 1e-5
-# In a round. Relieving the worst overloads relieves most others, and the clock is read in between.
+# In a round. Relieving the worst overloads relieves most others.
 MAX_NEW_LIMITS = 1000
 MAX_NEW_LIMITS_PER_HOUR = 100
 
@@ -92,6 +93,8 @@ class LineLimits:
                 left = flow - self.slack(*key[:2])
                 if not isinstance(left, int | float):
                     self.rows[key] = (None, left, room_mw)
+                    if is_time_up():
+                        return
 
     def row_of(self, key: Key) -> tuple[Array, float]:
         """The weights on that hour's sources, and the most that their sum may be."""

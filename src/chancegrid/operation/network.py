@@ -17,6 +17,7 @@ from chancegrid.system.schedule import Array
 from chancegrid.system.shift_factors import ShiftFactors
 
 NO_OUTAGE = -1
+ROUNDING_MW = 1e-6
 
 
 @dataclass(frozen=True)
@@ -95,6 +96,21 @@ class Network:
     def limited_flows_mw(self, injection_mw: Array) -> Array:
         """[..., limit]."""
         return self._at_limits(self.line_flows_mw(injection_mw), slice(None))
+
+    def are_within(self, hour: int, power_mw: Array, factors: Array) -> NDArray[np.bool_]:
+        """[case]: whether sources [case, source] with factors [source, line] keep every limit.
+
+        Few limits are within reach of the sources' ranges, and only those are worked out.
+        """
+        middle_mw = (power_mw.max(axis=0) + power_mw.min(axis=0)) / 2
+        by_line_mw = (power_mw.max(axis=0) - middle_mw) @ abs(factors)
+        swing_mw = by_line_mw[self.line] + abs(self.share) * by_line_mw[self.outage]
+        flow_mw = self._at_limits(middle_mw @ factors + self.shifted_mw, slice(None))
+        forth_mw, back_mw = self.limits_in(hour).T + ROUNDING_MW
+        near = np.flatnonzero((flow_mw + swing_mw > forth_mw) | (swing_mw - flow_mw > back_mw))
+        flows_mw = power_mw @ self._at_limits(factors, near)
+        flows_mw += self._at_limits(self.shifted_mw, near)
+        return ((flows_mw <= forth_mw[near]) & (-flows_mw <= back_mw[near])).all(axis=1)
 
     def terms_of(self, limits: Any) -> tuple[Array, Array]:
         """Some limits' flows as factors [..., bus] on the injections, and a constant."""

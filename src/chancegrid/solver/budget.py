@@ -31,6 +31,7 @@ class Budgeted:
 
 
 _current: ContextVar[_Budget | None] = ContextVar("budget", default=None)
+_adding_deadline: ContextVar[float] = ContextVar("adding_deadline", default=math.inf)
 
 
 def run_within(work: Callable[..., Any], share_s: float, **arguments: Any) -> Budgeted:
@@ -45,6 +46,20 @@ def portion(share: float) -> Iterator[None]:
     """Give the solves inside this share of the time left, so that later ones get some too."""
     with _within(share * left_s()):
         yield
+
+
+@contextmanager
+def adding_until(deadline: float) -> Iterator[None]:
+    """Within this, a loop that has added a constraint may stop once `is_time_up`."""
+    token = _adding_deadline.set(deadline)
+    try:
+        yield
+    finally:
+        _adding_deadline.reset(token)
+
+
+def is_time_up() -> bool:
+    return monotonic() > _adding_deadline.get()
 
 
 def left_s() -> float:

@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from scipy import sparse
 
 from chancegrid.config.solver import SolverSettings
 from chancegrid.solver.blocks import Mix, find_blocks, is_large, relax_by_blocks
-from chancegrid.solver.budget import limited_s
+from chancegrid.solver.budget import adding_until, limited_s
 from chancegrid.solver.highs import Highs
 from chancegrid.solver.outcome import Outcome, Status, judge
 from chancegrid.solver.program import Program, Vector, compile_model
@@ -74,8 +75,9 @@ def relax(
         if add_broken_rows and time.monotonic() > deadline:
             return program, relaxation, Outcome(Status.NO_SOLUTION)
         now_doing(f"adding the constraints that the relaxation breaks, at {outcome.bound:.7g}")
-        if not (add_broken_rows and add_broken_rows()):
-            return program, relaxation, outcome
+        with adding_until(deadline):
+            if not (add_broken_rows and add_broken_rows()):
+                return program, relaxation, outcome
         program = compile_model(model)
 
 
@@ -108,7 +110,14 @@ def _relax_by_blocks(
     known = getattr(model, "_last_prices", {})
     rows = [*map(id, program.constraints)]
     prices = np.array([known.get(row, 0.0) for row in rows])
-    mix = relax_by_blocks(program, find_blocks(program, schedules), settings, deadline, prices)
-    if mix:
+    solutions = None
+    if last := getattr(model, "_last_solutions", None):
+        variables, by_old_column = last
+        moves = (np.ones(len(variables)), program.find(variables), np.arange(len(variables) + 1))
+        solutions = by_old_column @ sparse.csr_array(moves, (len(variables), len(program.cost)))
+    blocks = find_blocks(program, schedules)
+    if mix := relax_by_blocks(program, blocks, settings, deadline, prices, solutions):
+        used = np.unique(mix.solutions.indices)
+        model._last_solutions = [program.variables[i] for i in used], mix.solutions[:, used]
         model._last_prices = dict(zip(rows, mix.row_prices.tolist(), strict=True))
     return mix

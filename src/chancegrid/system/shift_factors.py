@@ -15,6 +15,7 @@ from chancegrid.system.schedule import Array
 
 # With no more lines x buses, a product with the whole matrix is faster than a sparse solve.
 SMALL_CELLS = 200_000
+BATCH_CELLS = 2_000_000
 
 
 class ShiftFactors:
@@ -57,6 +58,17 @@ class ShiftFactors:
     def matrix(self) -> Array:
         """[line, bus]."""
         return self._solve_for(np.arange(self.ends.shape[0]))
+
+    @cached_property
+    def widest_spread(self) -> float:
+        """The most that a megawatt sent between any two buses can put on a line."""
+        batches = self.batches(self.ends.shape[0])
+        return max((np.ptp(self.of_lines(lines), axis=1).max() for lines in batches), default=0.0)
+
+    def batches(self, count: int) -> list[NDArray[np.intp]]:
+        """The numbers below `count`, in parts whose factors take little memory."""
+        size = max(min(BATCH_CELLS, MAX_DENSE_CELLS) // self.ends.shape[1], 1)
+        return [np.arange(first, min(first + size, count)) for first in range(0, count, size)]
 
     def __getstate__(self) -> dict[str, object]:
         """A factorisation cannot be pickled."""

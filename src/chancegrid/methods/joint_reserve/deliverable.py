@@ -27,6 +27,7 @@ from chancegrid.operation.injections import weighted_sum
 from chancegrid.operation.shortfall import add_shortfall
 from chancegrid.operation.system import System
 from chancegrid.scenarios.model import Sample
+from chancegrid.solver.budget import is_time_up
 from chancegrid.solver.program import paused_gc
 from chancegrid.system.schedule import Array
 
@@ -133,7 +134,11 @@ class DeliverableMaster(CommitmentModel):
         bands_mw = self.offered_mw()
         count = len(self._sample)
         for probe_count in sorted({min(PROBE_COUNT, count), count if self.is_integer else 0} - {0}):
-            if grown := [key for key in self.promises if self._grows(key, bands_mw, probe_count)]:
+            grown: list[Key] = []
+            for key in self.promises:
+                if not (grown and is_time_up()) and self._grows(key, bands_mw, probe_count):
+                    grown.append(key)
+            if grown:
                 self._restate(grown)
                 return True
         return False

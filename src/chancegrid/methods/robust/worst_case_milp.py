@@ -4,6 +4,7 @@ The dual's objective holds each farm's price times its wind. That price lies bet
 weight of an injection and the weight of curtailment, which proves every M here.
 """
 
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -120,16 +121,20 @@ def watch_lines_that_can_bind(
     """A line is left out only if no redispatch of violation up to `most` can pass its limit."""
     system = subproblem.system
     network = subproblem.watch.network
-    placement = np.vstack([system.placement.toarray(), subproblem.case.injection_placement])
+    placement = sparse.vstack(
+        [system.placement, sparse.csr_array(subproblem.case.injection_placement)], "csr"
+    )
     range_mw = _source_ranges_mw(subproblem, schedule, box, most)
     gains = placement.sum(axis=1)
     fixed_mw = system.fixed_injection_mw - system.at_forecast.demand_mw
-    by_bus, shifted_mw = network.terms_of(slice(None))
     # A source that leaves the balance alone, such as a lossless link, can be at either end.
     is_free = abs(gains) < 1e-9
     low_mw, high_mw = np.sort(range_mw[:, :, ~is_free] * gains[~is_free], axis=0)
     left_mw = -fixed_mw.sum(axis=1) - low_mw.sum(axis=1)
-    for way, sign in enumerate(WAYS):
+    for (way, sign), limits in itertools.product(
+        enumerate(WAYS), network.factors.batches(len(network.line))
+    ):
+        by_bus, shifted_mw = network.terms_of(limits)
         factors = sign * by_bus @ placement.T
         pushes = factors[:, ~is_free] / gains[~is_free]
         # The flow is highest when the sources that push it most are filled first.
@@ -144,7 +149,7 @@ def watch_lines_that_can_bind(
                 .sum(axis=1)
             )
             flows_mw += sign * (by_bus @ fixed_mw[hour] + shifted_mw)
-            can_bind = np.flatnonzero(flows_mw > network.limits_in(hour)[:, way]).tolist()
+            can_bind = limits[flows_mw > network.limits_in(hour)[limits, way]].tolist()
             subproblem.watch.keys |= dict.fromkeys((hour, limit, sign) for limit in can_bind)
 
 

@@ -305,7 +305,7 @@ def _big_m(case: Case) -> list[list[float]]:
             supplied_mw += forth_mw @ into + back_mw @ out_of
             drawn_mw += forth_mw @ out_of + back_mw @ into
     # A line carries at most all that is injected, times the spread of its shift factors.
-    flow_mw = np.ptp(network.factors.matrix, axis=1).max(initial=0.0) * (supplied_mw + drawn_mw)
+    flow_mw = network.factors.widest_spread * (supplied_mw + drawn_mw)
     flow_mw += abs(network.shifted_mw).max(initial=0.0)
     overload_mw = (1 + abs(network.share).max(initial=0.0)) * flow_mw - network.limit_mw.min(
         initial=0.0
