@@ -79,6 +79,11 @@ class CapacitorCandidate(Candidate):
     """The capital cost of its size."""
 
 
+class RegulatorCandidate(Candidate):
+    investment_usd: NonNegativeFloat
+    """The capital cost of a bank, which holds each phase of the line that feeds its bus."""
+
+
 class Controls(Investment):
     """The cost of changing how an OpenDSS circuit is controlled. Without one, that is not done."""
 

@@ -15,6 +15,7 @@ from chancegrid.config.candidates import (
     CapacitorCandidate,
     Controls,
     Investment,
+    RegulatorCandidate,
     Reinforcement,
     Renewables,
     Storage,
@@ -192,6 +193,8 @@ class Design(Section):
     """The lines that may be rebuilt, by the name of the project."""
     capacitors: dict[str, CapacitorCandidate] = {}
     """The banks that may be built on an OpenDSS circuit, by name."""
+    regulators: dict[str, RegulatorCandidate] = {}
+    """The step-voltage regulators that may be built on an OpenDSS circuit, by name."""
     controls: Controls | None = None
     existing: GridResources = GridResources()
     rooftop: Rooftop | None = None
@@ -227,6 +230,7 @@ class Design(Section):
             "storage.candidates": self.storage.candidates,
             "reinforcements": self.reinforcements,
             "capacitors": self.capacitors,
+            "regulators": self.regulators,
         }
         if self.controls and self.controls.lifetime_years is None:
             raise ValueError("controls.lifetime_years: is required")

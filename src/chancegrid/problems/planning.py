@@ -116,9 +116,11 @@ class PlanningStudy(Design, ChanceStudy):
         grid = inputs.grid(self)
         scenarios = self._scenarios(inputs, self.validation)
         inverters = [*self.renewables.candidates.values(), *self.storage.candidates.values()]
-        if self.capacitors or self.controls or any(unit.volt_var for unit in inverters):
+        has_volt_var = any(unit.volt_var for unit in inverters)
+        if self.capacitors or self.regulators or self.controls or has_volt_var:
             raise InputError(
-                "capacitors, controls and volt_var need an OpenDSS circuit, and `resolution: hour`"
+                "capacitors, regulators, controls and volt_var need an OpenDSS circuit, and "
+                "`resolution: hour`"
             )
 
         no_units = {"storage": Storage(), "renewables": Renewables()}
@@ -189,6 +191,7 @@ class PlanningStudy(Design, ChanceStudy):
             "renewables": Renewables(),
             "controls": None,
             "capacitors": {},
+            "regulators": {},
             "reinforcements": {},
         }
         coordinates = self.coordinates and inputs.file(self.coordinates, "coordinates")

@@ -29,6 +29,7 @@ MARKS = {
     "substation": (GREEN, "diamond", 200),
     "dispatchable": (ORANGE, "triangle-up", 180),
     "new setting": (PINK, "cross", 180),
+    "new regulator": (GREY, "triangle-right", 160),
     "capacitor": (BLACK, "triangle-down", 130),
     "renewable": (BLUE, "circle", 110),
 }
@@ -95,7 +96,7 @@ class Sketch:
 
 
 def plan_map(buses: pd.DataFrame, plan: pd.DataFrame) -> Chart:
-    built = plan[plan["kind"].isin(["renewable", "storage", "capacitor"])]
+    built = plan[plan["kind"].isin(["renewable", "storage", "capacitor", "new regulator"])]
     sketch = Sketch(buses, FEEDER_WIDTH if len(built) else 1.0)
     sites = {
         "substation": buses["bus"][:1],

@@ -32,7 +32,9 @@ MakeBusList
 SetBusXY bus=mid x=2 y=1
 """
 QUICK = {"samples": 12, "centres": 2, "validation": {"test_samples": 60}, "growth": {"years": 0}}
-NOTHING = {"storage": {"candidates": {"battery": None}}, "capacitors": {"bank": None}}
+NO_BATTERY = {"storage": {"candidates": {"battery": None}}}
+NO_BANKS = {"capacitors": {"bank": None}}
+NOTHING = NO_BATTERY | NO_BANKS | {"regulators": {"step": None}}
 NO_SOLAR = {"renewables": {"candidates": {"solar": None}}}
 
 
@@ -137,7 +139,7 @@ def test_an_ieee_feeder_keeps_its_own_limits_and_its_regulators_act(mirror, mast
 
 def test_a_battery_carries_the_evening_within_its_energy():
     new(f"{LINE} normamps=50\nNew Load.a bus1=far kv=12.47 kw=1300 pf=1")
-    summary, tables, files = run(NO_SOLAR, {"capacitors": {"bank": None}, "samples": 60})
+    summary, tables, files = run(NO_SOLAR, NO_BANKS, {"samples": 60})
     [battery] = tables["plan"].itertuples()
     hours = tables["hours"]
     assert summary["certified"] and hours["loading_share"].max() <= 1.0001
@@ -145,6 +147,23 @@ def test_a_battery_carries_the_evening_within_its_energy():
     assert 1.3 - 1.08 < battery.power_mw < 1.6 * (1.3 - 1.08)
     assert hours["stored_mwh"].between(-1e-6, battery.size_mwh + 1e-6).all()
     assert_reproduced(tables, files)
+
+
+@pytest.mark.parametrize("ends", ["mid far", "far mid"])
+def test_a_new_regulator_lifts_the_end_of_a_long_line(ends):
+    second = LINE.replace("main sub far", f"second {ends}")
+    load = "New Load.a bus1=far kv=12.47 kw=1600 kvar=800 vminpu=0.5"
+    new(f"{LINE.replace('far', 'mid')}\n{second}\n{load}")
+    offer = {"regulators": {"step": {"buses": ["far"]}}}
+    summary, tables, files = run(NO_BATTERY, NO_BANKS, NO_SOLAR, offer)
+    assert summary["certified"] and summary["capital_usd"] == 120_000
+    assert tables["plan"][["kind", "bus"]].to_numpy().tolist() == [["new regulator", "far"]]
+    assert_reproduced(tables, files)
+    script = Path("master.dss").read_text()
+    before, _ = opendss_alone.solve_hours(script, 1)
+    after, _ = opendss_alone.solve_hours(script + files["plan.dss"], 1)
+    assert before.min() < 0.94 and after.shape == (1, 9)
+    assert 0.95 < after.min() < 1.03 < after.max() < 1.05
 
 
 def test_days_that_fail_have_their_limit_named():
@@ -238,6 +257,7 @@ def test_a_made_up_figure_is_named_until_it_is_replaced():
         ("", {"grid": "feeder-33"}, "need an OpenDSS circuit"),
         ("", {"adjust": {"size_scale": 2}}, "cannot be resized"),
         ("", {"capacitors": {"bank": {"buses": ["mdi"]}}}, "capacitors.bank: no bus 'mdi'"),
+        ("", {"regulators": {"step": {"buses": ["head"]}}}, "no single line feeds bus 'head'"),
         ("", {"hosting": {"site": "roof", "buses": ["mdi"]}}, "hosting.buses: no bus 'mdi'"),
         ("", {"coordinates": "absent.csv"}, "coordinates: 'absent.csv' matches 0 files"),
         (

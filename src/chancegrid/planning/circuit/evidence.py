@@ -34,6 +34,7 @@ from chancegrid.scenarios.model import Sample
 
 PROMISE = "OpenDSS finds every phase within its limits in every hour of the day"
 NO_BOUND = "The search is local, and proves no bound, so a cheaper plan may exist."
+OUT_OF_TIME = "Time ran out in the search. Raise solver.time_limit to look for longer."
 CONTROLLER = (
     "Where a limit would break, new solar and wind are curtailed, and stores and the study's units "
     "move, until it holds. That takes a controller that sees every phase, which plan.dss lacks."
@@ -97,15 +98,16 @@ def validate_circuit(
         doubts.append(f"The plan misses its target on the {len(judged.holds):,} held-out days.")
 
     idle = Operator(model, ())
-    sample = decision.cost_sample
-    idle_usd = [sum(idle.costs_usd(idle.lone_day(values)).values()) for values in sample.values]
-    nothing_usd = design.repeats * float(sample.weights @ idle_usd)
+    nothing_usd = idle.operating_usd(decision.cost_sample)
     before = judged
     if plan and has_history:
         before = _summarise(idle, replay_script(model, (), hours.held_out).days(model))
     elif plan:
         before = _summarise(idle, map(idle.lone_day, counted(test.values, "day without the plan")))
 
+    is_certified = reliability.is_certified and not doubts
+    # The search aims above the target, so a plan that missed that aim may still be certified.
+    caveat = decision.why_not if decision.why_not and not is_certified else NO_BOUND
     assert decision.outcome.objective is not None
     total_usd = decision.outcome.objective
     built_usd = building_usd(design, plan)
@@ -136,7 +138,7 @@ def validate_circuit(
         promise=PROMISE,
         checked=True,
         reliability=reliability,
-        certified=reliability.is_certified and not doubts,
+        certified=is_certified,
         metrics={
             "first_stage_usd": built_usd,
             "operating_usd": operating.estimate,
@@ -159,7 +161,7 @@ def validate_circuit(
         }
         | found,
         assumptions=(*made_up_words(made_up), *_assumptions(operator)),
-        warnings=(*doubts, *decision.warnings, *[NO_BOUND] * decision.is_found),
+        warnings=(*doubts, caveat, *[OUT_OF_TIME] * decision.is_late),
         files=files,
     )
 

@@ -1,6 +1,7 @@
 """A circuit as a study sees it: its script, its limits, and what a plan may adjust."""
 
 import math
+from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -18,6 +19,7 @@ from chancegrid.io.grids.formats.opendss.coordinates import read_coordinates
 from chancegrid.io.grids.formats.opendss.engine import (
     ITERATION_LIMITS,
     Circuit,
+    Passive,
     enabled,
     solve_circuit,
 )
@@ -31,7 +33,6 @@ from chancegrid.system.limits import MAX_BUSES
 from chancegrid.system.model import Grid
 
 PRIMARY_KV = (1.0, 50.0)
-KVAR_CONTROL = 2
 
 
 @dataclass(frozen=True)
@@ -53,8 +54,6 @@ class Capacitor:
     phases: tuple[int, ...]
     kvar: float
     controls: tuple[str, ...] = ()
-    watched: str = ""
-    """The line whose vars its control watches, if any."""
 
 
 @dataclass(frozen=True)
@@ -97,6 +96,18 @@ class CircuitModel:
             name: max(line.from_bus, line.to_bus, key=index.__getitem__)
             for line in self.feeder.circuits.lines
             for name in line.name.split("+")
+        }
+
+    @cached_property
+    def regulable_lines(self) -> dict[str, Passive]:
+        """By bus, the line that alone feeds it, if that has no conductors but the bus's phases."""
+        branches = Counter(self.fed_buses.values())
+        return {
+            bus: part
+            for part in self.solved.passives
+            if part.name.startswith("line.")
+            and branches[bus := self.fed_buses.get(part.name, "")] == 1
+            and sorted(node for _, node in part.nodes) == sorted(2 * self.phases[bus])
         }
 
     def path_to(self, bus: str) -> list[str]:
@@ -145,7 +156,7 @@ def load_circuit(
         bus: tuple(sorted(node for _, node in nodes)) for bus, nodes in live_phases(solved).items()
     }
     has_controls = circuit.Solution.ControlMode != CONTROLS_OFF
-    return CircuitModel(
+    loaded = CircuitModel(
         feeder,
         design,
         engine,
@@ -160,6 +171,13 @@ def load_circuit(
         has_controls,
         circuit.Solution.GenMult or 1.0,
     )
+    for name, candidate in design.regulators.items():
+        if unfit := [bus for bus in candidate.buses if bus not in loaded.regulable_lines]:
+            raise InputError(
+                f"regulators.{name}: no single line feeds bus {list_names(unfit)}, so a regulator "
+                "cannot stand ahead of it"
+            )
+    return loaded
 
 
 def _refuse_own_shapes(circuit: Any, feeder: Feeder, design: Design) -> None:
@@ -240,18 +258,12 @@ def _regulators(circuit: Any) -> list[Regulator]:
 
 def _capacitors(circuit: Any) -> list[Capacitor]:
     controls = [(control.Name, control.Capacitor.lower()) for control in circuit.CapControls]
-    watched = {
-        control.Capacitor.lower(): control.MonitoredObj
-        for control in circuit.CapControls
-        if control.Mode == KVAR_CONTROL and control.MonitoredTerm == 1
-    }
     return [
         Capacitor(
             bank.Name,
             *_terminal(circuit.ActiveCktElement, 1),
             bank.kvar,
             tuple(name for name, switched in controls if switched == bank.Name),
-            watched.get(bank.Name, ""),
         )
         for bank in circuit.Capacitors
         if len({name.partition(".")[0] for name in circuit.ActiveCktElement.BusNames}) == 1

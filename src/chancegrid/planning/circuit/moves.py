@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import product
+from itertools import product, takewhile
 
 import numpy as np
 
@@ -38,6 +38,8 @@ class Moves:
             **{("storage", name): c for name, c in design.storage.candidates.items()},
             **{("capacitor", name): c for name, c in design.capacitors.items()},
         }
+        self.counts = {key: offer.count for key, offer in self.offers.items()}
+        self.counts |= {("new regulator", name): c.count for name, c in design.regulators.items()}
         controls = design.controls
         self.banks: dict[str, list[Regulator]] = {}
         if controls and controls.regulator_usd is not None:
@@ -56,6 +58,8 @@ class Moves:
             if breach.is_high or is_wide:
                 found += self._switching(plan, breach, 2 * NEAREST[is_wide])
             found += self._building(plan, breach, is_wide)
+            if (breach.is_high or breach.is_low) and self.circuit.has_controls:
+                found += self._adding_regulators(plan, breach)
         for name in self.design.reinforcements:
             bus = self.circuit.fed_buses[self.design.reinforcements[name].lines[0].split("+")[0]]
             found.append(changed(plan, added=(Measure("reinforcement", name, bus),)))
@@ -103,7 +107,7 @@ class Moves:
             counts = Counter((measure.kind, measure.name) for measure in other)
             most = self.design.renewables.max_units
             return (
-                all(n <= getattr(self.offers.get(key), "count", 1) for key, n in counts.items())
+                all(n <= self.counts.get(key, 1) for key, n in counts.items())
                 and (most is None or sum(m.kind == "renewable" for m in other) <= most)
                 and is_buildable(
                     self.design, frozenset(m.name for m in other if m.kind == "reinforcement")
@@ -141,11 +145,11 @@ class Moves:
             steps = [(sign * volts, 0.0) for volts in (1, 2, 3)]
             if any(regulator.compensation_v for regulator in bank):
                 steps += [(0, sign * 0.25), (1, -0.5), (0, -0.5)]
-            own = [regulator for regulator in bank if breach.phase in regulator.phases]
+            on_phase = [regulator for regulator in bank if breach.phase in regulator.phases]
             for shift_v, share in steps:
                 yield self._regulated(plan, bank, shift_v, share)
                 if is_wide or (abs(shift_v) <= 1 and share != -0.5):
-                    yield self._regulated(plan, own, shift_v, share)
+                    yield self._regulated(plan, on_phase, shift_v, share)
 
     @staticmethod
     def _regulated(plan: Plan, bank: Sequence[Regulator], shift_v: float, share: float) -> Plan:
@@ -160,6 +164,25 @@ class Moves:
             )
             plan = changed(plan, old, (new,) * (new != as_built))
         return plan
+
+    def _adding_regulators(self, plan: Plan, breach: Breach) -> Iterator[Plan]:
+        """A new one between the breach and the last that holds it, or that one moved or reset."""
+        circuit = self.circuit
+        built = {m.bus: m for m in plan if m.kind == "new regulator"}
+        held = {*built, *(regulator.bus for regulator in circuit.regulators)}
+        path = circuit.path_to(breach.bus)
+        zone = list(takewhile(lambda bus: bus not in held, path))
+        last = [built[bus] for bus in path[len(zone) :][:1] if bus in built]
+        for old in last:
+            shift_v = float(np.clip(old.size + (-1 if breach.is_high else 1), -MOST_SHIFT_V, 0))
+            yield changed(plan, (old,), (replace(old, size=shift_v),))
+        for name, offer in self.design.regulators.items():
+            offered = set(offer.buses or circuit.primary_buses) & set(circuit.regulable_lines)
+            places = [bus for bus in zone if bus in offered]
+            for bus in (places[len(places) * quarter // 4] for quarter in (1, 2, 3) if places):
+                new = Measure("new regulator", name, bus, circuit.phases[bus])
+                yield changed(plan, added=(new,))
+                yield from (changed(plan, (old,), (new,)) for old in built.values())
 
     def _switching(self, plan: Plan, breach: Breach, count: int) -> Iterator[Plan]:
         """The banks that raise its voltage most: large ones that share much of its path."""
@@ -222,7 +245,7 @@ class Moves:
         there = self.circuit.phases[bus]
         choices: list[tuple[int, ...]] = [there]
         if phase is not None or len(there) != 3:
-            choices = [(own,) for own in there if phase in (None, own)]
+            choices = [(node,) for node in there if phase in (None, node)]
         for phases in choices:
             for mode in self._modes(kind, name):
                 yield self._sized(Measure(kind, name, bus, phases, mode=mode), size)

@@ -10,6 +10,7 @@ from chancegrid.planning.circuit.plan import Plan
 from chancegrid.planning.circuit.script import devices_of, shape_names, study_commands
 from chancegrid.planning.circuit.storage import StoreSchedule
 from chancegrid.scenarios.marginals import Array
+from chancegrid.scenarios.model import Sample
 
 STORE_PASSES = 4
 # An hour that breaks a limit moves its generators, and then its stores, by these shares of the way
@@ -111,6 +112,11 @@ class Operator:
             "storage": released_mw.clip(min=0).sum() * design.storage.discharge_usd_per_mwh
             - released_mw.clip(max=0).sum() * design.storage.charge_usd_per_mwh,
         }
+
+    def operating_usd(self, sample: Sample) -> float:
+        """A year's."""
+        daily_usd = [sum(self.costs_usd(self.lone_day(day)).values()) for day in sample.values]
+        return self.circuit.design.repeats * float(sample.weights @ daily_usd)
 
     def _net_mw(self, values: Array) -> Array:
         loads = self.circuit.feeder.loads

@@ -10,7 +10,9 @@ from chancegrid.config.candidates import Candidate, Investment
 from chancegrid.config.feeder import Design
 from chancegrid.planning.model.plan import annuity
 
-Kind = Literal["renewable", "storage", "capacitor", "reinforcement", "regulator", "switching"]
+Kind = Literal[
+    "renewable", "storage", "capacitor", "new regulator", "reinforcement", "regulator", "switching"
+]
 Mode = Literal["", "volt-var", "by voltage", "by vars", "off"]
 
 
@@ -59,6 +61,9 @@ def costs_usd(design: Design, measure: Measure) -> tuple[float, float]:
         case "capacitor":
             offer = bank = design.capacitors[measure.name]
             capital_usd = bank.investment_usd_per_mvar * measure.size
+        case "new regulator":
+            offer = regulator = design.regulators[measure.name]
+            capital_usd = regulator.investment_usd
         case "reinforcement":
             offer = project = design.reinforcements[measure.name]
             capital_usd = project.investment_usd
@@ -77,7 +82,7 @@ def building_usd(design: Design, plan: Plan) -> float:
 
 
 def setting_of(measure: Measure) -> str:
-    if measure.kind != "regulator":
+    if measure.kind not in ("regulator", "new regulator"):
         return measure.mode
     words = [f"set point {measure.size:+g} V"] if measure.size else []
     if measure.compensation_share != 1:
@@ -118,6 +123,7 @@ def describe(plan: Plan) -> str:
             "renewable": f"{m.size:.3g} MW of {m.name} {place}",
             "storage": f"{m.power_mw:.3g} MW and {m.size:.3g} MWh of {m.name} {place}",
             "capacitor": f"a capacitor of {m.size:.3g} Mvar {place}",
+            "new regulator": f"a regulator ahead of bus {m.bus}",
             "reinforcement": f"the reinforcement {m.name}",
         }[m.kind] + {"volt-var": " with volt-var control", "": ""}.get(
             m.mode, f", switched {m.mode}"

@@ -4,13 +4,13 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from chancegrid.io.grids.formats.opendss.engine import ITERATION_LIMITS
 from chancegrid.planning.circuit.model import Capacitor, CircuitModel, rating_amps
-from chancegrid.planning.circuit.plan import Measure, Plan
+from chancegrid.planning.circuit.plan import Measure, Mode, Plan
 from chancegrid.scenarios.marginals import Array
 
 # The default curve of IEEE 1547-2018, category B, as shares of the most vars.
@@ -21,10 +21,14 @@ INVERTER_KVA_PER_KW = 1.12
 # How far inside the voltage limits a capacitor is switched.
 SWITCH_ON_PU = 0.025
 SWITCH_OFF_PU = 0.008
-# The vars in the watched line at which one is switched, for each of its own. They never lead.
-SWITCH_ON_VARS = 1.7
-SWITCH_OFF_VARS = 0.5
+# By the feeder's vars, banks go off before the largest could make its own phases lead, and on so
+# many times their own vars above that, so that they do not hunt.
+SWITCH_BAND_VARS = 1.2
+SWITCH_DELAY_S = 60
 SECONDARY_V = 120
+# A new regulator's band, and how far below the upper limit that ends.
+BAND_V = 2
+HEADROOM_V = 0.25
 RATED_PANEL_C = 25
 # Of a store's energy. Days can then follow each other in any order.
 MIDNIGHT_SHARE = 0.25
@@ -50,6 +54,12 @@ class Device:
     usd_per_mwh: float = 0.0
 
 
+class _Switched(NamedTuple):
+    bank: Capacitor
+    mode: Mode
+    control_name: str
+
+
 def connection(circuit: CircuitModel, bus: str, phases: Sequence[int]) -> str:
     kv = circuit.phase_kv(bus) * (math.sqrt(3) if len(phases) > 1 else 1)
     return f"phases={len(phases)} bus1={bus}.{'.'.join(map(str, phases))} kv={kv:.6g}"
@@ -64,7 +74,8 @@ def element_names(plan: Plan) -> list[str]:
 def plan_commands(circuit: CircuitModel, plan: Plan) -> list[str]:
     commands = []
     inverters = []
-    for number, (measure, name) in enumerate(zip(plan, element_names(plan), strict=True)):
+    banks = []
+    for measure, name in zip(plan, element_names(plan), strict=True):
         match measure.kind:
             case "renewable" | "storage":
                 element, command = _inverter(circuit, measure, name)
@@ -74,10 +85,10 @@ def plan_commands(circuit: CircuitModel, plan: Plan) -> list[str]:
                 place = connection(circuit, measure.bus, measure.phases)
                 bank = Capacitor(name, measure.bus, measure.phases, 1000 * measure.size)
                 commands.append(f"new capacitor.{name} {place} kvar={bank.kvar:.6g}")
-                commands += _switching(circuit, bank, measure, name, number)
+                banks.append(_Switched(bank, measure.mode, name))
             case "switching":
                 [bank] = [bank for bank in circuit.capacitors if bank.name == measure.name]
-                commands += _switching(circuit, bank, measure, name, number)
+                banks.append(_Switched(bank, measure.mode, name))
             case "regulator":
                 [regulator] = [r for r in circuit.regulators if r.name == measure.name]
                 drop_v = measure.compensation_share * regulator.compensation_v
@@ -85,8 +96,11 @@ def plan_commands(circuit: CircuitModel, plan: Plan) -> list[str]:
                     f"edit regcontrol.{measure.name} vreg={regulator.setpoint_v + measure.size:g} "
                     f"r={drop_v.real:g} x={drop_v.imag:g}"
                 )
+            case "new regulator":
+                commands += _new_regulator(circuit, measure, name)
             case "reinforcement":
                 commands += circuit.rebuilt[measure.name]
+    commands += _switching(circuit, banks)
     if inverters:
         commands += [
             f"new xycurve.plan_volt_var {VOLT_VAR}",
@@ -115,38 +129,62 @@ def _inverter(circuit: CircuitModel, measure: Measure, name: str) -> tuple[str, 
     )
 
 
-def _switching(
-    circuit: CircuitModel, bank: Capacitor, measure: Measure, name: str, number: int
-) -> list[str]:
-    commands = [f"edit capcontrol.{control} enabled=no" for control in bank.controls]
-    # Unequal delays let banks that watch one line switch in turn.
-    control = f"new capcontrol.{name} capacitor={bank.name} delay={60 + number}"
-    control += f" delayoff={60 + number} deadtime=0"
-    bus = circuit.feeder.circuits.buses[circuit.feeder.bus_index[bank.bus]]
-    control += f" ptphase=max ptratio={1000 * circuit.phase_kv(bank.bus) / SECONDARY_V:.6g}"
-    on_v = SECONDARY_V * (bus.min_voltage_pu + SWITCH_ON_PU)
-    off_v = SECONDARY_V * (bus.max_voltage_pu - SWITCH_OFF_PU)
-    if measure.mode == "off":
-        commands.append(f"edit capacitor.{bank.name} enabled=no")
-    elif measure.mode == "by voltage":
-        commands.append(
-            f"{control} element=capacitor.{bank.name} terminal=1 type=voltage "
-            f"onsetting={on_v:.6g} offsetting={off_v:.6g}"
+def _new_regulator(circuit: CircuitModel, measure: Measure, name: str) -> Iterator[str]:
+    """One unrated unit for each phase, at the head of the line that feeds its bus."""
+    line = circuit.regulable_lines[measure.bus]
+    [head] = {bus for bus, _ in line.nodes} - {measure.bus}
+    phases = [node for bus, node in line.nodes if bus == head]
+    kv = circuit.phase_kv(measure.bus)
+    highest_pu = circuit.feeder.circuits.buses[circuit.feeder.bus_index[measure.bus]].max_voltage_pu
+    setpoint_v = SECONDARY_V * highest_pu - BAND_V / 2 - HEADROOM_V + measure.size
+    terminal = 1 if line.nodes[0][0] == head else 2
+    yield f"edit {line.name} bus{terminal}={name}.{'.'.join(map(str, phases))}"
+    for phase in phases:
+        yield (
+            f"new transformer.{name}_{phase} phases=1 buses=[{head}.{phase} {name}.{phase}] "
+            f"kvs=[{kv:.6g} {kv:.6g}] kvas=[10000 10000] xhl=0.1 %loadloss=0.01 normhkva=0"
         )
-    elif measure.mode == "by vars":
-        watched = bank.watched or _head_element(circuit, bank.bus)
-        commands.append(
-            f"{control} element={watched} terminal=1 type=kvar "
-            f"onsetting={SWITCH_ON_VARS * bank.kvar:.6g} "
-            f"offsetting={SWITCH_OFF_VARS * bank.kvar:.6g}"
+        yield (
+            f"new regcontrol.{name}_{phase} transformer={name}_{phase} winding=2 "
+            f"vreg={setpoint_v:g} band={BAND_V} ptratio={1000 * kv / SECONDARY_V:.6g}"
         )
-    return commands
+    yield "makebuslist"
+    yield f"setkvbase bus={name} kvln={kv:.8g}"
+
+
+def _switching(circuit: CircuitModel, banks: Sequence[_Switched]) -> Iterator[str]:
+    """They switch in turn. The farthest does most for the voltage: it is first on and last off."""
+    by_vars = [bank for bank, mode, _ in banks if mode == "by vars"]
+    # The control sees only the sum of three phases, of which a bank on one is a third.
+    off_kvar = max((bank.kvar * (3 / len(bank.phases) - 0.5) for bank in by_vars), default=0)
+    farthest_first = sorted(banks, key=lambda switched: -len(circuit.path_to(switched.bank.bus)))
+    for turn, (bank, mode, name) in enumerate(farthest_first):
+        yield from (f"edit capcontrol.{control} enabled=no" for control in bank.controls)
+        control = (
+            f"new capcontrol.{name} capacitor={bank.name} delay={SWITCH_DELAY_S + turn} "
+            f"delayoff={SWITCH_DELAY_S + len(banks) - turn} deadtime=0 ptphase=max "
+            f"ptratio={1000 * circuit.phase_kv(bank.bus) / SECONDARY_V:.6g}"
+        )
+        if mode == "off":
+            yield f"edit capacitor.{bank.name} enabled=no"
+        elif mode == "by voltage":
+            bus = circuit.feeder.circuits.buses[circuit.feeder.bus_index[bank.bus]]
+            yield (
+                f"{control} element=capacitor.{bank.name} terminal=1 type=voltage "
+                f"onsetting={SECONDARY_V * (bus.min_voltage_pu + SWITCH_ON_PU):.6g} "
+                f"offsetting={SECONDARY_V * (bus.max_voltage_pu - SWITCH_OFF_PU):.6g}"
+            )
+        elif mode == "by vars":
+            yield (
+                f"{control} element={_head_element(circuit, bank.bus)} terminal=1 type=kvar "
+                f"onsetting={off_kvar + SWITCH_BAND_VARS * bank.kvar:.6g} offsetting={off_kvar:.6g}"
+            )
 
 
 def _head_element(circuit: CircuitModel, bus: str) -> str:
     """The first line on the way from the source to a bus, or else the first element."""
     feeding = {fed: name for name, fed in circuit.fed_buses.items()}
-    on_path = [feeding[each] for each in reversed(circuit.path_to(bus))] or list(circuit.fed_buses)
+    on_path = [feeding[fed] for fed in reversed(circuit.path_to(bus))] or list(circuit.fed_buses)
     return next((name for name in on_path if name.startswith("line.")), on_path[0])
 
 
@@ -240,8 +278,10 @@ def _loads(circuit: CircuitModel, shapes: Sequence[str]) -> Iterator[str]:
     growth = circuit.design.growth
     grown = (1 + growth.share_per_year) ** growth.years
     yield "set loadmult=1"
+    uncertain = set(np.nonzero(loads.mva_per_value)[1].tolist())
     for position, bus in enumerate(circuit.buses):
-        parts = by_bus.get(bus, [])
+        if not (parts := by_bus.get(bus, [])) and position not in uncertain:
+            continue
         stated_mw = sum(mva.real for _, mva in parts)
         columns = np.flatnonzero(loads.mva_per_value[:, position])
         shape = f" status=variable yearly={shapes[columns[0]]}" if columns.size else " status=fixed"
@@ -251,9 +291,9 @@ def _loads(circuit: CircuitModel, shapes: Sequence[str]) -> Iterator[str]:
             yield f"new load.study_{position} {place} {CONSTANT_POWER} {_power(mva)}{shape}"
             continue
         scale = mva.real / stated_mw if columns.size else grown * adjust.active_scale
-        for name, own in parts:
+        for name, stated_mva in parts:
             scaled = scale * complex(
-                own.real, own.imag * adjust.reactive_scale / adjust.active_scale
+                stated_mva.real, stated_mva.imag * adjust.reactive_scale / adjust.active_scale
             )
             yield f"edit {name} {_power(scaled)}{shape}"
 
@@ -266,8 +306,8 @@ def _generators(circuit: CircuitModel, shapes: Sequence[str]) -> Iterator[str]:
     """The script's own, and the study's `rooftop`."""
     design = circuit.design
     feeder = circuit.feeder
-    own = {part.name for part in circuit.solved.shunts}
-    for name in sorted(own & {*design.existing.left_out, *design.dispatchable}):
+    in_script = {part.name for part in circuit.solved.shunts}
+    for name in sorted(in_script & {*design.existing.left_out, *design.dispatchable}):
         yield f"edit {name} enabled=no"
     rooftop_mw = feeder.loads.must_take_per_value.real.copy()
     # The series has the effect of heat in it already. An emptied shape would stand for 0 °C.

@@ -124,11 +124,11 @@ class Sensitivities:
         ]
         for part in (*self._passives.values(), behind):
             columns = [self._nodes.get(f"{bus}.{node}") for bus, node in part.nodes]
-            for k, own in enumerate(part.admittance_s.tolist()):
+            for k, conductor_s in enumerate(part.admittance_s.tolist()):
                 rows = [admittances[i]] if (i := columns[k]) is not None else []
                 rows += [readings[self._starts[part.name] + k]] if part.name else []
                 for row in rows:
-                    for column, siemens in zip(columns, own, strict=True):
+                    for column, siemens in zip(columns, conductor_s, strict=True):
                         if column is not None:
                             row[column] = row.get(column, 0) + siemens
         # A dead node would leave the matrix singular.

@@ -130,9 +130,9 @@ class Recorder:
         )
         if self._keeps_buses:
             demand_mva = loads.net_mva(values)
-            for device, own in zip(devices, output.T, strict=True):
+            for device, hourly in zip(devices, output.T, strict=True):
                 unit = 1j if device.kind == "reactive" else 1
-                demand_mva[:, circuit.feeder.bus_index[device.bus]] -= unit * own
+                demand_mva[:, circuit.feeder.bus_index[device.bus]] -= unit * hourly
             self._by_bus.append(self._buses(demand_mva, voltage_pu))
         return day
 

@@ -198,12 +198,14 @@ def _check_names(grid: Grid, design: Design, meters: Meters) -> None:
     named += [("load.meters", bus) for bus in meters.by_bus]
     if design.rooftop:
         named += [("rooftop.capacity_mw_at", bus) for bus in design.rooftop.capacity_mw_at]
-    for key, group in (("renewables", design.renewables), ("storage", design.storage)):
-        for name, candidate in group.candidates.items():
-            buses = [*candidate.buses, *candidate.setup_usd_at]
-            named += [(f"{key}.candidates.{name}", bus) for bus in buses]
-    for name, bank in design.capacitors.items():
-        named += [(f"capacitors.{name}", bus) for bus in (*bank.buses, *bank.setup_usd_at)]
+    for key, group in (
+        ("renewables.candidates", design.renewables.candidates),
+        ("storage.candidates", design.storage.candidates),
+        ("capacitors", design.capacitors),
+        ("regulators", design.regulators),
+    ):
+        for name, candidate in group.items():
+            named += [(f"{key}.{name}", bus) for bus in (*candidate.buses, *candidate.setup_usd_at)]
     known = [bus.name for bus in grid.buses]
     lines = [line.name for line in grid.lines]
     problems = [

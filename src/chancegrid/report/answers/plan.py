@@ -64,6 +64,9 @@ def _measures(plan: pd.DataFrame) -> Iterator[str]:
     is_setting = plan["kind"].isin(["regulator", "switching"])
     for (kind, candidate), rows in plan[~is_setting].groupby(["kind", "candidate"], sort=False):
         sizes = rows.filter(SIZES).dropna(axis=1).sum()
+        if kind == "new regulator":
+            yield from (f"a regulator ahead of bus {bus}" for bus in rows["bus"])
+            continue
         if kind == "reinforcement" or sizes.empty:
             yield f"the {kind} `{candidate}`"
             continue

@@ -29,6 +29,7 @@ SETUP_USD = 50_000
 BATTERY_COSTS = {"investment_usd_per_mwh": 350_000, "setup_usd": SETUP_USD}
 BANK_MVAR = (0.05, 0.15, 0.3, 0.6, 1.2)
 BANK_COSTS = {"investment_usd_per_mvar": 30_000, "setup_usd": 15_000}
+REGULATOR_COSTS = {"investment_usd": 120_000}
 CONTROL_COSTS = {"regulator_usd": 2_000, "capacitor_usd": 8_000}
 LARGE_CIRCUIT_BUSES = 1_000
 # A load series of more times the feeder's load is a region's, and gives only a shape.
@@ -78,14 +79,20 @@ def add_plan(text: StudyText, grid: Grid, sources: dict[str, Source], script: Pa
     if script:
         text.add("capacitors")
         _add_candidate(text, "bank", {"sizes_mvar": BANK_MVAR, "count": 3} | BANK_COSTS, 20, 1)
+        text.add("regulators")
+        _add_candidate(text, "step", {"count": 3} | REGULATOR_COSTS, 25, 1)
         text.add("controls", CONTROL_COSTS | {"lifetime_years": 10})
-        made_up |= {"capacitors.bank": BANK_COSTS, "controls": CONTROL_COSTS}
+        made_up |= {
+            "capacitors.bank": BANK_COSTS,
+            "regulators.step": REGULATOR_COSTS,
+            "controls": CONTROL_COSTS,
+        }
     text.skip_line()
     text.add("methods", ["saa"])
     text.add("reliability", 0.9, remark="the share of days on which every hour is served")
     is_large = script and len(grid.buses) > LARGE_CIRCUIT_BUSES
     if is_large:
-        text.add("samples", 50, remark="OpenDSS takes up to a second for each day of this circuit")
+        text.add("samples", 100, remark="OpenDSS is slow on a circuit of this size")
         text.add("centres", 2)
         text.add("validation", {"test_samples": 300})
     else:
