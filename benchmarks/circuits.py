@@ -22,8 +22,9 @@ import numpy as np  # isort: skip
 
 from chancegrid.config.feeder import Hosting
 from chancegrid.config.series import ReadOptions
-from chancegrid.planning.circuit.hosting import hosting_by_phase
+from chancegrid.planning.circuit.hosting import HostingStudy, connections, hosting_by_phase
 from chancegrid.planning.circuit.model import load_circuit
+from chancegrid.planning.circuit.plan import phase_letters
 from chancegrid.planning.circuit.script import study_commands
 from chancegrid.report.verdict import badge, verdict, warnings_of
 from chancegrid.workflow.new.write import write_study
@@ -35,8 +36,9 @@ MASTERS = {
     "8500": "8500-Node/Master.dss",
 }
 CHECKED_BUSES = 10
-# Bisection starts within this factor of our capacity, so a larger error shows as about 12%.
-BRACKET = 1.12
+# Bisection starts from a bracket this wide, in which our capacity lies at a random place.
+BRACKET = 1.3
+BISECTION_RUNS = 11
 ALONE = runpy.run_path(str(Path(__file__).parents[1] / "tests/problems/planning/opendss_alone.py"))
 
 
@@ -75,42 +77,41 @@ def _hosting_inputs(study: str) -> tuple[Any, Any, Hosting, str]:
 
 
 def hosting(study: str) -> None:
-    """All sites, and what one run of the year takes. Bisection needs 11 for each site."""
+    """All sites, against the time of bisection, from that of ten days in OpenDSS alone."""
     circuit, hours, settings, script = _hosting_inputs(study)
     timing = on_cpu(lambda: hosting_by_phase(circuit, hours, settings))
     print(f"{len(timing.value):,} sites in {timing.seconds:.0f} s and {timing.peak_mb:.0f} MB")
     print(timing.value["limit"][0], timing.value.describe(), sep="\n")
     started = time.process_time()
     ALONE["solve_hours"](script, 240)
-    print(f"One year's run takes {(time.process_time() - started) * len(hours.all) / 240:.0f} s")
+    year_s = (time.process_time() - started) * len(hours.all) / 240
+    ratio = BISECTION_RUNS * year_s * len(timing.value) / timing.seconds
+    print(f"A year's run takes {year_s:.0f} s, so bisection takes {ratio:,.0f} times as long")
 
 
 def bisection(study: str) -> None:
     """One random connection at each of ten random buses."""
     circuit, hours, settings, script = _hosting_inputs(study)
+    model = load_circuit(**circuit)
     rng = np.random.default_rng(21)
-    buses = rng.choice(load_circuit(**circuit).primary_buses, CHECKED_BUSES, replace=False).tolist()
-    timing = on_cpu(
-        lambda: hosting_by_phase(circuit, hours, settings.model_copy(update={"buses": buses}))
-    )
-    table = timing.value
-    print(f"{len(table)} sites in {timing.seconds:.0f} s; {table['limit'][0]}", flush=True)
-    with patch("chancegrid.planning.circuit.hosting.MAX_CONFIRMED_NODES", 0):
-        estimates = hosting_by_phase(circuit, hours, settings).set_index(["bus", "phases"])
-    reference = ALONE["Hosting"](script, hours.all[:, 0], len(hours.all) // 100)
-    column = "no_worse_mw" if reference.is_over else "capacity_mw"
-    for bus in buses:
-        row = table[table["bus"] == bus].sample(random_state=rng).iloc[0]
+    buses = rng.choice(model.primary_buses, CHECKED_BUSES, replace=False).tolist()
+    choices = [connections(model.phases[bus]) for bus in buses]
+    sites = [(bus, on[rng.integers(len(on))]) for bus, on in zip(buses, choices, strict=True)]
+    sun = hours.all[:, 0]
+    ours = HostingStudy(model, hours.all, sun, settings.model_copy(update={"buses": buses}))
+    print(ours.already)
+    reference = ALONE["Hosting"](script, sun, len(sun) // 100)
+    for bus, phases in sites:
         started = time.process_time()
-        ours_mw = row[column]
-        bisected_mw = reference.capacity_mw(
-            bus, row["phases"], ours_mw / BRACKET, ours_mw * BRACKET
-        )
-        estimate_mw = estimates.loc[(bus, row["phases"]), column]
+        found = ours.answer((bus, phases))
+        seconds = time.process_time() - started
+        low_mw = found.capacity_mw / BRACKET ** rng.uniform(0.3, 0.7)
+        letters = phase_letters(phases)
+        bisected_mw = reference.capacity_mw(bus, letters, low_mw, BRACKET * low_mw, 0.01)
         print(
-            f"| {bus} | {row['phases']} | {column} {ours_mw:.3f} | {bisected_mw:.3f} "
-            f"| {ours_mw / bisected_mw - 1:+.1%} | estimate {estimate_mw / bisected_mw - 1:+.1%} "
-            f"| {time.process_time() - started:.0f} s |",
+            f"| {bus} | {letters} | {found.capacity_mw:.4f} in {seconds:.0f} s | {bisected_mw:.4f} "
+            f"| {found.capacity_mw / bisected_mw - 1:+.1%} "
+            f"| estimate {found.estimate_mw / bisected_mw - 1:+.1%} |",
             flush=True,
         )
 

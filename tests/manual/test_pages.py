@@ -254,7 +254,7 @@ def test_circuits(empty_project):
     write("Master.dss", CIRCUIT)
     follow("circuits.md")
     assert summary("circuit")["checked"].all()
-    assert pd.read_csv("results/circuit/saa/hosting.csv")["is_confirmed"].all()
+    assert pd.read_csv("results/circuit/saa/hosting.csv")["capacity_mw"].notna().all()
 
 
 @pytest.mark.parametrize(

@@ -116,10 +116,14 @@ def _hosting(buses: pd.DataFrame, hosting: pd.DataFrame) -> list[Chart]:
 
 def _on_phases(buses: pd.DataFrame, hosting: pd.DataFrame, phases: str) -> Chart:
     is_over = "no_worse_mw" in hosting
+    column = "no_worse_mw" if is_over else "capacity_mw"
     where = "all three phases" if len(phases) == 3 else f"phase {phases}"
     caption = f"The most solar that each bus alone can take on {where}, before the plan."
     if is_over:
         caption += " The feeder is over its limits already, so this makes none of them worse."
-    capacity_mw = hosting.set_index("bus")["no_worse_mw" if is_over else "capacity_mw"]
+    if hosting[column].isna().all():
+        column = "no_worse_estimate_mw" if is_over else "estimate_mw"
+        caption = f"Estimates only, not confirmed in OpenDSS. {caption}"
+    capacity_mw = hosting.set_index("bus")[column]
     name = "hosting" if len(phases) == 3 else f"hosting-{phases}"
     return hosting_map(name, caption, buses, capacity_mw)

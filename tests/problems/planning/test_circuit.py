@@ -10,6 +10,7 @@ from pytest import approx
 import chancegrid
 from chancegrid.config.series import ReadOptions
 from chancegrid.errors import InputError
+from chancegrid.planning.circuit.crossing import first_crossing
 from chancegrid.workflow.jobs.local import LocalRunner
 from chancegrid.workflow.new.write import write_study
 from chancegrid.workflow.plan import make_plan
@@ -230,10 +231,36 @@ def test_hosting_capacity_is_that_of_bisection_in_opendss(setpoint_v):
     )
     reference = opendss_alone.Hosting(script, sun, len(sun) // 100)
     assert reference.is_over == (setpoint_v == 127) == (table["capacity_mw"] == 0).all()
-    assert table.loc["end"].index.tolist() == ["b"] and table["is_confirmed"].all()
+    assert table.loc["end"].index.tolist() == ["b"]
     ours = table["no_worse_mw" if reference.is_over else "capacity_mw"]
     for site in (("end", "b"), ("mid", "a"), ("mid", "abc")):
         assert ours[site] == approx(reference.capacity_mw(*site, precision=0.01), rel=0.03)
+
+
+@pytest.mark.parametrize("guess_mw", [0.09, 0.1, 0.107, 0.116])
+def test_hosting_capacity_is_the_first_size_that_fails_although_a_larger_holds(guess_mw):
+    """The failed hours that OpenDSS counts on phase c of bus 84 of the IEEE 123-node feeder."""
+    sizes_kw = [0, 50, 80, 90, 94, 97, 99, 101, 104, 106.6, 110, 115, 125]
+    counts = [28, 42, 66, 78, 82, 86, 88, 94, 89, 87, 94, 100, 109]
+
+    def failures(mw):
+        return int(np.interp(1000 * mw, sizes_kw, counts))
+
+    assert failures(0.1066) <= 87
+    assert 0.098 < first_crossing(failures, 87, guess_mw, 0.005) < 0.099
+
+
+def test_an_estimate_of_hosting_capacity_is_not_given_as_a_capacity(monkeypatch):
+    monkeypatch.setattr("chancegrid.planning.circuit.hosting.MAX_CONFIRMED_NODES", 0)
+    new(f"{LINE} normamps=50\nNew Load.a bus1=far kv=12.47 kw=300 pf=1")
+    summary, tables, _ = run(NOTHING, NO_SOLAR, {"hosting": {"site": "roof"}}, report="r.html")
+    estimated = tables["hosting"]
+    assert estimated["capacity_mw"].isna().all() and "hosting.buses" in summary["warnings"]
+    assert "not confirmed" in Path("r.html").read_text()
+    summary, tables, _ = run(NOTHING, NO_SOLAR, {"hosting": {"site": "roof", "buses": ["far"]}})
+    assert "hosting.buses" not in summary["warnings"]
+    confirmed_mw = tables["hosting"]["capacity_mw"]
+    assert estimated["estimate_mw"].tolist() == approx(confirmed_mw.tolist(), rel=0.05)
 
 
 def test_the_workflow_ingests_a_circuit_with_its_series():

@@ -34,6 +34,10 @@ from chancegrid.scenarios.model import Sample
 
 PROMISE = "OpenDSS finds every phase within its limits in every hour of the day"
 NO_BOUND = "The search is local, and proves no bound, so a cheaper plan may exist."
+UNCONFIRMED = (
+    "Hosting capacity is only estimated on a circuit of this size, and may be well off. List the "
+    "buses that matter in `hosting.buses`, and OpenDSS will confirm them."
+)
 OUT_OF_TIME = "Time ran out in the search. Raise solver.time_limit to look for longer."
 CONTROLLER = (
     "Where a limit would break, new solar and wind are curtailed, and stores and the study's units "
@@ -108,6 +112,9 @@ def validate_circuit(
     is_certified = reliability.is_certified and not doubts
     # The search aims above the target, so a plan that missed that aim may still be certified.
     caveat = decision.why_not if decision.why_not and not is_certified else NO_BOUND
+    warnings = [*doubts, caveat, *[OUT_OF_TIME] * decision.is_late]
+    if hosting is not None and hosting.get("no_worse_mw", hosting["capacity_mw"]).isna().any():
+        warnings.append(UNCONFIRMED)
     assert decision.outcome.objective is not None
     total_usd = decision.outcome.objective
     built_usd = building_usd(design, plan)
@@ -161,7 +168,7 @@ def validate_circuit(
         }
         | found,
         assumptions=(*made_up_words(made_up), *_assumptions(operator)),
-        warnings=(*doubts, caveat, *[OUT_OF_TIME] * decision.is_late),
+        warnings=tuple(warnings),
         files=files,
     )
 

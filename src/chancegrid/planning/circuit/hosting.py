@@ -1,6 +1,6 @@
 """Hosting capacity by bus and phase: estimated from sensitivities, and confirmed in OpenDSS."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
@@ -12,10 +12,11 @@ from chancegrid.config.feeder import HOURS_PER_DAY, Hosting
 from chancegrid.errors import InputError, suggest
 from chancegrid.evaluation.checkers.circuit import Reading, State
 from chancegrid.io.series.model import SOLAR
+from chancegrid.planning.circuit.crossing import crossing, first_crossing
 from chancegrid.planning.circuit.estimate import Daylight, Estimate
 from chancegrid.planning.circuit.model import CircuitModel, load_circuit
 from chancegrid.planning.circuit.plan import phase_letters
-from chancegrid.planning.circuit.progress import counted
+from chancegrid.planning.circuit.progress import Progress, counted
 from chancegrid.planning.circuit.script import (
     devices_of,
     generator,
@@ -30,7 +31,6 @@ from chancegrid.scenarios.marginals import Array
 # On a larger circuit, only the buses that `hosting.buses` lists are confirmed.
 MAX_CONFIRMED_NODES = 1_000
 MAX_PHASORS = 250_000_000
-RANGE_MW = (0.001, 1000.0)
 PRECISION = {"estimated": 0.02, "confirmed": 0.005}
 # A site takes its neighbour's capacity if their sensitivities differ by less than this.
 ALIKE = {"estimated": 0.02, "confirmed": 0.002}
@@ -41,8 +41,9 @@ Site = tuple[str, tuple[int, ...]]
 
 
 @dataclass(frozen=True)
-class _Answer:
+class SiteCapacity:
     capacity_mw: float
+    """NaN unless it was confirmed."""
     estimate_mw: float
     curtailed_mw: float
     limit: str
@@ -57,35 +58,39 @@ def hosting_by_phase(circuit: dict[str, Any], hours: RealHours, hosting: Hosting
         if bus not in model.buses[1:]:
             raise InputError(f"hosting.buses: no bus {bus!r}; {suggest(bus, model.buses[1:])}")
     sun = hours.all[:, circuit["model"].index_of(SOLAR, hosting.site)]
-    study = _Study(model, hours.all, sun, hosting)
+    study = HostingStudy(model, hours.all, sun, hosting)
     sites = [
         (bus, phases)
         for bus in model.buses
         if bus in (hosting.buses or study.primary)
-        for phases in _connections(model.phases[bus])
+        for phases in connections(model.phases[bus])
     ]
-    answers = [study.answer(site) for site in counted(sites, "hosting capacity at site")]
+    answers = map(study.answer, counted(sites, "hosting capacity at site"))
     table = pd.DataFrame(
         {
-            "bus": [bus for bus, _ in sites],
-            "phases": [phase_letters(phases) for _, phases in sites],
-            "capacity_mw": [answer[0] for answer in answers],
-            "with_curtailment_mw": [answer[1] for answer in answers],
-            "limit": [answer[2] for answer in answers],
-            "is_confirmed": study.way == "confirmed",
+            "bus": bus,
+            "phases": phase_letters(phases),
+            "capacity_mw": answer.capacity_mw,
+            "limit": answer.limit,
+            "estimate_mw": answer.estimate_mw,
+            "estimate_with_curtailment_mw": answer.curtailed_mw,
         }
+        for (bus, phases), answer in zip(sites, answers, strict=True)
     )
     if study.already:
-        table = table.assign(no_worse_mw=table["capacity_mw"], no_worse_limit=table["limit"])
-        table = table.assign(capacity_mw=0.0, with_curtailment_mw=0.0, limit=study.already)
+        renamed = {"capacity_mw": "no_worse_mw", "limit": "no_worse_limit"}
+        table = table.rename(columns=renamed | {"estimate_mw": "no_worse_estimate_mw"})
+        table = table.drop(columns="estimate_with_curtailment_mw")
+        table.insert(2, "capacity_mw", 0.0)
+        table.insert(3, "limit", study.already)
     return table
 
 
-def _connections(phases: tuple[int, ...]) -> list[tuple[int, ...]]:
+def connections(phases: tuple[int, ...]) -> list[tuple[int, ...]]:
     return [phases] * (len(phases) == 3) + [(phase,) for phase in phases]
 
 
-class _Study:
+class HostingStudy:
     def __init__(self, circuit: CircuitModel, values: Array, sun: Array, hosting: Hosting) -> None:
         self.circuit = circuit
         self.primary = set(circuit.primary_buses)
@@ -94,6 +99,7 @@ class _Study:
         self.already = ""
         """What the feeder breaks too often without new solar, if anything."""
         self._hosting = hosting
+        self._progress = Progress()
         self._may_fail = hours_that_may_fail(hosting, sun)
         self._limits = replace(circuit.limits, export_mw=np.inf)
         devices = devices_of(circuit, ())
@@ -105,10 +111,10 @@ class _Study:
         self._commands.append("new loadshape.study_solar npts=1 interval=1 mult=[0]")
         self._days = list(_spells(sun))
         self._dawns: list[State] = []
-        self._base = self._run_without(sun, skips_nights=not is_small)
-        self._known: dict[Site, _Answer] = {}
+        self._base = self._run_without(sun)
+        self._known: dict[Site, SiteCapacity] = {}
 
-    def _run_without(self, sun: Array, skips_nights: bool) -> Daylight:
+    def _run_without(self, sun: Array) -> Daylight:
         engine = self.circuit.engine
         engine.load(self._commands, self._limits, self._shapes)
         engine.settle(self._multipliers[0])
@@ -129,7 +135,7 @@ class _Study:
         for day, hours in enumerate(
             counted(self._days, "hosting capacity: without new solar, day")
         ):
-            for hour in range(max(dusk, hours.start - 1) if skips_nights else dusk, hours.start):
+            for hour in range(dusk, hours.start):
                 engine.settle(self._multipliers[hour])
             self._dawns.append(engine.state)
             for k, hour in enumerate(hours):
@@ -155,18 +161,18 @@ class _Study:
     def _steps(self, state: State) -> Array:
         return np.divide(state[0], self._linear.rules.step)
 
-    def answer(self, site: Site) -> tuple[float, float, str]:
-        """Its capacity, that with curtailment, and the limit. Sites must come depth first."""
+    def answer(self, site: Site) -> SiteCapacity:
+        """Sites must come depth first."""
         bus, phases = site
         path = self.circuit.path_to(bus)
-        self._known = {own: known for own, known in self._known.items() if own[0] in path}
+        self._known = {place: known for place, known in self._known.items() if place[0] in path}
         near = next((self._known[b, phases] for b in path if (b, phases) in self._known), None)
         injection = self._linear.injection(bus, phases)
         if near is None or not self._is_alike(injection, near):
             near = self._known[site] = self._solve(site, injection, near)
-        return near.capacity_mw, near.curtailed_mw, near.limit
+        return near
 
-    def _is_alike(self, injection: Injection, near: _Answer) -> bool:
+    def _is_alike(self, injection: Injection, near: SiteCapacity) -> bool:
         count = len(self._limits.nodes)
         share = ALIKE[self.way]
         voltages = slice(count)
@@ -177,11 +183,11 @@ class _Study:
             return False
         # It may lie behind a line that its neighbour's output does not cross.
         is_new = abs(here[currents]) > 2 * abs(there[currents])
-        amps = near.capacity_mw / abs(injection.own_weights).sum()
+        amps = np.fmax(near.capacity_mw, near.estimate_mw) / abs(injection.own_weights).sum()
         base = abs(self._base.phasors[currents][is_new]).max(axis=1, initial=0)
         return bool((base + amps * abs(here[currents][is_new]) < 1).all())
 
-    def _solve(self, site: Site, injection: Injection, near: _Answer | None) -> _Answer:
+    def _solve(self, site: Site, injection: Injection, near: SiteCapacity | None) -> SiteCapacity:
         estimate = Estimate(self._base, self._linear, self._limits, injection)
         estimate.watched |= near.watched if near else set()
         inherited = set(estimate.watched)
@@ -194,18 +200,16 @@ class _Study:
             return holds
 
         guess_mw = near.estimate_mw if near else 1.0
-        estimate_mw = _largest(seems_to_hold, guess_mw, 0.04, PRECISION["estimated"])
+        estimate_mw = crossing(seems_to_hold, guess_mw, 0.04, PRECISION["estimated"])
         limit = self._name_of(deciding[-1]) if deciding else "none"
         watched = (estimate.watched - inherited) | set(deciding)
         if self.way == "estimated":
-            return _Answer(estimate_mw, estimate_mw, np.nan, limit, injection.rows, watched)
+            return SiteCapacity(np.nan, estimate_mw, np.nan, limit, injection.rows, watched)
         capacity_mw, limit = self._confirm(site, estimate, estimate_mw)
-        curtailed_mw = (
-            self._with_curtailment(estimate, estimate_mw) * capacity_mw if estimate_mw else 0
-        )
-        return _Answer(
-            capacity_mw, estimate_mw, max(curtailed_mw, capacity_mw), limit, injection.rows, watched
-        )
+        curtailed_mw = np.nan
+        if estimate_mw and not self.already:
+            curtailed_mw = max(self._with_curtailment(estimate, estimate_mw), 1) * capacity_mw
+        return SiteCapacity(capacity_mw, estimate_mw, curtailed_mw, limit, injection.rows, watched)
 
     def _name_of(self, row: int) -> str:
         nodes = self._limits.nodes
@@ -220,7 +224,7 @@ class _Study:
         solar = generator(self.circuit, "generator.study_solar", *site, 1, "study_solar")
         engine.load([*self._commands, solar], limits, self._shapes)
         engine.settle(self._multipliers[0])
-        causes = ["none"]
+        causes = {np.inf: "none"}
         unexpected_days: set[int] = set()
 
         @cache
@@ -228,11 +232,15 @@ class _Study:
             """How many hours fail, and the limit of each breach."""
             multipliers = self._multipliers[self._days[day]]
             multipliers[:, -1] = capacity_mw * sun[day, : len(multipliers)]
+            self._progress.show(
+                f"hosting capacity: confirming {capacity_mw:.3g} MW at bus {site[0]}"
+            )
             engine.restore(self._dawns[day])
             excess = limits.excess(Reading.stack([engine.settle(m) for m in multipliers]))
             return int(excess.any(axis=1).sum()), np.nonzero(excess)[1]
 
-        def holds(capacity_mw: float, clean_days: float = CLEAN_DAYS) -> bool:
+        def count_failures(capacity_mw: float, clean_days: float = CLEAN_DAYS) -> int:
+            """It stops counting once they are too many."""
             likeliest = np.argsort(-estimate.margins(capacity_mw * sun).max(axis=1), kind="stable")
             broken = []
             failures = 0
@@ -240,24 +248,26 @@ class _Study:
             for day in likeliest.tolist():
                 if clean >= clean_days and day not in unexpected_days:
                     continue
-                count, own = breaches(capacity_mw, day)
+                count, broken_limits = breaches(capacity_mw, day)
                 failures += count
-                broken.append(own)
+                broken.append(broken_limits)
                 if clean < CLEAN_DAYS:
                     clean = 0 if count else clean + 1
                 elif count:
                     unexpected_days.add(day)
                 if failures > self._may_fail:
-                    causes.append(limits.names[np.bincount(np.concatenate(broken)).argmax()])
-                    return False
-            return True
+                    causes[capacity_mw] = limits.names[np.bincount(np.concatenate(broken)).argmax()]
+                    break
+            return failures
 
-        precision = PRECISION["confirmed"]
-        capacity_mw = _largest(holds, guess_mw, 0.02, precision)
-        # The luck of the taps fails some unlikely days, so the answer must hold on all of them.
-        while capacity_mw and not holds(capacity_mw, np.inf):
-            capacity_mw = _largest(holds, capacity_mw, precision, precision)
-        return capacity_mw, causes[-1]
+        capacity_mw = guess_mw
+        while True:
+            capacity_mw = first_crossing(
+                count_failures, self._may_fail, capacity_mw, PRECISION["confirmed"]
+            )
+            # The luck of the taps fails some unlikely days, so the answer must hold on all of them.
+            if not capacity_mw or count_failures(capacity_mw, np.inf) <= self._may_fail:
+                return capacity_mw, causes[min(causes)]
 
     def _with_curtailment(self, estimate: Estimate, firm_mw: float) -> float:
         """As a multiple of the capacity without, from each hour's estimated headroom."""
@@ -279,26 +289,3 @@ def _spells(sun: Array) -> Iterator[range]:
     for start, end in zip(edges[::2], edges[1::2], strict=True):
         for first in range(start, end, HOURS_PER_DAY):
             yield range(first, min(first + HOURS_PER_DAY, end))
-
-
-def _largest(
-    holds: Callable[[float], bool], guess_mw: float, step: float, precision: float
-) -> float:
-    """Walk from the guess in growing steps until the answer is bracketed, and then bisect."""
-    least_mw, most_mw = RANGE_MW
-    mw = min(max(guess_mw, least_mw), most_mw)
-    low = 0.0
-    high = np.inf
-    while high > (1 + precision) * low:
-        if holds(mw):
-            low = mw
-        else:
-            high = mw
-        if high <= least_mw or low >= most_mw:
-            break
-        if low and high < np.inf:
-            mw = (low * high) ** 0.5
-        else:
-            mw = min(max(mw * (1 + step) if low else mw / (1 + step), least_mw), most_mw)
-            step *= 3
-    return low
