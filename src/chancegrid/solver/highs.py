@@ -76,9 +76,16 @@ class Highs:
     def copy(self, program: Program) -> "Highs":
         """A relaxation at this one's basis. `program` has all the rows that were added here."""
         other = Highs(program, self._threads, relax=True)
-        if (basis := self._highs.getBasis()).valid:
-            _require(other._highs.setBasis(basis), "basis")
+        other.restore(self.snapshot())
         return other
+
+    def snapshot(self) -> Any:
+        """The basis, for `restore`."""
+        return self._highs.getBasis()
+
+    def restore(self, basis: Any) -> None:
+        if not basis.valid or self._highs.setBasis(basis) == highspy.HighsStatus.kError:
+            self.forget()
 
     def forget(self) -> None:
         """Drop the basis, so that the next solve starts from scratch."""
@@ -86,7 +93,7 @@ class Highs:
 
     def basis(self, program: Program) -> dict[int, Any]:
         """The status of each variable and row, by `id`, for a later program of the same model."""
-        found = self._highs.getBasis()
+        found = self.snapshot()
         parts = map(id, [*program.variables, *program.constraints])
         return dict(zip(parts, [*found.col_status, *found.row_status], strict=True))
 

@@ -19,7 +19,8 @@ from chancegrid.solver.part import hold
 from chancegrid.solver.program import INTEGRALITY_TOLERANCE, Indices, Program, Vector, compile_model
 from chancegrid.solver.progress import now_doing, step
 from chancegrid.solver.relaxation import relax
-from chancegrid.solver.start import Effort, Start, StartFinder
+from chancegrid.solver.start import Effort, StartFinder
+from chancegrid.solver.tree import Start
 
 logger = logging.getLogger(__name__)
 
@@ -126,10 +127,9 @@ def minimise(
         bound = _higher(bound, relaxed.bound)
         if relaxed.bound is not None and bound is not None:
             program, solutions, cut_bound = _add_cuts(program, relaxation, schedules, deadline)
-            bound = max(bound, cut_bound)
-            start = StartFinder(program, schedules, settings, deadline, switches).find(
-                relaxation, solutions, bound, earlier, effort
-            )
+            finder = StartFinder(program, schedules, settings, deadline, switches)
+            start = finder.find(relaxation, solutions, max(bound, cut_bound), earlier, effort)
+            bound = finder.bound
     if start:
         early = judge(start.objective, bound, settings.gap, 0.0)
         if effort != "full" or early.status == Status.OPTIMAL:

@@ -6,7 +6,6 @@ Limits here are on nodes, not on time, so that every machine finds the same star
 import logging
 import time
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
@@ -16,6 +15,7 @@ from chancegrid.solver.dive import Dive
 from chancegrid.solver.highs import Highs
 from chancegrid.solver.part import Mask, hold, nearer
 from chancegrid.solver.program import INTEGRALITY_TOLERANCE, Indices, Program, Vector
+from chancegrid.solver.tree import Start, Tree
 
 logger = logging.getLogger(__name__)
 
@@ -29,6 +29,10 @@ COSTLY_SHARE_RANGE = (3e-4, 3e-3)
 NEAR_GAPS = 1.3
 QUICK_GAPS = 2.0
 MAX_NODES = 100
+# With more schedules than this in doubt, a dive's batches reach a decision sooner than branching.
+FEW_SCHEDULES = 25
+# The tree's nodes before a dive, and after it.
+TREE_NODES = (100, 300)
 # With fewer states than this, the whole solve is hardly slower than one of a window.
 MANY_STATES = 1000
 WINDOW_H = 12
@@ -43,12 +47,6 @@ LEAN = {
     "mip_heuristic_run_feasibility_jump": False,
     "mip_heuristic_run_root_reduced_cost": False,
 }
-
-
-@dataclass(frozen=True)
-class Start:
-    values: Vector
-    objective: float
 
 
 class StartFinder:
@@ -71,6 +69,8 @@ class StartFinder:
         self._schedule_of = np.repeat(np.arange(len(schedules)), [len(s) for s in schedules])
         self._hour_of = np.concatenate([np.arange(len(schedule)) for schedule in schedules])
         self._is_switch = self._mask(np.concatenate([self.states[:0], *switches]))
+        self._is_plain = len(self.states) == program.is_integer.sum()
+        self._tree: Tree | None = None
         self.best: Start | None = None
 
     def find(
@@ -83,31 +83,38 @@ class StartFinder:
     ) -> Start | None:
         """`relaxation` is solved, and is used up. `relaxed` holds its solutions [round, column].
 
-        `earlier` holds states that are worth a try.
+        `earlier` holds states that are worth a try. Branching may raise `bound`.
         """
-        self._bound = bound
+        self.bound = bound
         self._relaxed = relaxed
         is_quick = effort != "full"
+        can_branch = self._is_plain and not (is_quick or self.switches)
         needs_dive = True
         if earlier is not None:
             guide = np.bincount(self.states, earlier, len(self.program.cost)).astype(float)
             self._complete("the earlier schedule", self._mask(self.states), guide)
-            if not self._is_within(QUICK_GAPS):
-                # New rows have spoilt it. A wholly new schedule would break still others.
-                before = self.best
-                self._dive("the earlier schedule, with more on", relaxation, guide > 0.5)
-                is_unspoilt = self.best is not None and self.best is before
-                if effort == "quick" and is_unspoilt:
-                    self._complete("the starts and stops", self._all_but_edges(), self._guide)
-                if is_quick and self.best is not before:
-                    return self.best
-                needs_dive = effort == "quick" or not is_unspoilt
+        is_fractional = abs(relaxed[-1] - relaxed[-1].round())[self.states] > INTEGRALITY_TOLERANCE
+        if can_branch and len(set(self._schedule_of[is_fractional])) <= FEW_SCHEDULES:
+            self._branch(relaxation, TREE_NODES[0])
+            needs_dive = not self._is_within(QUICK_GAPS)
+        if earlier is not None and not self._is_within(QUICK_GAPS):
+            # New rows have spoilt it. A wholly new schedule would break still others.
+            before = self.best
+            self._dive("the earlier schedule, with more on", relaxation, guide > 0.5)
+            is_unspoilt = self.best is not None and self.best is before
+            if effort == "quick" and is_unspoilt:
+                self._complete("the starts and stops", self._all_but_edges(), self._guide)
+            if is_quick and self.best is not before:
+                return self.best
+            needs_dive = effort == "quick" or not is_unspoilt
         if needs_dive and not self._is_within(1):
             is_whole, guide = self._dive("a dive", relaxation, self._mask(self.states[:0]))
             if not self.best:
                 self._leave_dead_end(is_whole, guide)
             if not (self._is_within(1) or (self.best and effort == "first")):
                 self._complete("the small units", is_whole, guide)
+        if can_branch and self.best:
+            self._branch(relaxation, TREE_NODES[1])
         if self.best and effort != "first":
             for label, is_held in self._neighbourhoods(is_quick):
                 if self._is_within(1) or time.monotonic() > self.deadline:
@@ -123,6 +130,17 @@ class StartFinder:
             self._complete("all units that are off", is_settled & (guide > 0.5), guide)
         return self.best
 
+    def _branch(self, relaxation: Highs, node_count: int) -> None:
+        if self._is_within(1):
+            return
+        if self._tree is None:
+            self._tree = Tree(self.program, relaxation, self.schedules, self.settings.gap)
+            self.program = self._tree.program
+        deadline = (time.monotonic() + self.deadline) / 2
+        self.best, bound = self._tree.search(self.best, node_count, deadline)
+        # A tree without any decision proves no more than HiGHS will, which must confirm that.
+        self.bound = max(self.bound, bound) if np.isfinite(bound) else self.bound
+
     def _leave_dead_end(self, is_whole: Mask, relaxed: Vector) -> None:
         """Free every unit around the few hours that a dive could not round."""
         hours = np.unique(self._hour_of[~is_whole[self.states]])
@@ -134,11 +152,10 @@ class StartFinder:
         """What to hold of the best start so far, for the cheapest solves first."""
         if is_quick and self._is_within(QUICK_GAPS):
             return
-        is_plain = len(self.states) == self.program.is_integer.sum()
         if self.switches:
             is_held = self.program.is_integer & ~self._is_in_doubt
             yield "the binaries in doubt", is_held | self._is_switch
-        if is_plain or is_quick or self.switches or not self._is_within(NEAR_GAPS):
+        if self._is_plain or is_quick or self.switches or not self._is_within(NEAR_GAPS):
             yield "the hours in doubt", self._all_but(self._is_in_doubt[self.states])
         if is_quick or len(self.states) < MANY_STATES:
             return
@@ -189,10 +206,10 @@ class StartFinder:
         return self.program.is_integer & is_settled, guide
 
     def _is_within(self, gaps: float) -> bool:
-        return self.best is not None and self.best.objective <= self._target(gaps)
-
-    def _target(self, gaps: float) -> float:
-        return self._bound + gaps * self.settings.gap * abs(self._bound)
+        if self.best is None:
+            return False
+        excess = self.best.objective - self.bound
+        return excess <= gaps * self.settings.gap * abs(self.best.objective)
 
     def _complete(self, label: str, is_held: Mask, guide: Vector) -> None:
         part = hold(self.program, is_held, np.where(self.program.is_integer, guide.round(), guide))
@@ -206,7 +223,7 @@ class StartFinder:
             self.settings.gap / 5,
             "start",
             mip_max_nodes=MAX_NODES,
-            objective_target=self._target(1),
+            objective_target=self.bound + self.settings.gap * abs(self.bound),
             **LEAN,
         )
         if outcome.objective is not None:
