@@ -137,3 +137,10 @@ def test_an_incumbent_gets_the_best_continuous_values_for_its_binaries():
     running = sum(on.value for on in model.is_on.values())
     assert sum(mw.value for mw in model.cheap.values()) == approx(min(7 * running, 101.5))
     assert outcome.objective == approx(pyo.value(model.cost))
+
+
+def test_a_binary_that_is_fixed_against_its_bounds_leaves_no_solution():
+    model = knapsack()
+    model.take[0].upper = 0
+    model.take[0].fix(1, skip_validation=True)
+    assert solve(model, EXACT).status == Status.INFEASIBLE

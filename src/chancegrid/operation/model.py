@@ -20,7 +20,6 @@ from chancegrid.operation.system import System
 from chancegrid.solver.program import paused_gc
 from chancegrid.system.schedule import (
     LOST_LOAD,
-    RENEWABLES,
     STORES,
     UNITS,
     Array,
@@ -180,25 +179,29 @@ def add_balance(block: Block, network: Network, injections: Injections, explains
 def _scenario_terms(system: System, values: Values) -> tuple[dict[Any, Any], dict[Any, Any]]:
     """By name and hour: each renewable's availability, and the demand that a bus can lose."""
 
-    def linear(constant: float, slopes: Array, hour: int) -> Any:
-        return constant + weighted_sum(slopes, values[hour]) if slopes.any() else constant
+    def linear(constants: Array, slopes: Array, hour: int) -> list[Any]:
+        if all(isinstance(value, float) for value in values[hour]):
+            return (constants + np.dot(values[hour], slopes)).tolist()
+        return [
+            constant + weighted_sum(slope, values[hour])
+            for constant, slope in zip(constants.tolist(), slopes.T, strict=True)
+        ]
 
     available_mw = {}
     demand_mw = {}
     zero = system.at_zero
     sheds = set(system.resources[LOST_LOAD].names) if LOST_LOAD in system.resources else ()
     for hour in values:
-        if RENEWABLES in system.resources:
-            constants = zero.available_mw[hour].tolist()
-            slopes = system.available_per_value[hour]
-            for i, name in enumerate(system.resources[RENEWABLES].names):
-                available_mw[name, hour] = linear(constants[i], slopes[:, i], hour)
-        for i, bus in enumerate(system.grid.buses if sheds else ()):
+        outputs_mw = linear(zero.available_mw[hour], system.available_per_value[hour], hour)
+        for plant, mw in zip(system.grid.renewables, outputs_mw, strict=True):
+            available_mw[plant.name, hour] = mw
+        if not sheds:
+            continue
+        loads_mw = linear(zero.demand_mw[hour], system.demand_per_value[hour], hour)
+        is_load = system.at_forecast.demand_mw[hour] > 0
+        for bus, mw, can_shed in zip(system.grid.buses, loads_mw, is_load, strict=True):
             if bus.name in sheds:
-                mw = linear(
-                    float(zero.demand_mw[hour, i]), system.demand_per_value[hour, :, i], hour
-                )
-                demand_mw[bus.name, hour] = mw if system.at_forecast.demand_mw[hour, i] > 0 else 0
+                demand_mw[bus.name, hour] = mw if can_shed else 0
     return available_mw, demand_mw
 
 

@@ -159,6 +159,10 @@ def _as_matrix(
 
 
 def _bounds(variable: Any) -> tuple[float | None, float | None]:
+    if variable.fixed and variable.is_binary():
+        # A state that is fixed against its bounds must leave no solution.
+        lower, upper = variable.bounds
+        return max(variable.value, lower), min(variable.value, upper)
     if variable.fixed:
         return variable.value, variable.value
     try:

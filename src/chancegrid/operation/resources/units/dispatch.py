@@ -4,7 +4,7 @@ A dispatch lives on a block of its own, so that one commitment can serve many sc
 """
 
 from collections.abc import Callable, Container, Iterable, Mapping
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
@@ -34,6 +34,10 @@ def add_dispatch(
     ramp and to the start-up and shut-down limits.
     """
     add_cost_segments(block, states, fleet)
+    changing = {name: unit for name, unit in fleet.items() if name in states.changing}
+    can_run = {
+        name: unit for name, unit in fleet.items() if name in changing or unit.is_initially_on
+    }
 
     @block.Expression(list(fleet), states.hours)
     def power_mw(b: Block, unit: str, hour: int) -> Expression:
@@ -43,9 +47,9 @@ def add_dispatch(
         return block.above_min_mw[unit, hour] + held_mw.get((unit, hour), 0)
 
     add_output_limit(block, states, fleet, offered_mw, held_mw)
-    add_shutdown_trajectory(block, states, fleet)
+    add_shutdown_trajectory(block, states, changing)
     add_ramp_up(block, states, fleet, offered_mw)
-    add_ramp_down(block, states, fleet)
+    add_ramp_down(block, states, can_run)
     block.cost.expr += pyo.quicksum(
         in_hour(unit.extra_usd_per_mwh, hour) * block.above_min_mw[name, hour]
         for name, unit in fleet.items()
@@ -177,16 +181,19 @@ def add_ramp_down(block: Block, states: Block, fleet: Fleet) -> None:
 def add_cost_segments(block: Block, states: Block, fleet: Fleet) -> None:
     """Fill each unit's convex cost curve segment by segment."""
     segments = {name: cost_segments(unit) for name, unit in fleet.items()}
-    index = [(g, k, t) for g in fleet for t in states.hours for k in range(len(segments[g]))]
-    block.segment_mw = pyo.Var(
-        index, bounds=lambda _, g, k, t: (0, segments[g][k].high_mw - segments[g][k].low_mw)
-    )
+    hours = range(len(states.hours))
+    index = [(g, k, t) for g in fleet for t in hours for k in range(len(segments[g]))]
+    block.segment_mw = pyo.Var(index)
     block.segment_limit = pyo.ConstraintList()
-    for (name, k, hour), part in block.segment_mw.items():
-        unit = fleet[name]
-        (low_mw, high_mw, _) = segments[name][k]
-        for room in _room_mw(states, unit, hour, low_mw, high_mw, last_mw(unit)):
-            block.segment_limit.add(part <= room)
+    for name, unit in fleet.items():
+        is_changing = name in states.changing
+        stop_mw = last_mw(unit)
+        for hour, (k, (low_mw, high_mw, _)) in product(hours, enumerate(segments[name])):
+            part = block.segment_mw[name, k, hour]
+            part.bounds = (0, (high_mw - low_mw) * (is_changing or unit.is_initially_on))
+            if is_changing:
+                for room in _room_mw(states, unit, hour, low_mw, high_mw, stop_mw):
+                    block.segment_limit.add(part <= room)
 
     @block.Expression(list(fleet), states.hours)
     def above_min_mw(b: Block, unit: str, hour: int) -> Expression:

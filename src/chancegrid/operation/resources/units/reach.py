@@ -37,9 +37,11 @@ class Reach:
         for edges, sign in ((floor_mw, -1), (ceiling_mw, 1)):
             limits_of = _ceilings_mw if sign > 0 else _floors_mw
             for unit in units:
+                can_run = unit.is_initially_on or unit.name in states.changing
                 for hour in states.hours:
                     least = unit.min_mw * states.is_on[unit.name, hour]
-                    limits = [least + mw for mw in limits_of(states, dispatch, unit, hour)]
+                    above_mw = limits_of(states, dispatch, unit, hour) if can_run else [0]
+                    limits = [least + mw for mw in above_mw]
                     self._limits.append(limits)
                     edges[unit.name, hour] = edge = block.edge_mw.add() if limits[1:] else limits[0]
                     for limit in limits if limits[1:] else ():

@@ -6,6 +6,7 @@ The constraints are the tight ones compared by Knueven, Ostrowski and Watson (20
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import product
 from typing import Any
 
 import pyomo.environ as pyo
@@ -22,30 +23,43 @@ Fleet = Mapping[str, Unit]
 
 @paused_gc()
 def add_states(model: Block, units: Sequence[Unit], hour_count: int) -> Fleet:
-    """Add `is_on`, `starts`, `stops` and `commitment_cost`."""
+    """Add `is_on`, `starts`, `stops` and `commitment_cost`.
+
+    A unit that is held in its initial state throughout is not among the `changing` ones. Bounds
+    alone describe it, which spares a recommitment a third of its constraints.
+    """
     fleet = {unit.name: unit for unit in units}
+    bounds = {
+        name: [_state_bounds(unit, hour) for hour in range(hour_count)]
+        for name, unit in fleet.items()
+    }
+    changing = {
+        name: unit
+        for name, unit in fleet.items()
+        if set(bounds[name]) != {(unit.is_initially_on, unit.is_initially_on)}
+    }
     model.units = pyo.Set(initialize=list(fleet))
+    model.changing = pyo.Set(initialize=list(changing))
     model.hours = pyo.RangeSet(0, hour_count - 1)
     model.is_on = pyo.Var(
-        model.units,
-        model.hours,
-        domain=pyo.Binary,
-        bounds=lambda _, unit, hour: _state_bounds(fleet[unit], hour),
+        model.units, model.hours, domain=pyo.Binary, bounds=lambda _, unit, hour: bounds[unit][hour]
     )
     model.starts = pyo.Var(model.units, model.hours, domain=IMPLIED_BINARY)
     model.stops = pyo.Var(model.units, model.hours, domain=IMPLIED_BINARY)
+    for at in product(fleet.keys() - changing.keys(), range(hour_count)):
+        model.starts[at].upper = model.stops[at].upper = 0
     add_state_change(model, fleet)
     add_minimum_up_time(model, fleet)
     add_minimum_down_time(model, fleet)
     model.commitment_cost = Expression(
         expr=pyo.quicksum(
             _minimum_cost_usd(unit, hour) * model.is_on[name, hour]
-            + start_cost_usd(unit, None) * model.starts[name, hour]
+            + _coldest_start_usd(unit, hour) * model.starts[name, hour]
             + unit.shutdown_cost_usd * model.stops[name, hour]
             for name, unit in fleet.items()
-            for hour in model.hours
+            for hour in range(hour_count)
         )
-        - add_warm_starts(model, fleet)
+        - add_warm_starts(model, changing)
     )
     return fleet
 
@@ -128,7 +142,7 @@ def ramped_mw(unit: Unit, ramp_mw_per_h: float) -> float:
 
 
 def add_state_change(model: Block, fleet: Fleet) -> None:
-    @model.Constraint(model.units, model.hours)
+    @model.Constraint(model.changing, model.hours)
     def state_change(m: Block, unit: str, hour: int) -> Expression:
         change = m.is_on[unit, hour] - was_on(m, fleet[unit], hour)
         return change == m.starts[unit, hour] - m.stops[unit, hour]
@@ -137,7 +151,7 @@ def add_state_change(model: Block, fleet: Fleet) -> None:
 def add_minimum_up_time(model: Block, fleet: Fleet) -> None:
     """Keep a unit on after it starts (Rajan and Takriti 2005), until any outage."""
 
-    @model.Constraint(model.units, model.hours)
+    @model.Constraint(model.changing, model.hours)
     def minimum_up_time(m: Block, unit: str, hour: int) -> Expression:
         recent = _last_hours(hour, fleet[unit].min_up_h)
         if (outage := _last_outage(fleet[unit], hour)) is not None:
@@ -148,23 +162,24 @@ def add_minimum_up_time(model: Block, fleet: Fleet) -> None:
 def add_minimum_down_time(model: Block, fleet: Fleet) -> None:
     """Keep a unit off after it stops."""
 
-    @model.Constraint(model.units, model.hours)
+    @model.Constraint(model.changing, model.hours)
     def minimum_down_time(m: Block, unit: str, hour: int) -> Expression:
         recent = _last_hours(hour, fleet[unit].min_down_h)
         return sum(m.stops[unit, h] for h in recent) <= 1 - m.is_on[unit, hour]
 
 
 def add_warm_starts(model: Block, fleet: Fleet) -> Expression:
-    """Match starts to recent stops, and return what that saves on cold starts."""
+    """Match starts to recent stops, and return what that saves on the coldest starts."""
     savings = {}
     hour_count = len(model.hours)
     for name, unit in fleet.items():
-        cold_after_h, cold_usd = unit.startup_costs[-1] if unit.startup_costs else (0, 0.0)
-        for stop in [*([] if unit.is_initially_on else [unit.initial_h]), *range(hour_count)]:
-            first = max(0, stop + max(unit.min_down_h, 1))
-            for start in range(first, min(stop + cold_after_h, hour_count)):
-                if (saving := cold_usd - start_cost_usd(unit, start - stop)) > 0:
-                    savings[name, stop, start] = saving
+        after_usd = [start_cost_usd(unit, off_h) for off_h in range(hour_count)]
+        for start in range(hour_count):
+            coldest_usd = _coldest_start_usd(unit, start)
+            for off_h in range(max(unit.min_down_h, 1), start + 1):
+                if (saving := coldest_usd - after_usd[off_h]) <= 0:
+                    break
+                savings[name, start - off_h, start] = saving
     model.is_warm = pyo.Var(list(savings), bounds=(0, 1))
     by_start: dict[tuple[str, int], list[Any]] = {}
     by_stop: dict[tuple[str, int], list[Any]] = {}
@@ -178,7 +193,7 @@ def add_warm_starts(model: Block, fleet: Fleet) -> Expression:
 
     @model.Constraint(list(by_stop))
     def warm_stop(m: Block, unit: str, hour: int) -> Expression:
-        return sum(by_stop[unit, hour]) <= (m.stops[unit, hour] if hour >= 0 else 1)
+        return sum(by_stop[unit, hour]) <= m.stops[unit, hour]
 
     return pyo.quicksum(saving * model.is_warm[pair] for pair, saving in savings.items())
 
@@ -189,6 +204,11 @@ def _last_hours(hour: int, count: int) -> range:
 
 def _minimum_cost_usd(unit: Unit, hour: int) -> float:
     return unit.cost_curve[0][1] + in_hour(unit.extra_usd_per_mwh, hour) * unit.min_mw
+
+
+def _coldest_start_usd(unit: Unit, hour: int) -> float:
+    """After the longest time that it can have been off by then."""
+    return start_cost_usd(unit, hour - min(unit.initial_h, 0))
 
 
 def start_cost_usd(unit: Unit, off_h: int | None) -> float:
