@@ -15,9 +15,9 @@ OBSERVED_HOURS = 2
 SCENARIO_COUNT = 2000
 # Two hours in a row say much the same, so their regression needs a little damping.
 RIDGE = 0.002
-# Models move more smoothly from hour to hour than real days do. So residuals are widened by this,
-# over their lead in hours. It was tuned on Belgium's 2019.
-WIDENING = 0.15
+# Residuals are scaled until this quantile of the hourly changes is as in so many recent days.
+CHANGE_QUANTILE = 0.9
+RECENT_DAYS = 20
 
 
 @threadpool_limits.wrap(limits=1)
@@ -37,14 +37,14 @@ def conditioned(
     observed = observed[len(observed) - known_count :]
     tables = window.quantiles[:known_count]
     is_informative = np.isfinite(observed) & (tables[..., 0] < tables[..., -1])
-    scores = _scores(window, rng)
+    scores, roughness = _scores(window, rng)
     # [column, scenario, step], for a regression of each column.
     drawn = (scores[:, :known_count] * is_informative).transpose(2, 0, 1).astype(np.float32)
     coming = scores[:, known_count:].transpose(2, 0, 1)
     centred = (drawn - drawn.mean(axis=1, keepdims=True)).swapaxes(1, 2) / len(scores)
     slopes = np.linalg.solve(centred @ drawn + RIDGE * np.eye(known_count), centred @ coming)
     real = np.where(is_informative, scores_of(tables, observed), 0.0).T[:, None]
-    widths = 1 + WIDENING / np.arange(1, end - first + 1)
+    widths = roughness ** (1 / np.arange(1, end - first + 1))
     moved = (real @ slopes + widths * (coming - drawn @ slopes)).transpose(1, 2, 0)
     values = values_at(later.quantiles, moved)
     ranks = (PROBABILITIES * len(values)).astype(int).clip(max=len(values) - 1)
@@ -54,14 +54,29 @@ def conditioned(
     )
 
 
-def _scores(model: ScenarioModel, rng: np.random.Generator) -> NDArray[np.floating]:
-    """[scenario, step, column]."""
-    if model.periods is None:
-        return draw_scores(model, SCENARIO_COUNT, rng)
-    count = len(model.periods)
-    weights = np.full(count, 1 / count) if model.weights is None else model.weights
-    order = np.argsort(model.periods, axis=0, kind="stable")
-    scores = np.empty(model.periods.shape)
+def _scores(model: ScenarioModel, rng: np.random.Generator) -> tuple[NDArray[np.floating], float]:
+    """[scenario, step, column], and how much more roughly recent days have moved than they do."""
+    if model.periods is not None:
+        return _scores_of_periods(model.periods, model.weights, rng), 1.0
+    if (copula := model.copula) is None:
+        return draw_scores(model, SCENARIO_COUNT, rng), 1.0
+    # Smoothed scores would make the next hour seem far easier to foresee than it is.
+    rough = replace(model, copula=replace(copula, scores=copula.unsmoothed))
+    scores = draw_scores(rough, SCENARIO_COUNT, rng)
+
+    def change(days: NDArray) -> float:
+        steps = np.diff(days[..., : copula.scores.shape[2]], axis=1)
+        of_total = (steps * copula.loadings[1:, :, 0]).sum(axis=2)
+        return max(float(np.quantile(abs(of_total), CHANGE_QUANTILE)), 1e-9)
+
+    return scores, change(copula.unsmoothed[:RECENT_DAYS]) / change(scores)
+
+
+def _scores_of_periods(periods: Array, weights: Array | None, rng: np.random.Generator) -> Array:
+    count = len(periods)
+    weights = np.full(count, 1 / count) if weights is None else weights
+    order = np.argsort(periods, axis=0, kind="stable")
+    scores = np.empty(periods.shape)
     middles = weights[order].cumsum(axis=0) - weights[order] / 2
     np.put_along_axis(scores, order, ndtri(middles.clip(ndtr(-5), ndtr(5))), axis=0)
     return scores[rng.choice(count, SCENARIO_COUNT, p=weights / weights.sum())]

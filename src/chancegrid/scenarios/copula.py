@@ -29,6 +29,8 @@ class RealDays:
     """[step, total, column]: how the columns' scores move with it."""
     stretch: Array
     """[total, knot]: what is added to a total's score at each of `KNOTS`."""
+    unsmoothed: NDArray[np.float32]
+    """Like `scores`, but with their hour-to-hour noise, and the nearest day in time first."""
 
     def scores_for(self, normals: Array) -> NDArray[np.float32]:
         """[scenario, step, column], from independent standard normals [scenario, 1 + day]."""

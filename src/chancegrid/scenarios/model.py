@@ -57,6 +57,7 @@ class ScenarioModel:
             copula = replace(
                 copula,
                 scores=copula.scores[:, steps],
+                unsmoothed=copula.unsmoothed[:, steps],
                 loadings=copula.loadings[steps],
                 responses=copula.responses[steps],
             )

@@ -32,11 +32,9 @@ def join(
     `smoothing` is by column: 1 takes the hour-to-hour noise out of its scores, and -1 doubles it.
     """
     blur = max(BLUR, 1 - len(scores) / 60)
-    scores = _with_copies(scores.clip(-MAX_SCORE, MAX_SCORE))
-    smooth = gaussian_filter1d(scores, SMOOTHING_H, axis=1, mode="nearest")
-    scores += smoothing.astype(np.float32) * (smooth - scores)
-    scores -= scores.mean(axis=0)
-    scores /= scores.std(axis=0).clip(1e-6)
+    real = _with_copies(scores.clip(-MAX_SCORE, MAX_SCORE))
+    smooth = gaussian_filter1d(real, SMOOTHING_H, axis=1, mode="nearest")
+    scores = _standardised(real + smoothing.astype(np.float32) * (smooth - real))
 
     width = np.diff(tables[..., _ONE_DEVIATION])
     loadings = width * totals.T
@@ -47,7 +45,12 @@ def join(
     # In this order, stratified sampling spreads over good and bad days.
     order = np.argsort(sums[:, :, 0].sum(axis=0), kind="stable")
     loadings, responses = (array.astype(np.float32) for array in (loadings / deviation, responses))
-    return RealDays(scores[order], blur, loadings, responses, stretch)
+    return RealDays(scores[order], blur, loadings, responses, stretch, _standardised(real))
+
+
+def _standardised(scores: NDArray[np.float32]) -> NDArray[np.float32]:
+    centred = scores - scores.mean(axis=0)
+    return centred / centred.std(axis=0).clip(1e-6)
 
 
 def _with_copies(scores: NDArray[np.float32]) -> NDArray[np.float32]:

@@ -130,7 +130,7 @@ def predictors_of(
         typical = np.fmax(past.highest(CLEAR_SKY_DAYS), driver)
         near = np.maximum.reduce([_shifted(typical, hours) for hours in (-1, 0, 1)])
         ceiling = np.minimum(ceiling, SOLAR_MARGIN * near) * (typical > DARK_SHARE)
-    linear, trees = _calendar(history, span, guess.shape, variable)
+    linear, trees = _calendar(history, span, variable)
     if source == PAST:
         terms = _past_terms(past, guess, variable)
     else:
@@ -283,9 +283,7 @@ def _weather_terms(
     return linear, trees
 
 
-def _calendar(
-    history: History, span: int, shape: tuple[int, ...], variable: str
-) -> tuple[list[Array], list[Array]]:
+def _calendar(history: History, span: int, variable: str) -> tuple[list[Array], list[Array]]:
     steps = np.arange(24 * span)[:, None]
     days = history.times[::24]
     weekday = (days.day_of_week.to_numpy()[:, None, None] + steps // 24) % 7
