@@ -1,38 +1,39 @@
 """`chance`: deliverable reserve for a stated risk, and more wherever lost load would cost more."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from numpy.typing import NDArray
 from pyomo.environ import Block
 
 from chancegrid.config.methods import DAY_AHEAD_TEST_SAMPLES, Chance
 from chancegrid.evaluation.confidence import allowed_failures, tuning_level
 from chancegrid.methods.joint_reserve.deliverable import DeliverableMaster, levels_mw
+from chancegrid.methods.quick_starts import MeritOrder
 from chancegrid.methods.situation import Situation
 from chancegrid.operation.decision import Decision, reserve_for
 from chancegrid.operation.deliverability import UP, Bands, Deliverability, Key
 from chancegrid.operation.injections import weighted_sum
-from chancegrid.operation.resources.units.dispatch import first_mw
-from chancegrid.operation.resources.units.states import start_cost_usd
 from chancegrid.operation.system import System
 from chancegrid.system.hours import HOURS_PER_DAY
-from chancegrid.system.model import Unit
 from chancegrid.system.schedule import UNITS, Array
 
 # The shares of scenarios that part a need's tail into slices, each with a constraint at its mean.
 LOST_LOAD_SLICES = (0, 0.001, 0.003, 0.008, 0.02, 0.05, 0.15)
-QUICK_START_SLICES = (0, 0.02, 0.06, 0.15, 0.3, 0.5)
 # Where the promise cannot be kept, a megawatt short of it costs this share of lost load.
 BROKEN_PROMISE_SHARE = 0.25
 # With recommitment, what a quick start counts for, against its price. In the hours that a plan
 # settles it is dearer, as it comes late and is seldom used in full. In the rest, a later plan can
 # start cheaper units. Both were tuned on Belgium's 2019.
-SETTLED_FACTOR = 2.0
+SETTLED_FACTOR = 1.5
 OPEN_FACTOR = 0.5
+# The scenarios of each hour in which the network is tried.
+PROBE_COUNT = 200
 
 
 def commit(situation: Situation, settings: Chance) -> Decision:
@@ -46,23 +47,22 @@ def commit(situation: Situation, settings: Chance) -> Decision:
         level = tuning_level(level, len(sample), DAY_AHEAD_TEST_SAMPLES, HOURS_PER_DAY)
     failures = allowed_failures(level, len(sample))
     lost_price = situation.lost_load_usd_per_mwh
-    quick_price = min(master.quick_usd_per_mwh, lost_price)
 
     def add_risk(block: Block, spinning: Sequence[Any], key: Key) -> None:
-        needs_mw = master.needs_mw(key, sample) + situation.within_hour_mw[key[1]] * master.shares(
-            key
-        )
-        ordered_mw = -np.sort(-needs_mw, axis=0)
+        hour = key[1]
+        needs_mw = master.needs_mw(key, sample)
+        needs_mw += situation.within_hour_mw[hour] * master.shares(key)
         covers = master.with_standby(key, spinning)
         block.short_mw = pyo.VarList(bounds=(0, None))
         block.shortfall = pyo.ConstraintList()
         promised_mw = levels_mw(needs_mw, "psaa", failures)
         risk_usd = BROKEN_PROMISE_SHARE * lost_price * _shortfall_mw(block, covers, promised_mw)
-        lost_mw = _expected_mw(block, covers, ordered_mw, LOST_LOAD_SLICES)
-        risk_usd += (lost_price - quick_price) * lost_mw
-        if quick_price:
-            started_mw = _expected_mw(block, spinning, ordered_mw, QUICK_START_SLICES)
-            risk_usd += _quick_factor(situation, key[1]) * quick_price * started_mw
+        merit_order = MeritOrder.of(system.grid.units, situation.quick_mw[hour], lost_price)
+        beyond_price = lost_price - merit_order.usd_per_mwh.max(initial=0.0)
+        risk_usd += beyond_price * _expected_mw(block, covers, needs_mw)
+        if merit_order.sizes_mw.size:
+            quick_usd = merit_order.add_expected_cost(block, spinning, needs_mw)
+            risk_usd += _quick_factor(situation, hour) * quick_usd
         block.risk_usd = pyo.Expression(expr=risk_usd)
 
     # A cut that fails only a few scenarios still pays for its constraint.
@@ -86,14 +86,27 @@ class StandbyMaster(DeliverableMaster):
         super().__init__(
             deliverability, situation.solver, [UP], situation.firm_hours, quick_mw, system
         )
-        units = self.system.grid.units
-        self.quick_usd_per_mwh = _quick_usd_per_mwh(
-            [units[i] for i in np.flatnonzero(quick_mw.any(0))]
-        )
+        self._firm_hours = situation.firm_hours
 
     def shares(self, key: Key) -> Array:
         """[requirement]: how much of a rise in load, spread as the load is, each must cover."""
         return self.deliverability.load_shares(key[1], self.required[key])
+
+    def probes(self) -> Iterator[dict[Key, NDArray]]:
+        """What can be delivered is convex, so a cut that matters cuts off an outer scenario."""
+        yield self._outer_scenarios
+
+    @cached_property
+    def _outer_scenarios(self) -> dict[Key, NDArray]:
+        """Of the hours that this plan settles."""
+        system = self.system
+        sizes_mw = system.available_per_value.sum(axis=2) + system.demand_per_value.sum(axis=2)
+        outer = {}
+        for hour in self.hours[: self._firm_hours]:
+            values = self._sample.values[:, hour]
+            distances = (values - system.forecast[hour]) ** 2 @ sizes_mw[hour] ** 2
+            outer[UP, hour] = values[np.argsort(-distances, kind="stable")[:PROBE_COUNT]]
+        return outer
 
     def offered_mw(self) -> Bands:
         bands_mw = self.bands_mw()
@@ -101,7 +114,7 @@ class StandbyMaster(DeliverableMaster):
         return bands_mw
 
     def with_standby(self, key: Key, spinning: Sequence[Any]) -> Sequence[Any]:
-        if not self.quick_usd_per_mwh:
+        if not self._quick_mw[key[1]].any():
             return spinning
         block = self.pyomo.chance[key]
         block.total_mw = pyo.VarList()
@@ -116,14 +129,10 @@ class StandbyMaster(DeliverableMaster):
 def _quick_factor(situation: Situation, hour: int) -> float:
     if situation.recommits_h is None:
         return 1.0
-    is_settled = situation.is_recommitment and hour < situation.firm_hours
+    notices_h = [unit.start_time_h or 0 for unit in situation.system.grid.units]
+    next_start_h = situation.recommits_h + min((h for h in notices_h if h > 1), default=np.inf)
+    is_settled = situation.is_recommitment and hour < min(next_start_h, situation.firm_hours)
     return SETTLED_FACTOR if is_settled else OPEN_FACTOR
-
-
-def _quick_usd_per_mwh(units: Sequence[Unit]) -> float:
-    """The mean price of their energy over their shortest runs."""
-    costs_usd = [start_cost_usd(u, None) / u.min_up_h + u.cost_curve[0][1] for u in units]
-    return max(sum(costs_usd) / max(sum(map(first_mw, units)), 1e-9), 1.0) if units else 0.0
 
 
 def _shortfall_mw(block: Block, covers: Sequence[Any], needs_mw: Sequence[float]) -> Any:
@@ -134,14 +143,14 @@ def _shortfall_mw(block: Block, covers: Sequence[Any], needs_mw: Sequence[float]
     return short
 
 
-def _expected_mw(
-    block: Block, covers: Sequence[Any], ordered_mw: Array, slices: Sequence[float]
-) -> Any:
-    """The expected shortfall, which is convex in the cover, for needs sorted from the highest."""
-    ends = np.unique(np.ceil(np.multiply(slices, len(ordered_mw))).astype(int)).tolist()
+def _expected_mw(block: Block, covers: Sequence[Any], needs_mw: Array) -> Any:
+    """The expected shortfall, which is convex in the cover."""
+    count = len(needs_mw)
+    ordered_mw = -np.sort(-needs_mw, axis=0)
+    ends = np.unique(np.ceil(np.multiply(LOST_LOAD_SLICES, count)).astype(int)).tolist()
     return sum(
         (last - first)
-        / len(ordered_mw)
+        / count
         * _shortfall_mw(block, covers, ordered_mw[first:last].mean(0).tolist())
         for first, last in pairwise(ends)
     )

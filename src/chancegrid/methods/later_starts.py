@@ -15,7 +15,8 @@ from chancegrid.system.schedule import Array
 def with_later_starts(situation: Situation, decide: Callable[[Situation], Decision]) -> Decision:
     """In the second stage such a unit gives any output, at its mean cost over its shortest run.
 
-    That decides the other units. These are then committed around them, for the scenarios' mean.
+    That decides the other units, for a load that includes real time's margin. The later ones are
+    then committed around them, for the scenarios' mean.
     """
     system = situation.system
     units = system.grid.units
@@ -24,10 +25,14 @@ def with_later_starts(situation: Situation, decide: Callable[[Situation], Decisi
     if not any(is_later):
         return decide(situation)
     relaxed = (
-        _relaxed(unit, mw) if later else unit
+        _relaxed(unit, mw, situation.is_recommitment) if later else unit
         for unit, mw, later in zip(units, available_mw.T, is_later, strict=True)
     )
-    first = decide(replace(situation, system=system.with_grid(units=tuple(relaxed))))
+    demand_mw = system.at_forecast.demand_mw
+    load_mw = demand_mw.clip(min=0)
+    margin_mw = load_mw * (situation.within_hour_mw / load_mw.sum(axis=1).clip(min=1e-9))[:, None]
+    foreseen = system.with_grid(units=tuple(relaxed), demand_mw=demand_mw + margin_mw)
+    first = decide(replace(situation, system=foreseen))
     if first.schedule is None:
         return first
     decided = (
@@ -59,8 +64,10 @@ def _later_mw(situation: Situation) -> Array:
     return system.capacity_mw * (is_free & (notices_h <= situation.recommits_h))
 
 
-def _relaxed(unit: Unit, available_mw: Array) -> Unit:
-    start_usd = 0 if unit.is_initially_on else start_cost_usd(unit, None) / max(unit.min_up_h, 1)
+def _relaxed(unit: Unit, available_mw: Array, is_quick_start: bool) -> Unit:
+    # As in real time, a shortage that a quick start meets is taken to last for an hour.
+    run_h = 1 if is_quick_start else max(unit.min_up_h, 1)
+    start_usd = 0 if unit.is_initially_on else start_cost_usd(unit, None) / run_h
     return Unit(
         unit.name,
         unit.bus,

@@ -1,7 +1,7 @@
 """Reserve that can be delivered: each method's constraints, on the cuts that the network needs."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -130,24 +130,30 @@ class DeliverableMaster(CommitmentModel):
         if model.cost.active:
             model.cost.expr = self.running_cost + sum(usd for usd in risks if usd is not None)
 
+    def probes(self) -> Iterator[dict[Key, NDArray]]:
+        """For each promise, the scenarios in which new cuts are sought. Later rounds cost more."""
+        values = self._sample.values
+        yield {key: values[:PROBE_COUNT, key[1]] for key in self.promises}
+        if self.is_integer and len(values) > PROBE_COUNT:
+            yield {key: values[:, key[1]] for key in self.promises}
+
     def _add_broken_requirements(self) -> bool:
         bands_mw = self.offered_mw()
-        count = len(self._sample)
-        for probe_count in sorted({min(PROBE_COUNT, count), count if self.is_integer else 0} - {0}):
+        for probes in self.probes():
             grown: list[Key] = []
-            for key in self.promises:
-                if not (grown and is_time_up()) and self._grows(key, bands_mw, probe_count):
+            for key, values in probes.items():
+                if not (grown and is_time_up()) and self._grows(key, bands_mw, values):
                     grown.append(key)
             if grown:
                 self._restate(grown)
                 return True
         return False
 
-    def _grows(self, key: Key, bands_mw: Bands, probe_count: int) -> bool:
+    def _grows(self, key: Key, bands_mw: Bands, probes: NDArray) -> bool:
         """If too many scenarios fail, require the cuts that catch most of those not yet caught."""
         deliverability = self.deliverability
         values = self._sample.values[:, key[1]]
-        deliverability.holds(key, bands_mw, values[:probe_count])
+        deliverability.holds(key, bands_mw, probes)
         known = deliverability.all_requirements(key[0])
         required = self.required[key]
         covers_mw = deliverability.covers_mw(key, known, bands_mw)
