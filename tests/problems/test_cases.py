@@ -10,7 +10,7 @@ from chancegrid.errors import InputError
 from chancegrid.io.grids.cases import changed_grid
 from chancegrid.io.grids.read import read_grid
 from tests.operation.dated_grid import dated_tables, write_tables
-from tests.problems.backtest.test_periods import write_study
+from tests.problems.backtest.hill import write_study
 from tests.problems.town import run
 
 

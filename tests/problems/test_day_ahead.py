@@ -15,7 +15,7 @@ from chancegrid.errors import InputError
 from chancegrid.operation.state import read_state
 from tests.builders import persistent_scores
 from tests.problems import town
-from tests.problems.backtest.test_periods import states, wind, write_study
+from tests.problems.backtest.hill import states, wind, write_study
 
 CODE = """
 def commit(situation, share):

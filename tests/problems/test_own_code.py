@@ -10,7 +10,7 @@ from chancegrid.errors import ChancegridError, InputError
 from chancegrid.own_code import find_function
 from tests.manual.test_pages import blocks
 from tests.problems import town
-from tests.problems.backtest.test_periods import write_study
+from tests.problems.backtest.hill import write_study
 from tests.problems.town import run, states, with_actuals, write_town
 
 RULES = """

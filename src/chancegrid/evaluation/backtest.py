@@ -117,7 +117,7 @@ def run_period(
         lost_usd_per_mwh=operator.grid.lost_load_usd_per_mwh or 0.0,
         stored_mwh=_usable_mwh(grids[-1]) - _usable_mwh(grids[warm_up_d]),
         has_co2=any(unit.co2_t_per_mwh for unit in operator.grid.units),
-        assumptions=(*calendar.history.notes, *assumptions(grid, case_placement, settings)),
+        assumptions=(*calendar.history.notes, *assumptions(grid, case_placement, settings, rule)),
         step_minutes=60
         if calendar.history.within_hour is None
         else settings.timing.dispatch_minutes,

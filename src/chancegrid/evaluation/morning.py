@@ -114,7 +114,10 @@ def decide(
     day = operator.horizon(day, rule)
     plan = operator.plan(day, rule)
     outcome = replace(plan.decision.outcome, seconds=time.monotonic() - started)
-    notes = (*plan.situation.system.placement_notes, *assumptions(grid, case_placement, settings))
+    notes = (
+        *plan.situation.system.placement_notes,
+        *assumptions(grid, case_placement, settings, rule),
+    )
     system = replace(plan.situation.system, placement_notes=notes)
     situation = replace(plan.situation, system=system)
     return replace(plan, situation=situation, decision=replace(plan.decision, outcome=outcome))

@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from chancegrid.config.methods import Operating
+from chancegrid.config.methods import Operating, StandbyRule
 from chancegrid.config.solver import SolverSettings
 from chancegrid.config.system import Placement
 from chancegrid.errors import InputError
@@ -56,6 +56,19 @@ class Method:
     def states(self) -> States | None:
         """Those that were decided elsewhere, if that is the method."""
         return next((s for s in self.settings.values() if isinstance(s, States)), None)
+
+    @property
+    def assumptions(self) -> list[str]:
+        """What a usual rule does beyond its formula, which a user's own rule may not do."""
+        rule = self.settings.get("settings")
+        if not isinstance(rule, StandbyRule):
+            return []
+        found = ["The usual rule runs on a forecast without its bias (`corrects_bias`)."]
+        standby = (
+            f"Quick units that stand by may give {1 - rule.spinning_share:.0%} of the usual rule's "
+            "reserve (`spinning_share`)."
+        )
+        return found * rule.corrects_bias + [standby] * (rule.spinning_share < 1)
 
     def decide(self, situation: Situation) -> Decision:
         given = situation.on_scenario_mean() if self.takes_scenario_mean else situation
@@ -211,10 +224,12 @@ class Operator:
             firm_hours=every_h + frozen_h[frozen_h < end - hour].max(initial=0),
             recommits_h=every_h,
         )
-        if (decision := method.decide(situation)).schedule is None:
-            return None
-        schedule = _with_set_points(situation, decision.schedule)
-        return Plan(situation, decision, schedule, was_out, frozen_h)
+        # Units within their notice time may leave a surplus that only real time can spill.
+        for known in (situation, _eased(situation)):
+            if (decision := method.decide(known)).schedule is not None:
+                schedule = _with_set_points(known, decision.schedule)
+                return Plan(known, decision, schedule, was_out, frozen_h)
+        return None
 
     def _with_earlier_orders(self, system: System) -> tuple[System, np.ndarray]:
         """A unit whose notice reaches past midnight does what it has been told, until then."""
@@ -244,8 +259,8 @@ class Operator:
         return (peaks_mw - means_mw["net_load_mw"]).clip(min=0) + margin_mw
 
 
-def assumptions(grid: Grid, placement: Placement, settings: Operating) -> list[str]:
-    found = []
+def assumptions(grid: Grid, placement: Placement, settings: Operating, method: Method) -> list[str]:
+    found = method.assumptions
     if not settings.simulation.quick_starts:
         found.append("Quick starts are off: only what a plan has committed can run.")
     elif grid.units and not is_quick(grid.units).any():
@@ -291,17 +306,23 @@ def _with_set_points(situation: Situation, schedule: Schedule) -> Schedule:
     return schedule
 
 
-def _fallback(situation: Situation, failed: Decision, is_out: Flags, frozen_h: np.ndarray) -> Plan:
-    """A day must be run: by a plain rule, then with every duty eased, or else as it stands."""
+def _eased(situation: Situation) -> Situation:
+    """Without the duties to take renewable output, to refill stores and to hold products."""
     grid = situation.system.grid
-    eased = situation.system.with_grid(
+    system = situation.system.with_grid(
         renewables=tuple(replace(r, must_take=False, min_mw=(0.0,)) for r in grid.renewables),
         stores=tuple(replace(store, end_mwh=0.0) for store in grid.stores),
         reserve_products=(),
     )
+    return replace(situation, system=system)
+
+
+def _fallback(situation: Situation, failed: Decision, is_out: Flags, frozen_h: np.ndarray) -> Plan:
+    """A day must be run: by a plain rule, then with every duty eased, or else as it stands."""
+    grid = situation.system.grid
     rules = {
         f"{FALLBACK_SHARE:.0%} reserve": (situation, FALLBACK_SHARE),
-        "no reserve": (replace(situation, system=eased), 0.0),
+        "no reserve": (_eased(situation), 0.0),
     }
     for name, (known, share) in rules.items():
         if (decision := fixed_reserve(known, share)).schedule is not None:

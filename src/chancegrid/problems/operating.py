@@ -109,7 +109,7 @@ class Planner:
             return None
         spans: list[Span] = [(period.first, period.day_count) for period in rule.tuning_periods]
         runs = self.runs_by_level(name, case, spans or [(self._tuning_from, TUNING_DAYS)])
-        function = "evaluation.backtest_result:choose_level"
+        function = "evaluation.totals:choose_level"
         return job("validate", f"the best {name}", function, runs=runs, key=rule.level_key)
 
     def levels(self, name: str) -> list[float | None]:

@@ -12,7 +12,7 @@ import chancegrid
 from chancegrid.errors import CheckError, InputError
 from chancegrid.evaluation.simulator import simulator
 from tests.problems import town
-from tests.problems.backtest.test_periods import UNITS, wind, write_study
+from tests.problems.backtest.hill import UNITS, wind, write_study
 
 ACTUAL = "town load (MW)"
 FORECAST = "town load forecast (MW)"
@@ -204,6 +204,15 @@ def test_a_rule_corrects_the_bias_and_counts_standby_for_all_but_its_spinning_pa
     assert tables["reserve"][columns].to_numpy() == approx(np.tile([30, 10, 40, 50], (24, 1)))
 
 
+def test_a_verdict_says_what_its_opponent_does_beyond_its_formula(tmp_path):
+    keys = {"methods": ["perfect-foresight", "reserve-rule"]}
+    for rule, is_said in (({}, False), ({"corrects_bias": True, "spinning_share": 0.4}, True)):
+        results = town.run(tmp_path, reserve_rule=rule, **keys)
+        for method in keys["methods"]:
+            said = " ".join(results.assumptions[method])
+            assert [word in said for word in ("corrects_bias", "60%")] == [is_said, is_said]
+
+
 def test_a_scenario_file_need_not_cover_the_day_after_the_period(tmp_path):
     hours = town.load()[FORECAST]["2024-02-19":"2024-02-20"]
     rows = [(n, t, "town", "load", mw + n) for n in (-2, 0, 2) for t, mw in hours.items()]
@@ -287,6 +296,17 @@ def commit(situation):
     results = town.run(tmp_path, code, **DEFAULT | keys)
     assert results.tables["mine"]["days"]["failed_recommitments"].item() == 6
     assert results.summary["total_cost_usd"].item() == approx(town.DAY_USD)
+
+
+def test_a_surplus_within_a_units_notice_does_not_stop_a_recommitment(tmp_path):
+    """From 02:00 load is 45 MW. A plant must give 20 MW, and coal 40 for six hours more."""
+    units = town.UNITS[:2].assign(min_mw=[40, 0])
+    plant = pd.DataFrame({"renewable": ["weir"], "bus": "town", "max_mw": 20, "must_take": True})
+    town.write_town(tmp_path, units, lasting_errors(-35), renewables=plant)
+    rule = {"methods": "fixed-reserve", "fixed_reserve": {"share": 0}}
+    tables = town.run(tmp_path, **DEFAULT | rule).tables["fixed-reserve"]
+    assert tables["days"]["failed_recommitments"].item() == 0
+    assert tables["operation"]["surplus_mw"][5] == approx(15)
 
 
 def test_a_step_that_does_not_divide_the_hour_is_refused(tmp_path):
