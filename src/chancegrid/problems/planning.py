@@ -125,11 +125,11 @@ class PlanningStudy(Design, ChanceStudy):
 
         no_units = {"storage": Storage(), "renewables": Renewables()}
         has_wires = self.is_hourly and self.reinforcements
-        own_share = 1 - ALTERNATIVE_SHARE * (bool(self.storage.candidates) + bool(has_wires))
+        main_share = 1 - ALTERNATIVE_SHARE * (bool(self.storage.candidates) + bool(has_wires))
 
         def solve(label: str = "", **without: Any) -> Job | Part:
             whole = self._solve(method, label, grid, scenarios, design.model_copy(update=without))
-            share = ALTERNATIVE_SHARE if without else own_share
+            share = ALTERNATIVE_SHARE if without else main_share
             return with_share(whole, self.variant_time_limit_s, share)
 
         return job(

@@ -10,7 +10,7 @@ def breaks(grid, load_mva, bus, solar_mw):
     load_mva = load_mva.copy()
     load_mva[:, bus] -= solar_mw
     flow = power_flow(grid, load_mva)
-    is_high = ~(flow.voltage_pu <= [each.max_voltage_pu for each in grid.buses])[:, 1:]
+    is_high = ~(flow.voltage_pu <= [entry.max_voltage_pu for entry in grid.buses])[:, 1:]
     return is_high.any(axis=1) | ((flow.loading > 1) & (flow.sent_mw < 0)).any(axis=1)
 
 

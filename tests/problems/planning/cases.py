@@ -131,7 +131,7 @@ def battery(**keys):
 
 def hourly_design(renewables=None, storage=None, **keys):
     units = {"renewables": renewables, "storage": storage}
-    units = {kind: {"candidates": own or {}} for kind, own in units.items()}
+    units = {kind: {"candidates": offers or {}} for kind, offers in units.items()}
     return Design.model_validate({"resolution": "hour"} | units | keys)
 
 

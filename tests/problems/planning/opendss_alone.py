@@ -57,7 +57,7 @@ class Hosting:
     def __init__(self, script, sun, may_fail):
         self.script, self.sun, self.may_fail = script, sun, may_fail
         self.limits = ()
-        voltages, loadings = (each[sun > 0] for each in solve_hours(script, len(sun)))
+        voltages, loadings = (reading[sun > 0] for reading in solve_hours(script, len(sun)))
         self.is_over = (~hours_hold(voltages, loadings)).sum() > may_fail
         if self.is_over:
             self.limits = (

@@ -74,13 +74,15 @@ def hourly(tmp_path_factory):
 def test_the_replay_has_each_meters_load_in_whole_days_of_all_seasons(hourly):
     replay = hourly.tables["replay"]
     assert ",".join(replay) == "time,bus,demand_mw,demand_mvar,shed_mw,voltage_pu"
-    own = replay[replay["bus"] == "a"].set_index("time")
-    assert set(own.groupby(own.index.date).size()) == {24}
-    assert set(own.index.month % 12 // 3) == {0, 1, 2, 3}
-    metered_mw = history().loc[own.index].iloc[:, :2].sum(axis=1).to_numpy()
-    assert (own["demand_mw"] + own["shed_mw"]).to_numpy() == approx(metered_mw, abs=1e-5)
-    assert own["demand_mvar"].to_numpy() == approx(0.1 * own["demand_mw"].to_numpy(), abs=1e-5)
-    assert hourly.certified and hourly.reliability.history_count == len(own) / 24
+    at_bus = replay[replay["bus"] == "a"].set_index("time")
+    assert set(at_bus.groupby(at_bus.index.date).size()) == {24}
+    assert set(at_bus.index.month % 12 // 3) == {0, 1, 2, 3}
+    metered_mw = history().loc[at_bus.index].iloc[:, :2].sum(axis=1).to_numpy()
+    assert (at_bus["demand_mw"] + at_bus["shed_mw"]).to_numpy() == approx(metered_mw, abs=1e-5)
+    assert at_bus["demand_mvar"].to_numpy() == approx(
+        0.1 * at_bus["demand_mw"].to_numpy(), abs=1e-5
+    )
+    assert hourly.certified and hourly.reliability.history_count == len(at_bus) / 24
 
 
 def test_the_replays_voltages_follow_from_its_demands(hourly):

@@ -104,9 +104,9 @@ class _Base:
             path.append(parents[path[-1]])
         shared = np.zeros(len(parents), dtype=complex)  # the impedance on both buses' paths
         for n, line in enumerate(grid.lines, start=1):
-            own = complex(line.resistance_pu, line.reactance_pu) / grid.base_mva
-            shared[n] = shared[parents[n]] + own * (n in path)
-        highest = np.array([each.max_voltage_pu for each in grid.buses])
+            impedance = complex(line.resistance_pu, line.reactance_pu) / grid.base_mva
+            shared[n] = shared[parents[n]] + impedance * (n in path)
+        highest = np.array([entry.max_voltage_pu for entry in grid.buses])
         raised = np.flatnonzero(shared.real > 0)
         by_voltage = (highest**2 - flow.voltage_pu**2)[:, raised] / (2 * shared.real[raised])
         rated = [n - 1 for n in path if np.isfinite(grid.lines[n - 1].limit_mw)]

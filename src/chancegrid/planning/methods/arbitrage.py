@@ -70,9 +70,9 @@ class Arbitrage:
         prices = price[:, self._buses].ravel()
         self._highs.set_costs(self._flows, self._own_costs + np.r_[prices, -prices])
         self._highs.solve()
-        own = -self._highs.reduced_costs[self._sizes].reshape(-1, 2)
-        own -= self._highs.row_prices[self._budgets][:, None] * self._shares
-        own[:, 0] += self._fixed_ratios * own[:, 1]
+        store_gains = -self._highs.reduced_costs[self._sizes].reshape(-1, 2)
+        store_gains -= self._highs.row_prices[self._budgets][:, None] * self._shares
+        store_gains[:, 0] += self._fixed_ratios * store_gains[:, 1]
         gains = np.zeros((len(self._feeder.design.storage.candidates), 2, len(buses)))
-        gains[self._kinds, :, self._buses] = own.clip(min=0)
+        gains[self._kinds, :, self._buses] = store_gains.clip(min=0)
         return gains

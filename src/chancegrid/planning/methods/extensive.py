@@ -44,7 +44,7 @@ def solve_extensive(
         if is_buildable(feeder.design, wiring_of(built))
     ]
     seconds = sum(outcome.seconds for outcome, _ in found)
-    if not (found := [each for each in found if each[0].status != Status.INFEASIBLE]):
+    if not (found := [solved for solved in found if solved[0].status != Status.INFEASIBLE]):
         return Outcome(Status.INFEASIBLE, seconds=seconds), None
     best, plan = min(
         found, key=lambda candidate: (candidate[1] is None, candidate[0].objective or 0)

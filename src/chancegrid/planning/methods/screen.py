@@ -30,10 +30,12 @@ def served_by_rule(recourse: Recourse, values: NDArray) -> Flags:
     for start in range(0, len(values), size):
         batch = values[start : start + size].astype(float)
         holds = _periods_hold(recourse, batch.reshape(-1, batch.shape[2])).reshape(len(batch), -1)
-        own = np.asarray(holds.all(axis=1))
-        if recourse.stores and recourse.feeder.design.is_hourly and not own.all():
-            own[~own] = _served_by_shaving(recourse, batch[~own], ~holds[~own])
-        served[start : start + size] = own
+        is_served = np.asarray(holds.all(axis=1))
+        if recourse.stores and recourse.feeder.design.is_hourly and not is_served.all():
+            is_served[~is_served] = _served_by_shaving(
+                recourse, batch[~is_served], ~holds[~is_served]
+            )
+        served[start : start + size] = is_served
     return served
 
 
@@ -103,7 +105,7 @@ def least_supply_mva(feeder: Feeder, values: Array, reactive_share: float = 0.5)
     units = list(feeder.design.dispatchable.values())
     sources = feeder.design.reactive.values()
     levels = [(s.min_mvar, np.clip(0, s.min_mvar, s.max_mvar), s.max_mvar) for s in sources]
-    mvar = np.array([np.interp(reactive_share, (0, 0.5, 1), own) for own in levels])
+    mvar = np.array([np.interp(reactive_share, (0, 0.5, 1), level) for level in levels])
     supply = sum_by_bus(feeder.grid, units, np.array([unit.min_mw for unit in units]))
     return feeder.loads.net_mva(values) - supply - 1j * sum_by_bus(feeder.grid, list(sources), mvar)
 

@@ -58,7 +58,7 @@ def place_loads(
     index = {bus.name: i for i, bus in enumerate(grid.buses)}
     grid_mva = np.array([complex(bus.load_mw, bus.load_mvar) for bus in grid.buses])
     per_value = np.zeros((len(model.columns), len(index)), dtype=complex)
-    metered = {index[bus]: own for bus, own in meters.by_bus.items()}
+    metered = {index[bus]: sites for bus, sites in meters.by_bus.items()}
     taken = [column for column, _ in metered.values()]
     shapes = [i for i, c in enumerate(model.columns) if c.variable == LOAD and i not in taken]
     loaded = np.setdiff1d(np.flatnonzero(grid_mva.real > 0), list(metered)).astype(int)
@@ -90,14 +90,14 @@ def place_loads(
 
     must_take = np.zeros(per_value.shape, dtype=complex)
     curtailable = np.zeros(per_value.shape)
-    if own := design.rooftop:
+    if rooftop := design.rooftop:
         mean_mw = (fixed + model.forecast.mean(axis=0) @ per_value).real.clip(min=0)
-        if own.capacity_mw and not mean_mw.any():
+        if rooftop.capacity_mw and not mean_mw.any():
             raise InputError("rooftop.capacity_mw: the grid has no load to spread it by")
-        capacity_mw = own.capacity_mw * mean_mw / (mean_mw.sum() or 1.0)
-        for name, mw in own.capacity_mw_at.items():
+        capacity_mw = rooftop.capacity_mw * mean_mw / (mean_mw.sum() or 1.0)
+        for name, mw in rooftop.capacity_mw_at.items():
             capacity_mw[index[name]] += mw
-        must_take[model.index_of(SOLAR, own.site)] = capacity_mw
+        must_take[model.index_of(SOLAR, rooftop.site)] = capacity_mw
     for plant in plants:
         place = plant.column, index[plant.bus]
         if plant.is_curtailable:

@@ -147,8 +147,8 @@ def add_lossless_limits(block: Block, feeder: Feeder) -> list[Cone]:
             x = line.reactance_pu / base
             mw = block.lost_beyond_mw
             mvar = block.lost_beyond_mvar
-            for beyond, own in ((mw, block.lost_mw), (mvar, block.lost_mvar)):
-                rows.add(beyond[t, n] == own[t, n] + sum(beyond[t, c] for c in feeder.children[n]))
+            for beyond, lost in ((mw, block.lost_mw), (mvar, block.lost_mvar)):
+                rows.add(beyond[t, n] == lost[t, n] + sum(beyond[t, c] for c in feeder.children[n]))
             sending, receiving = _ends(block.rise, feeder, t, n)
             own_part = r * block.lost_mw[t, n] + x * block.lost_mvar[t, n]
             rows.add(receiving - sending == 2 * (r * mw[t, n] + x * mvar[t, n]) - own_part)

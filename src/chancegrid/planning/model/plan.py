@@ -47,9 +47,11 @@ class BuiltUnit:
 
     @property
     def cost_usd(self) -> float:
-        own = self.candidate
-        setup_usd = own.setup_usd[own.buses.index(self.bus)]
-        return setup_usd + own.usd_per_size * self.size + own.usd_per_power * self.power_mw
+        candidate = self.candidate
+        setup_usd = candidate.setup_usd[candidate.buses.index(self.bus)]
+        return (
+            setup_usd + candidate.usd_per_size * self.size + candidate.usd_per_power * self.power_mw
+        )
 
 
 Plan = tuple[BuiltUnit, ...]

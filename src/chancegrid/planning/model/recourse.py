@@ -91,8 +91,10 @@ class Recourse:
             name: (matrix @ points.T).T.reshape(len(points), *shape)
             for name, (matrix, shape) in self._compiled.readers.items()
         }
-        own = {name: found[name][..., self._own_stores] for name in ("charge_mw", "discharge_mw")}
-        return Setpoints(**found | own)
+        of_stores = {
+            name: found[name][..., self._own_stores] for name in ("charge_mw", "discharge_mw")
+        }
+        return Setpoints(**found | of_stores)
 
     def _open(self, goal: Goal, loss_share: float) -> tuple[Conic, Indices]:
         compiled = self._compiled

@@ -142,11 +142,11 @@ def widest_size(node: Node) -> tuple[float, int, bool]:
     """The range whose ends differ most in cost: that cost, its unit, and whether it is of power."""
     widths = [(0.0, 0, False)]
     for position, c in enumerate(node):
-        own = c.kind.candidate
-        if (mwh := c.largest - c.smallest) > SIZE_RESOLUTION * own.sizes[-1]:
-            widths.append((mwh * own.usd_per_size, position, False))
-        if (mw := c.most_power_mw - c.least_power_mw) > SIZE_RESOLUTION * own.max_power_mw:
-            widths.append((mw * own.usd_per_power, position, True))
+        candidate = c.kind.candidate
+        if (mwh := c.largest - c.smallest) > SIZE_RESOLUTION * candidate.sizes[-1]:
+            widths.append((mwh * candidate.usd_per_size, position, False))
+        if (mw := c.most_power_mw - c.least_power_mw) > SIZE_RESOLUTION * candidate.max_power_mw:
+            widths.append((mw * candidate.usd_per_power, position, True))
     return max(widths)
 
 

@@ -74,7 +74,7 @@ class Relaxation:
                 break
             self._add_cuts(cuts[due], due)
         parts = [(choice, self._of(choice, sizes)) for choice in node]
-        narrowed = tuple(own for c, part in parts if (own := _narrowed(c, *part)))
+        narrowed = tuple(choice for c, part in parts if (choice := _narrowed(c, *part)))
         spread = tuple(built for c, part in parts for built in _spread(c, *part))
         return Relaxed(bound_usd, narrowed, spread)
 
