@@ -43,16 +43,17 @@ load:
   in_mw: true
   sites: {"1": belgium, "2": belgium, "3": belgium}
 periods:
-  - {from: "2020-01-20", to: "2020-01-26"}
-  - {from: "2020-03-02", to: "2020-03-08"}
-  - {from: "2020-04-20", to: "2020-04-26"}
-  - {from: "2020-06-01", to: "2020-06-07"}
-  - {from: "2020-07-20", to: "2020-07-26"}
-  - {from: "2020-08-31", to: "2020-09-06"}
-  - {from: "2020-10-19", to: "2020-10-25"}
-  - {from: "2020-11-30", to: "2020-12-06"}
-methods: [chance, reserve-rule, percentile, perfect-foresight]
-# Of the scales 2.5 and 4, this was the cheaper on twelve days of 2019.
-reserve_rule: {scale: 4}
-percentile: {quantile: 0.9, spinning_share: 1}
+  - {from: "2020-02-10", to: "2020-02-16"}
+  - {from: "2020-03-23", to: "2020-03-29"}
+  - {from: "2020-05-11", to: "2020-05-17"}
+  - {from: "2020-06-22", to: "2020-06-28"}
+  - {from: "2020-08-10", to: "2020-08-16"}
+  - {from: "2020-09-21", to: "2020-09-27"}
+  - {from: "2020-11-09", to: "2020-11-15"}
+  - {from: "2020-12-14", to: "2020-12-20"}
+methods: [chance, stochastic, reserve-rule, percentile, quantile-regression, perfect-foresight]
+reserve_rule: {scale: best, candidates: [3, 4, 6]}
+# Real time needs a spinning margin, which these two do not add, so all their reserve spins.
+percentile: {quantile: 0.99, spinning_share: 1}
+quantile_regression: {quantile: 0.99, spinning_share: 1}
 simulation: {lost_load_usd_per_mwh: 3500}

@@ -1,9 +1,7 @@
-"""Let a two-stage model count on the units that can still be started when more is known."""
+"""Let a two-stage model count on the quick units, which can still be started when more is known."""
 
 from collections.abc import Callable
 from dataclasses import replace
-
-import numpy as np
 
 from chancegrid.methods.situation import Situation
 from chancegrid.operation.decision import Decision
@@ -54,20 +52,22 @@ def with_later_starts(situation: Situation, decide: Callable[[Situation], Decisi
 def _later_mw(situation: Situation) -> Array:
     """[hour, unit]. A study's own constraints are on states, which a relaxed unit does not have."""
     system = situation.system
-    units = system.grid.units
     if situation.recommits_h is None or system.constraints:
         return 0 * situation.quick_mw
-    if situation.is_recommitment:
-        return situation.quick_mw * [not unit.is_initially_on for unit in units]
-    notices_h = np.array([unit.start_time_h for unit in units], dtype=float)
-    is_free = [not unit.must_run and max(unit.fixed_state) < 0 <= unit.min_mw for unit in units]
-    return system.capacity_mw * (is_free & (notices_h <= situation.recommits_h))
+    # Slower units keep their states: without its minimum output, a large one would seem to do
+    # cheaply what only a long run can, and base load would be left off.
+    is_free = [
+        unit.min_mw >= 0 and not (situation.is_recommitment and unit.is_initially_on)
+        for unit in system.grid.units
+    ]
+    return situation.quick_mw * is_free
 
 
-def _relaxed(unit: Unit, available_mw: Array, is_quick_start: bool) -> Unit:
-    # As in real time, a shortage that a quick start meets is taken to last for an hour.
-    run_h = 1 if is_quick_start else max(unit.min_up_h, 1)
-    start_usd = 0 if unit.is_initially_on else start_cost_usd(unit, None) / run_h
+def _relaxed(unit: Unit, available_mw: Array, is_recommitment: bool) -> Unit:
+    # Within the day a shortage is taken to last for an hour, as in real time. A day ahead, the
+    # lower cost of a whole run stands for the cheaper units that a recommitment can start.
+    run_h = 1 if is_recommitment else max(unit.min_up_h, 1)
+    start_usd = start_cost_usd(unit, None) / run_h
     return Unit(
         unit.name,
         unit.bus,

@@ -1,5 +1,6 @@
 """`stochastic` as a method: Zhao's model, on one weighted sample or by the combined algorithm."""
 
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -25,14 +26,15 @@ def commit(situation: Situation, settings: Stochastic) -> Decision:
 
 def _decide(situation: Situation, settings: Stochastic) -> Decision:
     terms = settings.terms(situation.lost_load_usd_per_mwh)
-    case = build_case(situation.system, situation.scenario_model, terms)
+    case_of = partial(build_case, situation.system, situation.scenario_model, terms)
     if settings.replications is None:
         drawn = situation.sample(DRAWS_PER_SAMPLE * settings.samples, "stochastic")
+        case = case_of(mean=drawn.values.mean(axis=0, dtype=float))
         sample = with_tail(case, drawn, settings.samples)
         solve = solver_for(Subproblem(case), sample, settings.algorithm, situation.solver)
         found = solve(Task(sample, terms.risk, terms.wind_use))
     else:
-        found = _by_replications(case, situation, settings, settings.replications)
+        found = _by_replications(case_of(), situation, settings, settings.replications)
     if found.commitment is None:
         return Decision(found.outcome)
     return Decision(found.outcome, Schedule(found.commitment.is_on, Dispatch({})))

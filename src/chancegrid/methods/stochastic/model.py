@@ -175,8 +175,14 @@ class Solution:
     """The bound of a decomposition's relaxation."""
 
 
-def build_case(system: System, model: ScenarioModel, terms: Terms, has_price: bool = True) -> Case:
-    """Unless the study `has_price` for lost load, the grid's is taken."""
+def build_case(
+    system: System,
+    model: ScenarioModel,
+    terms: Terms,
+    has_price: bool = True,
+    mean: Array | None = None,
+) -> Case:
+    """Unless the study `has_price` for lost load, the grid's is taken. `mean` is the scenarios'."""
     if not has_price and (lost_usd_per_mwh := system.grid.lost_load_usd_per_mwh):
         priced = terms.imbalance.model_copy(update={"shortage_usd_per_mwh": lost_usd_per_mwh})
         terms = terms.model_copy(update={"imbalance": priced})
@@ -188,21 +194,25 @@ def build_case(system: System, model: ScenarioModel, terms: Terms, has_price: bo
         for product in system.grid.reserve_products
     )
     system = system.with_grid(reserve_products=products, lost_load_usd_per_mwh=None)
-    if model.copula is not None:
+    if model.periods is None:
+        lowest = model.quantiles[..., 0]
         highest = model.quantiles[..., -1]
-        mean = description(model).mean(axis=0, dtype=float)
-    elif model.periods is None:
-        highest = model.quantiles[..., -1]
-        scores = ndtri((np.arange(QUADRATURE_POINTS) + 0.5) / QUADRATURE_POINTS)
-        mean = values_at(model.quantiles, scores[:, None, None] + 0 * model.forecast).mean(axis=0)
     else:
+        lowest = model.periods.min(axis=0)
         highest = model.periods.max(axis=0)
-        mean = np.average(model.periods, 0, model.weights)
-    lowest = model.quantiles[..., 0] if model.periods is None else model.periods.min(axis=0)
-    case = Case(system, terms, mean, highest, lowest)
+    case = Case(system, terms, _mean_of(model) if mean is None else mean, highest, lowest)
     if terms.wind_use and not case.wind:
         raise InputError("wind_use: the study has no uncertain wind")
     return case
+
+
+def _mean_of(model: ScenarioModel) -> Array:
+    if model.copula is not None:
+        return description(model).mean(axis=0, dtype=float)
+    if model.periods is not None:
+        return np.average(model.periods, 0, model.weights)
+    scores = ndtri((np.arange(QUADRATURE_POINTS) + 0.5) / QUADRATURE_POINTS)
+    return values_at(model.quantiles, scores[:, None, None] + 0 * model.forecast).mean(axis=0)
 
 
 def first_stage_model(case: Case) -> CommitmentModel:
