@@ -144,11 +144,11 @@ def _still_valid(
     program: Program, blocks: Blocks, solutions: sparse.csr_array
 ) -> tuple[sparse.csr_array, Indices]:
     """Those that lie in one block and keep to its rows and bounds, and the block of each."""
-    own = np.flatnonzero(blocks.of_row != OUTSIDE)
-    rules = sparse.vstack([program.matrix[own], sparse.eye_array(len(program.cost))], "csr")
-    lower = np.r_[program.row_lower[own], program.lower] - FEASIBILITY
-    upper = np.r_[program.row_upper[own], program.upper] + FEASIBILITY
-    block_of_rule = np.r_[blocks.of_row[own], blocks.of_column]
+    block_rows = np.flatnonzero(blocks.of_row != OUTSIDE)
+    rules = sparse.vstack([program.matrix[block_rows], sparse.eye_array(len(program.cost))], "csr")
+    lower = np.r_[program.row_lower[block_rows], program.lower] - FEASIBILITY
+    upper = np.r_[program.row_upper[block_rows], program.upper] + FEASIBILITY
+    block_of_rule = np.r_[blocks.of_row[block_rows], blocks.of_column]
     solutions = solutions[np.diff(solutions.indptr) > 0]
     of_solution = blocks.of_column[solutions.indices[solutions.indptr[:-1]]]
     # A solution touches few rules, so count from what zeros would break.
@@ -199,14 +199,14 @@ class _Master:
         self._program = program
         self._blocks = blocks
         self._rows = rows = np.flatnonzero(blocks.of_row == OUTSIDE)
-        self._own = np.flatnonzero(blocks.of_column == OUTSIDE)
+        self._outside = np.flatnonzero(blocks.of_column == OUTSIDE)
         self._joining = program.matrix[rows]
-        self._highs = Highs(program.part(rows, self._own), threads, relax=True)
+        self._highs = Highs(program.part(rows, self._outside), threads, relax=True)
         slacks = sparse.hstack([eye := sparse.eye_array(len(rows)), -eye], format="csc")
         self._highs.add_columns(slacks, np.zeros(2 * len(rows)))
-        self._slacks = len(self._own) + np.arange(2 * len(rows), dtype=np.int32)
+        self._slacks = len(self._outside) + np.arange(2 * len(rows), dtype=np.int32)
         ones = np.ones(blocks.count)
-        self._highs.add_rows(sparse.csr_array((blocks.count, len(self._own))), ones, ones)
+        self._highs.add_rows(sparse.csr_array((blocks.count, len(self._outside))), ones, ones)
         self._solutions: list[sparse.csr_array] = []
         self._has_basis = False
         self._prices = self._centre = prices[rows]
@@ -239,7 +239,7 @@ class _Master:
 
     @property
     def best_solutions(self) -> sparse.csr_array:
-        reduced = self._highs.reduced_costs[len(self._own) + len(self._slacks) :]
+        reduced = self._highs.reduced_costs[len(self._outside) + len(self._slacks) :]
         best = np.argsort(reduced, kind="stable")[: KEPT_PER_BLOCK * self._blocks.count]
         return sparse.vstack(self._solutions, format="csr")[best]
 
@@ -269,9 +269,11 @@ class _Master:
 
     @property
     def values(self) -> Vector:
-        own, _, weights = np.split(self._weights, np.cumsum([len(self._own), len(self._slacks)]))
+        outside, _, weights = np.split(
+            self._weights, np.cumsum([len(self._outside), len(self._slacks)])
+        )
         values = weights @ sparse.vstack(self._solutions, format="csr")
-        values[self._own] = own
+        values[self._outside] = outside
         return values
 
 

@@ -124,10 +124,12 @@ class Dive:
 
     def _round_schedule(self, columns: Indices, values: Vector, before: float) -> float:
         """Round up the states at or above their median, or round down those at or below it."""
-        own = values[columns]
-        median = np.quantile(own, 0.5, weights=np.minimum(own, 1 - own), method="inverted_cdf")
-        up = Rounding(columns[own >= median - INTEGRALITY_TOLERANCE], 1.0)
-        down = Rounding(columns[own <= median + INTEGRALITY_TOLERANCE], 0.0)
+        states = values[columns]
+        median = np.quantile(
+            states, 0.5, weights=np.minimum(states, 1 - states), method="inverted_cdf"
+        )
+        up = Rounding(columns[states >= median - INTEGRALITY_TOLERANCE], 1.0)
+        down = Rounding(columns[states <= median + INTEGRALITY_TOLERANCE], 0.0)
         return self._choose(*((up, down) if median > UP_FROM else (down, up)), before, CHEAP)
 
     def _round_batch(self, columns: Indices, values: Vector, before: float, share: float) -> float:

@@ -14,13 +14,15 @@ def dual_of(primal: Program, open_count: int) -> Program:
     Those columns are data whose values are still open. The dual's own last `open_count` columns are
     their prices, and the missing term is prices times values.
     """
-    own = len(primal.cost) - open_count
-    matrix = sparse.vstack([primal.matrix, sparse.eye_array(own, len(primal.cost))], format="csr")
-    lower = np.r_[primal.row_lower, primal.lower[:own]]
-    upper = np.r_[primal.row_upper, primal.upper[:own]]
+    closed_count = len(primal.cost) - open_count
+    matrix = sparse.vstack(
+        [primal.matrix, sparse.eye_array(closed_count, len(primal.cost))], format="csr"
+    )
+    lower = np.r_[primal.row_lower, primal.lower[:closed_count]]
+    upper = np.r_[primal.row_upper, primal.upper[:closed_count]]
     above = np.isfinite(lower)
     below = np.isfinite(upper) & (lower != upper)
-    prices = sparse.eye_array(len(primal.cost), open_count, k=-own)
+    prices = sparse.eye_array(len(primal.cost), open_count, k=-closed_count)
     dual = sparse.hstack([matrix[above].T, -matrix[below].T, prices], format="csr")
     least = np.r_[
         np.where((lower == upper)[above], -np.inf, 0),

@@ -25,26 +25,26 @@ class Parametric:
         self.program = program
         self._given = given
         self.columns = np.setdiff1d(np.r_[program.matrix.indices, [*kept]], given).astype(np.int32)
-        own = program.matrix[:, self.columns]
-        counts = np.diff(own.indptr)
+        matrix = program.matrix[:, self.columns]
+        counts = np.diff(matrix.indptr)
         self.rows = np.flatnonzero(counts > 1)
         self._by_given = program.matrix[:, given]
-        self._transposed = sparse.csr_array(own[self.rows].T)
+        self._transposed = sparse.csr_array(matrix[self.rows].T)
         self._single = np.flatnonzero(counts == 1)
-        self._single_column = own[self._single].indices
-        self._single_factor = own[self._single].data
+        self._single_column = matrix[self._single].indices
+        self._single_factor = matrix[self._single].data
         self._own_bounds = np.stack([program.lower[self.columns], program.upper[self.columns]])
         self._solver = WorkingSet(program.part(self.rows, self.columns.astype(np.intp)))
 
     def add_rows(self, rows: sparse.csr_array, upper: Vector) -> None:
         """Add upper limits, and keep the last basis."""
         lower = np.full(len(upper), -np.inf)
-        own = rows[:, self.columns]
+        matrix = rows[:, self.columns]
         self.rows = np.r_[self.rows, len(self.program.row_lower) + np.arange(len(upper))]
         self.program = self.program.with_rows(rows, lower, upper)
-        self._transposed = sparse.hstack([self._transposed, own.T], format="csr")
+        self._transposed = sparse.hstack([self._transposed, matrix.T], format="csr")
         self._by_given = sparse.vstack([self._by_given, rows[:, self._given]], format="csr")
-        self._solver.add_rows(own)
+        self._solver.add_rows(matrix)
 
     def set_cost(self, cost: Vector) -> None:
         self._solver.set_cost(cost)

@@ -156,9 +156,9 @@ def _check_shared_ramps(
 def _due_mw(grid: Grid, held_mw: Array, product: ReserveProduct) -> Array:
     """[..., hour, member]: all of its group that is due in its direction within its time."""
     is_due = [
-        (each.group, each.direction) == (product.group, product.direction)
-        and each.response_minutes <= product.response_minutes
-        for each in grid.reserve_products
+        (other.group, other.direction) == (product.group, product.direction)
+        and other.response_minutes <= product.response_minutes
+        for other in grid.reserve_products
     ]
     return held_mw @ np.array(is_due)
 

@@ -113,9 +113,9 @@ def _test(case: Case, decision: Choice, test: Sample, held_out: Sample) -> Resul
     history = _run_days(subproblem, decision, held_out).holds if len(held_out) else None
     target = terms.reliability if terms.chance_constraint else 0.0
     reliability = measure(days.holds, target, history, terms.promise_count - 1)
-    luck_mwh = case.luck_mwh(test.values)
-    cost = mean_of(days.cost_usd, luck_mwh)
-    penalty_usd = max(mean_of(days.penalty_usd, luck_mwh).estimate, 0.0)
+    control_variate_mwh = case.control_variate_mwh(test.values)
+    cost = mean_of(days.cost_usd, control_variate_mwh)
+    penalty_usd = max(mean_of(days.penalty_usd, control_variate_mwh).estimate, 0.0)
     worst = _run_days(subproblem, decision, case.worst_day()) if terms.lost_load else days
     metrics, warnings = _expected_values(case, decision, days, float(worst.lost_mwh.max()))
     schedule = _at_forecast(subproblem, decision)
@@ -199,7 +199,7 @@ def _with_bounds(
     elif lower_usd > upper_usd + ROUNDING * abs(upper_usd):
         warnings.append(
             "The lower bound is above the cost, so one of them is wrong. The decision costs less "
-            "because it misses a limit, or by the samples' luck."
+            "because it misses a limit, or through sampling error."
         )
     else:
         notes.append(
@@ -228,8 +228,8 @@ def _expected_values(
     terms = case.terms
     risk = RISK / case.terms.promise_count
     warnings = []
-    luck_mwh = days.available_mwh[:, case.wind].sum(axis=1) - case.expected_wind_mwh
-    used = mean_of(days.used_mwh[:, case.wind].sum(axis=1), luck_mwh)
+    control_variate_mwh = days.available_mwh[:, case.wind].sum(axis=1) - case.expected_wind_mwh
+    used = mean_of(days.used_mwh[:, case.wind].sum(axis=1), control_variate_mwh)
     offered_mwh = max(case.expected_wind_mwh, 1e-9)
     metrics = {
         "wind_use_share": used.estimate / offered_mwh,

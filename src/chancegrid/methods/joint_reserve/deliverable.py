@@ -117,12 +117,12 @@ class DeliverableMaster(CommitmentModel):
     def _restate(self, keys: Sequence[Key]) -> None:
         model = self.pyomo
         for key in keys:
-            for each in self.required[key]:
-                if (key, each) not in self._covers:
+            for requirement in self.required[key]:
+                if (key, requirement) not in self._covers:
                     fault = f"is short of {DIRECTIONS[key[0]]}ward reserve"
                     short = add_shortfall(model, key[1], "the system", fault)
-                    cover = self._covers[key, each] = model.cover_mw.add()
-                    model.cover.add(cover <= self.cover_of(key, each) + short)
+                    cover = self._covers[key, requirement] = model.cover_mw.add()
+                    model.cover.add(cover <= self.cover_of(key, requirement) + short)
             model.chance[key].clear()
             covers = [self._covers[key, requirement] for requirement in self.required[key]]
             self._constrain(model.chance[key], covers, key)

@@ -96,7 +96,7 @@ class Case:
         change_mw = np.einsum("...hc,hc->...h", values - system.forecast, slopes)
         return forecast.demand_mw.sum(axis=1) - forecast.available_mw.sum(axis=1) + change_mw
 
-    def luck_mwh(self, values: NDArray) -> Array:
+    def control_variate_mwh(self, values: NDArray) -> Array:
         """How far each scenario's net load is below its mean."""
         return (self.net_load_mw(self.mean_values) - self.net_load_mw(values)).sum(axis=-1)
 

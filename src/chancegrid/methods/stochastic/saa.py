@@ -66,7 +66,7 @@ class Pilot:
     """Replications start from its limits and guards, and do not each find them again."""
     prices: tuple[float, float] = (0.0, 0.0)
     failure_usd: float = 0.0
-    usd_per_luck_mwh: float = 0.0
+    usd_per_control_variate_mwh: float = 0.0
     """How a day's priced cost moves as its net load falls."""
     bounding: Literal["gap", "bound"] = "gap"
     """The aim of a solve that is only for a bound."""
@@ -99,8 +99,12 @@ def run_pilot(
     prices = Prices(*found.prices)
     days = run_pass(subproblem, found.commitment.values(case.system), sample, prices)
     priced = priced_usd(days.free, prices) + prices.wind * terms.wind_use * wind_mwh
-    luck_mwh = case.luck_mwh(sample.values)
-    slope = float(np.polyfit(luck_mwh, priced, 1)[0]) if luck_mwh.std() > 1e-9 else 0.0
+    control_variate_mwh = case.control_variate_mwh(sample.values)
+    slope = (
+        float(np.polyfit(control_variate_mwh, priced, 1)[0])
+        if control_variate_mwh.std() > 1e-9
+        else 0.0
+    )
 
     bound = found.outcome.bound
     relaxed = found.relaxed_usd
@@ -185,8 +189,10 @@ def lagrangian_value(
     task = Task(sample, terms.risk, terms.wind_use, prices=pilot.prices, aim=pilot.bounding)
     task = replace(task, failure_usd=pilot.failure_usd)
     bound = solver_for(subproblem, sample, draws.algorithm, solver)(task).outcome.bound
-    luck_mwh = float(case.luck_mwh(sample.values).mean())
-    return None if bound is None else bound - pilot.usd_per_luck_mwh * luck_mwh
+    control_variate_mwh = float(case.control_variate_mwh(sample.values).mean())
+    return (
+        None if bound is None else bound - pilot.usd_per_control_variate_mwh * control_variate_mwh
+    )
 
 
 def commit_on_forecast(case: Case, solver: SolverSettings) -> Replication:
