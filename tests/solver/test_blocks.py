@@ -116,3 +116,14 @@ def test_earlier_solutions_that_no_longer_hold_are_left_out(state):
     mix = relaxed(program, schedules, earlier.solutions)
     assert mix.values[held] == approx(state)
     assert mix.bound == approx(Highs(program, 1, relax=True).solve().bound, rel=1e-6)
+
+
+def test_a_mix_recovers_from_prices_that_are_far_off():
+    model = CommitmentModel(System.known(replace(fleet(2), lost_load_usd_per_mwh=3500.0)), EXACT)
+    model.require_reserve([200.0] * 4)
+    program = compile_model(model.pyomo)
+    schedules = [program.find(group) for group in model.commitment.binaries]
+    parts = blocks.find_blocks(program, schedules)
+    prices = np.full(len(program.row_lower), -5000.0)
+    mix = blocks.relax_by_blocks(program, parts, EXACT, time.monotonic() + 600, prices)
+    assert mix.bound == approx(Highs(program, 1, relax=True).solve().bound, rel=1e-6)

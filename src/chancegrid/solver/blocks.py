@@ -36,6 +36,8 @@ DEAR_FACTOR = 10
 KEPT_PER_BLOCK = 6
 # The bound of a program that has no solution grows without end.
 MAX_BOUND = 1e13
+# Without it, a box that holds no price at which the master's own columns settle is unbounded.
+MAX_SLACK = 1e7
 BOX_GROWTH = 2.0
 BOX_SHRINK = 0.7
 # Of the gap that the whole solve may have.
@@ -214,8 +216,8 @@ class _Master:
         self._width = np.full(len(rows), _typical_price(program.cost * has_rows, self._joining) / 8)
         # A row of the master's own columns alone needs no box, as its price cannot swing a block.
         is_own = abs(self._joining) @ (blocks.of_column != OUTSIDE) == 0
-        unused = self._slacks[np.tile(is_own, 2)]
-        self._highs.set_bounds(unused, np.zeros(len(unused)), np.zeros(len(unused)))
+        most = np.where(np.tile(is_own, 2), 0.0, MAX_SLACK)
+        self._highs.set_bounds(self._slacks, np.zeros(len(most)), most)
 
     @property
     def reduced_costs(self) -> Vector:

@@ -117,6 +117,7 @@ def _relax_by_blocks(
         solutions = by_old_column @ sparse.csr_array(moves, (len(variables), len(program.cost)))
     blocks = find_blocks(program, schedules)
     if mix := relax_by_blocks(program, blocks, settings, deadline, prices, solutions):
+        model._priced_rows = program.constraints  # or a new constraint could take an old one's id
         used = np.unique(mix.solutions.indices)
         model._last_solutions = [program.variables[i] for i in used], mix.solutions[:, used]
         model._last_prices = dict(zip(rows, mix.row_prices.tolist(), strict=True))
