@@ -10,6 +10,7 @@ import multiprocessing
 import resource
 import runpy
 import statistics
+import subprocess
 import sys
 import tempfile
 import time
@@ -78,6 +79,14 @@ def timed(work: Callable[[], Any]) -> Timing:
     timing = receiver.recv()
     process.join()
     return timing
+
+
+def run_process(*command: str | Path) -> tuple[str, float]:
+    """What it printed, and its CPU seconds with those of the processes that it started."""
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    printed = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True).stdout
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return printed, after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
 
 
 def show(label: str, timing: Timing, outcome: Any, extra: str = "") -> None:

@@ -7,13 +7,14 @@ Prescient is not run again if its results are there.
 
 import json
 import os
-import resource
 import shutil
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
+from harness import run_process
+
+# isort: split
 import pandas as pd
 
 SOURCE = Path(os.environ["CHANCEGRID_MIRROR"], "series/rts_gmlc/RTS_Data")
@@ -56,14 +57,6 @@ def write_system(folder: Path) -> Path:
     return tables
 
 
-def cpu_s_of(*command: str | Path) -> float:
-    """Of the whole process, with those that it starts."""
-    before = resource.getrusage(resource.RUSAGE_CHILDREN)
-    subprocess.run(command, stdout=sys.stderr, check=True)
-    after = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
-
-
 def run_prescient(python: str, tables: Path, out: Path) -> None:
     options = {
         "data_path": str(tables),
@@ -87,7 +80,7 @@ def run_prescient(python: str, tables: Path, out: Path) -> None:
         "disable_stackgraphs": True,
     }
     script = f"from prescient.simulator import Prescient; Prescient().simulate(**{options!r})"
-    (out / "cpu_s.json").write_text(json.dumps(cpu_s_of(python, "-u", "-c", script)))
+    (out / "cpu_s.json").write_text(json.dumps(run_process(python, "-c", script)[1]))
 
 
 def run_ours(tables: Path, out: Path) -> None:
@@ -109,7 +102,7 @@ import chancegrid
 for name in ("operation", "schedule"):
     tables[name].to_csv({str(out)!r} + f"/{{name}}.csv")
 """
-    (out / "cpu_s.json").write_text(json.dumps(cpu_s_of(sys.executable, "-c", script)))
+    (out / "cpu_s.json").write_text(json.dumps(run_process(sys.executable, "-c", script)[1]))
 
 
 def totals(hours: pd.DataFrame, units: pd.DataFrame, out: Path) -> dict[str, float]:
