@@ -12,6 +12,7 @@ from harness import ONE_COMMITMENT, period_job, run_parts, runner
 # isort: split
 from chancegrid.evaluation.operating_day import OperatingDay
 
+DEFAULT_TIMING = "timing={gate_closure_h: 12, recommit_every_h: 4, dispatch_minutes: 15}"
 UNTUNED_DAYS = "periods=[{from: 2020-03-10, to: 2020-03-12}]"
 
 
@@ -38,7 +39,7 @@ def one_commitment() -> None:
 
 
 def recommitted() -> None:
-    time_days("solver.gap=0.002")
+    time_days(DEFAULT_TIMING, "solver.gap=0.002")
 
 
 if __name__ == "__main__":
