@@ -9,5 +9,5 @@ periods:
   - {from: "2020-09-14", to: "2020-09-20"}
   - {from: "2020-12-07", to: "2020-12-13"}
 methods: [chance, stochastic, reserve-rule, perfect-foresight]
-reserve_rule: {scale: best, candidates: [3, 4, 6]}
+reserve_rule: {scale: best, candidates: [2, 3, 4, 6]}
 simulation: {lost_load_usd_per_mwh: 3500}
