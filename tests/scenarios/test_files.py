@@ -67,6 +67,7 @@ def study_of(path, report=None, **more):
         "scenarios": {"file": str(path)},
         "validation": {"tune_samples": 2000, "test_samples": 20_000},
         "simulation": {"days": 2},
+        "solver": {"gap": 0},
     }
     grid = {
         "buses": pd.DataFrame({"bus": ["b"], "load_mw": 200}),
