@@ -23,6 +23,11 @@ def warnings_of(
             f"On {len(taken)} of {len(days)} days, first on {taken['day'].iloc[0]}, it found no "
             f"schedule, and `{rule}` took over."
         )
+    if count := days["eased_recommitments"].sum():
+        yield (
+            f"{count_of(count, 'recommitment')} found a schedule only without the duties to take "
+            "renewable output, to refill stores and to hold reserve products."
+        )
     if count := days["failed_recommitments"].sum():
         yield f"{count_of(count, 'recommitment')} found no schedule, and the running plan stood."
     stopped = days[days["status"] == Status.FEASIBLE]

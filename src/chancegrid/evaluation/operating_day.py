@@ -73,6 +73,7 @@ class OperatingDay:
         self._is_out = is_out
         self._commitments: list[pd.DataFrame] = []
         self._outcomes: list[Outcome | None] = []
+        self._eased_count = 0
 
     def run(self, handover: Handover | None, tomorrow: Day | None) -> tuple[Tables, Handover]:
         """Without `tomorrow`, the next day is not planned."""
@@ -130,6 +131,7 @@ class OperatingDay:
         )
         self._outcomes.append(plan.decision.outcome if plan else None)
         if plan:
+            self._eased_count += bool(plan.fallback)
             self._adopt(plan, hour)
 
     def _plan_tomorrow(self, tomorrow: Day, state: pd.DataFrame) -> DayAhead:
@@ -189,6 +191,7 @@ class OperatingDay:
             "status": str([*unfinished, Status.OPTIMAL][0]),
             "gap": max((o.gap for o in outcomes if o.gap is not None), default=np.nan),
             "failed_recommitments": self._outcomes.count(None),
+            "eased_recommitments": self._eased_count,
             "unknown_values": int((~self._day.is_measured).sum()),
             "has_forecast": self._day.has_forecast,
             "unit_hours_off_plan": int((replay.is_on != day_ahead.is_on).sum()),

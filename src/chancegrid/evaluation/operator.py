@@ -225,10 +225,10 @@ class Operator:
             recommits_h=every_h,
         )
         # Units within their notice time may leave a surplus that only real time can spill.
-        for known in (situation, _eased(situation)):
+        for fallback, known in {"": situation, "eased": _eased(situation)}.items():
             if (decision := method.decide(known)).schedule is not None:
                 schedule = _with_set_points(known, decision.schedule)
-                return Plan(known, decision, schedule, was_out, frozen_h)
+                return Plan(known, decision, schedule, was_out, frozen_h, fallback)
         return None
 
     def _with_earlier_orders(self, system: System) -> tuple[System, np.ndarray]:

@@ -145,7 +145,8 @@ def _own_renewables(
             column = model.index_of(plant.kind, plant.name)
             placed.append(_following(plant, capacity_mw(grid, plant), model, column))
             lowered += [plant.name] * (any(plant.min_mw) and not plant.must_take)
-        elif any(plant.max_mw):
+        # A dated plant stays while it is idle, as one day's plan hands over to the next by position.
+        elif grid.series is not None or any(plant.max_mw):
             placed.append((plant, None))
     if replaced:
         notes.append(f"The study's farms take the place of the grid's {list_names(replaced)}.")

@@ -23,9 +23,10 @@ from chancegrid.planning.circuit.plan import (
     describe,
     plan_table,
 )
+from chancegrid.planning.circuit.plan_script import plan_commands
 from chancegrid.planning.circuit.progress import counted
-from chancegrid.planning.circuit.script import devices_of, plan_commands, study_commands
 from chancegrid.planning.circuit.search import CircuitDecision
+from chancegrid.planning.circuit.study_script import devices_of, study_commands
 from chancegrid.planning.evidence.notes import FORESIGHT, made_up_words
 from chancegrid.planning.evidence.validate import measure_days
 from chancegrid.scenarios.feeder import RealHours

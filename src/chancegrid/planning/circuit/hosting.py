@@ -17,13 +17,13 @@ from chancegrid.planning.circuit.estimate import Daylight, Estimate
 from chancegrid.planning.circuit.model import CircuitModel, load_circuit
 from chancegrid.planning.circuit.plan import phase_letters
 from chancegrid.planning.circuit.progress import Progress, counted
-from chancegrid.planning.circuit.script import (
+from chancegrid.planning.circuit.sensitivity import Injection, Sensitivities
+from chancegrid.planning.circuit.study_script import (
     devices_of,
     generator,
     shape_names,
     study_commands,
 )
-from chancegrid.planning.circuit.sensitivity import Injection, Sensitivities
 from chancegrid.planning.evidence.hosting import hours_that_may_fail, with_curtailment
 from chancegrid.scenarios.feeder import RealHours
 from chancegrid.scenarios.marginals import Array

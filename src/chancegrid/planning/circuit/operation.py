@@ -7,8 +7,8 @@ import numpy as np
 from chancegrid.evaluation.checkers.circuit import Reading, State
 from chancegrid.planning.circuit.model import CircuitModel
 from chancegrid.planning.circuit.plan import Plan
-from chancegrid.planning.circuit.script import devices_of, shape_names, study_commands
 from chancegrid.planning.circuit.storage import StoreSchedule
+from chancegrid.planning.circuit.study_script import devices_of, shape_names, study_commands
 from chancegrid.scenarios.marginals import Array
 from chancegrid.scenarios.model import Sample
 

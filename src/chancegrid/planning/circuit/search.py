@@ -19,7 +19,7 @@ from chancegrid.evaluation.confidence import allowed_failures, tuning_level
 from chancegrid.planning.circuit.model import CircuitModel, load_circuit
 from chancegrid.planning.circuit.moves import Moves
 from chancegrid.planning.circuit.plan import Measure, Plan, building_usd, changed, describe
-from chancegrid.planning.circuit.trials import OutOfTimeError, Trials
+from chancegrid.planning.circuit.trials import Trials
 from chancegrid.scenarios.marginals import Array
 from chancegrid.scenarios.model import Sample
 from chancegrid.solver.budget import limited_s
@@ -129,7 +129,7 @@ class Search:
                 tried.add(cheaper)
                 if (secured := self._secure(cheaper)) is not None:
                     self.best = min(self.best, secured, key=self.trials.cost_usd)
-        except OutOfTimeError:
+        except TimeoutError:
             self.is_late = True
         self.trials.deadline = np.inf
         self._allowed = self._allowed_at(self._level)

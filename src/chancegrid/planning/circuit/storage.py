@@ -6,7 +6,8 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.environ import Block, Expression
 
-from chancegrid.planning.circuit.script import MIDNIGHT_SHARE, Device
+from chancegrid.planning.circuit.plan_script import MIDNIGHT_SHARE
+from chancegrid.planning.circuit.study_script import Device
 from chancegrid.planning.model.feeder import Feeder
 from chancegrid.planning.model.storage import add_storage
 from chancegrid.scenarios.marginals import Array

@@ -7,7 +7,7 @@ from chancegrid.evaluation.checkers.circuit import Limits
 from chancegrid.planning.circuit.model import CircuitModel
 from chancegrid.planning.circuit.operation import Day, Operator
 from chancegrid.planning.circuit.plan import Plan, phase_letters
-from chancegrid.planning.circuit.script import MIDNIGHT_SHARE
+from chancegrid.planning.circuit.plan_script import MIDNIGHT_SHARE
 from chancegrid.scenarios.feeder import RealHours
 from chancegrid.scenarios.marginals import Array
 

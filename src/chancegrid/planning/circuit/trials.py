@@ -16,10 +16,6 @@ from chancegrid.scenarios.marginals import Array
 from chancegrid.scenarios.model import Sample
 
 
-class OutOfTimeError(Exception):
-    pass
-
-
 @dataclass(frozen=True)
 class Breaches:
     """Those of one day."""
@@ -70,5 +66,5 @@ class Trials:
 
     def _check_clock(self) -> None:
         if time.monotonic() > self.deadline:
-            raise OutOfTimeError
+            raise TimeoutError
         self._progress.show(f"{self.doing}; {len(self._breaches):,} days run")

@@ -54,10 +54,6 @@ LEAF_SHARE_OF_GAP = 0.5
 LEAF_SHARE_OF_GAIN = 0.1
 
 
-class OutOfTimeError(Exception):
-    pass
-
-
 class BranchAndBound:
     """Cuts and evaluated plans are kept, so that a solve at another level starts from them."""
 
@@ -110,7 +106,7 @@ class BranchAndBound:
             self._open = sorted(root for root in roots if not self._prunes(root[0]))
             while self._open:
                 self._take_a_step()
-        except OutOfTimeError:
+        except TimeoutError:
             pass
         seconds = time.monotonic() - started
         bound = min(self._best_usd, self._pruned_usd, self._open[0][0] if self._open else math.inf)
@@ -350,7 +346,7 @@ class BranchAndBound:
     def _check_clock(self) -> None:
         now = time.monotonic()
         if now > self._deadline:
-            raise OutOfTimeError
+            raise TimeoutError
         if now - self._logged > PROGRESS_INTERVAL_S:
             self._logged = now
             state = self._best_usd, self._open[0][0], len(self._open), len(self._operating_usd)
