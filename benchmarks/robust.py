@@ -19,7 +19,7 @@ UNTUNED_DAYS = [f"scenarios.day=2013-{month}-15" for month in ("07", "08", "11")
 
 
 def five_farms() -> None:
-    solve_each("five farms", "robust-118", UNTUNED_DAYS, "solver.time_limit=60")
+    solve_each("five farms", "robust-118", UNTUNED_DAYS, "solver.time_limit=180")
 
 
 def ten_farms() -> None:
