@@ -52,7 +52,10 @@ periods:
   - {from: "2020-11-09", to: "2020-11-15"}
   - {from: "2020-12-14", to: "2020-12-20"}
 methods: [chance, stochastic, reserve-rule, percentile, quantile-regression, perfect-foresight]
-reserve_rule: {scale: best, candidates: [2, 3, 4, 6]}
+reserve_rule:
+  scale: best
+  candidates: [2, 3, 4, 6]
+  tuning_periods: [{from: "2020-02-03", to: "2020-02-09"}]
 # Real time needs a spinning margin, which these two do not add, so all their reserve spins.
 percentile: {quantile: 0.99, spinning_share: 1}
 quantile_regression: {quantile: 0.99, spinning_share: 1}

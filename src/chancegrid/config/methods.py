@@ -1,5 +1,6 @@
 """The settings of the methods that a day-ahead study and a backtest can run."""
 
+import datetime
 from itertools import pairwise
 from typing import Annotated, ClassVar, Literal, Self
 
@@ -87,6 +88,10 @@ class Timing(Section):
         """Whether a day has one plan, at midnight. That takes effect at once, without notice."""
         return not (self.gate_closure_h or self.recommit_every_h)
 
+    def tuning_from(self, day: datetime.date) -> datetime.date:
+        """The start of the last week that is over when this day is planned."""
+        return day - datetime.timedelta(TUNING_DAYS + bool(self.gate_closure_h))
+
     def at_midnight(self) -> Self:
         return self.model_copy(update={"gate_closure_h": 0, "recommit_every_h": None})
 
@@ -114,7 +119,7 @@ class UsualRule(Section):
 
     candidates: tuple[float, ...]
     tuning_periods: Periods = Field((), max_length=100)
-    """The days on which `best` is the cheapest. By default, the week before the first day."""
+    """Where `best` is the cheapest. By default, the last whole week before the first plan."""
 
     @property
     def level(self) -> float | None:

@@ -21,12 +21,13 @@ from chancegrid.config.system import Placement
 from chancegrid.errors import InputError
 from chancegrid.evaluation.checkpoints import checkpoint_name
 from chancegrid.evaluation.days import Calendar
-from chancegrid.evaluation.operating_day import OperatingDay, Tables
+from chancegrid.evaluation.operating_day import Handover, OperatingDay, Tables
 from chancegrid.evaluation.operator import Method, Operator, assumptions
 from chancegrid.evaluation.simulator.fleet import Flags
 from chancegrid.evaluation.simulator.outages import draw_outages
 from chancegrid.io.grids.cases import changed_grid
 from chancegrid.io.series.model import Series
+from chancegrid.operation.later_value import stored_value_usd
 from chancegrid.operation.state import state_table, with_state
 from chancegrid.own_code import OwnFunction
 from chancegrid.scenarios.own import OwnScenarios
@@ -45,8 +46,8 @@ KEPT_OF_WARM_UP = ("commitments", "state")
 class Period:
     tables: Tables
     lost_usd_per_mwh: float
-    stored_mwh: float
-    """What the stores could give at the end, beyond what they could at the start."""
+    stored_usd: float
+    """The worth of what the stores hold at the end, beyond what they held at the start."""
     has_co2: bool
     assumptions: tuple[str, ...]
     step_minutes: int
@@ -82,12 +83,15 @@ def run_period(
     later = [dates[-1] + ONE_DAY] * (plans_ahead and calendar.reaches(dates[-1] + ONE_DAY))
     days = chain(calendar.days(dates + later, rule.needs_errors), [None] * (not later))
     outages = _outages(operator.grid, settings, first, length.day_count)
-    grids = [operator.grid]
+    opening = operator.grid
     runs: list[Tables] = []
     spent_s: list[float] = []
-    handover = None
+    handover: Handover | None = None
     for day, tomorrow in pairwise(days):
         assert day is not None
+        if day.date == first:
+            started_as = operator.in_state(handover.state) if handover else operator
+            opening = started_as.systems.expected(day).grid
         tomorrow = tomorrow if plans_ahead else None
         seen = [day, tomorrow] if tomorrow else [day]
         path = saved and saved / checkpoint_name(seen, operator.grid, rule, handover)
@@ -108,14 +112,17 @@ def run_period(
             news = f"day {len(runs) + 1} of {len(dates)}, about {left_s / 60:.0f} min left"
             logger.info(news, extra={"left_s": left_s})
         run["state"] = state_table(handover.planned_state, day.start + ONE_DAY, history_before)
-        grids.append(with_state(operator.grid, handover.state))
         runs.append(run)
     if warm_up_d:
         runs[0] = {name: runs[0][name] for name in KEPT_OF_WARM_UP}
+    assert handover is not None
+    tables = joined(runs)
+    closing = with_state(operator.grid, handover.state)
+    net_load_mw = tables["operation"]["net_load_mw"].to_numpy()
     return Period(
-        tables=joined(runs),
+        tables=tables,
         lost_usd_per_mwh=operator.grid.lost_load_usd_per_mwh or 0.0,
-        stored_mwh=_usable_mwh(grids[-1]) - _usable_mwh(grids[warm_up_d]),
+        stored_usd=stored_value_usd(opening, closing, net_load_mw),
         has_co2=any(unit.co2_t_per_mwh for unit in operator.grid.units),
         assumptions=(*calendar.history.notes, *assumptions(grid, case_placement, settings, rule)),
         step_minutes=60
@@ -150,7 +157,3 @@ def _outages(grid: Grid, settings: Operating, first: datetime.date, day_count: i
     if not settings.simulation.outages:
         units = tuple(replace(unit, outage_rate=0.0) for unit in units)
     return draw_outages(units, HOURS_PER_DAY * (day_count + 2), settings.seed, str(first))
-
-
-def _usable_mwh(grid: Grid) -> float:
-    return sum(store.initial_mwh * store.discharge_efficiency for store in grid.stores)

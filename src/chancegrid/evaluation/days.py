@@ -22,7 +22,7 @@ from chancegrid.scenarios.own import OwnScenarios, model_in_units_of
 from chancegrid.scenarios.own_generator import generated_model
 from chancegrid.scenarios.sampling import stream
 from chancegrid.scenarios.track_record import RECORD_DAYS, TrackRecord
-from chancegrid.system.hours import HOURS_PER_DAY
+from chancegrid.system.hours import HOURS_PER_DAY, day_in_series
 from chancegrid.system.model import Grid
 from chancegrid.system.schedule import Array
 
@@ -156,7 +156,8 @@ class Calendar:
             date
         ):
             return False
-        return date <= self.last_measured or self._forecast_h(date) >= HOURS_PER_DAY
+        has_series = date <= self.last_measured or self._forecast_h(date) >= HOURS_PER_DAY
+        return has_series and self._grid_h(date) >= HOURS_PER_DAY
 
     def days(self, dates: Sequence[datetime.date], needs_errors: bool = True) -> Iterator[Day]:
         """Without `needs_errors`, a day's model may hold only its forecast."""
@@ -249,11 +250,18 @@ class Calendar:
             ends.append(len(self._grid.series.forecast.loc[self.start_of(date) :]))
         return min((end for end in ends if end > 0), default=0)
 
+    def _grid_h(self, date: datetime.date) -> int:
+        """The hours that the grid's own series have from its midnight, or else a whole horizon."""
+        if (series := self._grid.series) is None:
+            return self.history.steps
+        return len(series.forecast.loc[self.start_of(day_in_series(series, date)) :])
+
     def _reach_h(self, date: datetime.date) -> int:
         if isinstance(self._own, OwnScenarios):
             return HOURS_PER_DAY
         most_h = self.history.steps - self._gate_h
-        return min(max(self._forecast_h(date) or most_h, HOURS_PER_DAY), most_h)
+        known_h = min(self._forecast_h(date) or most_h, self._grid_h(date))
+        return min(max(known_h, HOURS_PER_DAY), most_h)
 
 
 def _hours(values: NDArray, first: int, end: int) -> NDArray:

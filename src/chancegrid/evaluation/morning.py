@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from chancegrid.config.cases import Case
-from chancegrid.config.methods import TUNING_DAYS, Operating
+from chancegrid.config.methods import TUNING_DAYS, Operating, Timing
 from chancegrid.config.scenarios import DaySettings, Uncertainty
 from chancegrid.config.solver import SolverSettings
 from chancegrid.config.system import Placement
@@ -68,8 +68,12 @@ def generate(
         return _of_file(
             fit_to_file(own, series, one_day.model_copy(update={"settings": settings}), grid)
         )
-    date = date or _next_day(history_of(series, one_day, grid), grid)
-    tuning_from = tuning_from or date - datetime.timedelta(TUNING_DAYS)
+    by_day = history_of(series, one_day, grid)
+    date = date or _next_day(by_day, grid)
+    tuning_from = tuning_from or min(
+        Timing(gate_closure_h=spec.gate_closure_h).tuning_from(date),
+        by_day.date_of(by_day.last_day + 1 - TUNING_DAYS),
+    )
     history_before = state and state.history_before
     history_before = history_before or (tuning_from - ONE_DAY if is_tuned else date)
     calendar = Calendar(series, spec, grid, placement, history_before, own, seed)
@@ -124,8 +128,8 @@ def decide(
 
 
 def _day_of(state: StateFile) -> datetime.date:
-    """Its time is a midnight, on a clock from 12 hours behind UTC to 11 ahead of it."""
-    return (state.table["time"].max() + pd.Timedelta(hours=11)).date()
+    """Its time is a midnight, on a clock from 10 hours behind UTC to 13 ahead of it."""
+    return (state.table["time"].max() + pd.Timedelta(hours=13)).date()
 
 
 def _next_day(history: History, grid: Grid) -> datetime.date:

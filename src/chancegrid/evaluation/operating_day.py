@@ -161,7 +161,7 @@ class OperatingDay:
 
     def _expected_state(self, hour: int) -> pd.DataFrame:
         """That which the running plan will reach at midnight. A unit that is out stays out."""
-        grid = with_state(self._expected.grid, self._state(hour))
+        grid = with_state(self._expected.window(hour, HOURS_PER_DAY).grid, self._state(hour))
         plan = self._simulator.plan
         is_out = self._is_out[hour - 1]
         is_wanted = plan.is_wanted[hour:HOURS_PER_DAY].T.tolist()

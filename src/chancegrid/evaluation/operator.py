@@ -23,8 +23,12 @@ from chancegrid.methods.given_states import States, starting_as
 from chancegrid.methods.reserve_rules import fixed_reserve
 from chancegrid.methods.situation import Situation
 from chancegrid.operation.decision import Decision
-from chancegrid.operation.long_stops import with_long_stop_costs
-from chancegrid.operation.resources.units.states import with_fixed_states, with_held_states
+from chancegrid.operation.later_value import with_long_stop_costs
+from chancegrid.operation.resources.units.states import (
+    with_fixed_states,
+    with_held_states,
+    with_reachable_states,
+)
 from chancegrid.operation.standby import quick_output_mw, with_fast_ramps
 from chancegrid.operation.state import next_changes_h, units_out, with_state
 from chancegrid.operation.system import System, WholeDay
@@ -203,7 +207,8 @@ class Operator:
         is_held = np.arange(end - hour)[:, None] < frozen_h
         # A unit that the plan needs later must be on at the horizon's end, and so pays to restart.
         is_held[-1] |= is_planned[-1] & ~self._is_quick & (end < expected.hour_count)
-        units = map(with_held_states, system.grid.units, is_planned.T.tolist(), is_held.T.tolist())
+        reachable = (with_reachable_states(unit, end - hour) for unit in system.grid.units)
+        units = map(with_held_states, reachable, is_planned.T.tolist(), is_held.T.tolist())
         stores = [
             replace(store, end_mwh=level_mwh)
             for store, level_mwh in zip(system.grid.stores, running.level_mwh[end - 1], strict=True)
@@ -234,12 +239,14 @@ class Operator:
     def _with_earlier_orders(self, system: System) -> tuple[System, np.ndarray]:
         """A unit whose notice reaches past midnight does what it has been told, until then."""
         frozen_h = np.zeros(len(self._notice_h), dtype=int)
-        if self._state is None or self._timing.is_one_commitment:
+        if self._state is None:
             return system, frozen_h
+        units = [with_reachable_states(unit, system.hour_count) for unit in system.grid.units]
+        if self._timing.is_one_commitment:
+            return system.with_grid(units=tuple(units)), frozen_h
         after_midnight_h = np.nan_to_num(self._notice_h, posinf=0) - self._timing.gate_closure_h
         frozen_h = after_midnight_h.clip(0, system.hour_count - SIGHT_H).astype(int)
         hours = np.arange(system.hour_count)
-        units = [*system.grid.units]
         changes_h = next_changes_h(self.grid, self._state)
         for i in np.flatnonzero(frozen_h):
             is_told_on = (hours >= changes_h[i]) != units[i].is_initially_on

@@ -45,14 +45,12 @@ def choose_level(runs: dict[float, list[Period]], key: str) -> Tuning:
 
 
 def hourly_costs(periods: list[Period]) -> pd.DataFrame:
-    """Energy left in stores is credited to a period's last counted hour, at the median price."""
+    """Energy left in stores is credited to a period's last counted hour."""
     tables = []
     for period in periods:
         hours = period.tables["operation"].drop(columns=[] if period.has_co2 else "co2_t")
-        usd_per_mwh = hours["price_usd_per_mwh"].median()
         last = hours.index[hours["is_measured"]][-1]
-        credit_usd = usd_per_mwh * period.stored_mwh * hours["is_measured"].mean()
-        hours.loc[last, "running_cost_usd"] -= credit_usd
+        hours.loc[last, "running_cost_usd"] -= period.stored_usd * hours["is_measured"].mean()
         lost_usd = period.lost_usd_per_mwh * hours["lost_load_mw"]
         tables.append(hours.assign(cost_usd=hours["running_cost_usd"] + lost_usd))
     return pd.concat(tables, ignore_index=True)

@@ -18,6 +18,7 @@ from chancegrid.system.hours import (
     BUS_LOAD,
     HOURS_PER_DAY,
     PROFILES,
+    day_in_series,
     first_hours,
     on_day,
     with_hours,
@@ -98,10 +99,9 @@ def _on_study_day(grid: Grid, model: ScenarioModel, hours: int, notes: list[str]
         notes.append("No day is set, so the grid's own series are their means by hour of the day.")
         means = forecast.groupby((forecast.index.hour + offset_h) % HOURS_PER_DAY).mean()
         return with_hours(grid, means.iloc[np.arange(hours) % min(len(means), HOURS_PER_DAY)])
-    days = np.unique(forecast.index.date)
-    if day not in days and (alike := [d for d in days if (d.month, d.day) == (day.month, day.day)]):
-        notes.append(f"The grid has no series for {day}, so its own are those of {alike[-1]}.")
-        day = alike[-1]
+    if (alike := day_in_series(grid.series, day)) != day:
+        notes.append(f"The grid has no series for {day}, so its own are those of {alike}.")
+        day = alike
     dated = with_day_levels(on_day(grid, day, hours, offset_h), day, offset_h)
     notes += dated.notes[len(grid.notes) :]
     return dated
@@ -145,7 +145,7 @@ def _own_renewables(
             column = model.index_of(plant.kind, plant.name)
             placed.append(_following(plant, capacity_mw(grid, plant), model, column))
             lowered += [plant.name] * (any(plant.min_mw) and not plant.must_take)
-        # A dated plant stays while it is idle, as one day's plan hands over to the next by position.
+        # A dated plant stays while it is idle, as each day's plan hands over by position.
         elif grid.series is not None or any(plant.max_mw):
             placed.append((plant, None))
     if replaced:

@@ -5,7 +5,7 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from chancegrid.config.methods import TUNING_DAYS, Periods
+from chancegrid.config.methods import Periods
 from chancegrid.config.operating import PERFECT, OperatingStudy
 from chancegrid.config.simulation import SimulationSettings
 from chancegrid.problems.operating import Planner, Span, first_tuning_day
@@ -44,7 +44,7 @@ class BacktestStudy(OperatingStudy):
         first = self.periods[0].first
         # Series are scaled by their earlier peaks, and every period must run the same system.
         eve = min(first_tuning_day(self, first) or first, first) - datetime.timedelta(1)
-        planner = Planner(self, inputs, eve, first - datetime.timedelta(TUNING_DAYS))
+        planner = Planner(self, inputs, eve, self.timing.tuning_from(first))
         spans: list[Span] = [(period.first, period.day_count) for period in self.periods]
 
         def trial(name: str, in_case: str | None = case) -> dict[str, Any]:

@@ -168,7 +168,7 @@ def first_tuning_day(study: OperatingStudy, first: datetime.date | None) -> date
         if isinstance(settings, UsualRule) and settings.level is None:
             days += [period.first for period in settings.tuning_periods]
             if first and not settings.tuning_periods:
-                days.append(first - datetime.timedelta(TUNING_DAYS))
+                days.append(study.timing.tuning_from(first))
     return min(days, default=None)
 
 

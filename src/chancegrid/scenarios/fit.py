@@ -50,7 +50,11 @@ def daily_models(
     Without `needs_errors`, nothing is fitted for a day whose own forecast is whole.
     """
     forecasts = {day: history.forecast_on(day) for day in days}
-    modelled = [day for day in days if needs_errors or not _is_whole(forecasts[day])]
+    is_whole = {
+        day: len(forecast) == history.steps and np.isfinite(forecast).all()
+        for day, forecast in forecasts.items()
+    }
+    modelled = [day for day in days if needs_errors or not is_whole[day]]
     models = _models_with_errors(history, settings, totals, modelled)
     for day, forecast in forecasts.items():
         if day in modelled:
@@ -62,10 +66,6 @@ def daily_models(
         else:
             tables = np.broadcast_to(forecast[..., None], (*forecast.shape, len(SCORES)))
             yield ScenarioModel(history.columns, forecast, tables, None, day=history.date_of(day))
-
-
-def _is_whole(forecast: Array) -> bool:
-    return bool(forecast.size and np.isfinite(forecast).all())
 
 
 def _models_with_errors(

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from chancegrid.errors import InputError
-from chancegrid.system.model import Grid
+from chancegrid.system.model import Grid, GridSeries
 
 DEMAND = "demand_mw"
 AVAILABILITY = "max_mw"
@@ -113,6 +113,13 @@ def on_day(
         )
     day_ahead = with_hours(grid, grid.series.forecast.loc[start:].iloc[:hour_count])
     return replace(day_ahead, start=start.isoformat())
+
+
+def day_in_series(series: GridSeries, day: datetime.date) -> datetime.date:
+    """The day itself, or else the same date of the series' latest year that has it."""
+    days = pd.date_range(series.forecast.index[0].date(), series.forecast.index[-1].date()).date
+    alike = [other for other in days if (other.month, other.day) == (day.month, day.day)]
+    return alike[-1] if alike and day not in alike else day
 
 
 def quarters_of(hours: pd.DatetimeIndex) -> pd.DatetimeIndex:

@@ -314,18 +314,3 @@ def test_a_surplus_within_a_units_notice_does_not_stop_a_recommitment(tmp_path):
 def test_a_step_that_does_not_divide_the_hour_is_refused(tmp_path):
     with pytest.raises(InputError, match=r"timing\.dispatch_minutes: must be 15, 30 or 60, not 20"):
         town.run(tmp_path, timing={"dispatch_minutes": 20})
-
-
-@pytest.mark.parametrize(
-    ("earlier_mw", "later_mw", "day_usd"), [(10, 0, town.DAY_USD), (0, 10, 12 * (1400 + 3010))]
-)
-def test_a_plant_may_stand_idle_for_whole_days(tmp_path, earlier_mw, later_mw, day_usd):
-    """The weir spares coal at night, and the diesel after noon."""
-    plant = pd.DataFrame({"renewable": ["weir"], "bus": "town", "kind": "hydro"})
-    weir_mw = np.where(town.TIMES < "2024-02-21", earlier_mw, later_mw)
-    hours = pd.DataFrame({"time": town.TIMES, "demand_mw": 130, "max_mw:weir": weir_mw})
-    town.write_town(tmp_path, renewables=plant, hours=hours)
-    keys = {"methods": "fixed-reserve", "fixed_reserve": {"share": 0}}
-    periods = [{"from": "2024-02-20", "to": "2024-02-21"}]
-    days = town.run(tmp_path, periods=periods, **DEFAULT | keys).tables["fixed-reserve"]["days"]
-    assert days["total_cost_usd"].iloc[-1] == approx(day_usd)

@@ -195,7 +195,8 @@ class Simulator:
             planned_on = self._keeper.allowed(hour, planned_on, fleet.was_on)
         is_ready = could_run & self._is_quick & (fleet.was_on | (self._notice_steps == 0))
         is_on, cleared = self._clear_with_starts(step, fleet, planned_on, is_ready, present, is_out)
-        ordered_count = self._order_starts(step, is_on, present, is_out)
+        start_count = (is_on & ~planned_on & ~fleet.was_on).sum()
+        start_count += self._order_starts(step, is_on, present, is_out)
         power_mw = self._dispatcher.power_mw(cleared)
         cost_usd = fleet.end_step(step, is_on, power_mw[UNITS])
         cost_usd += self._storage.end_step(step, power_mw.get(STORES, np.zeros(0)))
@@ -209,7 +210,7 @@ class Simulator:
             cleared.prices,
             self._dispatcher.slack_mw(cleared),
             cost_usd,
-            (is_on & ~planned_on).sum() + ordered_count,
+            start_count,
         )
 
     def _order_starts(self, step: int, is_on: Flags, present: Scenario, is_out: Flags) -> int:

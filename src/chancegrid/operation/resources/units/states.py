@@ -9,6 +9,7 @@ from dataclasses import replace
 from itertools import product
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 from numpy.typing import NDArray
 from pyomo.environ import Block, Expression
@@ -108,12 +109,31 @@ def followed_states(unit: Unit, planned: Sequence[bool]) -> list[int]:
 def with_held_states(unit: Unit, planned: Sequence[bool], is_held: Sequence[bool]) -> Unit:
     """Fixed to the plan in the hours that are held. In the others it keeps its own fixed states."""
     stated = [in_hour(unit.fixed_state, hour) for hour in range(len(planned))]
-    wanted = [
-        is_on if state == FREE else state > 0 for is_on, state in zip(planned, stated, strict=True)
-    ]
+    wanted = [*planned]
+    coming = FREE
+    for hour in reversed(range(len(planned))):
+        coming = coming if stated[hour] == FREE else stated[hour]
+        # Where it is free it makes for its next fixed state, so that no minimum time bars that.
+        if stated[hour] != FREE or (coming != FREE and not is_held[hour]):
+            wanted[hour] = coming > 0
     fixed = (
         float(state) if is_held[hour] or stated[hour] != FREE else FREE
         for hour, state in enumerate(followed_states(unit, wanted))
+    )
+    return replace(unit, fixed_state=tuple(fixed))
+
+
+def with_reachable_states(unit: Unit, hour_count: int) -> Unit:
+    """As in real time, a fixed stop cuts a run short, and a fixed start waits for its rest."""
+    if set(unit.fixed_state) == {FREE}:
+        return unit
+    stated = [in_hour(unit.fixed_state, hour) for hour in range(hour_count)]
+    is_cut_short = any(not state and _open_states(unit, h)[0] for h, state in enumerate(stated))
+    if is_cut_short and unit.is_initially_on:
+        unit = replace(unit, initial_h=max(unit.initial_h, unit.min_up_h), initial_mw=None)
+    fixed = (
+        FREE if state == FREE else float(np.clip(state, *_open_states(unit, hour)))
+        for hour, state in enumerate(stated)
     )
     return replace(unit, fixed_state=tuple(fixed))
 

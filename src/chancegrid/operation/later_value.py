@@ -1,4 +1,4 @@
-"""What a stop costs beyond the horizon, for a unit that must then stay off for a day or more."""
+"""What a long stop and stored energy are worth beyond the horizon, at merit-order prices."""
 
 from dataclasses import replace
 
@@ -7,11 +7,12 @@ import numpy as np
 from chancegrid.operation.resources.units.states import start_cost_usd
 from chancegrid.operation.system import System
 from chancegrid.system.hours import HOURS_PER_DAY
+from chancegrid.system.model import Grid
 from chancegrid.system.schedule import Array
 
 
 def with_long_stop_costs(system: System) -> System:
-    """Its restart, and what it would have earned in the hours that the horizon does not see.
+    """For a stop of a day or more: the restart, and the margin of the hours beyond the horizon.
 
     Without these, a plan would stop a nuclear unit for two days to save one sunny noon.
     """
@@ -19,8 +20,8 @@ def with_long_stop_costs(system: System) -> System:
     slow = [i for i, unit in enumerate(units) if unit.min_down_h >= HOURS_PER_DAY]
     if not slow:
         return system
-    extra = system.grid.by_hour([unit.extra_usd_per_mwh for unit in units]).mean(axis=0)
-    prices = _merit_order_prices(system, extra)
+    extra = _extra_usd_per_mwh(system.grid)
+    prices = _merit_order_prices(system.grid, system.totals_mw(system.forecast)["net_load_mw"])
     for i in slow:
         unit = units[i]
         curve_mw, curve_usd = np.transpose(unit.cost_curve)
@@ -31,11 +32,25 @@ def with_long_stop_costs(system: System) -> System:
     return system.with_grid(units=tuple(units))
 
 
-def _merit_order_prices(system: System, extra_usd_per_mwh: Array) -> Array:
+def stored_value_usd(opening: Grid, closing: Grid, net_load_mw: Array) -> float:
+    """Of what the stores gained. Its price is the same for every method that meets this load."""
+    gained_mwh = sum(
+        (after.initial_mwh - before.initial_mwh) * after.discharge_efficiency
+        for before, after in zip(opening.stores, closing.stores, strict=True)
+    )
+    return float(gained_mwh * np.median(_merit_order_prices(opening, net_load_mw)))
+
+
+def _extra_usd_per_mwh(grid: Grid) -> Array:
+    return grid.by_hour([unit.extra_usd_per_mwh for unit in grid.units]).mean(axis=0)
+
+
+def _merit_order_prices(grid: Grid, net_load_mw: Array) -> Array:
     """[hour]: the full-load cost of the last unit that net load needs."""
-    full_mw, full_usd = np.transpose([unit.cost_curve[-1] for unit in system.grid.units])
-    costs = full_usd / full_mw.clip(min=1e-9) + extra_usd_per_mwh
+    if not grid.units:
+        return np.zeros_like(net_load_mw)
+    full_mw, full_usd = np.transpose([unit.cost_curve[-1] for unit in grid.units])
+    costs = full_usd / full_mw.clip(min=1e-9) + _extra_usd_per_mwh(grid)
     order = np.argsort(costs, kind="stable")
-    net_load_mw = system.totals_mw(system.forecast)["net_load_mw"]
     last = np.searchsorted(full_mw[order].cumsum(), net_load_mw).clip(max=len(order) - 1)
     return np.where(net_load_mw > 0, costs[order][last], 0.0)
