@@ -44,6 +44,9 @@ class Table:
         """Choose among the spellings of a column. `load` complains if the table has none."""
         return next((key for key in keys if key in self.keys), keys[0])
 
+    def note(self, sentence: str) -> None:
+        self.notes.say(self.source, sentence)
+
     def error(self, cause: str) -> InputError:
         """Make an error about the header."""
         return InputError(f"{self.source}, line {self.line}: {cause}")
@@ -70,7 +73,7 @@ class Table:
         columns, asides = self.origin.load(self.header, self.line, [*wanted.values()], spare_cells)
         self.asides[:] = asides
         if unread := [repr(n) for n in self.header if n and column_key(n) not in wanted]:
-            self.notes.say(self.source, f"columns not read: {name_some(unread)}")
+            self.note(f"columns not read: {name_some(unread)}")
         if asides:
             action = "skipped as a remark, a total, a footer or a repeated header"
             self.notes.count(len(asides), "row", action, f"{self.source}, line {asides[0][0]}")

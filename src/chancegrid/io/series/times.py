@@ -231,7 +231,7 @@ def calendar_midnights(year: Column | ReadOptions, month: Column, day: Column) -
 def given_year(column: Column, options: ReadOptions) -> int:
     """Give the year of a column's first row, which only the option can tell."""
     if options.year is None:
-        fault = column.error(column.texts[column.codes[0]], "has no year; set `year`")
+        fault = column.error(column.cell(0), "has no year; set `year`")
         raise MissingOptionError(fault, "year", 2019, 2020)
     return options.year
 

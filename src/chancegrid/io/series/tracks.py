@@ -105,7 +105,7 @@ def _clockwork(readings: Readings, options: ReadOptions, notes: Notes) -> Clockw
     name = readings.stated_zone or options.timezone or readings.zone
     is_local = times.offset_s >= NO_OFFSET
     if times.zones:
-        is_local &= times.zones.spread([not zone for zone in times.zones.texts])
+        is_local &= ~times.zones.is_filled
     if is_local.any() and name is None:
         raise MissingOptionError(
             f"{readings.source}, line {times.lines[is_local.argmax()]}: the stamp names no"

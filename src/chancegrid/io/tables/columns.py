@@ -62,6 +62,14 @@ class Column:
         """Turn a value for each distinct text into a value for each row."""
         return np.asarray(per_text)[self.codes]
 
+    def cell(self, row: int) -> str:
+        return self.texts[self.codes[row]]
+
+    @property
+    def is_filled(self) -> np.ndarray:
+        """For each row, whether its cell holds something."""
+        return self.spread([bool(text) for text in self.texts])
+
     def error(self, text: str, cause: str) -> InputError:
         """Make an error about the first row that holds a text."""
         line = self.lines[np.argmax(self.codes == self.texts.index(text))]

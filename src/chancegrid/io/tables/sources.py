@@ -148,9 +148,7 @@ class _LongText(Source):
             return None
         if any("\n" in text or text[:1] == '"' for c in columns.values() for text in c.texts):
             return None
-        filled = sum(
-            c.spread([bool(t) for t in c.texts]).astype(np.int16) for c in columns.values()
-        )
+        filled = sum(c.is_filled.astype(np.int16) for c in columns.values())
         if np.any((filled == 1) & first.spread([is_remark(text) for text in first.texts])):
             return None
         return [

@@ -114,5 +114,5 @@ def _stamps(table: Table, month: Column, hour: Column, weekday: Column) -> np.nd
             f"{table.source}, line {hour.lines[is_off.argmax()]}: month, hour and day_type do not"
             f" fit consecutive hours from {year}; set `year` to that of the first row"
         )
-    table.notes.say(table.source, f"rows are dated from {year}, whose weekdays fit; see `year`")
+    table.note(f"rows are dated from {year}, whose weekdays fit; see `year`")
     return start_s + HOUR_S

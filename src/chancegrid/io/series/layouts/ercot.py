@@ -72,7 +72,7 @@ def read_pgscen(table: Table) -> list[Readings]:
     pairs = zip(_PGSCEN_ZONES.values(), table.numbers(columns), strict=True)
     channels = [Channel(variable, MEGAWATTS, values, zone) for zone, values in pairs]
     times = read_times(stamps, table.options, is_known=True)
-    table.notes.say(table.source, "stamps are moved an hour later, to agree with ERCOT's own files")
+    table.note("stamps are moved an hour later, to agree with ERCOT's own files")
     times = replace(times, clock_s=times.clock_s + HOUR_S)
     if issues:
         times = replace(times, issued_s=read_issue_times(table, issues, "UTC"))

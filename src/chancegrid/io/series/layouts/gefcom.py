@@ -184,5 +184,5 @@ def _packed_times(stamps: Column) -> Times:
     clock_s[unsure] += is_late * (late - early)[unsure] * DAY_S
     is_far = abs(clock_s[unsure] - clock_s[nearest]) > abs(unsure - nearest) * HOUR_S + 14 * DAY_S
     if is_far.any():
-        raise stamps.error(stamps.texts[stamps.codes[unsure[is_far][0]]], cause)
+        raise stamps.error(stamps.cell(unsure[is_far][0]), cause)
     return replace(times, clock_s=clock_s)

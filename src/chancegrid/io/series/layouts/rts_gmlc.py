@@ -30,7 +30,7 @@ def read_series(table: Table) -> list[Readings]:
     year, month, day, period, *columns = table.load([*_CALENDAR, *names]).values()
     columns = [column for column in columns if any(map(fitting_marks, column.texts))]
     if skipped := [repr(name) for name in names if name not in {c.name for c in columns}]:
-        table.notes.say(table.source, f"not read as values: {name_some(skipped)}")
+        table.note(f"not read as values: {name_some(skipped)}")
     midnight_s = calendar_midnights(year, month, day)
     periods = whole_numbers(period, range(1, 1441))
     step_s = _step(table, int(periods.max()), has_whole_day=bool(np.ptp(midnight_s)))
@@ -83,5 +83,5 @@ def _variable(table: Table, name: str, step_s: int) -> str:
         raise table.ask(cause, "variable", WIND)
     if step_s < HOUR_S:
         return variable
-    table.notes.say(table.source, "hourly RTS-GMLC values are day-ahead forecasts; see `variable`")
+    table.note("hourly RTS-GMLC values are day-ahead forecasts; see `variable`")
     return forecast_of(variable)

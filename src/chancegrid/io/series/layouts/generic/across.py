@@ -66,8 +66,7 @@ def unfold_days(table: Table, columns: dict[str, Column], days: list[str]) -> di
     unfolded = _stack(table, columns, days, ("date", days), _value_name(table, None, corner))
     # Day by day, as the order of the rows tells the two passes through a repeated hour.
     rows = np.argsort(unfolded["date"].codes, kind="stable")
-    values = unfolded[VALUE_KEY]
-    rows = rows[values.spread([bool(text) for text in values.texts])[rows]]
+    rows = rows[unfolded[VALUE_KEY].is_filled[rows]]
     return {key: column.take(rows) for key, column in unfolded.items()}
 
 
@@ -116,13 +115,10 @@ def unfold(table: Table, columns: dict[str, Column], names: list[str]) -> dict[s
     unfolded = _stack(table, columns, names, (name, labels), value_name)
     count = len(names)
     clocks = unfolded[column_key(name)]
-    values = unfolded[VALUE_KEY]
     # An empty cell for hour 25, on a day without one, is not a missing value.
     is_extra = np.array([not label[-1].isdigit() or label == "25" for label in labels])
     is_extra |= np.arange(count) >= 24 * round(count / 24) if name == "period" else False
-    rows = np.flatnonzero(
-        ~is_extra[clocks.codes] | values.spread([bool(text) for text in values.texts])
-    )
+    rows = np.flatnonzero(~is_extra[clocks.codes] | unfolded[VALUE_KEY].is_filled)
     return {key: column.take(rows) for key, column in unfolded.items()}
 
 

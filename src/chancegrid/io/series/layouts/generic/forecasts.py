@@ -50,7 +50,7 @@ def title_label(table: Table, titles: list[str]) -> str:
         if meaning.is_forecast and not meaning.site:
             return title
         sentence = "a remark speaks of a forecast. If the values are one, list them in `forecasts`"
-        table.notes.say(table.source, sentence)
+        table.note(sentence)
     return ""
 
 

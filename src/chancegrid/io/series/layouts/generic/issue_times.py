@@ -51,12 +51,12 @@ def read_issue_times(table: Table, columns: list[Column], zone: str | None) -> n
 
 def _read_one(table: Table, dates: Column, clocks: list[Column], zone: str | None) -> np.ndarray:
     issued_s = np.full(len(dates.lines), np.nan)
-    rows = np.flatnonzero(dates.spread([bool(text) for text in dates.texts]))
+    rows = np.flatnonzero(dates.is_filled)
     times, has_clock = read_dates_or_times(dates.take(rows), table.options)
     if clocks:
         times = read_clocks(times.clock_s // DAY_S * DAY_S, clocks[0].take(rows), table.options)
     elif not has_clock:
-        table.notes.say(table.source, f"{dates.name!r} has no time, so it is its day's end")
+        table.note(f"{dates.name!r} has no time, so it is its day's end")
         times = replace(times, clock_s=times.clock_s + DAY_S)
     named = times.zones.texts[0] if times.zones else zone_in(dates.name)
     issued_s[rows] = _in_utc(table, dates, times, named or table.options.timezone or zone)

@@ -54,7 +54,7 @@ class Labels(NamedTuple):
             raise InputError(f"{source}: the rows name more than {MAX_VARIABLES} variables")
 
         def label(column: Column | None, row: int) -> str | None:
-            return plain_cell(column.texts[column.codes[row]]) if column else None
+            return plain_cell(column.cell(row)) if column else None
 
         return [
             (np.flatnonzero(codes == code), label(self.variables, row), label(self.units, row))

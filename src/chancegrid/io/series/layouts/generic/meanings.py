@@ -107,7 +107,7 @@ def _with_neighbours(table: Table, meanings: list[Meaning]) -> list[Meaning]:
     settled = list(meanings)
     for i, meaning in enumerate(meanings):
         if meaning.name.upper() == "ND" and not (meaning.variable or table.options.variable):
-            table.notes.say(table.source, "'ND' is taken as national demand; see `columns`")
+            table.note("'ND' is taken as national demand; see `columns`")
             settled[i] = replace(meaning, variable=LOAD, site="")
         elif meaning.is_forecast and not (meaning.variable or meaning.site):
             settled[i] = _as_forecast(table, meaning, settled[:i], settled[i + 1 :])
@@ -125,10 +125,9 @@ def _as_forecast(
     if actual.variable not in _KINDS:
         return forecast
     if left and actual.variable != LOAD and right and right[0].variable == LOAD:
-        table.notes.say(table.source, f"say what {forecast.name!r} forecasts in `columns`")
+        table.note(f"say what {forecast.name!r} forecasts in `columns`")
         return replace(forecast, variable=forecast.name)
-    sentence = f"{forecast.name!r} is taken to forecast {actual.name!r}; see `columns`"
-    table.notes.say(table.source, sentence)
+    table.note(f"{forecast.name!r} is taken to forecast {actual.name!r}; see `columns`")
     return replace(forecast, variable=forecast_of(actual.variable), site=actual.site)
 
 
@@ -138,7 +137,7 @@ def _with_variable(table: Table, meaning: Meaning, *, has_sites: bool) -> Meanin
     variable = table.options.variable or (meaning.site if has_sites else None)
     if not variable:
         variable = UNNAMED_VARIABLE
-        table.notes.say(table.source, f"values are called {variable!r} unless `variable` is set")
+        table.note(f"values are called {variable!r} unless `variable` is set")
     return replace(meaning, variable=forecast_of(variable) if meaning.is_forecast else variable)
 
 
@@ -169,7 +168,7 @@ def _apart(
         for i in losers:
             settled[i] = replace(meanings[i], variable=meanings[i].name, site="")
         keep = "each keeps its own name" if winner is None else f"{names[winner]!r} is taken for it"
-        table.notes.say(table.source, f"{shown} could all be {variable}: {keep}; see `columns`")
+        table.note(f"{shown} could all be {variable}: {keep}; see `columns`")
     return settled
 
 
@@ -178,7 +177,7 @@ def _with_unit(table: Table, name: str, meaning: Meaning, remarks: Remarks) -> M
         return meaning
     unit: str | None = table.options.unit or remarks.unit()
     if unit is None and table.keys in (COLUMNS, [*COLUMNS, ISSUED]):
-        table.notes.say(table.source, "a `chancegrid series` table is in MW unless `unit` is set")
+        table.note("a `chancegrid series` table is in MW unless `unit` is set")
         return replace(meaning, unit=MEGAWATTS)
     if unit is None:
         raise table.ask(

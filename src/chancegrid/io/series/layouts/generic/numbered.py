@@ -61,7 +61,7 @@ def _period_minutes(table: Table, periods: Column, last: int) -> int:
     else:
         cause = f"the periods end at {last}, which does not tell their length; set `step_minutes`"
         raise table.ask(cause, "step_minutes", *fitting[:1])
-    table.notes.say(table.source, f"a period is taken as {minutes} minutes; see `step_minutes`")
+    table.note(f"a period is taken as {minutes} minutes; see `step_minutes`")
     return minutes
 
 

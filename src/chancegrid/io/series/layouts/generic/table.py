@@ -48,8 +48,7 @@ def read_table(table: Table) -> list[Readings]:
     horizons = labels.forecasts.texts if labels.forecasts else []
     title = "" if across.VALUE_KEY in rest else title_label(table, remarks.lines)
     if labels.forecasts:
-        sentence = f"{labels.forecasts.name!r} tells which rows are forecasts"
-        table.notes.say(table.source, sentence)
+        table.note(f"{labels.forecasts.name!r} tells which rows are forecasts")
     for group, variable, unit in labels.groups(len(numbers[0])):
         for rows, label in by_label(labels.forecasts, group, title):
             sites = labels.sites and labels.sites.take(rows)
@@ -120,7 +119,7 @@ def _value_columns(table: Table, rest: dict[str, Column], *, has_sites: bool) ->
         chosen = {key: rest[key] for key in keys if _holds_values(rest[key])}
         ignored = [c for key, c in rest.items() if key not in chosen]
         if names := [repr(c.name) for c in ignored if calendar_part(c.name) in (None, "other")]:
-            table.notes.say(table.source, f"not read as values: {name_some(names)}")
+            table.note(f"not read as values: {name_some(names)}")
     if not chosen:
         raise table.error("no column holds values; name them in `columns`")
     return list(chosen.values())

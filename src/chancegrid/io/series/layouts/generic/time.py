@@ -129,7 +129,7 @@ def _read(table: Table, chosen: list[Column], parts: dict[str | None, Column]) -
         return numbered.read_hours_of_year(table, last)
     else:
         return read_times(last, options)
-    if calendar_part(last.name) == "period" and all(map(_is_whole, last.texts)):
+    if calendar_part(last.name) == "period" and _holds_integers(last):
         return numbered.read_periods(table, midnight_s, last)
     if numbered.are_hour_numbers(last):
         return numbered.read_hour_numbers(table, midnight_s, last)
@@ -143,7 +143,7 @@ def _within_hours(
     if "minute" in parts:
         minutes = whole_numbers(parts["minute"], range(61))
         if (minutes == 30).all():
-            table.notes.say(table.source, "minute 30 in every row is taken as its hour's middle")
+            table.note("minute 30 in every row is taken as its hour's middle")
             return replace(times, length_s=np.full(len(minutes), HOUR_S))
         return replace(times, clock_s=times.clock_s + 60 * minutes, midnight_s=None)
     given = table.options.hour_ending
@@ -206,13 +206,13 @@ def _note_assumptions(
     if table.options.year:
         first_year = np.datetime64(int(times.clock_s[0]), "s").item().year
         sentence = f"the first row is dated {first_year}; `year` is used only for dates without one"
-        table.notes.say(table.source, sentence)
+        table.note(sentence)
     # The same letters stand for several zones around the world.
     for column in [chosen[-1], *([parts["zone"]] if "zone" in parts else [])]:
-        name = re.split(r"[\d\s(]", column.texts[column.codes[0]].rstrip(")"))[-1].upper()
+        name = re.split(r"[\d\s(]", column.cell(0).rstrip(")"))[-1].upper()
         if name in ("EST", "PST", "BST", "CDT") and not table.options.timezone:
             offset = f"UTC{times.offset_s[0] / HOUR_S:+g}"
-            table.notes.say(table.source, f"{name} is taken as {offset}, unless `timezone` has it")
+            table.note(f"{name} is taken as {offset}, unless `timezone` has it")
 
 
 def _zone_of(column: Column, remarks: Remarks) -> str | None:
@@ -235,7 +235,7 @@ def _has_time_of_day(column: Column) -> bool:
 def _holds_clocks(column: Column) -> bool:
     part = calendar_part(column.name)
     if part == "period" and len(column.name) < 4:
-        return all(map(_is_whole, column.texts))
+        return _holds_integers(column)
     is_clock = part != "zone" and re.match(r"\d\d?:\d\d|\d\d?h? ?- ?\d\d?h?$", column.texts[0])
     return part in ("hour", "period") or bool(is_clock)
 
@@ -243,8 +243,8 @@ def _holds_clocks(column: Column) -> bool:
 def _holds_hours_of_year(column: Column) -> bool:
     part = calendar_part(column.name)
     is_named = part == "hour of year" or (part == "hour" and len(column.texts) > 25)
-    return is_named and all(map(_is_whole, column.texts))
+    return is_named and _holds_integers(column)
 
 
-def _is_whole(text: str) -> bool:
-    return text.removesuffix(".0").isdecimal()
+def _holds_integers(column: Column) -> bool:
+    return all(text.removesuffix(".0").isdecimal() for text in column.texts)
