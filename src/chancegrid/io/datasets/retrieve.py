@@ -29,7 +29,9 @@ def retrieve(file: DataFile, target: Path) -> None:
             if file.generator:
                 _generate(file.generator, draft)
             elif mirror := mirror_folder():
-                _copy(file, mirror, draft)
+                source = _mirrored(file, mirror)
+                shutil.copyfile(source, draft)
+                _verify(file, draft, str(source))
             else:
                 _download(file, draft)
             draft.replace(target)
@@ -59,12 +61,6 @@ def _generate(generator: str, draft: Path) -> None:
     except (ImportError, AttributeError) as error:
         raise InputError(f"the generator {generator!r} cannot be loaded ({error})") from None
     write(draft)
-
-
-def _copy(file: DataFile, mirror: Path, draft: Path) -> None:
-    source = _mirrored(file, mirror)
-    shutil.copyfile(source, draft)
-    _verify(file, draft, str(source))
 
 
 def _mirrored(file: DataFile, mirror: Path) -> Path:

@@ -45,7 +45,7 @@ def hourly_frame(
         f"left empty, at the ends or in gaps of over {max_gap_h} h": filled.isna(),
     }
     notes = tuple(
-        _gap_note(variable, *action) for action in actions.items() if action[1].any(axis=None)
+        _gap_note(variable, action, gaps) for action, gaps in actions.items() if gaps.any(axis=None)
     )
     return filled[list(sites)].rename_axis(columns=None), notes
 

@@ -32,20 +32,19 @@ def as_known(series: Series, at: pd.Timestamp | DecisionTimes) -> Series:
     deadline = at(pd.DatetimeIndex(issues["time"])) if callable(at) else at
     in_time = issues[issues[ISSUED] <= deadline].sort_values(ISSUED, kind="stable")
     latest = in_time.drop_duplicates(_HOUR_KEYS, keep="last")[COLUMNS]
-    return replace(series, table=in_order(pd.concat([_without_issues(series), latest])))
+    return replace(series, table=in_order(pd.concat([_without(series.table, issues), latest])))
 
 
 def every_issue(series: Series) -> pd.DataFrame:
     """Give the table, with a row for each issue and a column `issued` if the files tell them."""
     if series.issues is None:
         return series.table
-    return in_order(pd.concat([_without_issues(series), series.issues]))
+    return in_order(pd.concat([_without(series.table, series.issues), series.issues]))
 
 
-def _without_issues(series: Series) -> pd.DataFrame:
-    assert series.issues is not None
-    hours = pd.MultiIndex.from_frame(series.table[_HOUR_KEYS])
-    return series.table[~hours.isin(pd.MultiIndex.from_frame(series.issues[_HOUR_KEYS]))]
+def _without(table: pd.DataFrame, issues: pd.DataFrame) -> pd.DataFrame:
+    hours = pd.MultiIndex.from_frame(table[_HOUR_KEYS])
+    return table[~hours.isin(pd.MultiIndex.from_frame(issues[_HOUR_KEYS]))]
 
 
 def hourly_issues(tracks: Sequence[Track]) -> pd.DataFrame:

@@ -67,12 +67,7 @@ def check_span(tracks: Sequence[Track]) -> None:
 
 def hourly_means(tracks: Sequence[Track], notes: Notes) -> tuple[np.ndarray, np.ndarray]:
     """Give the hours since 1970 of which at least half is known, and their means."""
-    rows = Rows(tracks)
-    kept = _without_overlaps(rows, notes)
-    start_s = rows.start_s[kept]
-    length_s = rows.length_s[kept]
-    values = rows.values[kept]
-    hours, means, covered_s = period_means(start_s, length_s, values, HOUR_S)
+    hours, means, covered_s = period_means(*_without_overlaps(tracks, notes), HOUR_S)
     is_enough = covered_s >= MIN_COVERED_S
     actions = {
         "dropped, with less than half known": ~is_enough,
@@ -89,13 +84,14 @@ def hourly_means(tracks: Sequence[Track], notes: Notes) -> tuple[np.ndarray, np.
 
 def within_hours(tracks: Sequence[Track]) -> tuple[np.ndarray, np.ndarray]:
     """Give the hours since 1970 that vary, and [hour, quarter]: each quarter less their mean."""
+    return quarter_deviations(*_without_overlaps(tracks, Notes()))
+
+
+def _without_overlaps(
+    tracks: Sequence[Track], notes: Notes
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Give starts, lengths and values in order of time, without those that only repeat others."""
     rows = Rows(tracks)
-    kept = _without_overlaps(rows, Notes())
-    return quarter_deviations(rows.start_s[kept], rows.length_s[kept], rows.values[kept])
-
-
-def _without_overlaps(rows: Rows, notes: Notes) -> np.ndarray:
-    """Give the rows in order of time, without those that only repeat others."""
     order = np.lexsort((-rows.length_s, rows.start_s))
     is_copy = np.append(
         False, (np.diff(rows.start_s[order]) == 0) & (np.diff(rows.length_s[order]) == 0)
@@ -111,7 +107,8 @@ def _without_overlaps(rows: Rows, notes: Notes) -> np.ndarray:
         _check_nested(rows, order, is_inner)
         action = "dropped for the longer interval that it lies in"
         notes.count(int(is_inner.sum()), "value", action, rows.place(order[is_inner][0]))
-    return order[~is_inner]
+    kept = order[~is_inner]
+    return rows.start_s[kept], rows.length_s[kept], rows.values[kept]
 
 
 def _check_nested(rows: Rows, order: np.ndarray, is_inner: np.ndarray) -> None:

@@ -69,7 +69,8 @@ def _read(paths: Sequence[Path], with_quarters: bool, options: ReadOptions) -> S
     units = _units(tracks)
     _note_alike_sites(tracks, notes)
     _note_measured_weather(tracks, notes)
-    table = _means([track for track in tracks if track.issued_s is None], notes)
+    undated = _groups([track for track in tracks if track.issued_s is None])
+    table = _tidy({key: hourly_means(group, notes) for key, group in undated.items()})
     issues = _issues([track for track in tracks if track.issued_s is not None], notes)
     series = Series(table, units, (), issues, utc_offsets_h(tracks, options.timezone))
     series = as_known(series, lambda hours: hours)
@@ -155,10 +156,6 @@ def _groups(tracks: list[Track]) -> dict[tuple[str, str], list[Track]]:
     for track in sorted(tracks, key=lambda track: (natural(track.site), natural(track.variable))):
         groups[track.site, track.variable].append(track)
     return groups
-
-
-def _means(tracks: list[Track], notes: Notes) -> pd.DataFrame:
-    return _tidy({key: hourly_means(group, notes) for key, group in _groups(tracks).items()})
 
 
 def _within_hour(tracks: list[Track]) -> pd.DataFrame | None:

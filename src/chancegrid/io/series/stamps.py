@@ -1,7 +1,6 @@
 """Parse time stamps as written, before any time zone is applied."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date, tzinfo
 from functools import lru_cache
@@ -150,20 +149,20 @@ def _parse_day(text: str) -> Day:
     elif middle.isalpha() or "." in text:  # Nobody writes the month first with dots.
         day = _only(last, middle, first)
     else:
-        day = Day(_number([last, first, middle]), _number([last, middle, first]))
+        day = Day(_number(last, first, middle), _number(last, middle, first))
     if len(first) == len(last) == 2 and first.isdigit() and middle.isdigit():
-        day = day._replace(year_first=_number(parts))
+        day = day._replace(year_first=_number(first, middle, last))
     if day.month_first is None and day.day_first is None:
         raise ValueError(f"is not a date between {YEARS[0]} and {YEARS[-1]}")
     return day
 
 
 def _only(year: str, month: str, day: str) -> Day:
-    number = _number([year, month, day])
+    number = _number(year, month, day)
     return Day(number, number)
 
 
-def _number(parts: Sequence[str]) -> int | None:
+def _number(*parts: str) -> int | None:
     year, month, day = (int(p) if p.isdigit() else MONTH_NUMBERS.get(p, 0) for p in parts)
     if len(parts[0]) == 2:
         year += 2000 if year < 69 else 1900

@@ -81,15 +81,14 @@ def _local_clock(times: Times, zone: tzinfo | None, rows: np.ndarray) -> tzinfo 
 
 def _with_issues(track: Track, notes: Notes, *, names_forecasts: bool) -> Track:
     """Keep the issue times of forecasts. What is issued before its time is no measurement."""
-    if track.issued_s is None:
+    if (issued_s := track.issued_s) is None:
         return track
-    is_early = (track.issued_s < track.start_s).mean() > 0.5
+    is_early = (issued_s < track.start_s).mean() > 0.5
     if is_early and not names_forecasts and track.variable != CAPACITY:
         if not is_forecast(track.variable):
             notes.say(track.source, "values that were issued before their time are forecasts")
         track = replace(track, variable=forecast_of(track.variable))
-    assert track.issued_s is not None
-    is_undated = np.isnan(track.issued_s)
+    is_undated = np.isnan(issued_s)
     if not is_forecast(track.variable) or is_undated.all():
         return replace(track, issued_s=None)
     if is_undated.any():
@@ -97,7 +96,7 @@ def _with_issues(track: Track, notes: Notes, *, names_forecasts: bool) -> Track:
             f"{track.source}, line {track.lines[is_undated.argmax()]}: this forecast has no issue"
             " time, as others have"
         )
-    return replace(track, issued_s=track.issued_s.astype(np.int64))
+    return replace(track, issued_s=issued_s.astype(np.int64))
 
 
 def _clockwork(readings: Readings, options: ReadOptions, notes: Notes) -> Clockwork:
@@ -194,8 +193,8 @@ def _intervals(
     )
 
 
-def _is_energy(values: Track | Channel) -> bool:
-    return values.unit.endswith("h") and values.unit[:-1] in _PER_MEGAWATT
+def _is_energy(track: Track) -> bool:
+    return track.unit.endswith("h") and track.unit[:-1] in _PER_MEGAWATT
 
 
 def _as_power(track: Track) -> Track:

@@ -31,6 +31,7 @@ _RULES = {
 _NAME = r"[a-z]{3,10}(?: ?/ ?[a-z_-]{3,30}){1,2}|[ecmp]pt"
 _IN_CELL = re.compile(rf" ?[(\[]?(?<![a-z])({_NAME})(?![a-z])[)\]]?", re.IGNORECASE)
 _OFFSET = re.compile(r"(?:utc|gmt) ?([+-])(\d\d?(?::?\d\d)?)(?![\d.,]?\d)", re.IGNORECASE)
+_UTC = re.compile(r"(?i:(?<![a-z])(utc|gmt)(?![a-z]))|[a-z](UTC|GMT)|(UTC|GMT)[A-Z]")
 
 
 class UnknownZoneError(ValueError):
@@ -88,11 +89,7 @@ def zone_in(header: str) -> str | None:
         return zone_named(offset[0])
     if zone := split_zone(f"{header} ")[1]:
         return zone
-    return (
-        "UTC"
-        if re.search(r"(?i:(?<![a-z])(utc|gmt)(?![a-z]))|[a-z](UTC|GMT)|(UTC|GMT)[A-Z]", header)
-        else None
-    )
+    return "UTC" if _UTC.search(header) else None
 
 
 @cache

@@ -81,7 +81,7 @@ def read_records(path: Path, required: Sequence[str]) -> Records:
     """Read the CSV, TSV, xlsx or xls table whose header holds the required columns."""
     sheets = read_workbook(path) if is_workbook(path) else [split_text(str(path), read_text(path))]
     sheet, position = _find_header(path, sheets, required)
-    (header_line, header) = sheet.rows[position]
+    header_line, header = sheet.rows[position]
     body = sheet.rows[position + 1 :]
     keys = [column_key(name) for name in header]
     if repeated := [name for i, name in enumerate(header) if name and keys[i] in keys[:i]]:

@@ -110,9 +110,8 @@ def read_wind_2012(table: Table) -> list[Readings]:
 
 def is_load_2014(keys: list[str]) -> bool:
     """Load by zone and stamp, or by date and hour beside the stations' temperatures."""
-    return {"zoneid", "timestamp", "load"} <= set(keys) or {"date", "hour", "load", "w1"} <= set(
-        keys
-    )
+    names = set(keys)
+    return {"zoneid", "timestamp", "load"} <= names or {"date", "hour", "load", "w1"} <= names
 
 
 def has_load_2014_rows(keys: list[str], first_row: list[str]) -> bool:

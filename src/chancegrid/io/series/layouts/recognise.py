@@ -24,6 +24,10 @@ from chancegrid.io.tables.sheets import NumberedRow, column_key
 from chancegrid.io.tables.sources import Source, open_sources
 
 GENERIC = "table"
+_TABLE_OPTIONS = (
+    *("header", "time_columns", "site_column", "variable_column"),
+    *("columns", "unit", "issue_column"),
+)
 
 
 class Layout(NamedTuple):
@@ -106,9 +110,9 @@ def _known(source: Source, options: ReadOptions, notes: Notes) -> tuple[str, Tab
         (next_line, below), (_, further) = padded[position + 1 : position + 3]
         # A unit of power may contradict the layout's, so such a row is not passed over.
         has_power = any(cell.strip("()[]").lower() in POWER_UNITS for cell in below)
-        last, below = (
-            (next_line, further) if is_units_row(below) and not has_power else (line, below)
-        )
+        if is_units_row(below) and not has_power:
+            line = next_line
+            below = further
         for name, layout in LAYOUTS.items():
             is_chosen = name == options.layout or (
                 not options.layout
@@ -116,7 +120,7 @@ def _known(source: Source, options: ReadOptions, notes: Notes) -> tuple[str, Tab
                 and not (layout.implies and _foreign_options(name, options))
             )
             if is_chosen and layout.matches(keys):
-                return name, Table(source, header, last, options, notes)
+                return name, Table(source, header, line, options, notes)
     return None
 
 
@@ -143,9 +147,7 @@ def _ordinary(source: Source, options: ReadOptions, notes: Notes) -> tuple[str, 
 
 
 def _foreign_options(layout: str, options: ReadOptions) -> list[str]:
-    keys = ["header", "time_columns", "site_column", "variable_column", "columns", "unit"]
-    keys += ["issue_column"]
-    keys += ["variable"] * (layout != "rts-gmlc")
+    keys = _TABLE_OPTIONS if layout == "rts-gmlc" else (*_TABLE_OPTIONS, "variable")
     implied = LAYOUTS[layout].implies or {}
     return [key for key in keys if (value := getattr(options, key)) and value != implied.get(key)]
 

@@ -63,7 +63,7 @@ def unfold_days(table: Table, columns: dict[str, Column], days: list[str]) -> di
         columns = {"hour": replace(first, name="hour")} | {
             other: column for other, column in columns.items() if other != key
         }
-    unfolded = _stack(table, columns, days, ("date", days), _value_name(table, None, corner))
+    unfolded = _stack(table, columns, days, "date", days, _value_name(table, None, corner))
     # Day by day, as the order of the rows tells the two passes through a repeated hour.
     rows = np.argsort(unfolded["date"].codes, kind="stable")
     rows = rows[unfolded[VALUE_KEY].is_filled[rows]]
@@ -74,10 +74,11 @@ def _stack(
     table: Table,
     columns: dict[str, Column],
     names: list[str],
-    labels: tuple[str, list[str]],
+    label_name: str,
+    labels: list[str],
     value_name: str,
 ) -> dict[str, Column]:
-    """Make one column of the named ones, and one of their labels, given with its name."""
+    """Make one column of the named ones, and one of their labels."""
     slots = [columns[column_key(name)] for name in names]
     count = len(slots)
     lines = slots[0].lines.repeat(count)
@@ -89,9 +90,8 @@ def _stack(
         for key, column in columns.items()
         if column.name not in names
     }
-    name, cells = labels
     label_codes = np.tile(np.arange(count), len(codes))
-    stacked[column_key(name)] = Column(table.source, name, lines, cells, label_codes)
+    stacked[column_key(label_name)] = Column(table.source, label_name, lines, labels, label_codes)
     stacked[VALUE_KEY] = Column(table.source, value_name, lines, texts, codes.ravel())
     return stacked
 
@@ -112,12 +112,12 @@ def unfold(table: Table, columns: dict[str, Column], names: list[str]) -> dict[s
     """Give a row for each cell under those names, with a column of times and one of values."""
     name, labels = _labels(table, names)
     value_name = _value_name(table, split_unit(names[0])[1])
-    unfolded = _stack(table, columns, names, (name, labels), value_name)
-    count = len(names)
+    unfolded = _stack(table, columns, names, name, labels, value_name)
     clocks = unfolded[column_key(name)]
     # An empty cell for hour 25, on a day without one, is not a missing value.
     is_extra = np.array([not label[-1].isdigit() or label == "25" for label in labels])
-    is_extra |= np.arange(count) >= 24 * round(count / 24) if name == "period" else False
+    if name == "period":
+        is_extra[24 * round(len(names) / 24) :] = True
     rows = np.flatnonzero(~is_extra[clocks.codes] | unfolded[VALUE_KEY].is_filled)
     return {key: column.take(rows) for key, column in unfolded.items()}
 

@@ -1,6 +1,6 @@
 """Settle what each column of values holds, from its header, its neighbours and the options."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import replace
 
 from chancegrid.io.series.layouts.generic.forecasts import with_kind
@@ -36,13 +36,14 @@ def find_meanings(
     table: Table,
     names: list[str],
     remarks: Remarks,
-    row_labels: tuple[str | None, str | None],
+    variable: str | None,
+    unit: str | None,
     label: str,
     *,
     has_sites: bool,
 ) -> list[Meaning]:
     """Give each column a variable and a unit. The rows may name one of each, and be labelled."""
-    meanings = [_of_column(table, name, remarks, *row_labels) for name in names]
+    meanings = [_of_column(table, name, remarks, variable, unit) for name in names]
     meanings = [with_kind(meaning, label) for meaning in meanings]
     meanings = _without_shares(table, meanings)
     meanings = _with_neighbours(table, meanings)
@@ -73,7 +74,8 @@ def _of_column(
     if unit and unit.lower() in POWER_UNITS and (meaning.is_power or variable is not None):
         meaning = replace(meaning, unit=POWER_UNITS[unit.lower()], is_power=True)
     elif unit and not meaning.is_power:
-        meaning = meaning if unit.lower() in POWER_UNITS else replace(meaning, unit=unit)
+        if unit.lower() not in POWER_UNITS:
+            meaning = replace(meaning, unit=unit)
     elif unit:
         raise table.error(
             f"{unit!r} is no unit of power; if the column names sites, set it as `site_column`"
@@ -145,11 +147,9 @@ def _apart(
     table: Table, names: list[str], meanings: list[Meaning], *, has_sites: bool
 ) -> list[Meaning]:
     """Of columns that claim one variable at one site, only the plainest may have it."""
-    rivals: dict[tuple[str, str | None], list[int]] = {}
+    rivals: dict[tuple[str, str | None], list[int]] = defaultdict(list)
     for position, meaning in enumerate(meanings):
-        rivals.setdefault(("" if has_sites else meaning.site, meaning.variable), []).append(
-            position
-        )
+        rivals["" if has_sites else meaning.site, meaning.variable].append(position)
     settled = list(meanings)
     for (_, variable), positions in rivals.items():
         if len(positions) == 1:

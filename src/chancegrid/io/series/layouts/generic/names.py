@@ -56,10 +56,10 @@ def parse_header(header: str) -> Meaning:
     name = _RESOLUTION.sub("", name).strip() or name
     text = _OF_LOAD.sub("load", _DAY_AHEAD.sub("ahead", name))
     words = set(words_in(text))
-    if unit not in POWER_UNITS.values() and (weather := _weather_forecast(name)):
-        return Meaning(name, unit or "", weather, "", is_power=False)
-    if unit not in POWER_UNITS.values() and (unit or _is_weather(name, words)):
-        return Meaning(name, unit or "", name, "", is_power=False)
+    if unit not in POWER_UNITS.values():
+        weather = _weather_forecast(name)
+        if weather or unit or _is_weather(name, words):
+            return Meaning(name, unit or "", weather or name, "", is_power=False)
     is_forecast = bool(words & known.FORECAST)
     is_share = bool(words & known.SHARE)
     site = _site(_ISSUED.sub("", text) if is_forecast else text)

@@ -40,8 +40,7 @@ def read_table(table: Table) -> list[Readings]:
     labels = pop_labels(table, rest, whole.times)
     chosen = _value_columns(table, rest, has_sites=bool(labels.sites))
     if labels.variables and labels.sites and len(chosen) > 1:
-        cause = "both sites and variables are in rows, so choose one of the `columns`"
-        raise table.error(cause)
+        raise table.error("both sites and variables are in rows, so choose one of the `columns`")
     numbers = table.numbers(chosen)
     names = [column.name for column in chosen]
     parts = []
@@ -53,7 +52,7 @@ def read_table(table: Table) -> list[Readings]:
         for rows, label in by_label(labels.forecasts, group, title):
             sites = labels.sites and labels.sites.take(rows)
             meanings = find_meanings(
-                table, names, remarks, (variable, unit), label, has_sites=bool(sites)
+                table, names, remarks, variable, unit, label, has_sites=bool(sites)
             )
             channels = [
                 Channel(

@@ -39,6 +39,11 @@ from chancegrid.io.tables.sheets import column_key
 # The Australian market stamps each interval with its end under these names.
 _ENDING_STAMPS = ("settlementdate", "intervaldatetime")
 _OFFSETS_S = range(-12 * HOUR_S, 14 * HOUR_S + 1, HOUR_S // 4)
+_BARE_DATE = re.compile(r"[^:]{0,40}([ T]00:00(:00(\.0+)?)?| 12:00(:00)? AM| 0:00(:00)?)?")
+_PACKED_TIME = re.compile(
+    r"\d{10,14}(\.0+)?|\d{5}[.,]\d*[1-9]\d*|.*\d[ T]\d{1,2}|\d{8}T\d+Z?"
+    r"|.*\d ?(h ?\d*|[APap][Mm])|.* \d\d?\.\d\d"
+)
 
 
 def read_time_columns(
@@ -56,12 +61,12 @@ def read_time_columns(
     if "zone" in parts:
         times = _with_zone_column(table, times, parts["zone"])
     _note_assumptions(table, chosen, parts, times)
-    zones = [zone for column in chosen if (zone := _zone_of(column, remarks))]
-    if zones[:1] == ["UTC"] or not times.offset_s.any():
+    zone = next(filter(None, (_zone_of(column, remarks) for column in chosen)), None)
+    if zone == "UTC" or not times.offset_s.any():
         times = _with_local_time(table, times, chosen[-1], columns)
     readings = Readings(table.source, times, [], is_ending, zone=remarks.zone())
     is_stated = is_ending or any(is_start_name(column.name) for column in chosen)
-    return replace(readings, stated_zone=[*zones, None][0], is_edge_stated=is_stated), chosen
+    return replace(readings, stated_zone=zone, is_edge_stated=is_stated), chosen
 
 
 def holds_stamps(column: Column) -> bool:
@@ -220,15 +225,9 @@ def _zone_of(column: Column, remarks: Remarks) -> str | None:
 
 
 def _has_time_of_day(column: Column) -> bool:
-    is_date = re.compile(
-        r"[^:]{0,40}([ T]00:00(:00(\.0+)?)?| 12:00(:00)? AM| 0:00(:00)?)?"
-    ).fullmatch
-    is_packed = re.compile(
-        r"\d{10,14}(\.0+)?|\d{5}[.,]\d*[1-9]\d*|.*\d[ T]\d{1,2}|\d{8}T\d+Z?"
-        r"|.*\d ?(h ?\d*|[APap][Mm])|.* \d\d?\.\d\d"
-    ).fullmatch
     return any(
-        not is_date(text) or (":" not in text and is_packed(text)) for text in column.texts[:200]
+        not _BARE_DATE.fullmatch(text) or (":" not in text and _PACKED_TIME.fullmatch(text))
+        for text in column.texts[:200]
     )
 
 
