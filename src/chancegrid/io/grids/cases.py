@@ -11,6 +11,7 @@ import pandas as pd
 from chancegrid.config.cases import ASSET_KEYS, Case
 from chancegrid.errors import InputError, list_problems, suggest
 from chancegrid.io.grids.checks import find_problems
+from chancegrid.io.grids.costs import extrapolate
 from chancegrid.io.grids.draft import FIELDS, Draft
 from chancegrid.io.grids.formats.cells import check_columns, rows_of
 from chancegrid.io.grids.formats.own_columns import OPTIONAL_COLUMNS, REQUIRED_COLUMNS
@@ -104,7 +105,7 @@ def _cost_rows(unit: Unit, row: Mapping[str, Any], before: dict[str, list[Row]])
     starts = [] if row.keys() & set(START_COLUMNS) else before["start_costs"]
     if row.keys() & set(POLYNOMIAL_COLUMNS):
         if "linear_usd_per_mwh" in row and len(unit.cost_curve) == 2:
-            no_load_usd = _on_line(unit.cost_curve, 0.0)
+            no_load_usd = extrapolate(unit.cost_curve, 0.0)
             changed = before["units"][0] | {"no_load_usd_per_h": round(no_load_usd, 6)} | dict(row)
             return {"units": [changed], "cost_curves": [], "start_costs": starts}
         return {"cost_curves": [], "start_costs": starts}
@@ -112,14 +113,9 @@ def _cost_rows(unit: Unit, row: Mapping[str, Any], before: dict[str, list[Row]])
     for key, sign, end in (("min_mw", -1, points[:2]), ("max_mw", 1, points[-2:])):
         mw = pd.to_numeric(row.get(key, ""), errors="coerce")
         if len(end) == 2 and sign * (mw - getattr(unit, key)) > 0:
-            points.append((float(mw), _on_line(end, float(mw))))
+            points.append((float(mw), extrapolate(end, float(mw))))
     curve = [{"unit": unit.name, "output_mw": mw, "cost_usd_per_h": usd} for mw, usd in points]
     return {"cost_curves": curve, "start_costs": starts}
-
-
-def _on_line(points: Sequence[tuple[float, float]], mw: float) -> float:
-    (first_mw, first_usd), (last_mw, last_usd) = points
-    return first_usd + (mw - first_mw) * (last_usd - first_usd) / (last_mw - first_mw)
 
 
 def _resized(grid: Grid, old: Renewable, new: Renewable) -> tuple[Grid, Renewable]:
@@ -151,8 +147,7 @@ def _read(grid: Grid, verb: str, rows: Mapping[str, Sequence[Mapping[str, Any]]]
         cells.add(read_line(cells, number, base_kv))
     read_units(*of_units)
     read_resources(tables, draft)
-    if draft.problems:
-        raise InputError(list_problems("cases", draft.problems))
+    draft.raise_problems("cases")
     return draft
 
 

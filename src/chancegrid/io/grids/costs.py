@@ -73,11 +73,15 @@ def extended(
         (min_mw, points[:2], min_mw < points[0][0]),
         (max_mw, points[-2:], max_mw > points[-1][0]),
     ):
-        (left_mw, left) = ends[0]
-        (right_mw, right) = ends[-1]
-        if is_short and right_mw > left_mw:
-            added.append((mw, left + (right - left) * (mw - left_mw) / (right_mw - left_mw)))
+        if is_short and ends[-1][0] > ends[0][0]:
+            added.append((mw, extrapolate(ends, mw)))
     return sorted({*points, *added})
+
+
+def extrapolate(segment: Sequence[tuple[float, float]], mw: float) -> float:
+    """The cost on the straight line through two points."""
+    (left_mw, left_usd), (right_mw, right_usd) = segment
+    return left_usd + (right_usd - left_usd) * (mw - left_mw) / (right_mw - left_mw)
 
 
 def _convex(points: list[tuple[float, float]]) -> Curve:

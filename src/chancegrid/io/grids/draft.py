@@ -79,6 +79,9 @@ class Draft:
     def parts(self, kind: type[P]) -> tuple[P, ...]:
         return tuple(entry.part for entry in self.entries if isinstance(entry.part, kind))
 
+    def hint(self, name: str, choices: Collection[str]) -> str:
+        return hint(name, choices, len(self.problems))
+
     def raise_problems(self, source: object) -> None:
         """For a point beyond which a reader cannot go on after a fault."""
         if self.problems:
@@ -88,6 +91,25 @@ class Draft:
         """Say that something holds for these parts, if there are any."""
         if names:
             self.notes.append(f"{what}: {list_names(names)}.")
+
+
+class PartSource:
+    """The row or the object that a part is read from.
+
+    After a fault, a subclass's methods return stand-ins and `is_readable` is false.
+    """
+
+    def __init__(self, place: str, draft: Draft) -> None:
+        self.place = place
+        self.draft = draft
+        self.is_readable = True
+
+    def refuse(self, cause: str) -> None:
+        self.draft.problems.append(f"{self.place}: {cause}")
+        self.is_readable = False
+
+    def add(self, part: Part) -> None:
+        self.draft.add(part, self.place, self.is_readable)
 
 
 def hint(name: str, choices: Collection[str], problem_count: int) -> str:

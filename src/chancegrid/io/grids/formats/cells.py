@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Literal
 
 from chancegrid.errors import InputError, split_problems, suggest
-from chancegrid.io.grids.draft import Draft, Part
+from chancegrid.io.grids.draft import Draft, PartSource
 from chancegrid.io.tables.numbers import parse_flag
 from chancegrid.io.tables.records import Records, Row, read_records
 from chancegrid.io.tables.sheets import column_key
@@ -17,21 +17,12 @@ _UNLIMITED = ("inf", "+inf", "infinity", "unlimited")
 _LEFT_EMPTY = ("", "-", "NA")
 
 
-class Cells:
-    """One row. After a fault, its methods return stand-ins and `is_readable` is false."""
+class Cells(PartSource):
+    """One row."""
 
     def __init__(self, row: Row, path: Path, draft: Draft) -> None:
+        super().__init__(f"{path.name}, line {row.line}", draft)
         self.row = row
-        self.draft = draft
-        self.place = f"{path.name}, line {row.line}"
-        self.is_readable = True
-
-    def refuse(self, cause: str) -> None:
-        self.draft.problems.append(f"{self.place}: {cause}")
-        self.is_readable = False
-
-    def add(self, part: Part) -> None:
-        self.draft.add(part, self.place, self.is_readable)
 
     def is_given(self, column: str) -> bool:
         return self.row.text(column) not in _LEFT_EMPTY

@@ -4,7 +4,6 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from chancegrid.io.grids.draft import hint
 from chancegrid.io.grids.formats.elements import Element
 from chancegrid.system import limits
 
@@ -30,5 +29,5 @@ class Demand:
 
 def is_at_known_bus(element: Element, bus: str, buses: Collection[str]) -> bool:
     if bus not in buses and element.is_readable:
-        element.refuse(f"bus {bus!r} is not a bus{hint(bus, buses, len(element.draft.problems))}")
+        element.refuse(f"bus {bus!r} is not a bus{element.draft.hint(bus, buses)}")
     return bus in buses

@@ -3,11 +3,10 @@
 import math
 import reprlib
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 from chancegrid.errors import MAX_PROBLEMS_SHOWN, suggest
-from chancegrid.io.grids.draft import Draft, Part
+from chancegrid.io.grids.draft import Draft, PartSource
 from chancegrid.system import limits
 from chancegrid.system.model import FREE
 from chancegrid.system.profile import Profile
@@ -15,29 +14,17 @@ from chancegrid.system.profile import Profile
 NOT_MODELLED = "cannot be modelled"
 
 
-class Element:
-    """After a fault, its methods return stand-ins and `is_readable` is false.
-
-    A value is a number, text, or a list with a value for each hour. None and NaN mean not given.
-    """
+class Element(PartSource):
+    """A value is a number, text, or a list with one for each hour. None and NaN mean not given."""
 
     def __init__(
         self, name: str, values: Mapping[str, Any], place: str, draft: Draft, hour_count: int = 1
     ) -> None:
+        super().__init__(place, draft)
         self.name = name
         self.values = values
-        self.place = place
-        self.draft = draft
         self.hour_count = hour_count
-        self.is_readable = True
         self.asked: set[str] = set()
-
-    def refuse(self, cause: str) -> None:
-        self.draft.problems.append(f"{self.place}: {cause}")
-        self.is_readable = False
-
-    def add(self, part: Part) -> None:
-        self.draft.add(part, self.place, self.is_readable)
 
     def get(self, key: str) -> Any:
         self.asked.add(key)
@@ -174,13 +161,11 @@ class Element:
         return stand_in
 
 
-@dataclass
 class Notes:
     """Gathers the parts to which each remark applies, for one note on each."""
 
-    draft: Draft
-
-    def __post_init__(self) -> None:
+    def __init__(self, draft: Draft) -> None:
+        self.draft = draft
         self._names: dict[str, dict[str, None]] = {}
 
     def add(self, what: str, name: str, applies: object = True) -> None:

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from chancegrid.errors import InputError, list_problems, suggest
+from chancegrid.errors import suggest
 from chancegrid.io.grids.draft import Draft
 from chancegrid.io.grids.formats.cells import Cells, check_columns, open_tables, rows_of
 from chancegrid.io.grids.formats.own_columns import OPTIONAL_COLUMNS, REQUIRED_COLUMNS
@@ -64,7 +64,7 @@ def _open(paths: dict[str, Path], with_actuals: bool, draft: Draft) -> dict[str,
             check_columns(tables[name], REQUIRED_COLUMNS[name] + optional, draft)
     if len(tables) < len(meant):
         # Without one table, every reference to it would be reported too.
-        raise InputError(list_problems(str(paths["buses"].parent), draft.problems))
+        draft.raise_problems(paths["buses"].parent)
     return tables
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from chancegrid.errors import list_names
-from chancegrid.io.grids.draft import FIELDS, Draft, hint
+from chancegrid.io.grids.draft import FIELDS, Draft
 from chancegrid.io.grids.formats.cells import Cells, rows_of
 from chancegrid.io.grids.formats.own_times import by_hour, by_time, step_of
 from chancegrid.io.series.model import utc_times
@@ -116,7 +116,7 @@ def _columns(table: Records, order: str, known: list[str], draft: Draft) -> list
         elif key in {"hour", "time"} - {order}:
             fault = "give either hour or time, not both"
         elif key not in (order, "note"):
-            fault = f"unknown column {name!r}{hint(name, [*known, 'note'], len(draft.problems))}"
+            fault = f"unknown column {name!r}{draft.hint(name, [*known, 'note'])}"
         if fault:
             draft.problems.append(f"{table.path.name}: {fault}")
     return columns

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Container
 from typing import cast
 
-from chancegrid.io.grids.draft import Draft, Part, hint
+from chancegrid.io.grids.draft import Draft, Part
 from chancegrid.io.grids.formats.cells import Cells, rows_of
 from chancegrid.io.tables.records import Records
 from chancegrid.io.tables.sheets import column_key
@@ -140,7 +140,7 @@ def _members(rows: list[Cells], products: list[Cells]) -> Members:
         name = cells.name("reserve")
         given = [column for column in MEMBER_COLUMNS if cells.row.text(column)]
         if name and name not in names:
-            nearest = hint(name, names, len(cells.draft.problems))
+            nearest = cells.draft.hint(name, names)
             cells.refuse(f"reserve {name!r} is not in the table of reserves{nearest}")
         elif len(given) != 1:
             cells.refuse("give either an area or a provider in each row, or includes or backed_by")

@@ -10,7 +10,6 @@ from chancegrid.io.grids.costs import (
     quadratic_curve,
     reachable_startup_costs,
 )
-from chancegrid.io.grids.draft import hint
 from chancegrid.io.grids.formats.cells import Cells
 from chancegrid.system.model import Unit
 
@@ -40,7 +39,7 @@ def _by_unit(rows: list[Cells], names: Collection[str]) -> dict[str, list[Cells]
     for cells in rows:
         name = cells.name("unit")
         if name and name not in names and name not in groups:
-            nearest = hint(name, names, len(cells.draft.problems))
+            nearest = cells.draft.hint(name, names)
             cells.refuse(f"unit {name!r} is not in the table of units{nearest}")
         groups[name].append(cells)
     return groups

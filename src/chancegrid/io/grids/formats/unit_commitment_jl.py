@@ -8,7 +8,7 @@ import numpy as np
 
 from chancegrid.errors import suggest
 from chancegrid.io.grids.costs import ROUNDING, CostError, Curve, fit_curve, reachable_startup_costs
-from chancegrid.io.grids.draft import Draft, hint
+from chancegrid.io.grids.draft import Draft
 from chancegrid.io.grids.formats.demand import Demand
 from chancegrid.io.grids.formats.elements import (
     NOT_MODELLED,
@@ -118,8 +118,7 @@ def _outages(contingencies: list[Element], lines: set[str]) -> set[str]:
         if len(names) > 1 or units:
             contingency.refuse(f"the outage of a unit or of several lines {NOT_MODELLED}")
         for name in sorted(set(names) - lines):
-            nearest = hint(name, lines, len(contingency.draft.problems))
-            contingency.refuse(f"{name!r} is not a line{nearest}")
+            contingency.refuse(f"{name!r} is not a line{contingency.draft.hint(name, lines)}")
         outages.update(names)
     return outages
 

@@ -11,7 +11,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from chancegrid.io.grids.draft import hint
 from chancegrid.io.grids.formats.egret.case import Case
 from chancegrid.io.grids.formats.elements import NOT_MODELLED, Element, shortest, split_limit
 from chancegrid.system.model import Bus, Line, Link
@@ -31,7 +30,7 @@ def read_branches(case: Case) -> None:
             is_priced = case.system.has("contingency_flow_violation_cost")
             case.notes.add("Limits are firm, with no penalty, after these outages", name, is_priced)
         elif outage.is_readable and name not in case.out_of_service["branch"]:
-            outage.refuse(f"{name!r} is not a branch{hint(name, lines, len(case.draft.problems))}")
+            outage.refuse(f"{name!r} is not a branch{case.draft.hint(name, lines)}")
     corridors: Corridors = defaultdict(list)
     for line in lines.values():
         if line.in_service and line.reactance_pu * line.tap_ratio:

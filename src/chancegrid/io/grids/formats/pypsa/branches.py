@@ -15,7 +15,6 @@ from chancegrid.io.grids.formats.elements import (
 )
 from chancegrid.io.grids.formats.impedances import at_least_a_switch
 from chancegrid.io.grids.formats.pypsa.generators import RAMPS, power_range
-from chancegrid.io.grids.formats.pypsa.names import grid_names
 from chancegrid.io.grids.formats.pypsa.network import Network
 from chancegrid.io.grids.formats.pypsa.standard_types import (
     LINE_TYPES,
@@ -43,8 +42,7 @@ def read_branches(network: Network, buses: Mapping[str, Bus]) -> None:
             )
         element.add(at_least_a_switch(line, network.notes))
     types = _types(network["transformer_types"], TRANSFORMER_TYPES, TransformerType)
-    kinds = ("transformers", "lines")
-    names = grid_names("transformers", *([element.name for element in network[k]] for k in kinds))
+    names = network.names_in_grid("transformers")
     for element, name in zip(network["transformers"], names, strict=True):
         element.add(at_least_a_switch(_transformer(name, element, network, types), network.notes))
     for element in network["links"]:

@@ -20,6 +20,7 @@ from chancegrid.io.grids.formats.elements import (
     unread_keys,
 )
 from chancegrid.io.grids.formats.pypsa.files import COMPONENTS
+from chancegrid.io.grids.formats.pypsa.names import SHARES_NAMES_WITH, grid_names
 from chancegrid.system import limits
 from chancegrid.system.hours import LONGEST_HORIZON_H
 
@@ -92,6 +93,11 @@ class Network:
     def __getitem__(self, kind: str) -> list[Element]:
         return self._active[kind]
 
+    def names_in_grid(self, kind: str) -> list[str]:
+        """For a kind whose names can clash with another's."""
+        taken = (element.name for element in self[SHARES_NAMES_WITH[kind]])
+        return grid_names(kind, (element.name for element in self[kind]), taken)
+
     @cached_property
     def co2_t_per_mwh_of_fuel(self) -> dict[str, float]:
         """By carrier."""
@@ -105,7 +111,7 @@ class Network:
         if not self._is_solved:
             element.refuse(f"{key}_extendable (capacity expansion) {NOT_MODELLED}")
         self.notes.add(f"Capacity is not expanded, but fixed at {key}_opt", element.name)
-        element.get(key)
+        element.asked.add(key)
         return max(element.number(f"{key}_opt", 0.0), 0.0)
 
     def set_points(self, element: Element) -> list[float | None]:

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from chancegrid.io.grids.formats.elements import NOT_MODELLED, Element
-from chancegrid.io.grids.formats.pypsa.names import grid_names
 from chancegrid.io.grids.formats.pypsa.network import LEVELS, Network
 from chancegrid.system.model import Store
 
@@ -29,10 +28,7 @@ def read_storage(network: Network) -> None:
         keys = ("state_of_charge_initial", "cyclic_state_of_charge")
         store = _with_start(store, element, network, *keys)
         element.add(_with_solved_levels(store, element, network, LEVELS["storage_units"]))
-    names = grid_names(
-        "stores", *([e.name for e in network[k]] for k in ("stores", "storage_units"))
-    )
-    for element, name in zip(network["stores"], names, strict=True):
+    for element, name in zip(network["stores"], network.names_in_grid("stores"), strict=True):
         store = _store(name, element, network)
         store = _with_start(store, element, network, "e_initial", "e_cyclic")
         element.add(_with_solved_levels(store, element, network, LEVELS["stores"]))
