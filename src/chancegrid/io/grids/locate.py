@@ -51,18 +51,14 @@ def locate_grid(name_or_path: str, relative_to: Path, other_names: Iterable[str]
 def grid_files(path: Path, encoding: str | None = None) -> list[Path]:
     """Every file whose content decides what `read_grid(path)` returns."""
     with decoding(encoding, ENCODING_OPTION):
-        return _files_of(path)
-
-
-def _files_of(path: Path) -> list[Path]:
-    if network := find_network(path):
-        return sorted(network.values())
-    tables = find_tables(path)
-    if not tables and is_script(path):
-        script = Script(path)
-        return sorted({*script.files, *(file for file, _ in script.coordinate_files)})
-    others = misnamed_files(tables) if "buses" in tables else pointed_files(tables)
-    return [*sorted(tables.values()), *sorted(others)] or [path]
+        if network := find_network(path):
+            return sorted(network.values())
+        tables = find_tables(path)
+        if not tables and is_script(path):
+            script = Script(path)
+            return sorted({*script.files, *(file for file, _ in script.coordinate_files)})
+        others = misnamed_files(tables) if "buses" in tables else pointed_files(tables)
+        return [*sorted(tables.values()), *sorted(others)] or [path]
 
 
 def is_circuit(path: Path, encoding: str | None = None) -> bool:

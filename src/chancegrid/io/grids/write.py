@@ -57,10 +57,8 @@ def table_rows(grid: Grid) -> Iterator[tuple[str, list[Row]]]:
     }
     yield "settings", [{"key": key, "value": value} for key, value in settings.items() if value]
     has_areas = grid.areas != ("1",)
-    yield (
-        "buses",
-        [_row(bus, "buses") | ({"area": bus.area} if has_areas else {}) for bus in grid.buses],
-    )
+    buses = [_row(bus, "buses") | ({"area": bus.area} if has_areas else {}) for bus in grid.buses]
+    yield "buses", buses
     yield "lines", [_line_row(line) for line in grid.lines]
     for table in ("units", "renewables", "stores", "links", "responsive_loads"):
         yield table, [_row(part, table) for part in getattr(grid, table)]
@@ -68,10 +66,8 @@ def table_rows(grid: Grid) -> Iterator[tuple[str, list[Row]]]:
         points = ((unit.name, *point) for unit in grid.units for point in getattr(unit, field))
         yield table, [dict(zip(REQUIRED_COLUMNS[table], point, strict=True)) for point in points]
     yield "reserves", [_row(product, "reserves") for product in grid.reserve_products]
-    yield (
-        "reserve_providers",
-        [row for product in grid.reserve_products for row in _members(product)],
-    )
+    members = [row for product in grid.reserve_products for row in _members(product)]
+    yield "reserve_providers", members
     if grid.series is not None:
         yield "hours", _dated_rows(grid.series.forecast)
         yield "actuals", _dated_rows(_actuals(grid.series).dropna(how="all"))

@@ -11,7 +11,7 @@ from chancegrid.io.grids.formats.matpower_fields import account_for_fields
 from chancegrid.io.grids.formats.matpower_links import read_dc_lines
 from chancegrid.io.grids.formats.matpower_reserves import read_reserves
 from chancegrid.io.grids.formats.matpower_rows import CaseRow, case_rows, number_name
-from chancegrid.io.grids.formats.matpower_units import note_units, read_generators
+from chancegrid.io.grids.formats.matpower_units import read_generators
 from chancegrid.io.grids.matlab import columns
 from chancegrid.io.grids.matlab.script import Script
 from chancegrid.io.grids.matlab.tokens import MatlabError
@@ -54,7 +54,9 @@ def read_matpower(path: Path, text: str) -> Draft:
         )
     elif units:
         draft.entries += units + products
-        note_units(draft)
+        draft.notes.append(
+            "Units from MATPOWER start on, and have no minimum times, nor ramps without RAMP_30."
+        )
     return draft
 
 

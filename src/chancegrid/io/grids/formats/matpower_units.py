@@ -26,13 +26,17 @@ def read_generators(
         found = "is not set" if costs is None else f"has {len(costs)} rows"
         draft.unit_problems.append(f"gencost {found}, but gen has {len(rows)} rows")
         return []
-    return _units(running, costs, draft)
-
-
-def note_units(draft: Draft) -> None:
-    draft.notes.append(
-        "Units from MATPOWER start on, and have no minimum times, nor ramps without RAMP_30."
-    )
+    units = []
+    for number, row in running.items():
+        try:
+            unit = _unit(f"G{number}", row.cells, costs[number - 1].tolist())
+            units.append(Entry(unit, row.place))
+            faults = list(unit_faults(unit))
+        except CostError as error:
+            faults = [str(error)]
+        where = f"{row.place}: unit 'G{number}' at bus {number_name(row.cells['GEN_BUS'])}"
+        draft.unit_problems += [f"{where}: {fault}" for fault in faults]
+    return units
 
 
 def _running(rows: list[CaseRow], isolated: set[str], draft: Draft) -> dict[int, CaseRow]:
@@ -48,20 +52,6 @@ def _running(rows: list[CaseRow], isolated: set[str], draft: Draft) -> dict[int,
         if is_running and (row.cells["PMAX"] or row.cells["PMIN"]) and not row.faults:
             running[number] = row
     return running
-
-
-def _units(rows: dict[int, CaseRow], costs: Matrix, draft: Draft) -> list[Entry]:
-    units = []
-    for number, row in rows.items():
-        try:
-            unit = _unit(f"G{number}", row.cells, costs[number - 1].tolist())
-            units.append(Entry(unit, row.place))
-            faults = list(unit_faults(unit))
-        except CostError as error:
-            faults = [str(error)]
-        where = f"{row.place}: unit 'G{number}' at bus {number_name(row.cells['GEN_BUS'])}"
-        draft.unit_problems += [f"{where}: {fault}" for fault in faults]
-    return units
 
 
 def _unit(name: str, cells: dict[str, float], cost_row: list[float]) -> Unit:

@@ -46,7 +46,9 @@ def read_hours(table: Records, draft: Draft) -> None:
     rows = _rows(table, draft, limits.MAX_HOURS)
     rows, index = by_hour(rows) if order == "hour" else by_time(rows, are_actuals=False)
     values = {column: _amounts(rows, column, may_be_unknown=False) for column in columns}
-    faults = list(_demand_faults(by_area, columns)) + ([] if len(table) else ["it has no hours"])
+    faults = list(_demand_faults(by_area, columns))
+    if not table.rows:
+        faults.append("it has no hours")
     if order == "hour" and any(column.startswith(f"{START_LEVEL}:") for column in columns):
         faults.append(f"{START_LEVEL} is for a table with times; give initial_mwh in stores.csv")
     draft.problems += [f"{table.path.name}: {fault}" for fault in faults]

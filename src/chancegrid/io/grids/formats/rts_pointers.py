@@ -16,8 +16,9 @@ DAY_AHEAD = "DAY_AHEAD"
 REAL_TIME = "REAL_TIME"
 MAXIMUM = "PMax MW"
 MINIMUM = "PMin MW"
-_KEYWORDS = ("Area", "Generator", "Reserve", MAXIMUM, MINIMUM, "MW Load", "Natural_Inflow")
-_SPELLINGS = {column_key(word): word for word in (*_KEYWORDS, "Requirement")}
+_CATEGORIES = ("Area", "Generator", "Reserve")
+_PARAMETERS = (MAXIMUM, MINIMUM, "MW Load", "Natural_Inflow", "Requirement")
+_SPELLINGS = {column_key(word): word for word in _CATEGORIES + _PARAMETERS}
 
 
 @dataclass(frozen=True)

@@ -30,8 +30,9 @@ def read_generators(
         if kind in THERMAL_TYPES:
             cells.add(read_unit(cells))
         elif kind in RENEWABLE_KINDS:
-            pair = day_ahead.get((name, MINIMUM)), day_ahead.get((name, MAXIMUM))
-            cells.add(_renewable(cells, kind, *pair))
+            low = day_ahead.get((name, MINIMUM))
+            high = day_ahead.get((name, MAXIMUM))
+            cells.add(_renewable(cells, kind, low, high))
         elif kind in STORE_TYPES and name in heads:
             cells.add(_store(cells, kind, heads[name]))
         elif kind in STORE_TYPES:

@@ -10,7 +10,7 @@ from chancegrid.system.model import FREE, Unit
 
 def unit_faults(unit: Unit) -> Iterator[str]:
     yield from negative_fields(unit, "ramp_up_mw_per_h", "ramp_down_mw_per_h", "shutdown_cost_usd")
-    yield from negative_fields(unit, "repair_h", *["start_time_h"] * bool(unit.start_time_h))
+    yield from negative_fields(unit, "repair_h", "start_time_h")
     if not 0 <= unit.outage_rate < 1:
         yield f"outage_rate {unit.outage_rate:g} must be a share from 0 to below 1"
     if unit.min_mw > unit.max_mw:

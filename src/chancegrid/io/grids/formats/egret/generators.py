@@ -21,14 +21,8 @@ from chancegrid.system.profile import Profile
 
 SEGMENTS = 2
 """Egret cuts a quadratic cost into this many."""
-KINDS = {
-    "w": "wind",
-    "wind": "wind",
-    "s": "solar",
-    "solar": "solar",
-    "h": "hydro",
-    "hydro": "hydro",
-}
+KINDS = {key: kind for kind in ("wind", "solar", "hydro") for key in (kind, kind[0])}
+"""By a generator's `fuel`, which is a word or its initial."""
 
 
 def read_generators(case: Case) -> None:
@@ -134,7 +128,8 @@ def _tiers(source: Element, key: str) -> list[list[float]]:
 
 
 def _cost_curve(source: Element, min_mw: float, max_mw: float, case: Case) -> tuple[Curve, float]:
-    key, price = ("p_fuel", source.number("fuel_cost")) if source.has("p_fuel") else ("p_cost", 1.0)
+    key = "p_fuel" if source.has("p_fuel") else "p_cost"
+    price = source.number("fuel_cost") if key == "p_fuel" else 1.0
     curve, error = _curve(source, key, min_mw, max_mw, case)
     no_load_usd = source.number("non_fuel_no_load_cost", 0.0)
     if price < 0:

@@ -67,7 +67,7 @@ def read_reserves(case: Case) -> None:
         better = [added[name] for name in added if _backs(name, service)]
         of_service = added[service] = {}
         placed: dict[str, Element] = {}
-        for kind, region in regions if service != "reserve" else ():
+        for kind, region in regions:
             if _requires(region, service):
                 inside = [unit.name for unit in thermal if unit.text(kind, "") == region.name]
                 if twice := [

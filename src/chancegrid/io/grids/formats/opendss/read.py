@@ -55,21 +55,18 @@ def read_opendss(path: Path) -> Draft:
     loads_mva = _add_generators(circuit, phases, notes)
     low_pu, high_pu = circuit.voltage_range_pu
     for name, kv in base_kv.items():
-        load = loads_mva[name]
-        shunt = shunts_mva[name]
         held_pu = round(float(solved_pu[name].mean()), 6) if name == source else 1.0
         bus = Bus(
             name,
-            Bus.area,
-            load.real,
-            load.imag,
-            round(kv * math.sqrt(3), 6),
-            low_pu,
-            high_pu,
-            shunt.real,
-            shunt.imag,
-            name == source,
-            held_pu,
+            load_mw=loads_mva[name].real,
+            load_mvar=loads_mva[name].imag,
+            base_kv=round(kv * math.sqrt(3), 6),
+            min_voltage_pu=low_pu,
+            max_voltage_pu=high_pu,
+            shunt_mw=shunts_mva[name].real,
+            shunt_mvar=shunts_mva[name].imag,
+            is_slack=name == source,
+            source_voltage_pu=held_pu,
         )
         draft.add(bus, f"bus {name!r}")
     is_unbalanced = any(len(pu) != 3 or np.ptp(pu) > BALANCED_PU for pu in solved_pu.values())
@@ -97,11 +94,9 @@ def live_phases(circuit: Circuit) -> dict[str, list[Node]]:
     for node, v in circuit.no_load_v.items():
         volts[node[0]][node] = abs(v)
     return {
-        bus: [
-            node for node, v in phase_volts.items() if v > PHASE_SHARE * max(phase_volts.values())
-        ]
-        for bus, phase_volts in volts.items()
-        if LIVE_V < max(phase_volts.values()) < math.inf
+        bus: [node for node, v in by_node.items() if v > PHASE_SHARE * max(by_node.values())]
+        for bus, by_node in volts.items()
+        if LIVE_V < max(by_node.values()) < math.inf
     }
 
 
@@ -210,9 +205,7 @@ def _store(source: Shunt) -> Store:
 
 
 def _load_note(circuit: Circuit, phases: Mapping[str, list[Node]]) -> str:
-    loads: list[Shunt] = [
-        e for e in circuit.shunts if e.name.startswith("load.") and e.bus in phases
-    ]
+    loads = [s for s in circuit.shunts if s.name.startswith("load.") and s.bus in phases]
     nominal_kw = 1000 * sum(load.nominal_mva.real for load in loads)
     solved_kw = 1000 * sum(load.solved_mva.real for load in loads)
     return (
@@ -232,9 +225,8 @@ def _voltage_note(draft: Draft, solved_pu: Mapping[str, np.ndarray]) -> str:
     }
     of_mean = {bus: abs(error.mean()) for bus, error in errors.items()}
     of_phase = {bus: abs(error).max() for bus, error in errors.items()}
-    worst, worst_phase = (
-        max(voltages, key=voltages.__getitem__) for voltages in (of_mean, of_phase)
-    )
+    worst = max(of_mean, key=of_mean.__getitem__)
+    worst_phase = max(of_phase, key=of_phase.__getitem__)
     return (
         f"The {EQUIVALENT}'s voltage error against OpenDSS's mean over a bus's phases is "
         f"{np.mean([*of_mean.values()]):.4f} pu on average, and at most {of_mean[worst]:.4f} pu "

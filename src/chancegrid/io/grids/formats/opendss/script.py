@@ -97,10 +97,9 @@ class Script:
         folder = path.parent
         for statement in _statements(path, lines):
             if statement.command in ("buscoords", "latlongcoords") and statement.parameters:
-                found = _find(statement, folder, statement.parameters[0].value)
-                self.coordinate_files += (
-                    [(found, statement.command != "buscoords")] if found else []
-                )
+                is_y_first = statement.command == "latlongcoords"
+                if found := _find(statement, folder, statement.parameters[0].value):
+                    self.coordinate_files.append((found, is_y_first))
             if statement.command not in ("redirect", "compile"):
                 yield statement
                 continue

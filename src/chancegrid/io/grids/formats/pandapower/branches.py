@@ -80,7 +80,11 @@ def _branch(element: Element, net: Net, ends: list[str], closed: list[bool], pi:
         end = (end + through[0]) * closed[1]
     line = Line(
         element.place,
-        *(ends[0], ends[1], pi.impedance.imag, pi.impedance.real, charging),
+        from_bus=ends[0],
+        to_bus=ends[1],
+        reactance_pu=pi.impedance.imag,
+        resistance_pu=pi.impedance.real,
+        charging_pu=charging,
         limit_mw=pi.limit_mva,
         tap_ratio=pi.tap_ratio,
         in_service=all(closed),
@@ -121,9 +125,7 @@ def _trafo(trafo: Element, net: Net, hv_kv: float, lv_kv: float) -> _Pi:
     """The T model, with half of the impedance on each side of the magnetising branch."""
     trafo.require_defaults({"tap_dependency_table": False, "tap_dependent_impedance": False})
     trafo.require_defaults({"tap2_pos": None})
-    trafo.require_defaults(
-        {f"leakage_{part}_ratio_hv": 0.5 for part in ("resistance", "reactance")}
-    )
+    trafo.require_defaults({"leakage_resistance_ratio_hv": 0.5, "leakage_reactance_ratio_hv": 0.5})
     size_mva = trafo.positive("sn_mva")
     count = trafo.positive("parallel", 1.0)
     side, factor = _tap(trafo)

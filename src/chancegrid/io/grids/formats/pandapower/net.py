@@ -58,15 +58,13 @@ class Net:
         frame = stored.get("_object") if isinstance(stored, dict) else None
         frame = parse_json(where, frame) if isinstance(frame, str) else frame
         match frame:
-            case {"columns": list(columns), "index": list(index), "data": list(rows)} if len(
-                index
-            ) == len(rows) and all(
-                isinstance(row, list) and len(row) == len(columns) for row in rows
-            ):
-                limits.check_count(where, len(rows), limits.MAX_LIST_ROWS, "rows")
-                keys = list(map(str, columns))
-                return [
-                    Element(str(i), _values(keys, row), f"{table} {i}", self.draft)
-                    for i, row in zip(index, rows, strict=True)
-                ]
+            case {"columns": list(columns), "index": list(index), "data": list(rows)}:
+                is_full = all(isinstance(row, list) and len(row) == len(columns) for row in rows)
+                if is_full and len(index) == len(rows):
+                    limits.check_count(where, len(rows), limits.MAX_LIST_ROWS, "rows")
+                    keys = list(map(str, columns))
+                    return [
+                        Element(str(i), _values(keys, row), f"{table} {i}", self.draft)
+                        for i, row in zip(index, rows, strict=True)
+                    ]
         raise InputError(f"{where} must have columns, an index, and a row of data for each index")

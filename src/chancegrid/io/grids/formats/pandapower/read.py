@@ -40,10 +40,9 @@ def read_pandapower(path: Path, content: dict[str, Any]) -> Draft:
         shunts[bus] += _power(ward, "pz_mw", "qz_mvar")
     for bus, shunt in connected("shunt"):
         shunt.require_defaults({"step_dependency_table": False})
-        scale = (
-            shunt.number("step", 1.0) * (base_kv[bus] / shunt.positive("vn_kv", base_kv[bus])) ** 2
-        )
-        shunts[bus] += scale * _power(shunt, "p_mw", "q_mvar")
+        steps = shunt.number("step", 1.0)
+        voltage_ratio = base_kv[bus] / shunt.positive("vn_kv", base_kv[bus])
+        shunts[bus] += steps * voltage_ratio**2 * _power(shunt, "p_mw", "q_mvar")
     for branch in branches:
         for bus, admittance_pu in branch.shunts_pu.items():
             shunts[bus] += admittance_pu.conjugate() * net.draft.base_mva
@@ -53,15 +52,13 @@ def read_pandapower(path: Path, content: dict[str, Any]) -> Draft:
         element.add(supply.link(element))
     for element in net["bus"]:
         if (bus := element.name) in buses:
-            load = loads[bus]
-            shunt_mva = shunts[bus]
             element.add(
                 replace(
                     buses[bus],
-                    load_mw=load.real,
-                    load_mvar=load.imag,
-                    shunt_mw=shunt_mva.real,
-                    shunt_mvar=0.0 - shunt_mva.imag,
+                    load_mw=loads[bus].real,
+                    load_mvar=loads[bus].imag,
+                    shunt_mw=shunts[bus].real,
+                    shunt_mvar=0.0 - shunts[bus].imag,
                 )
             )
     net.notes.write()
@@ -74,7 +71,7 @@ def _power(element: Element, active: str, reactive: str) -> complex:
 
 def _add_source(net: Net, supply: Supply, table: str, element: Element) -> complex:
     """Add what it offers, and return the MVA that it draws whatever is decided."""
-    is_fixed = not is_controllable(table, element)
+    is_controlled = is_controllable(table, element)
     injected = 0j
     if table != "ext_grid":
         injected = SIGNS[table] * element.number("scaling", 1.0) * _power(element, "p_mw", "q_mvar")
@@ -83,9 +80,9 @@ def _add_source(net: Net, supply: Supply, table: str, element: Element) -> compl
     net.notes.add(
         "These generators keep their Mvar, and not their voltage", element.place, table == "gen"
     )
-    if not is_fixed and table == "storage":
+    if is_controlled and table == "storage":
         element.add(supply.store(element))
-    elif not is_fixed:
+    elif is_controlled:
         element.add(supply.unit(table, element))
     elif SIGNS[table] > 0 and injected.real > 0:
         kind = KINDS.get(element.text("type", "").lower(), Renewable.kind)
