@@ -12,7 +12,7 @@ from chancegrid.io.series.stamps import DAY_S
 from chancegrid.io.series.times import NO_OFFSET, REPEAT, Times
 
 
-def show(seconds: int) -> str:
+def format_time(seconds: int) -> str:
     """Word a time for a message."""
     return str(np.datetime64(int(seconds), "s")).replace("T", " ").removesuffix(":00")
 
@@ -28,7 +28,7 @@ def both_passes(clock_s: np.ndarray, zone: tzinfo | None) -> tuple[np.ndarray, n
 
 
 @dataclass(frozen=True)
-class Clockwork:
+class Localiser:
     """How the stamps of one table become UTC."""
 
     source: str
@@ -57,10 +57,10 @@ class Clockwork:
             place = f"{self.source}, line {times.lines[row]}"
             if not self.is_padded:
                 raise InputError(
-                    f"{place}: {show(times.clock_s[row])} does not exist in {self.zone}, where the"
-                    " clocks go forward then. If the file ignores daylight saving, set `timezone`"
-                    " to a fixed offset such as UTC-06:00. If it only pads that hour, set"
-                    " `drop_skipped_hour`"
+                    f"{place}: {format_time(times.clock_s[row])} does not exist in {self.zone},"
+                    " where the clocks go forward then. If the file ignores daylight saving, set"
+                    " `timezone` to a fixed offset such as UTC-06:00. If it only pads that hour,"
+                    " set `drop_skipped_hour`"
                 )
             action = "dropped from the hour that the clocks skip"
             self.notes.count(int(is_skipped.sum()), "value", action, place)

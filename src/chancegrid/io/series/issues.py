@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from chancegrid.errors import InputError
-from chancegrid.io.series.clock import show
+from chancegrid.io.series.clock import format_time
 from chancegrid.io.series.join import MIN_COVERED_S, SAME_STEP_TOLERANCE, Rows
 from chancegrid.io.series.model import COLUMNS, ISSUED, Series, in_order
 from chancegrid.io.series.readings import Track
@@ -59,7 +59,7 @@ def hourly_issues(tracks: Sequence[Track]) -> pd.DataFrame:
     if len(counts) * (HOUR_S // slot_s) > MAX_SLOTS:
         raise InputError(
             f"{tracks[0].source}: {len(counts):,} forecasts on a step of {slot_s} s, from"
-            f" {show(rows.start_s.min())}, are too many to keep by issue; resample them"
+            f" {format_time(rows.start_s.min())}, are too many to keep by issue; resample them"
         )
     row = np.repeat(np.arange(len(counts)), counts)
     within = np.arange(len(row)) - (np.cumsum(counts) - counts)[row]

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from chancegrid.errors import InputError
-from chancegrid.io.series.clock import show
+from chancegrid.io.series.clock import format_time
 from chancegrid.io.series.quarters import period_means, quarter_deviations
 from chancegrid.io.series.readings import Notes, Track
 from chancegrid.io.series.stamps import DAY_S, HOUR_S
@@ -37,9 +37,9 @@ class Rows:
         track = self.tracks[0]
         return InputError(
             f"{self.place(other)}: {track.variable} at {track.site!r} from"
-            f" {show(self.start_s[other])} UTC {cause} {self.place(row)}. Overlapping values must"
-            " agree; else see `timezone` (an autumn hour repeats under daylight saving),"
-            " `site_column`, `issue_column`, `sheet` and `keep`"
+            f" {format_time(self.start_s[other])} UTC {cause} {self.place(row)}. Overlapping"
+            " values must agree; else see `timezone` (an autumn hour repeats under daylight"
+            " saving), `site_column`, `issue_column`, `sheet` and `keep`"
         )
 
     def check_equal(
@@ -60,8 +60,8 @@ def check_span(tracks: Sequence[Track]) -> None:
         middle_s = np.median(max(tracks, key=lambda track: len(track.lines)).start_s)
         start_s, track, row = max(ends, key=lambda end: abs(end[0] - middle_s))
         raise InputError(
-            f"{track.source}, line {track.lines[row]}: {show(start_s)} makes the series longer"
-            f" than the limit of {MAX_SPAN_YEARS} years"
+            f"{track.source}, line {track.lines[row]}: {format_time(start_s)} makes the series"
+            f" longer than the limit of {MAX_SPAN_YEARS} years"
         )
 
 
@@ -75,9 +75,8 @@ def hourly_means(tracks: Sequence[Track], notes: Notes) -> tuple[np.ndarray, np.
     }
     for action, chosen in actions.items():
         if chosen.any():
-            first = (
-                f"{tracks[0].variable} at {tracks[0].site!r}, {show(hours[chosen][0] * HOUR_S)} UTC"
-            )
+            start = format_time(hours[chosen][0] * HOUR_S)
+            first = f"{tracks[0].variable} at {tracks[0].site!r}, {start} UTC"
             notes.count(int(chosen.sum()), "hour", action, first)
     return hours[is_enough], means[is_enough]
 

@@ -7,26 +7,26 @@ import numpy as np
 import pandas as pd
 
 from chancegrid.errors import InputError
-from chancegrid.io.series.clock import Clockwork, both_passes, show
+from chancegrid.io.series.clock import Localiser, both_passes, format_time
 from chancegrid.io.series.readings import Channel
 from chancegrid.io.series.stamps import DAY_S, HOUR_S
 from chancegrid.io.series.times import REPEAT, Times
 
 
 def place_numbers(
-    times: Times, known: np.ndarray, length_s: np.ndarray, clockwork: Clockwork
+    times: Times, known: np.ndarray, length_s: np.ndarray, localiser: Localiser
 ) -> Times:
     """Where the clocks change, tell numbers that count from midnight from those on the clock."""
-    if times.midnight_s is None or clockwork.zone is None:
+    if times.midnight_s is None or localiser.zone is None:
         return times
     days_s, day = np.unique(times.midnight_s, return_inverse=True)
-    begin_s, end_s = (_midnights(days_s + later_s, clockwork.zone) for later_s in (0, DAY_S))
-    reach_s = times.clock_s + length_s * (not clockwork.is_ending) - times.midnight_s
+    begin_s, end_s = (_midnights(days_s + later_s, localiser.zone) for later_s in (0, DAY_S))
+    reach_s = times.clock_s + length_s * (not localiser.is_ending) - times.midnight_s
     if (is_beyond := known & (reach_s > np.maximum(end_s - begin_s, DAY_S)[day])).any():
         row = is_beyond.argmax()
         raise InputError(
-            f"{clockwork.source}, line {times.lines[row]}: this hour or period lies beyond the end"
-            f" of {show(days_s[day[row]])[:10]} in {clockwork.zone}; check `timezone`"
+            f"{localiser.source}, line {times.lines[row]}: this hour or period lies beyond the end"
+            f" of {format_time(days_s[day[row]])[:10]} in {localiser.zone}; check `timezone`"
         )
     times = replace(times, clock_s=times.clock_s.copy(), offset_s=times.offset_s.copy())
     on_odd_days = np.flatnonzero((end_s - begin_s != DAY_S)[day] & known)
@@ -37,12 +37,12 @@ def place_numbers(
         if (extra := _inserted_hour(reach_s[rows], length_s[rows])) is not None:
             times.clock_s[rows[extra]] = times.clock_s[rows[extra - 1]]
             times.offset_s[rows[extra]] = REPEAT
-            clockwork.notes.say(clockwork.source, "hour 25 is the repeated one, by its row's place")
-        elif _is_counted(times.take(rows), reach_s[rows], end_s[odd] - begin_s[odd], clockwork):
+            localiser.notes.say(localiser.source, "hour 25 is the repeated one, by its row's place")
+        elif _is_counted(times.take(rows), reach_s[rows], end_s[odd] - begin_s[odd], localiser):
             # Counting from midnight is reading a clock that keeps the offset of midnight.
             times.offset_s[rows] = days_s[odd] - begin_s[odd]
             sentence = "where the clocks change, hours or periods are taken to count from midnight"
-            clockwork.notes.say(clockwork.source, sentence)
+            localiser.notes.say(localiser.source, sentence)
     return times
 
 
@@ -59,14 +59,14 @@ def _inserted_hour(reach_s: np.ndarray, length_s: np.ndarray) -> int | None:
     return row if is_in_order and is_inside and reach_s[row] - length_s[row] == DAY_S else None
 
 
-def _is_counted(times: Times, reach_s: np.ndarray, day_s: int, clockwork: Clockwork) -> bool:
+def _is_counted(times: Times, reach_s: np.ndarray, day_s: int, localiser: Localiser) -> bool:
     """Periods count unless the day has the usual number. Hours count if no clock shows them."""
     is_periods = times.length_s is not None
     if day_s > DAY_S:
         is_unique = len(np.unique(reach_s)) == len(reach_s)
         return reach_s.max() > DAY_S or (is_periods and is_unique and reach_s.max() < DAY_S)
-    shifts_s = (0, HOUR_S * clockwork.is_ending)
-    is_skipped = (np.isnan(both_passes(times.clock_s - s, clockwork.zone)[0]) for s in shifts_s)
+    shifts_s = (0, HOUR_S * localiser.is_ending)
+    is_skipped = (np.isnan(both_passes(times.clock_s - s, localiser.zone)[0]) for s in shifts_s)
     return reach_s.max() <= day_s and (is_periods or all(rows.any() for rows in is_skipped))
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from chancegrid.errors import InputError, MissingOptionError
-from chancegrid.io.series.clock import show
+from chancegrid.io.series.clock import format_time
 from chancegrid.io.series.readings import Notes
 from chancegrid.io.series.stamps import HOUR_S
 from chancegrid.io.series.times import Times
@@ -81,7 +81,7 @@ def find_intervals(
         notes.say(
             source,
             f"the step changes from {steps_s[first] / 60:g} to {steps_s[row] / 60:g} minutes at"
-            f" {show(times.clock_s[row])}; if rows are only absent, set `step_minutes`",
+            f" {format_time(times.clock_s[row])}; if rows are only absent, set `step_minutes`",
         )
     if not (edge_s % steps_s).any():
         return Intervals(times.clock_s, steps_s, steps_s)
@@ -95,8 +95,8 @@ def find_intervals(
     if is_near.mean() < _MIN_REGULAR:
         row = is_near.argmin()
         raise InputError(
-            f"{source}, line {times.lines[row]}: {show(times.clock_s[row])} is off the step of"
-            f" {steps_s[row] / 60:g} minutes, as are over a quarter of the stamps; resample them"
+            f"{source}, line {times.lines[row]}: {format_time(times.clock_s[row])} is off the step"
+            f" of {steps_s[row] / 60:g} minutes, as are over a quarter of the stamps; resample them"
         )
     if not is_near.all():
         place = f"{source}, line {times.lines[is_near.argmin()]}"

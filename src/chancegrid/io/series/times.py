@@ -204,7 +204,7 @@ def add_clocks(midnight_s: np.ndarray, column: Column, clocks: list[Clock]) -> T
     )
 
 
-def whole_numbers(column: Column, allowed: range) -> np.ndarray:
+def read_integers(column: Column, allowed: range) -> np.ndarray:
     """Read a calendar column, such as months."""
 
     def parse(text: str) -> int:
@@ -219,13 +219,13 @@ def whole_numbers(column: Column, allowed: range) -> np.ndarray:
 def calendar_midnights(year: Column | ReadOptions, month: Column, day: Column) -> np.ndarray:
     """Give the midnight of each row in seconds since 1970. The options may give the year."""
     names = [str(MONTH_NUMBERS.get(fold(text).rstrip("."), text)) for text in month.texts]
-    months = whole_numbers(replace(month, texts=names), range(1, 13))
+    months = read_integers(replace(month, texts=names), range(1, 13))
     years = (
         _given_years(month, months, year)
         if isinstance(year, ReadOptions)
-        else whole_numbers(year, YEARS)
+        else read_integers(year, YEARS)
     )
-    return _midnights(years, months, whole_numbers(day, range(1, 32)), day)
+    return _midnights(years, months, read_integers(day, range(1, 32)), day)
 
 
 def given_year(column: Column, options: ReadOptions) -> int:

@@ -9,7 +9,7 @@ import numpy as np
 
 from chancegrid.config.series import ReadOptions, find_zone
 from chancegrid.errors import InputError, MissingOptionError
-from chancegrid.io.series.clock import Clockwork
+from chancegrid.io.series.clock import Localiser
 from chancegrid.io.series.model import CAPACITY, MEGAWATTS, forecast_of, is_forecast
 from chancegrid.io.series.odd_days import pads_skipped_hour, place_numbers
 from chancegrid.io.series.readings import Channel, Notes, Readings, Track
@@ -28,7 +28,7 @@ _ENOUGH_STAMPS = 10
 
 def tracks_of(readings: Readings, options: ReadOptions, notes: Notes) -> Iterator[Track]:
     """Give a track for each site and variable that has a value."""
-    clockwork = _clockwork(readings, options, notes)
+    localiser = _localiser(readings, options, notes)
     given_s = options.step_minutes * 60 if options.step_minutes else None
     common_s = given_s or find_step(readings.times.clock_s)
     names_forecasts = any(is_forecast(channel.variable) for channel in readings.channels)
@@ -44,7 +44,7 @@ def tracks_of(readings: Readings, options: ReadOptions, notes: Notes) -> Iterato
             if not known.all():
                 place = f"{readings.source}, line {times.lines[known.argmin()]}"
                 notes.count(int((~known).sum()), f"{channel.variable} value", "missing", place)
-            of_site = _for_site(clockwork, times)
+            of_site = _for_site(localiser, times)
             intervals = _intervals(times, of_site, given_s, readings.step_s, common_s)
             times = place_numbers(
                 replace(times, clock_s=intervals.clock_s), known, intervals.length_s, of_site
@@ -99,7 +99,7 @@ def _with_issues(track: Track, notes: Notes, *, names_forecasts: bool) -> Track:
     return replace(track, issued_s=issued_s.astype(np.int64))
 
 
-def _clockwork(readings: Readings, options: ReadOptions, notes: Notes) -> Clockwork:
+def _localiser(readings: Readings, options: ReadOptions, notes: Notes) -> Localiser:
     times = readings.times
     name = readings.stated_zone or options.timezone or readings.zone
     is_local = times.offset_s >= NO_OFFSET
@@ -120,7 +120,7 @@ def _clockwork(readings: Readings, options: ReadOptions, notes: Notes) -> Clockw
     is_padded = readings.is_padded or options.drop_skipped_hour
     if zone and is_local.any() and not is_padded and not is_ending:
         is_padded = pads_skipped_hour(times, readings.channels, zone)
-    return Clockwork(readings.source, zone, is_ending, is_padded, notes)
+    return Localiser(readings.source, zone, is_ending, is_padded, notes)
 
 
 def _is_ending(readings: Readings, options: ReadOptions, notes: Notes) -> bool:
@@ -141,14 +141,14 @@ def _is_ending(readings: Readings, options: ReadOptions, notes: Notes) -> bool:
     return readings.is_ending
 
 
-def _for_site(clockwork: Clockwork, times: Times) -> Clockwork:
+def _for_site(localiser: Localiser, times: Times) -> Localiser:
     """The zone that a site's rows name comes before the table's."""
     if not times.zones or times.zones.texts == [""]:
-        return clockwork
+        return localiser
     first, *others = filter(None, times.zones.texts)
     if others:
         raise times.zones.error(others[0], f"is not {first}, the zone of the site's other rows")
-    return replace(clockwork, zone=find_zone(first))
+    return replace(localiser, zone=find_zone(first))
 
 
 def _sites(channel: Channel) -> Iterator[tuple[str, np.ndarray]]:
@@ -170,7 +170,7 @@ def _sites(channel: Channel) -> Iterator[tuple[str, np.ndarray]]:
 
 def _intervals(
     times: Times,
-    clockwork: Clockwork,
+    localiser: Localiser,
     given_s: int | None,
     usual_s: int | None,
     common_s: int | None,
@@ -179,8 +179,8 @@ def _intervals(
     if times.length_s is not None:
         length_s = times.length_s.astype(np.int16)
         return Intervals(times.clock_s, length_s, length_s)
-    source = clockwork.source
-    notes = clockwork.notes
+    source = localiser.source
+    notes = localiser.notes
     # Where stamps jitter, the table's step is only that between one site and the next.
     is_telling = len(times.lines) >= _ENOUGH_STAMPS or bool((times.clock_s % 60).any())
     site_s = find_step(times.clock_s) if is_telling else None
@@ -189,7 +189,7 @@ def _intervals(
         notes.say(source, "the only stamp is taken to cover an hour; see `step_minutes`")
         step_s = HOUR_S
     return find_intervals(
-        source, times, step_s, notes, is_ending=clockwork.is_ending, is_fixed=given_s is not None
+        source, times, step_s, notes, is_ending=localiser.is_ending, is_fixed=given_s is not None
     )
 
 

@@ -68,7 +68,7 @@ class Cells(PartSource):
         is_unlimited = self.row.text(column).lower() in _UNLIMITED
         return math.inf if is_unlimited else self.number(column, math.inf)
 
-    def whole(self, column: str, default: int | None = None) -> int:
+    def integer(self, column: str, default: int | None = None) -> int:
         value = self.number(column, default)
         if value != int(value):
             self.refuse(f"{column} {value:g} must be a whole number")

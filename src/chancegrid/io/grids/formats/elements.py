@@ -65,7 +65,7 @@ class Element(PartSource):
         if default is None and not self.has(key):
             return (self._lack(key, 1.0),)
         fill = default if len(series := self.series(key)) == 1 else None
-        return shortest(self.to_number(key, v, fill, is_limit=is_limit) for v in series)
+        return as_profile(self.to_number(key, v, fill, is_limit=is_limit) for v in series)
 
     def number(self, key: str, default: float | None = None, *, is_limit: bool = False) -> float:
         first, *others = self.profile(key, default, is_limit=is_limit)
@@ -99,13 +99,13 @@ class Element(PartSource):
 
     def fixed_states(self, key: str) -> Profile:
         """A unit is free in the hours that have no value."""
-        return shortest(
+        return as_profile(
             FREE if value is None else self._to_flag(key, value, False)
             for value in self.series(key)
         )
 
-    def whole_hours(self, key: str) -> int:
-        """A minimum time. None, or a part of an hour, is the same as one step."""
+    def minimum_time_h(self, key: str) -> int:
+        """None, or a part of an hour, is the same as one step."""
         return max(math.ceil(self.number(key, 1)), 1)
 
     def numbers(self, key: str, values: Any) -> list[float]:
@@ -187,7 +187,7 @@ def is_absent(value: Any) -> bool:
     return value is None or (isinstance(value, float) and math.isnan(value))
 
 
-def shortest(values: Iterable[float]) -> Profile:
+def as_profile(values: Iterable[float]) -> Profile:
     """One value, if all hours have the same."""
     profile = tuple(map(float, values))
     return profile if any(value != profile[0] for value in profile) else profile[:1]

@@ -14,7 +14,7 @@ _MAY_BE_ANYTHING = (
     *("PF", "PT", "QF", "QT", "VF", "VT", "QMINF", "QMAXF", "QMINT", "QMAXT"),
     *columns.LATER_GEN,
 )
-_WHOLE = ("BUS_I", "BUS_TYPE", "BUS_AREA", "F_BUS", "T_BUS", "GEN_BUS")
+_INTEGER = ("BUS_I", "BUS_TYPE", "BUS_AREA", "F_BUS", "T_BUS", "GEN_BUS")
 
 
 class CaseRow(NamedTuple):
@@ -43,7 +43,7 @@ def case_rows(script: Script, table: str, names: Iterable[str]) -> list[CaseRow]
 def _cell_faults(cells: dict[str, float]) -> Iterator[str]:
     for column, value in cells.items():
         if abs(value) <= limits.MAX_MAGNITUDE:
-            if column in _WHOLE and not value.is_integer():
+            if column in _INTEGER and not value.is_integer():
                 yield f"{column} {value:g} must be a whole number"
         elif column not in _MAY_BE_ANYTHING and (
             math.isnan(value) or column not in _MAY_BE_INFINITE

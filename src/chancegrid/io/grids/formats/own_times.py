@@ -19,7 +19,7 @@ Ordered = tuple[list[Cells], pd.Index]
 
 def by_hour(rows: list[Cells]) -> Ordered:
     """Sort by hour, and insist on 1, 2, 3 and so on."""
-    numbered = sorted(((cells.whole("hour"), cells) for cells in rows), key=lambda pair: pair[0])
+    numbered = sorted(((cells.integer("hour"), cells) for cells in rows), key=lambda pair: pair[0])
     if all(cells.is_readable for cells in rows):
         for expected, (hour, cells) in enumerate(numbered, 1):
             if hour != expected:

@@ -50,8 +50,8 @@ def _unit(cells: Cells, curve_rows: list[Cells], start_rows: list[Cells]) -> Uni
     min_mw = cells.number("min_mw", 0.0)
     max_mw = cells.number("max_mw")
     # No minimum time and a minimum of one step are the same thing.
-    min_up_h = cells.whole("min_up_h", 1) or 1
-    min_down_h = cells.whole("min_down_h", 1) or 1
+    min_up_h = cells.integer("min_up_h", 1) or 1
+    min_down_h = cells.integer("min_down_h", 1) or 1
     curve: Curve = ()
     error_usd_per_h = 0.0
     try:
@@ -73,7 +73,7 @@ def _unit(cells: Cells, curve_rows: list[Cells], start_rows: list[Cells]) -> Uni
         shutdown_limit_mw=cells.limit("shutdown_limit_mw"),
         min_up_h=min_up_h,
         min_down_h=min_down_h,
-        initial_h=cells.whole("initial_h", Unit.initial_h),
+        initial_h=cells.integer("initial_h", Unit.initial_h),
         initial_mw=cells.optional("initial_mw"),
         must_run=cells.flag("must_run", False),
         starts_beyond_ramp=cells.flag("starts_beyond_ramp", False),
@@ -109,10 +109,10 @@ def _startup_costs(
     if rows:
         if any(map(cells.is_given, START_COLUMNS)):
             cells.refuse(f"{unit}: it has both rows of start costs and columns of them; keep one")
-        return tuple(sorted((row.whole("after_h"), row.number("cost_usd")) for row in rows))
+        return tuple(sorted((row.integer("after_h"), row.number("cost_usd")) for row in rows))
     hot_usd = cells.number("hot_start_usd", 0.0)
     cold_usd = cells.number("cold_start_usd", hot_usd)
-    cold_after_h = cells.whole("cold_after_h", 0)
+    cold_after_h = cells.integer("cold_after_h", 0)
     if cold_after_h < 0:
         cells.refuse(f"{unit}: cold_after_h {cold_after_h} is negative")
     if cold_usd == hot_usd:

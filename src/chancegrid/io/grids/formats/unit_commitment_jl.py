@@ -14,8 +14,8 @@ from chancegrid.io.grids.formats.elements import (
     NOT_MODELLED,
     Element,
     Notes,
+    as_profile,
     members,
-    shortest,
     split_price,
 )
 from chancegrid.system.model import Bus, Line, Renewable, ResponsiveLoad, Store, Unit
@@ -168,7 +168,7 @@ def _generator(source: Element, providers: dict[str, list[str]], notes: Notes) -
 def _unit(source: Element, notes: Notes) -> Unit:
     source.require_defaults({"Non-spinning reserve capacity (MW)": 0.0})
     curve, available_mw = _curve(source)
-    min_down_h = source.whole_hours("Minimum downtime (h)")
+    min_down_h = source.minimum_time_h("Minimum downtime (h)")
     delays = source.numbers("Startup delays (h)", source.get("Startup delays (h)") or [1])
     costs = source.numbers("Startup costs ($)", source.get("Startup costs ($)") or [0])
     if len(delays) != len(costs):
@@ -190,7 +190,7 @@ def _unit(source: Element, notes: Notes) -> Unit:
         ramp_down_mw_per_h=source.limit("Ramp down limit (MW)"),
         startup_limit_mw=source.limit("Startup limit (MW)"),
         shutdown_limit_mw=source.limit("Shutdown limit (MW)"),
-        min_up_h=source.whole_hours("Minimum uptime (h)"),
+        min_up_h=source.minimum_time_h("Minimum uptime (h)"),
         min_down_h=min_down_h,
         initial_h=int(initial_h),
         initial_mw=source.number("Initial power (MW)") if is_known else None,
@@ -219,7 +219,7 @@ def _curve(source: Element) -> tuple[Curve, Profile]:
             try:
                 points = list(zip(mw.tolist(), usd.tolist(), strict=True))
                 curve = fit_curve(points, points[0][0], points[-1][0])
-                return curve, shortest(outputs[-1]) if np.ptp(outputs[-1]) else Unit.available_mw
+                return curve, as_profile(outputs[-1]) if np.ptp(outputs[-1]) else Unit.available_mw
             except CostError as error:
                 source.refuse(str(error))
     return ((0.0, 0.0),), Unit.available_mw
@@ -242,7 +242,7 @@ def _fixed_states(source: Element) -> Profile:
     states = source.fixed_states("Commitment status")
     if (np.array(must_run) & (np.array(states) == 0)).any():
         source.refuse("it must run in an hour in which its Commitment status is false")
-    return shortest(np.where(must_run, 1.0, states))
+    return as_profile(np.where(must_run, 1.0, states))
 
 
 def _store(store: Element, notes: Notes) -> Store:

@@ -15,12 +15,12 @@ MAX_CELLS = 10_000_000
 
 CONSTANTS = {"Inf": math.inf, "inf": math.inf, "NaN": math.nan, "nan": math.nan, "pi": math.pi}
 CONSTANTS |= {"true": 1.0, "false": 0.0}
-_OF_EACH_CELL: dict[str, np.ufunc] = {
+_ELEMENTWISE: dict[str, np.ufunc] = {
     **{"sqrt": np.sqrt, "abs": np.abs, "exp": np.exp, "log": np.log},
     **{"sin": np.sin, "cos": np.cos, "tan": np.tan},
     **{"asin": np.arcsin, "acos": np.arccos, "atan": np.arctan},
 }
-FUNCTIONS = (*_OF_EACH_CELL, "ones", "zeros", "size", "repmat")
+FUNCTIONS = (*_ELEMENTWISE, "ones", "zeros", "size", "repmat")
 _OPERATORS: dict[str, Callable[[Matrix, Matrix], Matrix]] = {
     "+": np.add,
     "-": np.subtract,
@@ -51,8 +51,8 @@ def operate(symbol: str, left: Matrix, right: Matrix) -> Matrix:
 
 def call(name: str, arguments: Sequence[Matrix]) -> Matrix:
     match name, arguments:
-        case _, [value] if name in _OF_EACH_CELL:
-            return _OF_EACH_CELL[name](value)
+        case _, [value] if name in _ELEMENTWISE:
+            return _ELEMENTWISE[name](value)
         case "ones" | "zeros", [_] | [_, _]:
             shape = _shape(arguments)
             check_size(*shape)
@@ -68,11 +68,11 @@ def call(name: str, arguments: Sequence[Matrix]) -> Matrix:
     raise ValueError(f"{name} with these arguments is not supported")
 
 
-def whole_range(bounds: Sequence[Matrix]) -> Matrix:
+def integer_range(bounds: Sequence[Matrix]) -> Matrix:
     """`first:last` or `first:step:last`."""
     if len(bounds) > 3 or any(bound.size != 1 for bound in bounds):
         raise ValueError("a range is first:last or first:step:last")
-    first, *step, last = (_whole(bound)[0] for bound in bounds)
+    first, *step, last = (_integers(bound)[0] for bound in bounds)
     if step == [0]:
         raise ValueError("a range cannot have a step of 0")
     values = range(first, last + (1 if not step or step[0] > 0 else -1), *step)
@@ -101,11 +101,11 @@ def check_size(*lengths: int) -> None:
 def _shape(arguments: Sequence[Matrix]) -> tuple[int, int]:
     if sum(argument.size for argument in arguments) not in (1, 2):
         raise ValueError("a size is one or two numbers")
-    lengths = [max(length, 0) for argument in arguments for length in _whole(argument)]
+    lengths = [max(length, 0) for argument in arguments for length in _integers(argument)]
     return lengths[0], lengths[-1]
 
 
-def _whole(value: Matrix) -> list[int]:
+def _integers(value: Matrix) -> list[int]:
     if not np.all((np.abs(value) < 1e15) & (value == np.floor(value))):
         raise ValueError("a size or a range needs whole numbers")
     return [int(number) for number in value.ravel()]

@@ -104,7 +104,7 @@ class Parser:
         parts = [self._sum(in_matrix)]
         while self.accept(":"):
             parts.append(self._sum(in_matrix))
-        return self.count(arithmetic.whole_range(parts)) if len(parts) > 1 else parts[0]
+        return self.count(arithmetic.integer_range(parts)) if len(parts) > 1 else parts[0]
 
     def _sum(self, in_matrix: bool) -> Matrix:
         value = self._product(in_matrix)

@@ -13,7 +13,7 @@ from chancegrid.io.series.model import CAPACITY, LOAD, MEGAWATTS, PER_UNIT, SOLA
 from chancegrid.io.series.readings import Channel, Readings, Track
 from chancegrid.io.series.stamps import DAY_S, HOUR_S
 from chancegrid.io.series.table import Table
-from chancegrid.io.series.times import Times, whole_numbers
+from chancegrid.io.series.times import Times, read_integers
 from chancegrid.io.tables.archives import File
 from chancegrid.io.tables.columns import Column
 from chancegrid.io.tables.text import read_head, read_text
@@ -95,9 +95,9 @@ def read_pv_sizes(schema: File) -> PvSizes:
 
 def _stamps(table: Table, month: Column, hour: Column, weekday: Column) -> np.ndarray:
     """Count hours from the first change of month, and hold each row to that calendar."""
-    months = whole_numbers(month, range(1, 13))
-    hours = whole_numbers(hour, range(1, 25))
-    weekdays = whole_numbers(weekday, range(1, _HOLIDAY + 1))
+    months = read_integers(month, range(1, 13))
+    hours = read_integers(hour, range(1, 25))
+    weekdays = read_integers(weekday, range(1, _HOLIDAY + 1))
     year = table.options.year or FIRST_YEAR
     anchor = int(np.argmax(months != months[0]))
     if not anchor:

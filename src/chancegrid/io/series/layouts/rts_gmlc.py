@@ -9,7 +9,7 @@ from chancegrid.io.series.model import LOAD, MEGAWATTS, SOLAR, WIND, forecast_of
 from chancegrid.io.series.readings import Channel, Readings
 from chancegrid.io.series.stamps import DAY_S, HOUR_S
 from chancegrid.io.series.table import Table
-from chancegrid.io.series.times import Times, calendar_midnights, whole_numbers
+from chancegrid.io.series.times import Times, calendar_midnights, read_integers
 from chancegrid.io.tables.numbers import fitting_marks
 from chancegrid.io.tables.sheets import column_key
 
@@ -32,7 +32,7 @@ def read_series(table: Table) -> list[Readings]:
     if skipped := [repr(name) for name in names if name not in {c.name for c in columns}]:
         table.note(f"not read as values: {name_some(skipped)}")
     midnight_s = calendar_midnights(year, month, day)
-    periods = whole_numbers(period, range(1, 1441))
+    periods = read_integers(period, range(1, 1441))
     step_s = _step(table, int(periods.max()), has_whole_day=bool(np.ptp(midnight_s)))
     if periods.max() * step_s > DAY_S:
         raise table.error(f"period {periods.max()} of {step_s // 60} minutes lies beyond its day")

@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from chancegrid.io.grids.formats.egret.case import Case
-from chancegrid.io.grids.formats.elements import NOT_MODELLED, Element, shortest, split_limit
+from chancegrid.io.grids.formats.elements import NOT_MODELLED, Element, as_profile, split_limit
 from chancegrid.system.model import Bus, Line, Link
 from chancegrid.system.network import find_islands
 
@@ -50,7 +50,7 @@ def read_branches(case: Case) -> None:
 
 def _link(link: Element) -> Link:
     ratings_mw = np.where(link.flags("planned_outage"), 0.0, link.profile("rating_long_term"))
-    most_mw, hourly_mw = split_limit(shortest(ratings_mw))
+    most_mw, hourly_mw = split_limit(as_profile(ratings_mw))
     return Link(
         link.name,
         link.text("from_bus"),
@@ -115,7 +115,7 @@ def _limit_corridor(
         min(line.ratings_mw) / share for line, share in zip(members, shares, strict=True)
     )
     for line, share in zip(members, shares, strict=True):
-        most_mw, hourly_mw = split_limit(shortest(np.minimum(line.ratings_mw, limit_mw * share)))
+        most_mw, hourly_mw = split_limit(as_profile(np.minimum(line.ratings_mw, limit_mw * share)))
         lines[line.name] = replace(line, limit_mw=most_mw, hourly_limit_mw=hourly_mw)
     if interface.has("violation_penalty") and limit_mw < rated_mw:
         _add_overload(case, interface, members[0], lines, rated_mw - limit_mw)

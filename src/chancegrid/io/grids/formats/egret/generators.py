@@ -15,7 +15,7 @@ from chancegrid.io.grids.costs import (
     reachable_startup_costs,
 )
 from chancegrid.io.grids.formats.egret.case import Case
-from chancegrid.io.grids.formats.elements import NOT_MODELLED, Element, shortest, split_price
+from chancegrid.io.grids.formats.elements import NOT_MODELLED, Element, as_profile, split_price
 from chancegrid.system.model import Renewable, Unit
 from chancegrid.system.profile import Profile
 
@@ -179,7 +179,7 @@ def _within_fuel(unit: Unit, source: Element, supply: Element, case: Case) -> Un
     def cap_mw(spare: np.ndarray) -> Profile:
         # Anything below the minimum keeps the unit off.
         fuelled_mw = np.interp(spare, fuel, outputs_mw, left=unit.min_mw - 1)
-        return shortest(np.minimum(fuelled_mw, unit.available_mw))
+        return as_profile(np.minimum(fuelled_mw, unit.available_mw))
 
     case.notes.add("Fuel supplies cap these units; every start needs a cold one's fuel", unit.name)
     return replace(

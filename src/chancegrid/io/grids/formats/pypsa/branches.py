@@ -9,7 +9,7 @@ from chancegrid.errors import suggest
 from chancegrid.io.grids.formats.elements import (
     NOT_MODELLED,
     Element,
-    shortest,
+    as_profile,
     split_limit,
     split_price,
 )
@@ -120,7 +120,7 @@ def _transformer(
 
 def _rated(name: str, element: Element, network: Network, size_mva: float) -> Line:
     shares = element.profile("s_max_pu", 1.0)
-    limit_mw, hourly_limit_mw = split_limit(shortest(size_mva * share for share in shares))
+    limit_mw, hourly_limit_mw = split_limit(as_profile(size_mva * share for share in shares))
     network.notes.add("With an s_nom of 0, these carry nothing", name, not size_mva)
     widest_deg = element.limit("v_ang_max")
     return Line(

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from chancegrid.io.grids.costs import CostError, Curve, quadratic_curve
-from chancegrid.io.grids.formats.elements import NOT_MODELLED, Element, shortest, split_price
+from chancegrid.io.grids.formats.elements import NOT_MODELLED, Element, as_profile, split_price
 from chancegrid.io.grids.formats.pypsa.network import Network
 from chancegrid.system.model import Renewable, Unit
 from chancegrid.system.profile import Profile
@@ -27,8 +27,10 @@ def read_generator(source: Element, network: Network) -> Unit | Renewable:
         source.refuse(f"a sign of {sign:g} {NOT_MODELLED} for this generator")
         sign = 1.0
     low, high = power_range(source, network, size_mw)
-    low, high = (shortest(sign * np.array(mw)) for mw in ((low, high) if sign > 0 else (high, low)))
-    price, extra = split_price(shortest(np.divide(source.profile("marginal_cost", 0.0), sign)))
+    if sign < 0:
+        low, high = high, low
+    low, high = (as_profile(sign * np.array(mw)) for mw in (low, high))
+    price, extra = split_price(as_profile(np.divide(source.profile("marginal_cost", 0.0), sign)))
     kind = _kind(source.text("carrier", ""))
     has_series = any(isinstance(source.get(key), list) for key in ("p_max_pu", "p_min_pu"))
     co2_t_per_mwh = _co2_t_per_mwh(source, network)
@@ -72,7 +74,7 @@ def power_range(element: Element, network: Network, size_mw: float) -> tuple[Pro
         for key, default in (("p_min_pu", 0.0), ("p_max_pu", 1.0))
     )
     fixed = np.array(network.set_points(element), dtype=float)
-    return shortest(np.fmax(low, fixed)), shortest(np.fmin(high, fixed))
+    return as_profile(np.fmax(low, fixed)), as_profile(np.fmin(high, fixed))
 
 
 def _co2_t_per_mwh(source: Element, network: Network) -> float:
@@ -118,13 +120,13 @@ def _committable(unit: Unit, source: Element, network: Network, size_mw: float) 
     on_h = source.number("up_time_before", 1)
     off_h = source.number("down_time_before", 0)
     initial_h = -math.ceil(off_h) if off_h > 0 else max(math.ceil(on_h), 0) or Unit.initial_h
-    min_down_h = source.whole_hours("min_down_time")
+    min_down_h = source.minimum_time_h("min_down_time")
     start_usd = source.number("start_up_cost", 0.0)
     return replace(
         unit,
         startup_costs=((min_down_h, start_usd),) if start_usd else (),
         shutdown_cost_usd=source.number("shut_down_cost", 0.0),
-        min_up_h=source.whole_hours("min_up_time"),
+        min_up_h=source.minimum_time_h("min_up_time"),
         min_down_h=min_down_h,
         initial_h=initial_h,
         initial_mw=unit.initial_mw if initial_h > 0 else None,

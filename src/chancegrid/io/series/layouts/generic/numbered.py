@@ -7,7 +7,7 @@ import numpy as np
 
 from chancegrid.io.series.stamps import DAY_S, HOUR_S, Clock, day_number
 from chancegrid.io.series.table import Table
-from chancegrid.io.series.times import Times, add_clocks, given_year, parse_each, whole_numbers
+from chancegrid.io.series.times import Times, add_clocks, given_year, parse_each, read_integers
 from chancegrid.io.tables.columns import Column
 
 # 2X, 2* and 2B are the second pass through the repeated hour.
@@ -45,7 +45,7 @@ def read_hour_numbers(table: Table, midnight_s: np.ndarray, hours: Column) -> Ti
 
 def read_periods(table: Table, midnight_s: np.ndarray, periods: Column) -> Times:
     """Read periods that count from local midnight."""
-    numbers = whole_numbers(periods, range(1501))
+    numbers = read_integers(periods, range(1501))
     numbers = numbers - min(numbers.min(), 1)
     step_s = 60 * (table.options.step_minutes or _period_minutes(table, periods, numbers.max() + 1))
     times = Times.naive(periods.lines, midnight_s + numbers * step_s)
@@ -69,7 +69,7 @@ def read_parts_of_hours(times: Times, parts: Column, *, is_ending: bool) -> Time
     """Divide each hour among its intervals 1 to 2, 4, 6 or 12, if that is what they are."""
     if not all(map(str.isdecimal, parts.texts)):
         return None
-    numbers = whole_numbers(parts, range(10**6))
+    numbers = read_integers(parts, range(10**6))
     if numbers.min() != 1 or numbers.max() not in (2, 4, 6, 12):
         return None
     step_s = HOUR_S // numbers.max()
@@ -80,7 +80,7 @@ def read_parts_of_hours(times: Times, parts: Column, *, is_ending: bool) -> Time
 
 def read_hours_of_year(table: Table, hours: Column) -> Times:
     """Read hours 0 to 8759, or 1 to 8760, of the year that the options give."""
-    numbers = whole_numbers(hours, range(8785))
+    numbers = read_integers(hours, range(8785))
     new_year_s = (day_number(given_year(hours, table.options), 1, 1) or 0) * DAY_S
     times = Times.naive(hours.lines, new_year_s + (numbers - min(numbers.min(), 1)) * HOUR_S)
     return replace(times, length_s=np.full(len(numbers), HOUR_S))

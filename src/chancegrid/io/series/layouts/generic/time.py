@@ -27,9 +27,9 @@ from chancegrid.io.series.times import (
     calendar_midnights,
     parse_each,
     read_clocks,
+    read_integers,
     read_midnights,
     read_times,
-    whole_numbers,
     zone_for,
 )
 from chancegrid.io.series.zones import is_abbreviation, zone_in, zone_named
@@ -146,7 +146,7 @@ def _within_hours(
 ) -> Times:
     """Settle which edge an hour's number is, and add any column of minutes or of intervals."""
     if "minute" in parts:
-        minutes = whole_numbers(parts["minute"], range(61))
+        minutes = read_integers(parts["minute"], range(61))
         if (minutes == 30).all():
             table.note("minute 30 in every row is taken as its hour's middle")
             return replace(times, length_s=np.full(len(minutes), HOUR_S))
