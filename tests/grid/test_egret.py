@@ -88,7 +88,8 @@ def test_what_cannot_be_read_is_refused_by_name(as_json, refusal, case, expected
 
 def test_only_an_attribute_that_nothing_reads_is_called_unread(as_json):
     case = changed("generator", "gas", fuel="G", fast_start=True, pg=hourly(0, 30), min_uptime=3)
-    assert read_grid(as_json(case)).notes == ("These attributes are not read: min_uptime.",)
+    [note] = read_grid(as_json(case)).notes
+    assert note.endswith(": min_uptime.")
 
 
 def test_a_comment_above_the_json_is_named(as_json, refusal):

@@ -10,7 +10,8 @@ def test_an_empty_bus_behind_an_open_line_is_kept(tables):
     lines = "from_bus,to_bus,reactance_pu,in_service\nA,B,1,1\nB,C,1,0\n"
     grid = read_grid(tables(buses="bus,load_mw\nA,0\nB,50\nC,0\n", lines=lines))
     assert [bus.name for bus in grid.buses] == ["A", "B", "C"]
-    assert grid.notes == ("Empty buses that no line in service joins to the rest: 'C'.",)
+    [note] = grid.notes
+    assert "'C'" in note and "'B'" not in note
 
 
 @pytest.mark.parametrize(

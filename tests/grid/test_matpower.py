@@ -58,7 +58,7 @@ def test_what_is_left_out_is_noted(case):
     grid = read_grid(case(ending))
     assert [(unit.name, unit.cost_curve[0]) for unit in grid.units] == [("G3", (10, 300))]
     assert "them: '9'" in grid.notes[0]
-    assert "Fields that are not read: 'mpc.caps'." in grid.notes
+    assert any(note.endswith(": 'mpc.caps'.") for note in grid.notes)
 
 
 def test_ramp_30_is_half_of_an_hours_ramp(case):

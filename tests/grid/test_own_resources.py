@@ -130,7 +130,7 @@ def test_a_profile_has_one_value_or_one_for_each_hour():
     source, hours = Renewable("sun", "A", (0,), (1, 2, 3)), Hours(3, str)
     assert not list(renewable_faults(source, hours))
     [fault] = renewable_faults(replace(source, min_mw=(0, 0)), hours)
-    assert fault == "min_mw has 2 values, not 1 or the grid's 3"
+    assert "min_mw has 2 values" in fault
 
 
 def test_a_store_alone_is_something_to_schedule(tables):

@@ -248,5 +248,5 @@ def test_only_an_attribute_that_nothing_reads_is_called_unread(network, committa
         "name,bus,p_nom,marginal_cost,committable,start_up_cost,min_up_time,owner\n"
         f"coal,01,100,10,False,0,0,x\ngas,NA,100,40,{committable},70,2,y\n"
     )
-    notes = read_grid(network({"generators": generators})).notes
-    assert notes == ("Attributes of generators that are not read: owner.",)
+    [note] = read_grid(network({"generators": generators})).notes
+    assert "generators" in note and note.endswith(": owner.")

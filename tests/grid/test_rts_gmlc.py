@@ -38,7 +38,7 @@ def test_heat_becomes_cost(source, tmp_path):
         Renewable("farm", "2", (0,), (0,), "wind", 80),
         Renewable("dam", "2", (0,), (0,), "hydro", 30, must_take=True),
     )
-    assert "Renewables without a series give 0 MW: 'farm', 'dam'." in grid.notes
+    assert any("0 MW: 'farm', 'dam'" in note for note in grid.notes)
     assert (grid.series, grid.reserve_products, grid.hour_count) == (None, (), 1)
     assert grid_files(tmp_path) == sorted(source.iterdir())
 

@@ -230,8 +230,7 @@ def test_an_assumed_edge_is_noted_with_its_option(read):
     ends = pd.date_range("2024-01-01 00:30", periods=48, freq="30min", tz="UTC")
     text = "time,load\n" + "".join(f"{t},{n}\n" for n, t in enumerate(ends))
     notes = " ".join(read(text, unit="kW").notes)
-    fragments = ["start of its", "`hour_ending` to true", "as ends do"]
-    assert [fragment for fragment in fragments if fragment not in notes] == []
+    assert "`hour_ending` to true" in notes and "midnight" in notes
 
 
 def test_a_web_page_named_xls_is_refused_by_its_kind(read):

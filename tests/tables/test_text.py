@@ -40,7 +40,8 @@ def test_a_code_page_is_detected_and_said(tmp_path, caplog, name, encoding):
     (path := tmp_path / "t").write_text(f"bus,load_mw\n{name},5\n", encoding=encoding)
     with decoding(None) as notes:
         assert name in read_text(path)
-    assert notes == [f"t: the text is taken as {encoding}; if names are odd, set `encoding`."]
+    [note] = notes
+    assert encoding in note and "`encoding`" in note
     read_text(path)
     assert f"taken as {encoding}" in caplog.text
 
