@@ -239,6 +239,12 @@ def test_all_faults_come_at_once_and_none_twice(tables, refusal):
         assert expected in message
 
 
+def test_a_folders_name_does_not_garble_a_cells_fault(tmp_path, refusal):
+    (folder := tmp_path / "baseline 2030").mkdir()
+    (folder / "buses.csv").write_text("bus,load_mw\nA,lots\n")
+    assert refusal(folder).startswith(f"{folder}: buses.csv, line 2, column 'load_mw'")
+
+
 @pytest.mark.parametrize(
     ("limit", "value"), [("MAX_BUSES", 1), ("MAX_FILE_MB", 0), ("MAX_FILE_LINES", 2)]
 )

@@ -46,9 +46,8 @@ class Cells(PartSource):
         try:
             value = self.row.number(column)
         except InputError as error:
-            self.draft.problems.append(
-                self.place + str(error).partition(f"line {self.row.line}")[2]
-            )
+            cause = str(error).removeprefix(f"{self.row.source}, line {self.row.line}")
+            self.draft.problems.append(self.place + cause)
             self.is_readable = False
             return 1.0
         if abs(value) > MAX_MAGNITUDE:
