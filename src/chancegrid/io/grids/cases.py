@@ -62,7 +62,8 @@ def _without(grid: Grid, names: Sequence[str]) -> Grid:
         providers = tuple(name for name in product.providers if name not in names)
         if product.providers and not providers:
             raise InputError(f"cases: remove: no provider of reserve {product.name!r} is left")
-        products.append(replace(product, providers=providers))
+        offers = tuple(offer for offer in product.offers if offer.provider not in names)
+        products.append(replace(product, providers=providers, offers=offers))
     return replace(grid, reserve_products=tuple(products), **kept)
 
 
@@ -136,7 +137,7 @@ def _resized(grid: Grid, old: Renewable, new: Renewable) -> tuple[Grid, Renewabl
 
 
 def _read(grid: Grid, verb: str, rows: Mapping[str, Sequence[Mapping[str, Any]]]) -> Draft:
-    draft = Draft()
+    draft = Draft(base_mva=grid.base_mva)
     tables = {name: _records(f"{verb}.{name}", of_table) for name, of_table in rows.items()}
     for name, table in tables.items():
         check_columns(table, REQUIRED_COLUMNS[name] + OPTIONAL_COLUMNS[name], draft)
