@@ -209,6 +209,13 @@ def test_a_key_that_would_do_nothing_is_refused(study, assignments, message):
         load_study(f"example-{study}", assignments)
 
 
+@pytest.mark.parametrize("study", ["multi-area", "planning", "stochastic", "robust"])
+@pytest.mark.parametrize("value", [0, 1, 95])
+def test_every_problem_refuses_a_reliability_that_is_no_probability(study, value):
+    with pytest.raises(InputError, match="reliability: must be above 0 and below 1"):
+        load_study(f"example-{study}", [f"reliability={value}"])
+
+
 def test_a_study_without_a_chance_constraint_has_no_target():
     variants = load_study("example-stochastic", ["sweep.chance_constraint=[true, false]"]).variants
     assert [variant.study.promised(variant.method) for variant in variants] == [0.9, None]

@@ -13,6 +13,7 @@ from chancegrid.config.scenarios import (
     ValidationSettings,
     WindSource,
 )
+from chancegrid.config.section import Probability
 from chancegrid.config.study import ChanceStudy
 from chancegrid.errors import InputError
 from chancegrid.workflow.jobs.budget import with_share
@@ -43,7 +44,7 @@ class PlanningStudy(Design, ChanceStudy):
     """Any of `psaa` and `saa`."""
     algorithm: Literal["decomposition", "extensive"] = "decomposition"
     """`extensive` is the paper's single MILP: a reference for small cases."""
-    reliability: float = 0.9
+    reliability: Probability = 0.9
     """The probability with which every period must be served. Hourly, it is a share of days."""
     samples: int = Field(140, ge=5, le=100_000)
     """The size of the train sample."""
