@@ -20,6 +20,7 @@ from chancegrid.workflow.jobs.local import LocalRunner
 from chancegrid.workflow.plan import make_plan
 from chancegrid.workflow.steps import model_behind
 from chancegrid.workflow.studies import known_studies
+from chancegrid.workflow.terminal import show_verdicts
 from chancegrid.workflow.worker import find_step, orders_for
 from tests.manual.test_pages import blocks
 from tests.pipeline.test_plan import STUDY
@@ -93,6 +94,21 @@ def test_data_that_change_during_a_run_give_no_summary():
         for step in second.steps[1:]:
             execute(second, step)
     assert not Path("results/a/summary.csv").exists()
+
+
+def test_only_the_verdict_of_the_present_settings_is_shown(capsys):
+    """A user's `rule all` may ask for a table, and for no summary."""
+
+    def shown(plan):
+        show_verdicts(plan)
+        lines = capsys.readouterr().out.splitlines()
+        return [start for line in lines for start in ("a:", "Report:") if line.startswith(start)]
+
+    plan = make_plan(config())
+    assert shown(plan) == []
+    run_here(plan)
+    assert shown(plan) == ["a:", "Report:"]
+    assert shown(make_plan(config("reliability=0.9"))) == []
 
 
 def test_a_study_may_not_read_a_table_that_it_replaces():

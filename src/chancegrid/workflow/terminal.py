@@ -33,13 +33,20 @@ def show_pending(plan: Plan) -> None:
 
 
 def show_verdicts(plan: Plan) -> None:
+    """A user's Snakefile may not ask for every result. An earlier run's are then not shown."""
     *summaries, report = (step for step in plan.steps if step.rule in PUBLISHING)
-    for step in summaries:
+    for step in filter(records.is_current, summaries):
         heading, *lines = records.read(step.record).closing_lines
         print(printable(heading))
         for line in lines:
             print_wrapped(line, "  ")
         print(f"  Tables and logs: {step.home}", end="\n\n")
+    if not records.is_current(report):
+        print_wrapped(
+            f"{plan.out / REPORT} is not up to date. If your Snakefile's `rule all` leaves it out, "
+            "add `rules.results.input` there."
+        )
+        return
     for line in records.read(report.record).closing_lines:
         print_wrapped(line)
     print(f"Report: {plan.out / REPORT}")
