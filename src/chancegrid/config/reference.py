@@ -1,15 +1,20 @@
 """The config reference, as Markdown from the schema."""
 
+import ast
+import inspect
 import json
 from collections.abc import Iterator, Mapping
+from functools import cache
+from itertools import pairwise
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
-from chancegrid.config.check import key_paths
+from chancegrid.config.check import ANY_NAME, key_paths
 from chancegrid.config.project import Project
+from chancegrid.config.section import Section
 from chancegrid.config.series import SeriesSource
 
 KINDS = {"str": "text", "int": "whole number", "float": "number", "bool": "flag", "date": "date"}
@@ -58,15 +63,31 @@ def reference(problems: Mapping[str, type[BaseModel]]) -> str:
 
 
 def _rows(schema: type[BaseModel]) -> Iterator[str]:
+    sections: dict[tuple[str, ...], type[BaseModel]] = {(): schema}
     for path, field in key_paths(schema):
         kind = _kind(field.annotation, field.metadata)
-        meaning = field.description
+        meaning = _docstrings(sections[path[:-1]]).get(path[-1])
         if path == ("problem",):
             meaning = schema.__doc__
         if section := _section(field.annotation):
+            sections[path] = sections[*path, ANY_NAME] = section
             meaning = meaning or (section.__doc__ or "").partition("\n\n")[0]
         cells = [f"`{'.'.join(path)}`", kind, _default(field), " ".join((meaning or "").split())]
         yield f"| {' | '.join(cells)} |"
+
+
+@cache
+def _docstrings(section: type[BaseModel]) -> dict[str, str]:
+    """By key. One without its own has that of the nearest base class."""
+    found = {}
+    for base in reversed(section.__mro__):
+        if issubclass(base, Section):
+            definition: Any = ast.parse(inspect.getsource(base)).body[0]
+            for lines in pairwise(definition.body):
+                match lines:
+                    case ast.AnnAssign(ast.Name(name)), ast.Expr(ast.Constant(str(text))):
+                        found[section.model_fields[name].alias or name] = text
+    return found
 
 
 def _section(annotation: Any) -> type[BaseModel] | None:

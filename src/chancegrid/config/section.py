@@ -7,13 +7,15 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, field_validator
 
 
 class Section(BaseModel):
-    """Frozen settings that reject unknown keys and non-finite numbers."""
+    """Frozen settings that reject unknown keys and non-finite numbers.
+
+    `config.reference` reads the keys' docstrings. Pydantic would do so at the start of every job.
+    """
 
     model_config = ConfigDict(
         frozen=True,
         extra="forbid",
         allow_inf_nan=False,
-        use_attribute_docstrings=True,
         defer_build=True,  # A run uses few of the schemas, and each of its steps loads them all.
     )
 

@@ -17,10 +17,7 @@ class BacktestStudy(OperatingStudy):
     """Commit and recommit each day on what was known by then, and run it on what happened."""
 
     problem: Literal["backtest"]
-    methods: tuple[str, ...] = Field(
-        ("chance", "fixed-reserve", "perfect-foresight"),
-        description=OperatingStudy.model_fields["methods"].description,
-    )
+    methods: tuple[str, ...] = ("chance", "fixed-reserve", "perfect-foresight")
     periods: Periods = Field(min_length=1, max_length=400)
     """Each is `{from: DATE, to: DATE}`."""
     split_saving: bool = False
