@@ -71,7 +71,7 @@ class Robust(Costs, Box):
     def terms(self, lost_load_usd_per_mwh: float) -> Terms:
         prices = {"shedding_usd_per_mwh": lost_load_usd_per_mwh}
         return Terms(
-            box=Box(**self.model_dump(include=set(Box.model_fields))),
+            box=Box.part_of(self),
             violations=self.violations,
             penalties=Penalties(**prices | self.penalties.model_dump(exclude_none=True)),
             reserve_price_share=self.reserve_price_share,

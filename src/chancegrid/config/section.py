@@ -1,7 +1,7 @@
 """The base of every part of a study file."""
 
 import re
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, field_validator
 
@@ -18,6 +18,11 @@ class Section(BaseModel):
         allow_inf_nan=False,
         defer_build=True,  # A run uses few of the schemas, and each of its steps loads them all.
     )
+
+    @classmethod
+    def part_of(cls, settings: "Section") -> Self:
+        """The values of these keys in settings that have more, so that a job depends on less."""
+        return cls(**{name: getattr(settings, name) for name in cls.model_fields})
 
 
 def _is_a_probability(value: float) -> float:

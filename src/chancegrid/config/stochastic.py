@@ -97,7 +97,7 @@ class Sampled(Terms):
     validation: DayValidation = DayValidation()
 
     def terms(self, lost_load_usd_per_mwh: float | None = None) -> Terms:
-        return Terms(**{name: getattr(self, name) for name in Terms.model_fields})
+        return Terms.part_of(self)
 
     def draws(self, seed: int) -> "Draws":
         return Draws(samples=self.samples, seed=seed, algorithm=self.algorithm)
@@ -134,7 +134,7 @@ class Stochastic(Sampled):
         prices = self.imbalance.model_dump(exclude_none=True)
         prices.setdefault("shortage_usd_per_mwh", min(lost_load_usd_per_mwh or 1e5, 1e5))
         prices.setdefault("overload_usd_per_mwh", min(2 * prices["shortage_usd_per_mwh"], 1e5))
-        return super().terms().model_copy(update={"imbalance": Imbalance(**prices)})
+        return Terms.part_of(self).model_copy(update={"imbalance": Imbalance(**prices)})
 
 
 class Draws(Section):

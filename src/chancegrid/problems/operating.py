@@ -45,7 +45,6 @@ class Planner:
     def operation(self, name: str, case: str | None, level: Level = None) -> dict[str, Any]:
         """What decides a day, but for its state and its knowledge."""
         study = self._study
-        simulation = study.simulation.model_dump(include=set(SimulationSettings.model_fields))
         placement = self._inputs.placement(study)
         # Foresight gains nothing from later plans, and given states allow none.
         is_final = study.kind_of(name) in (PERFECT, GIVEN)
@@ -56,7 +55,7 @@ class Planner:
             "method": self._method(name, level),
             "settings": Operating(
                 reserve_products=study.reserve_products,
-                simulation=SimulationSettings(**simulation),
+                simulation=SimulationSettings.part_of(study.simulation),
                 timing=study.timing.at_midnight() if is_final else study.timing,
                 seed=study.seed,
             ),

@@ -111,7 +111,7 @@ class PlanningStudy(Design, ChanceStudy):
         return Function(f"{HERE}.charts:charts")
 
     def plan(self, method: str, inputs: Inputs) -> Job:
-        design = Design(**{name: getattr(self, name) for name in Design.model_fields})
+        design = Design.part_of(self)
         if self.is_hourly and (script := inputs.script(self)):
             return self._plan_circuit(script, inputs, design)
         grid = inputs.grid(self)

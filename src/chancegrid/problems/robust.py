@@ -80,7 +80,7 @@ class RobustStudy(Terms, DayStudy):
             f"{METHODS}.model:build_case",
             system=system,
             model=scenarios["model"],
-            terms=Terms(**{name: getattr(self, name) for name in Terms.model_fields}),
+            terms=Terms.part_of(self),
             has_price="shedding_usd_per_mwh" in self.penalties.model_fields_set,
         )
         common = {"case": case, "method": method, "solver": self.solver}
