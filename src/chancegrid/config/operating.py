@@ -156,10 +156,9 @@ class OperatingStudy(DayStudy):
         settings = self.settings_of(name)
         if isinstance(settings, Stochastic):
             return settings.reliability if settings.chance_constraint else None
-        is_promised = (
-            isinstance(settings, Chance | JointReserve) and self.kind_of(name) != "deterministic"
-        )
-        return settings.reliability if is_promised else None  # type: ignore[union-attr]
+        if isinstance(settings, Chance | JointReserve) and self.kind_of(name) != "deterministic":
+            return settings.reliability
+        return None
 
     def farms_of(self, case_name: str | None) -> dict[str, dict[str, Farm]]:
         """By kind, as a case leaves them."""
@@ -170,20 +169,16 @@ class OperatingStudy(DayStudy):
         kinds = {name: kind for kind, of_kind in farms.items() for name in of_kind}
         for name in kinds.keys() & case.remove:
             del farms[kinds.pop(name)][name]
+        only_kind = next(iter(farms)) if len(farms) == 1 else ""
         for verb, rows in (("change", case.change), ("add", case.add)):
             place = f"cases.{case_name}.{verb}.farms"
             for row in map(dict, rows.get(FARMS, ())):
                 name = str(row.pop("farm"))
-                if (name in kinds) != (verb == "change"):
-                    cause = (
-                        "is there already"
-                        if name in kinds
-                        else f"is no farm; {suggest(name, kinds)}"
-                    )
-                    raise ValueError(f"{place}: {name!r} {cause}")
-                kind = kinds.get(name) or str(
-                    row.pop("kind", next(iter(farms), "") * (len(farms) == 1))
-                )
+                if verb == "add" and name in kinds:
+                    raise ValueError(f"{place}: {name!r} is there already")
+                if verb == "change" and name not in kinds:
+                    raise ValueError(f"{place}: {name!r} is no farm; {suggest(name, kinds)}")
+                kind = kinds.get(name) or str(row.pop("kind", only_kind))
                 if kind not in farms:
                     raise ValueError(f"{place}: `kind` must be one that the study has a series of")
                 stated = farms[kind][name].model_dump() if name in kinds else {}

@@ -48,8 +48,8 @@ class MultiAreaStudy(JointReserve, DayStudy):
             lost_units=self.lost_units,
         )
         limit_s = self.variant_time_limit_s
-        share = RELAXATION_SHARE * (method == "psaa")
-        alone = with_share(self._solve("individual", areas, scenarios), limit_s, share)
+        share = RELAXATION_SHARE if method == "psaa" else 0.0
+        relaxation = with_share(self._solve("individual", areas, scenarios), limit_s, share)
         promise = job(
             "validate",
             method,
@@ -60,7 +60,7 @@ class MultiAreaStudy(JointReserve, DayStudy):
             held_out=scenarios["held_out"],
             target=self.reliability,
             is_tightened=bool(self.target_of(method).test_samples),
-            relaxation=alone["outcome"] if method == "psaa" else None,
+            relaxation=relaxation["outcome"] if method == "psaa" else None,
         )
         return inputs.replayed(self, promise, scenarios)
 

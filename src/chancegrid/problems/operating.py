@@ -90,7 +90,7 @@ class Planner:
         levels = self.levels(name)
         return {
             level: self.runs(
-                f"{name} {level:g}" if levels[1:] else name,
+                f"{name} {level:g}" if len(levels) > 1 else name,
                 self.operation(name, case, level),
                 case,
                 spans,
@@ -136,11 +136,9 @@ class Planner:
         elif kind == GIVEN:
             path = study.schedule_of(name) or ""
             reader = "methods.given_states:read_states"
-            settings = {
-                "states": self._inputs.timed_table(
-                    path, "schedule", reader, study, study.schedule_encoding
-                )
-            }
+            encoding = study.schedule_encoding
+            states = self._inputs.timed_table(path, "schedule", reader, study, encoding)
+            settings = {"states": states}
         return {
             "commit": Function(COMMITS.get(kind, JOINT_RESERVE)),
             "settings": settings,

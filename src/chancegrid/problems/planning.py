@@ -20,11 +20,17 @@ from chancegrid.workflow.jobs.budget import with_share
 from chancegrid.workflow.jobs.inputs import Inputs, prepare
 from chancegrid.workflow.jobs.job import Function, Job, Part, RawFolder, job
 
-HERE = "planning"
 HOURLY_CENTRES = 12
 LEAST_SAMPLES = 20
 # Of `variant_time_limit_s`, for each plan that is solved only for comparison.
 ALTERNATIVE_SHARE = 0.2
+NO_UNITS: dict[str, Any] = {"storage": Storage(), "renewables": Renewables()}
+NO_CANDIDATES: dict[str, Any] = NO_UNITS | {
+    "controls": None,
+    "capacitors": {},
+    "regulators": {},
+    "reinforcements": {},
+}
 
 
 class FeederValidation(ValidationSettings):
@@ -75,25 +81,23 @@ class PlanningStudy(Design, ChanceStudy):
     @model_validator(mode="after")
     def _has_the_series_that_it_follows(self) -> Self:
         for kind in ("wind", "solar"):
-            users = [key for key, followers, _ in self._followed if followers == kind]
-            if users and getattr(self, kind) is None:
-                raise ValueError(f"{kind}: is required, as `{users[0]}` follows a site of it")
+            if getattr(self, kind) is None and (followed := self._followed_sites(kind)):
+                key, _ = followed[0]
+                raise ValueError(f"{kind}: is required, as `{key}` follows a site of it")
         if not (self.wind or self.solar or self.load):
             raise ValueError("nothing is uncertain: give `load`, or a renewable candidate")
         if self.load and self.load.grid_load == "peak" and not self.is_hourly:
             raise ValueError("load.grid_load: `peak` needs `resolution: hour`")
         return self
 
-    @property
-    def _followed(self) -> list[tuple[str, str, str]]:
-        """Each key that names a site of wind or solar, with that kind and site."""
+    def _followed_sites(self, kind: str) -> list[tuple[str, str]]:
+        """Each key that names a site of wind or of solar, with that site."""
         units = self.renewables.candidates.items()
-        sections = {"rooftop": self.rooftop, "hosting": self.hosting}
+        sections = {"rooftop": self.rooftop, "hosting": self.hosting} if kind == "solar" else {}
         return [
-            *((f"renewables.candidates.{name}", u.kind, u.site) for name, u in units),
-            *((key, "solar", section.site) for key, section in sections.items() if section),
-            *(("existing.solar", "solar", site) for site in self.existing.solar.values()),
-            *(("existing.wind", "wind", site) for site in self.existing.wind.values()),
+            *((f"renewables.candidates.{name}", u.site) for name, u in units if u.kind == kind),
+            *((key, section.site) for key, section in sections.items() if section),
+            *((f"existing.{kind}", site) for site in getattr(self.existing, kind).values()),
         ]
 
     @property
@@ -108,7 +112,7 @@ class PlanningStudy(Design, ChanceStudy):
         return tuple(path for path, figures in self.made_up.items() if is_kept(path, figures))
 
     def charts(self) -> Function:
-        return Function(f"{HERE}.charts:charts")
+        return Function("planning.charts:charts")
 
     def plan(self, method: str, inputs: Inputs) -> Job:
         design = Design.part_of(self)
@@ -123,20 +127,31 @@ class PlanningStudy(Design, ChanceStudy):
                 "capacitors, regulators, controls and volt_var need an OpenDSS circuit, and "
                 "`resolution: hour`"
             )
-
-        no_units = {"storage": Storage(), "renewables": Renewables()}
-        has_wires = self.is_hourly and self.reinforcements
-        main_share = 1 - ALTERNATIVE_SHARE * (bool(self.storage.candidates) + bool(has_wires))
+        has_storage = bool(self.storage.candidates)
+        has_wires = self.is_hourly and bool(self.reinforcements)
+        main_share = 1 - ALTERNATIVE_SHARE * (has_storage + has_wires)
 
         def solve(label: str = "", **without: Any) -> Job | Part:
-            whole = self._solve(method, label, grid, scenarios, design.model_copy(update=without))
+            plan = self._solve(method, label, grid, scenarios, design.model_copy(update=without))
             share = ALTERNATIVE_SHARE if without else main_share
-            return with_share(whole, self.variant_time_limit_s, share)
+            return with_share(plan, self.variant_time_limit_s, share)
 
+        hosting = self.hosting and job(
+            "validate",
+            "hosting capacity",
+            "planning.evidence.hosting:hosting_capacity",
+            grid=grid,
+            model=scenarios["model"],
+            design=design.model_copy(update=NO_CANDIDATES),
+            meters=scenarios["meters"],
+            hours=scenarios["hours"],
+            hosting=self.hosting,
+        )
+        without_storage = solve(", without storage", storage=Storage())
         return job(
             "validate",
             method,
-            f"{HERE}.evidence.validate:validate",
+            "planning.evidence.validate:validate",
             decision=solve(),
             test=scenarios["test"],
             held_out=scenarios["held_out"],
@@ -144,22 +159,9 @@ class PlanningStudy(Design, ChanceStudy):
             hours=scenarios["hours"],
             means_only=self.means_only,
             made_up=self.still_made_up,
-            without_storage=solve(", without storage", storage=Storage())["outcome"]
-            if self.storage.candidates
-            else None,
-            wires=solve(", wires alone", **no_units) if has_wires else None,
-            hosting=self.hosting
-            and job(
-                "validate",
-                "hosting capacity",
-                f"{HERE}.evidence.hosting:hosting_capacity",
-                grid=grid,
-                model=scenarios["model"],
-                design=design.model_copy(update=no_units | {"reinforcements": {}}),
-                meters=scenarios["meters"],
-                hours=scenarios["hours"],
-                hosting=self.hosting,
-            ),
+            without_storage=without_storage["outcome"] if has_storage else None,
+            wires=solve(", wires alone", **NO_UNITS) if has_wires else None,
+            hosting=hosting,
         )
 
     def _plan_circuit(self, script: RawFolder, inputs: Inputs, design: Design) -> Job:
@@ -178,7 +180,7 @@ class PlanningStudy(Design, ChanceStudy):
         search = job(
             "solve",
             "in OpenDSS",
-            f"{HERE}.circuit.search:solve_circuit_plan",
+            "planning.circuit.search:solve_circuit_plan",
             circuit=circuit,
             train=train,
             real_days=scenarios["hours"]["fitted"],
@@ -187,60 +189,45 @@ class PlanningStudy(Design, ChanceStudy):
             solver=self.solver,
             test_count=self.validation.test_samples if self.certify else None,
         )
-        nothing: dict[str, Any] = {
-            "storage": Storage(),
-            "renewables": Renewables(),
-            "controls": None,
-            "capacitors": {},
-            "regulators": {},
-            "reinforcements": {},
-        }
+        hosting = self.hosting and job(
+            "validate",
+            "hosting capacity",
+            "planning.circuit.hosting:hosting_by_phase",
+            circuit=circuit | {"design": design.model_copy(update=NO_CANDIDATES)},
+            hours=scenarios["hours"],
+            hosting=self.hosting,
+        )
         coordinates = self.coordinates and inputs.file(self.coordinates, "coordinates")
         return job(
             "validate",
             "in OpenDSS",
-            f"{HERE}.circuit.evidence:validate_circuit",
+            "planning.circuit.evidence:validate_circuit",
             circuit=circuit | {"coordinates": coordinates},
             decision=with_share(search, self.variant_time_limit_s),
             test=scenarios["test"],
             hours=scenarios["hours"],
             target=self.reliability,
             made_up=self.still_made_up,
-            hosting=self.hosting
-            and job(
-                "validate",
-                "hosting capacity",
-                f"{HERE}.circuit.hosting:hosting_by_phase",
-                circuit=circuit | {"design": design.model_copy(update=nothing)},
-                hours=scenarios["hours"],
-                hosting=self.hosting,
-            ),
+            hosting=hosting,
         )
 
     def _scenarios(self, inputs: Inputs, sizes: FeederValidation) -> Job:
-        sources: dict[str, Any] = {}
-        spec: dict[str, Any] = {}
+        spec: dict[str, Any] = {"load": prepare(self.load, ()) if self.load else None}
         for kind in ("wind", "solar"):
             if source := getattr(self, kind):
-                sources[kind] = source
-                spec[kind] = prepare(
-                    source, [s for _, followers, s in self._followed if followers == kind]
-                )
-        if self.load:
-            sources["load"] = self.load
-            spec["load"] = prepare(self.load, ())
+                spec[kind] = prepare(source, [site for _, site in self._followed_sites(kind)])
+        prices = set(zip(self.import_usd_per_mwh, self.export_usd_per_mwh, strict=True))
         settings = self.scenarios.model_copy(update={"sampling": "monte-carlo"})
         step_h: Literal[1, 168] = 1 if self.is_hourly else 168
         return job(
             "generate",
             "model, tune and test",
             "scenarios.feeder:generate",
-            series={kind: inputs.series(source, kind) for kind, source in sources.items()},
+            series=inputs.histories({"wind": self.wind, "solar": self.solar, "load": self.load}),
             spec=Uncertainty(settings=settings, steps=self.steps, step_h=step_h, **spec),
             load=self.load,
             sizes=sizes,
-            has_tariff=len({*zip(self.import_usd_per_mwh, self.export_usd_per_mwh, strict=True)})
-            > 1,
+            has_tariff=len(prices) > 1,
             seed=self.seed,
         )
 
@@ -276,7 +263,7 @@ class PlanningStudy(Design, ChanceStudy):
         return job(
             "solve",
             method + label,
-            f"{HERE}.methods.solve:solve_plan",
+            "planning.methods.solve:solve_plan",
             grid=grid,
             model=scenarios["model"],
             design=design,

@@ -69,8 +69,8 @@ class StochasticStudy(Sampled, DayStudy):
         }
 
         def solve(label: str, function: str, share: float, **arguments: Any) -> Job | Part:
-            whole = job("solve", label, f"{METHODS}.{function}", **arguments)
-            return with_share(whole, self.variant_time_limit_s, share)
+            unlimited = job("solve", label, f"{METHODS}.{function}", **arguments)
+            return with_share(unlimited, self.variant_time_limit_s, share)
 
         pilot = solve("pilot", "saa:run_pilot", PILOT_SHARE, **common)
         if method == "saa":
@@ -90,13 +90,13 @@ class StochasticStudy(Sampled, DayStudy):
         else:
             function = "saa:commit_on_forecast"
             groups = [[solve(method, function, BASELINE_SHARE, case=case, solver=self.solver)]]
+        replications = [replication for group in groups for replication in group]
         decision = solve(
             f"{method}, choice and rule",
             "choice:choose",
             CHOICE_SHARE,
             case=case,
-            replications=[replication for group in groups for replication in group]
-            + [pilot["own"]] * (method == "saa"),
+            replications=[*replications, pilot["own"]] if method == "saa" else replications,
             tune=scenarios["tune"],
             test_count=self.test_count if method == "saa" else None,
         )

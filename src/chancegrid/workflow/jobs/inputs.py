@@ -73,8 +73,9 @@ class Inputs:
         found = match_files(name, self._folders, "grid") if name.strip() else []
         if len(found) > 1:
             raise InputError(f"grid: {name!r} matches {len(found)} paths; name one")
-        if not found and name not in shipped_grids() and (source := self._grid_dataset(name)):
-            return job("ingest", "grid", "io.grids.read:read_grid", path=source)
+        if not found and name not in shipped_grids() and (dataset := grid_datasets().get(name)):
+            self.datasets[name] = dataset
+            return job("ingest", "grid", "io.grids.read:read_grid", path=retrieved_grid(dataset))
         source = self._own_grid(name, found, encoding)
         return job("ingest", "grid", "io.grids.read:read_grid", path=source, encoding=encoding)
 
@@ -91,12 +92,6 @@ class Inputs:
                 raise
             files = (RawFile(shorten(path), ""),)
         return RawFolder(shorten(path), files)
-
-    def _grid_dataset(self, name: str) -> RawFolder | None:
-        if (dataset := grid_datasets().get(name)) is None:
-            return None
-        self.datasets[name] = dataset
-        return retrieved_grid(dataset)
 
     def series(self, source: SeriesSource, key: str) -> Job:
         if source.dataset is not None:
@@ -124,28 +119,6 @@ class Inputs:
             return [awaited]
         raise InputError(f"{key}.files: no file matches {pattern!r}")
 
-    def scenarios(
-        self,
-        study: Study,
-        wind: WindSource | None,
-        load: LoadSource | None,
-        spec: Uncertainty,
-        grid: Job | None = None,
-        solar: WindSource | None = None,
-        **more: Any,
-    ) -> Job:
-        return job(
-            "generate",
-            "model, tune and test",
-            "scenarios.generate:generate",
-            series=self.histories({"wind": wind, "solar": solar, "load": load}),
-            spec=spec,
-            sizes=study.validation,
-            seed=study.seed,
-            grid=grid,
-            **more,
-        )
-
     def day_uncertainty(self, study: DayStudy) -> Uncertainty:
         return Uncertainty(
             settings=study.scenarios.model_copy(update={"sampling": "monte-carlo"}),
@@ -165,7 +138,17 @@ class Inputs:
             more["placement"] = study.placement.for_totals
         needs_grid = study.scenarios.load_spread or spec.of_grid != () or "placement" in more
         grid = self.grid(study) if needs_grid else None
-        return self.scenarios(study, study.wind, study.load, spec, grid, study.solar, **more)
+        return job(
+            "generate",
+            "model, tune and test",
+            "scenarios.generate:generate",
+            series=self.histories(study.sources),
+            spec=spec,
+            sizes=study.validation,
+            seed=study.seed,
+            grid=grid,
+            **more,
+        )
 
     def own_scenarios(self, study: DayStudy) -> Job | OwnFunction | None:
         settings = study.scenarios
