@@ -47,11 +47,15 @@ def grid_path(source: Any, folder: Path) -> PathLike:
     for name, table in source.items():
         if name not in OWN_TABLES:
             raise InputError(f"grid: no table is called {name!r}; {suggest(name, OWN_TABLES)}")
-        write_table(table, name, tables)
+        _write_table(table, name, tables)
     return tables
 
 
-def write_table(table: pd.DataFrame, name: str, folder: Path) -> Path:
+def series_path(source: pd.DataFrame | PathLike, name: str, folder: Path) -> PathLike:
+    return source if isinstance(source, str | os.PathLike) else _write_table(source, name, folder)
+
+
+def _write_table(table: pd.DataFrame, name: str, folder: Path) -> Path:
     """An index counts as a column if it has a name or holds times."""
     if not isinstance(table, pd.DataFrame):
         raise InputError(f"{name}: expected a DataFrame, not a {type(table).__name__}")

@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
-from chancegrid.api.files import PathLike, scratch_folder, write_table
+from chancegrid.api.files import PathLike, scratch_folder, series_path
 from chancegrid.config.check import check
 from chancegrid.config.scenarios import DailySettings
 from chancegrid.config.series import ReadOptions
@@ -61,11 +61,6 @@ def _read(series: Sequence[pd.DataFrame | PathLike], options: ReadOptions) -> Se
     if not series:
         raise InputError("give at least one table or file of series")
     with scratch_folder() as folder:
-        paths = [
-            Path(source)
-            if isinstance(source, str | os.PathLike)
-            else write_table(source, f"table {i}", folder)
-            for i, source in enumerate(series, 1)
-        ]
+        paths = [Path(series_path(s, f"table {i}", folder)) for i, s in enumerate(series, 1)]
         found = read.read_series(paths, options)
     return replace(found, notes=tuple(n.replace(f"{folder}{os.sep}", "") for n in found.notes))

@@ -12,7 +12,7 @@ from typing import Any
 
 import pandas as pd
 
-from chancegrid.api.files import PathLike, grid_path, scratch_folder, write_table
+from chancegrid.api.files import PathLike, grid_path, scratch_folder, series_path
 from chancegrid.config.document import Document, merge
 from chancegrid.errors import InputError
 from chancegrid.io.datasets.retrieve import retrieve
@@ -53,14 +53,17 @@ def run(
     `pypsa.Network` or a pandapower net. Nothing is kept on disk but the HTML report, if `report`
     gives it a path. Bad input raises `InputError`.
     """
-    if report is not None and Path(report).is_dir():
-        raise InputError(f"report: {report} is a folder; name a file, such as report.html")
     if report is not None:
+        if Path(report).is_dir():
+            raise InputError(f"report: {report} is a folder; name a file, such as report.html")
         check_replaceable(Path(report), is_report)
     with scratch_folder() as folder:
-        data = _series(wind, "wind", folder) | _series(solar, "solar", folder)
-        data |= _series(load, "load", folder)
-        data |= {} if grid is None else {"grid": grid_path(grid, folder)}
+        data: Document = {}
+        for kind, source in {"wind": wind, "solar": solar, "load": load}.items():
+            if source is not None:
+                data[kind] = {"files": [series_path(source, kind, folder)]}
+        if grid is not None:
+            data["grid"] = grid_path(grid, folder)
         if not isinstance(grid, str | os.PathLike | None):
             data["grid_encoding"] = "utf-8"
         return _run(_write_study(study, data, folder), folder, report)
@@ -98,8 +101,8 @@ def _write_study(study: PathLike | Mapping[str, Any], data: Document, folder: Pa
     if parent := document.get("extends"):
         document["extends"] = locate_study(str(parent)).absolute()
     path = folder / f"{name}.yaml"
-    whole = merge(document, data)
-    path.write_text(json.dumps(whole, ensure_ascii=False, default=_plain), encoding="utf-8")
+    text = json.dumps(merge(document, data), ensure_ascii=False, default=_plain)
+    path.write_text(text, encoding="utf-8")
     return path
 
 
@@ -108,14 +111,6 @@ def _plain(value: Any) -> Any:
     if isinstance(value, range):
         return list(value)
     return value.tolist() if hasattr(value, "tolist") else str(value)
-
-
-def _series(source: pd.DataFrame | PathLike | None, key: str, folder: Path) -> Document:
-    if source is None:
-        return {}
-    if isinstance(source, str | os.PathLike):
-        return {key: {"files": [source]}}
-    return {key: {"files": [write_table(source, key, folder)]}}
 
 
 class _Runner(LocalRunner):

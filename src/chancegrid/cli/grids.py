@@ -96,8 +96,11 @@ def commit(
     outcome = result.outcome
     figures = {key: getattr(outcome, key) for key in ("status", "objective", "bound", "gap")}
     figures |= {"seconds": round(outcome.seconds, 2), "checked": result.schedule is not None}
-    figures |= {} if result.co2_t is None else {"co2_t": result.co2_t}
-    print_json(figures | ({"explanation": result.explanation} if result.explanation else {}))
+    if result.co2_t is not None:
+        figures["co2_t"] = result.co2_t
+    if result.explanation:
+        figures["explanation"] = result.explanation
+    print_json(figures)
 
 
 def grid(path: GridPath, encoding: GridEncoding = None) -> None:
@@ -126,7 +129,7 @@ def convert(
     from chancegrid.io.grids.write import write_tables
 
     read = _read_grid(path, encoding, with_actuals=True)
-    print_notes(tuple(f"No generator is written, because of {p}." for p in read.unit_problems))
+    print_notes(f"No generator is written, because of {cause}." for cause in read.unit_problems)
     print_json({"folder": str(out), "tables": write_tables(read, out)})
 
 

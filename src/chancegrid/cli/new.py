@@ -58,12 +58,11 @@ def new(
     written = write_study(
         studies[0], grid, files, read_options(timezone, assignments), encoding, backtest
     )
-    print_notes(tuple(written.notes[:MAX_NOTES]))
+    print_notes(written.notes[:MAX_NOTES])
     if more := written.notes[MAX_NOTES:]:
-        print_notes((f"and {len(more)} more, which the report will list",))
-    print_wrapped(
-        f"Wrote {studies[0]}: {written.purpose}.{' It assumes:' * bool(written.assumptions)}"
-    )
+        print_notes([f"and {len(more)} more, which the report will list"])
+    heading = f"Wrote {studies[0]}: {written.purpose}."
+    print_wrapped(f"{heading} It assumes:" if written.assumptions else heading)
     for sentence in written.assumptions:
         print_wrapped(f"- {sentence}", "  ")
     print(f"Next: chancegrid run {shlex.quote(str(studies[0]))}")

@@ -73,7 +73,7 @@ def run(
     if prune:
         print(prune_work(plan, dry_run))
     if not dry_run:
-        print_notes(tuple(map(printable, hold_back(plan))))
+        print_notes(map(printable, hold_back(plan)))
 
 
 def _usable_cores() -> int:
@@ -98,5 +98,5 @@ def init(
     for path, is_new in write_project(folder).items():
         print(f"{'wrote' if is_new else 'kept '} {path}")
     if note := turn_off_analytics():
-        print_notes((note,))
+        print_notes([note])
     print(f"Next: cd {shlex.quote(str(folder))} && chancegrid run")

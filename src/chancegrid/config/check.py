@@ -19,7 +19,7 @@ def check(schema: type[Schema], document: Mapping[str, Any], origin: str) -> Sch
         return schema.model_validate(_without_empty_keys(schema, document, []))
     except ValidationError as error:
         problems = [_word(schema, detail) for detail in error.errors()]
-        raise InputError(list_problems(origin, list(dict.fromkeys(problems)))) from None
+        raise InputError(list_problems(origin, problems)) from None
 
 
 def key_paths(schema: type[BaseModel]) -> Iterator[tuple[tuple[str, ...], Any]]:
@@ -27,11 +27,16 @@ def key_paths(schema: type[BaseModel]) -> Iterator[tuple[tuple[str, ...], Any]]:
     for name, field in schema.model_fields.items():
         name = field.alias or name
         yield (name,), field
-        between = (ANY_NAME,) if get_origin(field.annotation) is dict else ()
-        for kind in (field.annotation, *get_args(field.annotation)):
-            if isinstance(kind, type) and issubclass(kind, BaseModel):
-                for path, inner in key_paths(kind):
-                    yield (name, *between, *path), inner
+        if section := section_in(field.annotation):
+            between = (ANY_NAME,) if get_origin(field.annotation) is dict else ()
+            for path, inner in key_paths(section):
+                yield (name, *between, *path), inner
+
+
+def section_in(annotation: Any) -> type[BaseModel] | None:
+    """The schema of a key that holds one section, or several."""
+    kinds = (annotation, *get_args(annotation))
+    return next((k for k in kinds if isinstance(k, type) and issubclass(k, BaseModel)), None)
 
 
 def _without_empty_keys(

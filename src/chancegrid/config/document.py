@@ -108,7 +108,8 @@ def merge(base: Document, changes: Document, keep_empty: bool = False) -> Docume
     for key, value in changes.items():
         if value is None:
             merged.pop(key, None)
-            merged |= {key: None} if keep_empty else {}
+            if keep_empty:
+                merged[key] = None
             continue
         if _RIVALS.get(key) in merged and _RIVALS[key] not in changes:
             del merged[_RIVALS[key]]

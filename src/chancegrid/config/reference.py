@@ -12,7 +12,7 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
-from chancegrid.config.check import ANY_NAME, key_paths
+from chancegrid.config.check import ANY_NAME, key_paths, section_in
 from chancegrid.config.project import Project
 from chancegrid.config.section import Section
 from chancegrid.config.series import SeriesSource
@@ -69,7 +69,7 @@ def _rows(schema: type[BaseModel]) -> Iterator[str]:
         meaning = _docstrings(sections[path[:-1]]).get(path[-1])
         if path == ("problem",):
             meaning = schema.__doc__
-        if section := _section(field.annotation):
+        if section := section_in(field.annotation):
             sections[path] = sections[*path, ANY_NAME] = section
             meaning = meaning or (section.__doc__ or "").partition("\n\n")[0]
         cells = [f"`{'.'.join(path)}`", kind, _default(field), " ".join((meaning or "").split())]
@@ -88,11 +88,6 @@ def _docstrings(section: type[BaseModel]) -> dict[str, str]:
                     case ast.AnnAssign(ast.Name(name)), ast.Expr(ast.Constant(str(text))):
                         found[section.model_fields[name].alias or name] = text
     return found
-
-
-def _section(annotation: Any) -> type[BaseModel] | None:
-    kinds = (annotation, *get_args(annotation))
-    return next((k for k in kinds if isinstance(k, type) and issubclass(k, BaseModel)), None)
 
 
 def _kind(annotation: Any, rules: list[Any]) -> str:

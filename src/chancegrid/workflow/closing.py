@@ -48,10 +48,5 @@ def _in_brief(study: StudyPage, variant: VariantPage) -> str:
         facts.append(f"${result.outcome.objective:,.0f}")
     if result.reliability:
         facts.append(f"reliability {result.reliability.estimate:.1%}")
-    return " ".join(
-        [
-            f"{_name(study, variant)}: {', '.join(facts)}.",
-            *filter(None, [result.change]),
-            *warnings_of(result),
-        ]
-    )
+    sentences = [f"{_name(study, variant)}: {', '.join(facts)}.", result.change]
+    return " ".join([*filter(None, sentences), *warnings_of(result)])

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from pathlib import Path
 
 from rich.console import Console, Group, RenderableType
@@ -39,7 +39,7 @@ def display(
                 progress.finish(Path(event["record"]))
             else:
                 progress.update(Path(event["record"]), event["text"], event["left_s"])
-            line = event["text"] * event["is_done"]
+            line = event["text"] if event["is_done"] else ""
         elif line.startswith("retrieve "):
             retrieving = ""
         if is_verbose and line:
@@ -48,21 +48,20 @@ def display(
             print(progress.describe(), flush=True)
             next_line_s = max(progress.elapsed_s + LEAST_PAUSE_S, progress.elapsed_s * PAUSE_GROWTH)
 
-    def live() -> Live:
-        return Live(
-            console=console, transient=True, get_renderable=lambda: _frame(progress, retrieving)
-        )
-
-    with live() if is_live else nullcontext():
+    if not is_live:
+        yield take
+        return
+    with Live(console=console, transient=True, get_renderable=lambda: _frame(progress, retrieving)):
         yield take
 
 
 def _frame(progress: Progress, retrieving: str) -> RenderableType:
     top = Table.grid(padding=(0, 1))
     top.add_row(ProgressBar(progress.total, progress.done, BAR_WIDTH), progress.describe())
-    lines = [retrieving] * bool(retrieving)
+    lines = [retrieving] if retrieving else []
     for job in list(progress.running.values()):
-        age = duration(progress.clock() - job.started)
-        lines += [f"{job.title} ({age})", *[f"  {job.news}"] * bool(job.news)]
+        lines.append(f"{job.title} ({duration(progress.clock() - job.started)})")
+        if job.news:
+            lines.append(f"  {job.news}")
     shown = (f"  {printable(line)}" for line in lines[: 2 * MAX_JOBS_SHOWN])
     return Group(top, *(Text(line, "dim", no_wrap=True, overflow="ellipsis") for line in shown))

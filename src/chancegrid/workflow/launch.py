@@ -63,7 +63,8 @@ def _snakemake(changes: Mapping[str, Any], scratch: Path) -> list[str | Path]:
     """`changes` are to config/config.yaml. With any, the user's other targets are left out."""
     command: list[str | Path] = [sys.executable, "-P", "-m", "snakemake"]
     if has_own_rules():
-        command += [*["results"] * bool(changes), "--nolock", "--rerun-incomplete"]
+        targets = ["results"] if changes else []
+        command += [*targets, "--nolock", "--rerun-incomplete"]
     else:
         changes = {**project_config(), **changes}
         command += ["--snakefile", shipped.WORKFLOW / SNAKEFILE]
@@ -86,10 +87,10 @@ def launch(plan: Plan, changes: Mapping[str, Any], cores: int, is_verbose: bool 
     progress = Progress(plan, steps, cores)
     with TemporaryDirectory() as scratch:
         command = [*_snakemake(changes, Path(scratch)), "--quiet", "rules", "host"]
-        chatter = Path(scratch) / "stderr"
+        log = Path(scratch) / "stderr"
         variables = {HELD_VARIABLE: str(plan.out.resolve()), WATCHED_VARIABLE: "1"}
         with (
-            chatter.open("w") as stderr,
+            log.open("w") as stderr,
             subprocess.Popen(
                 [*command, "--cores", str(cores)],
                 env=os.environ | variables,
@@ -107,15 +108,15 @@ def launch(plan: Plan, changes: Mapping[str, Any], cores: int, is_verbose: bool 
                 _stop(process)
                 print("Stopped. The same command resumes the run.", file=sys.stderr)
                 raise
-        if process.returncode:
-            raise ChancegridError(errors[0] if errors else _cause(chatter))
-        if "Nothing to be done" in chatter.read_text(errors="replace"):
-            print(NOTHING_TO_DO)
+        logged = log.read_text(errors="replace")
+    if process.returncode:
+        raise ChancegridError(errors[0] if errors else _cause(logged))
+    if "Nothing to be done" in logged:
+        print(NOTHING_TO_DO)
 
 
-def _cause(chatter: Path) -> str:
-    """Why Snakemake failed, when no job has said so."""
-    text = chatter.read_text(errors="replace")
+def _cause(text: str) -> str:
+    """Why Snakemake failed, from its standard error, when no job has said so."""
     for cause in map(os.strerror, (errno.ENOSPC, errno.EDQUOT)):
         if cause in text:
             return f"{cause}. Free some space, and run the same command again"

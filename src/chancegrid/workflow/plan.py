@@ -1,6 +1,6 @@
 """All the jobs of a run, and the steps in which Snakemake runs them."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, cast
@@ -159,7 +159,8 @@ def _plan_study(study: StudyFile, inputs: Inputs, out: Path, settings: ReportSet
             }
         )
     modules |= {module for work in jobs.values() for module in work.modules}
-    scenarios = _scenarios(jobs.values())
+    # A backtest has none, as each of its days has a model of its own.
+    scenarios = next((w for w in jobs.values() if w.function.name.endswith(":generate")), None)
     paths = (file.path for work in jobs.values() for file in work.raw_files)
     datasets = inputs.datasets | datasets_behind(paths)
     return job(
@@ -176,8 +177,3 @@ def _plan_study(study: StudyFile, inputs: Inputs, out: Path, settings: ReportSet
         detailed_variants=settings.detailed_variants,
         folder=Destination(out / study.name),
     )
-
-
-def _scenarios(jobs: Iterable[Job]) -> Job | None:
-    """A backtest has none, as each of its days has a model of its own."""
-    return next((work for work in jobs if work.function.name.endswith(":generate")), None)

@@ -1,7 +1,7 @@
 """A step's record says what it was made from and what it wrote. Reruns follow these alone."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
@@ -58,7 +58,7 @@ def is_current(step: Step) -> bool:
     return (
         record.key == step.key
         and record.inputs == input_checksums(step)
-        and _holds(step.folder, record.files)
+        and all(_checksum(step.folder / name) == sha256 for name, sha256 in record.files.items())
     )
 
 
@@ -84,10 +84,6 @@ def check_folders(steps: list[Step]) -> None:
         folders += [step.home / "work" / job.rule for job in step.jobs]
     for folder in dict.fromkeys(folders):
         check_writable(folder)
-
-
-def _holds(folder: Path, files: Mapping[str, str]) -> bool:
-    return all(_checksum(folder / name) == sha256 for name, sha256 in files.items())
 
 
 def _checksum(path: Path) -> str:

@@ -46,8 +46,9 @@ def hold_back_before(plan: Plan, step: Step) -> None:
     hold_back_datasets()
     if Path.cwd().is_relative_to(plan.out.resolve()):
         return
-    is_private = any(_unshared_sources(plan, dvc.project_of(plan.out))[step.study].values())
-    rules = [HEADING.rstrip(), *NEVER_SHARED, *_rules_to_hold(step.study) * is_private]
+    rules = [HEADING.rstrip(), *NEVER_SHARED]
+    if any(_unshared_sources(plan, dvc.project_of(plan.out))[step.study].values()):
+        rules += _rules_to_hold(step.study)
     path = plan.out / dvc.IGNORE_FILE
     check_replaceable(path, _is_ours)
     path.parent.mkdir(parents=True, exist_ok=True)
@@ -88,7 +89,7 @@ def hold_back(plan: Plan) -> list[str]:
         rules += _rules_to_hold(study)
         if study != JOINT:
             notes.append(_why(study, unshared.get(study, {}).get(_last_key(plan, study), set())))
-    _write_rules(plan.out / dvc.IGNORE_FILE, rules)
+    _write_lines(plan.out / dvc.IGNORE_FILE, rules)
     return notes if project else []
 
 
@@ -119,7 +120,7 @@ def _inputs_of_days(home: Path) -> dict[str, set[str]]:
 def hold_back_datasets() -> None:
     """Each colleague retrieves them from their publishers, on those publishers' terms."""
     if RETRIEVED.is_dir() and dvc.project_of(Path()):
-        _write_rules(RETRIEVED / dvc.IGNORE_FILE, ["*"])
+        _write_lines(RETRIEVED / dvc.IGNORE_FILE, ["*"])
 
 
 def _unshared_sources(plan: Plan, project: Path | None) -> dict[str, dict[str, set[str]]]:
@@ -186,22 +187,15 @@ def _why(study: str, sources: set[str]) -> str:
     if not sources:
         return f"{start}, until a run of {study} finds that all its data are shared."
     first, *others = sorted(sources)
-    more = f" and {len(others):,} more" * bool(others)
+    more = f" and {len(others):,} more" if others else ""
     return (
         f"{start}: they hold readings from {first}{more}. To share those, `dvc add` your files in "
         "the project, and list data sets under `shared_datasets` in config/config.yaml."
     )
 
 
-def _write_rules(path: Path, rules: list[str]) -> None:
-    if not path.is_file() or path.read_bytes() != _text(rules):
-        _write_lines(path, rules)
-
-
 def _write_lines(path: Path, lines: list[str]) -> None:
-    with writing(path, _is_ours) as stream:
-        stream.write(_text(lines))
-
-
-def _text(lines: list[str]) -> bytes:
-    return "".join([HEADING, *(f"{line}\n" for line in lines)]).encode()
+    content = "".join([HEADING, *(f"{line}\n" for line in lines)]).encode()
+    if not path.is_file() or path.read_bytes() != content:
+        with writing(path, _is_ours) as stream:
+            stream.write(content)

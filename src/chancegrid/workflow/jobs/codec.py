@@ -29,25 +29,25 @@ def encode(value: Any, special: Hook) -> Any:
         return {"date": value.isoformat()}
     if isinstance(value, Path):
         return {"path": str(value)}
-    if not (isinstance(value, BaseModel) or dataclasses.is_dataclass(value)):
+    if isinstance(value, BaseModel):
+        names = list(type(value).model_fields)
+    elif dataclasses.is_dataclass(value):
+        names = [field.name for field in dataclasses.fields(value)]
+    else:
         return encode(value.item(), special)  # a NumPy scalar
-    names = _field_names(type(value))
     return {"class": _name(value), "fields": {n: encode(getattr(value, n), special) for n in names}}
 
 
 def decode(data: Any, special: Hook) -> Any:
-    def inner(part: Any) -> Any:
-        return decode(part, special)
-
     match data:
         case {"special": encoded}:
             return special(encoded)
         case {"list": items}:
-            return [inner(item) for item in items]
+            return [decode(item, special) for item in items]
         case {"tuple": items}:
-            return tuple(inner(item) for item in items)
+            return tuple(decode(item, special) for item in items)
         case {"dict": pairs}:
-            return {inner(key): inner(value) for key, value in pairs}
+            return {decode(key, special): decode(value, special) for key, value in pairs}
         case {"date": text}:
             return datetime.date.fromisoformat(text)
         case {"path": text}:
@@ -55,7 +55,7 @@ def decode(data: Any, special: Hook) -> Any:
         case {"enum": name, "value": value}:
             return _rebuild(name, {"value": value})
         case {"class": name, "fields": fields}:
-            return _rebuild(name, {k: inner(v) for k, v in fields.items()})
+            return _rebuild(name, {k: decode(v, special) for k, v in fields.items()})
     return data
 
 
@@ -63,21 +63,13 @@ def _name(value: Any) -> str:
     return f"{type(value).__module__}:{type(value).__name__}"
 
 
-def _field_names(kind: Any) -> list[str]:
-    if issubclass(kind, Enum):
-        return ["value"]
-    if issubclass(kind, BaseModel):
-        return list(kind.model_fields)
-    return [field.name for field in dataclasses.fields(kind)]
-
-
 def _rebuild(name: str, fields: dict[str, Any]) -> Any:
     module, _, attribute = name.partition(":")
     # Importing `__main__` would run the command.
     is_ours = module.startswith("chancegrid.") and "__main__" not in module
-    if not is_ours or not _is_value_type(kind := getattr(import_module(module), attribute, None)):
+    kind: Any = getattr(import_module(module), attribute, None) if is_ours else None
+    if not _is_value_type(kind):
         raise ValueError(f"{name} is not one of chancegrid's value types")
-    assert kind is not None
     return kind(**fields)
 
 
