@@ -60,8 +60,8 @@ def commit(grid: Mapping[str, pd.DataFrame] | PathLike | Any, **options: Any) ->
     `gap`, `time_limit`, `threads` and `encoding`.
     """
     given = check(CommitOptions, options, "options")
-    whole = _read(grid, given.encoding, with_actuals=False)
-    day = operation.prepare_grid(whole, given.day, given.hours, given.lost_load, given.all_on)
+    all_days = _read(grid, given.encoding, with_actuals=False)
+    day = operation.prepare_grid(all_days, given.day, given.hours, given.lost_load, given.all_on)
     result = operation.commit(day, given.solver, given.security == "n-1")
     outcome = result.outcome
     return Commitment(

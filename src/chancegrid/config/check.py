@@ -18,7 +18,7 @@ def check(schema: type[Schema], document: Mapping[str, Any], origin: str) -> Sch
     try:
         return schema.model_validate(_without_empty_keys(schema, document, []))
     except ValidationError as error:
-        problems = [_word(schema, detail) for detail in error.errors()]
+        problems = [_describe(schema, detail) for detail in error.errors()]
         raise InputError(list_problems(origin, problems)) from None
 
 
@@ -79,7 +79,7 @@ def _known_paths(schema: type[BaseModel]) -> list[tuple[str, ...]]:
     return [keys for keys, _ in key_paths(schema)]
 
 
-def _word(schema: type[BaseModel], detail: Mapping[str, Any]) -> str:
+def _describe(schema: type[BaseModel], detail: Mapping[str, Any]) -> str:
     path = [str(part) for part in detail["loc"]]
     given = detail["input"]
     match detail["type"]:

@@ -5,7 +5,7 @@ from pydantic import Field
 from chancegrid.config.section import Section
 
 HIGHS = "highs"
-# A decision that breaks a row which was left out gets this long to be mended, past the time limit.
+# A decision that violates a lazy constraint gets this long to be repaired, past the time limit.
 REPAIR_S = 30.0
 
 

@@ -12,8 +12,8 @@ IGNORE_FILE = ".dvcignore"
 
 
 def project_of(folder: Path) -> Path | None:
-    whole = folder.absolute()
-    return next((up.resolve() for up in (whole, *whole.parents) if (up / ".dvc").is_dir()), None)
+    start = folder.absolute()
+    return next((up.resolve() for up in (start, *start.parents) if (up / ".dvc").is_dir()), None)
 
 
 def is_added(file: Path, project: Path) -> bool:

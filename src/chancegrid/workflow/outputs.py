@@ -144,7 +144,9 @@ class OutputFolder:
     def _write_record(self, record: Collection[tuple[str, str]]) -> None:
         if record or (self.path / self.record).exists():
             with replacing(self.path / self.record) as stream:
-                stream.write("".join(f"{mark}  {name}\n" for name, mark in sorted(record)).encode())
+                stream.write(
+                    "".join(f"{sha256}  {name}\n" for name, sha256 in sorted(record)).encode()
+                )
 
 
 def as_bytes(content: str | bytes) -> bytes:

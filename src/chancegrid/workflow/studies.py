@@ -93,7 +93,8 @@ def load_study(name: str, assignments: Sequence[str] = (), only: int | None = No
             sweep = {key: v for key, v in sweep.items() if not f"{key}.".startswith(fixed)}
             document = assign(document, keys, value)
             # A swept section may hold this key.
-            by_hand += [(keys, value)] * any(".".join(keys).startswith(f"{key}.") for key in sweep)
+            if any(".".join(keys).startswith(f"{key}.") for key in sweep):
+                by_hand.append((keys, value))
     for keys, value in by_hand:
         sweep = {key: _overruled(key, values, keys, value) for key, values in sweep.items()}
     variants = tuple(_expand(document, sweep, by_hand, origin, only))
@@ -181,7 +182,7 @@ def _expand(
         labels = [f"{key}={text}" for key, text in swept.items()]
         study = _check_study(case, f"{origin}, at sweep {', '.join(labels)}" if labels else origin)
         for name, method in product((None, *study.case_names), study.methods):
-            parts = [method, *labels, *[f"case={name}"] * bool(name)]
+            parts = [method, *labels, f"case={name}"] if name else [method, *labels]
             yield Variant(folder_name("_".join(parts)), method, swept, study, name, point)
 
 

@@ -53,7 +53,7 @@ def find_step(orders: dict[str, Any], record: str) -> tuple[Plan, Step]:
     return plan, step
 
 
-class _Teller(logging.Handler):
+class _ProgressHandler(logging.Handler):
     def __init__(self, record: str) -> None:
         super().__init__()
         self._record = record
@@ -79,7 +79,7 @@ def _start_logging(path: str, plan: Plan, step: Step) -> None:
     to_file = logging.FileHandler(path, "w", encoding="utf-8")
     folders = {file.path.parent for file in plan.raw_files}
     to_file.setFormatter(_LogFormatter([*folders, plan.out]))
-    logging.basicConfig(handlers=[to_file, _Teller(str(step.record))], force=True)
+    logging.basicConfig(handlers=[to_file, _ProgressHandler(str(step.record))], force=True)
     logging.captureWarnings(True)
     logging.raiseExceptions = False  # On a full disk, each line would print a traceback.
     logger.setLevel(logging.INFO)

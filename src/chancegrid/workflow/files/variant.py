@@ -33,5 +33,5 @@ def metrics(summary: pd.DataFrame) -> dict[str, dict[str, Any]]:
 
 
 def json_text(content: dict[str, Any]) -> str:
-    whole = {"format_version": FORMAT_VERSION} | content
-    return json.dumps(whole, indent=2, ensure_ascii=False) + "\n"
+    versioned = {"format_version": FORMAT_VERSION} | content
+    return json.dumps(versioned, indent=2, ensure_ascii=False) + "\n"

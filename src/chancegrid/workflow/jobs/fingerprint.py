@@ -43,10 +43,10 @@ def file_sha256(path: Path) -> str:
     try:
         with path.open("rb") as stream:
             status = os.fstat(stream.fileno())
-            mark = f"{status.st_ino} {status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"
-            sha256 = LARGE_FILES.get(mark) or hashlib.file_digest(stream, "sha256").hexdigest()
+            state = f"{status.st_ino} {status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"
+            sha256 = LARGE_FILES.get(state) or hashlib.file_digest(stream, "sha256").hexdigest()
         if status.st_size > LARGE_BYTES:
-            LARGE_FILES[mark] = sha256
+            LARGE_FILES[state] = sha256
         return sha256
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None

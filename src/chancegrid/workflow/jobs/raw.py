@@ -53,8 +53,8 @@ def own_file(path: Path) -> RawFile:
 
 def shorten(path: Path) -> Path:
     """Relative to the project where it is inside it, for messages and for sharing."""
-    whole = Path(os.path.normpath(path.absolute()))
-    return whole.relative_to(Path.cwd()) if whole.is_relative_to(Path.cwd()) else whole
+    full = Path(os.path.normpath(path.absolute()))
+    return full.relative_to(Path.cwd()) if full.is_relative_to(Path.cwd()) else full
 
 
 def match_files(pattern: str, folders: Sequence[Path], key: str) -> list[Path]:

@@ -71,7 +71,7 @@ def read_sources(
     files = _read_all(paths, options, text)
     _check_one_clock(files)
     sources = {}
-    notes = list[str]()
+    notes: list[str] = []
     for kind in KINDS:
         if any(kind in file.series.units for file in files):
             sources[kind], read_notes = _join(kind, [f for f in files if _tells_of(f, kind)])
@@ -119,8 +119,10 @@ def _read_all(paths: Sequence[Path], options: ReadOptions, text: StudyText) -> l
                 raise InputError(f"{error}. If the file is no series, leave it out") from None
             timeless[path] = error
         except InputError as error:
-            hint = "\n`chancegrid new` takes the same --timezone and --set."
-            raise InputError(f"{error}{hint * ('chancegrid series' in str(error))}") from None
+            message = str(error)
+            if "chancegrid series" in message:
+                message += "\n`chancegrid new` takes the same --timezone and --set."
+            raise InputError(message) from None
     if timeless and not files:
         raise next(iter(timeless.values()))
     if timeless:

@@ -44,10 +44,10 @@ class StudyText:
 
     def path(self, path: Path) -> str:
         """From the study's folder, unless it is outside the project and was given in full."""
-        whole = path.resolve()
+        full = path.resolve()
         folder = self.folder.resolve()
-        is_near = whole.is_relative_to(folder) or whole.is_relative_to(Path.cwd().resolve())
-        return os.path.relpath(whole, folder) if is_near or not path.is_absolute() else str(whole)
+        is_near = full.is_relative_to(folder) or full.is_relative_to(Path.cwd().resolve())
+        return os.path.relpath(full, folder) if is_near or not path.is_absolute() else str(full)
 
     def paths(self, paths: Sequence[Path]) -> list[str]:
         """Many files as one pattern, where that matches just them."""

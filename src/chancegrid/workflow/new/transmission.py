@@ -88,10 +88,11 @@ def _are_measured(farms: Farms, source: Source, are_the_grids: bool) -> bool:
 def _add_methods(
     text: StudyText, grid: Grid, sources: dict[str, Source], is_backtest: bool
 ) -> None:
+    methods = ["chance", "reserve-rule"]
     if is_backtest:
+        methods.append("perfect-foresight")
         first, last = _last_days(grid, sources)
         text.add("periods", [{"from": str(first), "to": str(last)}], remark="the latest days")
-    methods = ["chance", "reserve-rule", *["perfect-foresight"] * is_backtest]
     text.add("methods", methods, remark="risk-based reserve, against the usual rule")
     text.add(
         "chance", {"reliability": Chance().reliability}, remark="that an hour's load is served"
@@ -160,11 +161,9 @@ def _matched(text: StudyText, grid: Grid, existing: list[Renewable], source: Sou
     if rest := [name for name in names if name not in sites]:
         spare = [site for site in source.sites if site not in sites.values()] or source.sites
         sites |= dict(zip(rest, cycle(spare), strict=False))
-        text.assume(
-            f"No site is named like {list_names(rest)}. They follow "
-            f"{list_names(spare[: len(rest)])}{', in turn' * (len(spare) > 1 < len(rest))}.",
-            1,
-        )
+        taken = spare[: len(rest)]
+        followed = list_names(taken) + (", in turn" if len(taken) > 1 else "")
+        text.assume(f"No site is named like {list_names(rest)}. They follow {followed}.", 1)
     _name_unused(text, source, set(sites.values()))
     farms = {r.name: (sites[r.name], r.bus, rounded(capacity_mw(grid, r), 6)) for r in existing}
     if len(farms) <= MAX_FARMS:

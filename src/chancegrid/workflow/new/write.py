@@ -37,15 +37,15 @@ def write_study(
         raise InputError(f"{path} exists, and is kept. Delete it, or give another name")
     source = find_grid(grid_name)
     grid = read_grid(source, encoding=grid_encoding)
-    plans = is_feeder(grid)
-    if plans and is_backtest:
+    is_plan = is_feeder(grid)
+    if is_plan and is_backtest:
         raise InputError(f"--backtest: grid {grid.name!r} is a feeder, with no units to commit")
-    problem = "planning" if plans else commitment_problem(grid, is_backtest)
+    problem = "planning" if is_plan else commitment_problem(grid, is_backtest)
     size = f"{len(grid.buses):,} buses"
     task = "a backtest" if is_backtest else "a day's commitment"
     purpose = (
         f"a plan of what to build on a feeder of {size}"
-        if plans
+        if is_plan
         else f"{task} of {len(grid.units):,} units on a transmission grid of {size}"
     )
     text = StudyText(path.parent)
@@ -55,12 +55,12 @@ def write_study(
     if grid_encoding:
         text.add("grid_encoding", grid_encoding)
     sources, notes = read_sources(series, options, text)
-    if not sources and (plans or grid.series is None or grid.series.actual.empty):
+    if not sources and (is_plan or grid.series is None or grid.series.actual.empty):
         raise InputError(f"grid {grid.name!r} has no history of its own, so give --series FILE")
-    if plans and is_circuit(source, grid_encoding):
+    if is_plan and is_circuit(source, grid_encoding):
         grid = as_layout(grid)
         add_plan(text, grid, sources, source)
-    elif plans:
+    elif is_plan:
         add_plan(text, grid, sources, None)
     else:
         add_commitment(text, grid, sources, problem)
