@@ -53,11 +53,8 @@ def test_commit_sends_power_over_a_line_without_a_rating(cli):
     assert code == 0
     keys = ("status", "objective", "bound", "checked")
     assert [result[key] for key in keys] == ["optimal", 500, 500, True]
-    assert Path("saved/schedule.csv").read_text().splitlines()[1].split(",")[1:4] == [
-        "1",
-        "1",
-        "50",
-    ]
+    row = Path("saved/schedule.csv").read_text().splitlines()[1]
+    assert row.split(",")[1:4] == ["1", "1", "50"]
 
 
 def test_commit_tells_infeasible_from_out_of_time(cli):

@@ -65,7 +65,9 @@ def test_windows_files_are_read(tmp_path, encoding):
 def test_a_mangled_study_is_read_or_refused_but_never_crashes(tmp_path):
     original = (shipped.STUDIES / "example-multi-area.yaml").read_text() + "sweep: {seed: [1, 2]}\n"
     pieces = [*"{}[]:,-?&*!|>'\"#%@\t\n .0", "", "null", "extends: ", "<<: ", "\\", "é", "1e999"]
-    rng, path, refused = random.Random(0), tmp_path / "study.yaml", 0
+    rng = random.Random(0)
+    path = tmp_path / "study.yaml"
+    refused = 0
     for _ in range(400):
         text = original
         for _ in range(rng.randint(1, 3)):

@@ -45,17 +45,10 @@ def test_the_schema_decides_what_is_text_and_what_a_number(load):
 def test_a_study_changes_its_parent_key_by_key_and_set_wins(load):
     text = "seed: 5\nsamples:\nsolver: {gap: 0.02}\nwind: {files: [a.csv], farms: {off: null}}"
     study = load(text, "seed=6")[0].study
-    assert (study.seed, study.samples, study.solver.gap, study.solver.time_limit) == (
-        6,
-        400,
-        0.02,
-        30,
-    )
-    assert (study.wind.dataset, study.wind.files, list(study.wind.farms)) == (
-        None,
-        ("a.csv",),
-        ["NO"],
-    )
+    assert (study.seed, study.samples) == (6, 400)
+    assert (study.solver.gap, study.solver.time_limit) == (0.02, 30)
+    assert (study.wind.dataset, study.wind.files) == (None, ("a.csv",))
+    assert list(study.wind.farms) == ["NO"]
 
 
 @pytest.mark.parametrize("text", ["load:", "sweep:", "scenarios: {day: }", "wind: {farms: {x: }}"])

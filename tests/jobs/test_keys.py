@@ -31,10 +31,11 @@ def test_no_papers_code_is_in_the_keys_of_another(method):
     package = f"chancegrid.methods.{method.partition('.')[0]}"
     shared = {"chancegrid.methods.situation", "chancegrid.methods.later_starts"}
     reached = code_parts(f"chancegrid.methods.{method}").keys() - shared
+    assert f"chancegrid.methods.{method}" in reached
     assert all(name.startswith(package) for name in reached if ".methods." in name)
 
 
 def test_the_solvers_version_is_in_the_key_of_only_the_code_that_solves():
     version = fingerprint.library_version("highspy")
     assert code_parts("chancegrid.methods.joint_reserve.solve")["highspy"] == version
-    assert "highspy" not in code_parts("chancegrid.scenarios.generate")
+    assert code_parts("chancegrid.scenarios.generate").keys() & {"numpy", "highspy"} == {"numpy"}

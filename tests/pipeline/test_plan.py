@@ -69,14 +69,8 @@ def test_one_studys_data_leaves_the_other_alone():
     with Path("a/grid/units.csv").open("a") as units:
         units.write("oil,1,0,10,0,90\n")
     after = plan()
-    assert new_rules(before, after, "a") == [
-        "ingest",
-        "generate",
-        "partition",
-        "solve",
-        "validate",
-        "summarise",
-    ]
+    rules = ["ingest", "generate", "partition", "solve", "validate", "summarise"]
+    assert new_rules(before, after, "a") == rules
     assert new_rules(before, after, "b") == []
     assert reasons(after, "a") == ["file units.csv changed"]
     assert reasons(after, "b") == ["there is no finished run to compare with"]
@@ -150,7 +144,8 @@ def test_a_study_gets_a_folder_of_its_own_whatever_its_name(name):
 
 
 def test_pruning_deletes_only_the_unneeded_work_of_the_studies_that_ran():
-    old, new = plan(), plan("reliability=0.9", studies=["a.yaml"])
+    old = plan()
+    new = plan("reliability=0.9", studies=["a.yaml"])
     paths = {p.result_path(study, step) for p in (old, new) for (study, _), step in p.jobs.items()}
     users = ["work/solve/notes.zip", "work/checkpoints/mine/2024-01-01.zip"]
     users += [f"work/checkpoints/{'0' * 16}/mine.zip", f"logs/mine/{'0' * 16}.log"]

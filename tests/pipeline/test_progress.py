@@ -33,7 +33,8 @@ def solves(tmp_path):
 
 
 def test_time_left_follows_the_jobs_that_have_ended(solves):
-    progress, paths = solves.progress, solves.paths
+    progress = solves.progress
+    paths = solves.paths
     for path in paths[:2]:
         progress.update(path)
     solves.now_s = 200
@@ -64,7 +65,8 @@ def test_a_long_period_is_expected_to_take_longer_than_a_short_one(tmp_path):
     plan = make_plan({"studies": ["example-backtest"], "set": settings, "out": str(tmp_path)})
     steps = [step for step in plan.steps if step.rule == "backtest"]
     now_s = 0
-    progress, short = Progress(plan, steps, 1, lambda: now_s), steps[0].record
+    progress = Progress(plan, steps, 1, lambda: now_s)
+    short = steps[0].record
     progress.update(short)
     now_s = 40
     progress.finish(short)

@@ -86,8 +86,8 @@ def test_data_that_change_during_a_run_give_no_summary():
     first = make_plan(config())
     execute(first, first.steps[0])
     Path("a/grid/hours.csv").write_text("hour,demand_mw\n1,90\n2,90\n")
+    shutil.rmtree("results/a/work")
     with pytest.raises(InputError, match=r"hours\.csv changed after"):
-        shutil.rmtree("results/a/work")
         execute(first, first.steps[0])
     second = make_plan(config())
     with pytest.raises(ChancegridError, match="changed after the run began"):

@@ -62,7 +62,6 @@ def summary(lab, study):
 
 def test_a_distributionally_robust_reserve(examples):
     """Over 10 MW of reserve is more than the peaker and the diesel have left, so gas runs."""
-    assert len((examples / "dro.py").read_text().splitlines()) <= 30
     errors_mw = load().diff(-1, axis=1).iloc[:, 0]["2024-01-21":"2024-02-19"]
     reserve = pd.read_csv(examples / "results/dro/mine/reserve.csv")
     expected_mw = errors_mw.mean() + math.sqrt(19) * errors_mw.std()

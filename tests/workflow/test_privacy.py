@@ -82,7 +82,8 @@ def test_only_what_the_user_added_is_pushed_even_from_a_released_project(lab, tm
     assert "readings from the data set town" in output
     assert "studies.homes.individual.objective" in output
 
-    local, pushed = everything_in(lab / "results"), everything_in(remote)
+    local = everything_in(lab / "results")
+    pushed = everything_in(remote)
     for readings in (outside, retrieved):
         assert holds(local, readings)
         assert not holds(pushed, readings)

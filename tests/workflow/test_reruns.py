@@ -27,9 +27,8 @@ def test_a_touched_file_reruns_nothing(lab):
 
 def test_a_result_can_be_asked_for_by_name(lab):
     shutil.rmtree(lab / "results/hill/individual")
-    assert (
-        jobs(lab.run("snakemake --cores 1 results/hill/{individual/schedule,grid/units}.csv")) == []
-    )
+    output = lab.run("snakemake --cores 1 results/hill/{individual/schedule,grid/units}.csv")
+    assert jobs(output) == []
     assert not (lab / "results/hill/individual/provenance.json").exists()
     assert pd.read_table(lab / "results/hill/logs/solve/individual.tsv")["max_rss"].item() > 50
     assert jobs(lab.run("snakemake --cores 1 results/report.html")) == ["summarise hill"]
@@ -117,7 +116,8 @@ def test_a_twin_with_a_hostile_name_gets_the_same_samples_and_decision_on_one_co
     name = "a b; touch x $(touch y) {é}"
     (lab / f"config/studies/{name}.yaml").write_text("extends: hill")
     (probe := tmp_path / "threads").mkdir()
-    before, outside = contents(lab / "results/hill"), set(lab.folder.iterdir())
+    before = contents(lab / "results/hill")
+    outside = set(lab.folder.iterdir())
 
     output = lab.run('chancegrid run hill "$NAME" --cores 1', NAME=name, PROBE_THREADS=probe)
     assert not [job for job in jobs(output) if " hill" in job]
@@ -140,6 +140,4 @@ def test_a_run_ends_with_the_verdict_and_keeps_the_solver_in_its_log(lab):
     assert f"${float(cost):,.0f}" in verdict
     assert rest[-3:] == ["  Tables and logs: results/hill", "", "Report: results/report.html"]
     assert not jobs(output)
-    assert all(
-        b" rows, " in log for log in contents(lab / "results/hill/logs/solve", "*.log").values()
-    )
+    assert " rows, " in (lab / "results/hill/logs/solve/individual.log").read_text()

@@ -37,7 +37,8 @@ def test_dvc_repro_does_not_redo_snakemakes_work(first_lab):
 
 @pytest.mark.long
 def test_a_colleague_pulls_changes_and_goes_back(first_lab, tmp_path):
-    first_results, first_data = pushed(first_lab), contents(first_lab / "data")
+    first_results = pushed(first_lab)
+    first_data = contents(first_lab / "data")
     assert "Nothing to be done" in first_lab.at(tmp_path).follow("A colleague pulls")
     lab = first_lab.at(tmp_path / "lab")
     assert pushed(lab) == first_results
