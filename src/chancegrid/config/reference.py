@@ -79,7 +79,7 @@ def _rows(schema: type[BaseModel]) -> Iterator[str]:
 @cache
 def _docstrings(section: type[BaseModel]) -> dict[str, str]:
     """By key. One without its own has that of the nearest base class."""
-    found = {}
+    found: dict[str, str] = {}
     for base in reversed(section.__mro__):
         if issubclass(base, Section):
             definition: Any = ast.parse(inspect.getsource(base)).body[0]

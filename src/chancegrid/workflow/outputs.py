@@ -143,10 +143,9 @@ class OutputFolder:
 
     def _write_record(self, record: Collection[tuple[str, str]]) -> None:
         if record or (self.path / self.record).exists():
+            lines = (f"{sha256}  {name}\n" for name, sha256 in sorted(record))
             with replacing(self.path / self.record) as stream:
-                stream.write(
-                    "".join(f"{sha256}  {name}\n" for name, sha256 in sorted(record)).encode()
-                )
+                stream.write("".join(lines).encode())
 
 
 def as_bytes(content: str | bytes) -> bytes:

@@ -96,7 +96,7 @@ def _keep_days(
                 of_day[name] = files[name]
         home = folder / DAYS / str(day)
         written = OutputFolder(home, {name for name, _ in read_record(home)}).write(of_day)
-        checksums |= {f"{DAYS}/{day}/{name}": sha for name, sha in written.checksums.items()}
+        checksums |= {f"{DAYS}/{day}/{name}": sha256 for name, sha256 in written.checksums.items()}
         notes += written.notes
     return Written(checksums, notes)
 
