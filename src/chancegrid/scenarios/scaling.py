@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
-from statsmodels.regression.linear_model import OLS
 
 from chancegrid.config.scenarios import Preparation
 from chancegrid.errors import InputError
@@ -170,7 +169,7 @@ def _growth_rate(history: History, i: int, years: Array) -> float:
     # The seasons are fitted too, or a history from winter to summer would pass for growth.
     seasons = [wave(2 * np.pi * k * years) for k in (1, 2) for wave in (np.sin, np.cos)]
     terms = np.column_stack([years, np.ones(len(years)), *seasons])
-    return float(OLS(np.log(earlier[known]), terms[known]).fit().params[0])
+    return float(np.linalg.lstsq(terms[known], np.log(earlier[known]))[0][0])
 
 
 def _place(history: History, i: int) -> str:
