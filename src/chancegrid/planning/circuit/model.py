@@ -282,10 +282,14 @@ def _rebuilding(circuit: Any, feeder: Feeder, name: str) -> tuple[str, ...]:
             share_mva = (project.limit_mva or 0) / len(parts)
             if part.startswith("line."):
                 scales = {"rmatrix": project.resistance_scale, "xmatrix": project.reactance_scale}
+                # A new matrix makes OpenDSS forget the line code's or geometry's unit of length.
+                scales["cmatrix"] = 1
                 amps = rating_amps(share_mva, base_kv[_terminal(element, 1)[0]], element.NumPhases)
                 rating = f" normamps={amps:.6g}"
             elif part.startswith("transformer."):
-                scales = {"%rs": project.resistance_scale, "xhl": project.reactance_scale}
+                reactances = ("xhl", "xht", "xlt") if element.NumTerminals == 3 else ("xhl",)
+                scales = {"%rs": project.resistance_scale}
+                scales |= dict.fromkeys(reactances, project.reactance_scale)
                 rating = f" normhkva={1000 * share_mva:.6g}"
             else:
                 raise InputError(f"reinforcements.{name}: {part} is no line and no transformer")

@@ -1,0 +1,89 @@
+"""The circuit that a study runs is the user's, however unusual the script."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from chancegrid.io.grids.read import read_circuit_layout
+from chancegrid.io.series.model import LOAD, SOLAR
+from chancegrid.planning.circuit.model import load_circuit
+from chancegrid.planning.circuit.operation import Operator
+from chancegrid.planning.circuit.plan import Measure
+from chancegrid.planning.circuit.plan_script import plan_commands
+from chancegrid.scenarios.meters import NO_METERS, Meters
+from chancegrid.scenarios.model import Column, ScenarioModel
+from tests.problems.planning.cases import EVENING, SUN, hourly_design, solar
+
+SOURCE = "Clear\nNew Circuit.c basekv=12.47 pu=1 bus1=sub MVAsc3=1e6 MVAsc1=1e6\n"
+BASES = "\nSet voltagebases=[12.47 0.208]\nCalcvoltagebases\n"
+LINE = "New Line.main sub far r1=0.15 x1=0.3 r0=0.4 x0=0.8 c1=0 c0=0 length=1 normamps=500\n"
+TOWN = "New Load.town bus1=far kv=12.47 kw=1500 kvar=500\n"
+ABC = (1, 2, 3)
+LOAD_SHAPE = EVENING / EVENING.mean()
+MODEL = ScenarioModel(
+    (Column(SOLAR, "roof"), Column(LOAD, "town")), np.c_[0.7 * SUN, LOAD_SHAPE], None, None
+)
+
+
+@pytest.fixture(autouse=True)
+def empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def circuit_of(script, meters=NO_METERS, **keys):
+    path = Path("master.dss").resolve()
+    path.write_text(SOURCE + script + BASES)
+    return load_circuit(path, read_circuit_layout(path), MODEL, hourly_design(**keys), meters)
+
+
+def mean_day(script, plan=(), **keys):
+    return Operator(circuit_of(script, **keys), plan).lone_day(MODEL.forecast)
+
+
+def assert_alike(day, other):
+    assert day.reading.import_mva == approx(other.reading.import_mva, abs=2e-4)
+    assert day.reading.voltage_pu == approx(other.reading.voltage_pu, abs=2e-5)
+
+
+def rebuilding(element, scale):
+    project = {"lines": [element], "resistance_scale": scale, "reactance_scale": scale}
+    return {"new": project | {"investment_usd": 1, "lifetime_years": 40}}
+
+
+def cable(scale):
+    ohms = f"r1={0.3 * scale} x1={0.6 * scale} r0={0.6 * scale} x0={1.8 * scale}"
+    return (
+        f"New Linecode.k nphases=3 {ohms} c1=300 c0=200 units=mi\n"
+        f"New Line.main sub far linecode=k length=5280 units=ft\n{TOWN}"
+    )
+
+
+def overhead(_):
+    return f"""New Wiredata.w Rac=0.306 Runits=mi GMRac=0.0244 GMRunits=ft diam=0.721 radunits=in
+New Linegeometry.g nconds=3 nphases=3 cond=1 wire=w x=-4 h=28 units=ft
+~ cond=2 wire=w x=-1.5 h=28 units=ft cond=3 wire=w x=3 h=28 units=ft
+New Line.main sub far geometry=g length=5280 units=ft
+{TOWN}"""
+
+
+def centre_tapped(scale):
+    return f"""New Transformer.t phases=1 windings=3 buses=[sub.1 far.1.0 far.0.2]
+~ kvs=[7.2 .12 .12] kvas=[50 50 50] %rs=[{0.6 * scale} {1.2 * scale} {1.2 * scale}]
+~ xhl={2 * scale} xht={2 * scale} xlt={1.4 * scale}
+New Load.home phases=2 bus1=far.1.2 kv=.208 kw=30 kvar=20"""
+
+
+@pytest.mark.parametrize(
+    ("script", "element", "scale"),
+    [
+        (cable, "line.main", 0.5),
+        (overhead, "line.main", 0.9999),
+        (centre_tapped, "transformer.t", 0.5),
+    ],
+)
+def test_a_reinforcement_scales_the_series_impedance_and_nothing_else(script, element, scale):
+    plan = (Measure("reinforcement", "new", "far"),)
+    rebuilt = mean_day(script(1), plan, reinforcements=rebuilding(element, scale))
+    assert_alike(rebuilt, mean_day(script(scale)))
