@@ -87,3 +87,34 @@ def test_a_reinforcement_scales_the_series_impedance_and_nothing_else(script, el
     plan = (Measure("reinforcement", "new", "far"),)
     rebuilt = mean_day(script(1), plan, reinforcements=rebuilding(element, scale))
     assert_alike(rebuilt, mean_day(script(scale)))
+
+
+@pytest.mark.parametrize("suffix", ["+20", " st", ",2"])
+def test_names_change_nothing(suffix):
+    def day(x):
+        script = f"""New Transformer.reg buses=[sub "head{x}"] kvs=[12.47 12.47] kvas=[9000 9000]
+New "RegControl.reg{x}" transformer=reg winding=2 vreg=122 band=2 ptratio=60
+New "Line.main{x}" "head{x}" "mid{x}" r1=0.5 x1=1 r0=1 x0=3 length=1 normamps=90
+New "Line.side{x}" "mid{x}" "far{x}" r1=0.5 x1=1 r0=1 x0=3 length=1 normamps=100
+New "Load.town{x}" bus1="far{x}" kv=12.47 kw=1500 kvar=900
+New "PVSystem.old{x}" bus1="far{x}" kv=12.47 kva=400 pmpp=400
+New "Storage.cell{x}" bus1="mid{x}" kv=12.47 kva=100 kwrated=100 kwhrated=400
+New "Capacitor.near{x}" bus1="mid{x}" kv=12.47 kvar=150
+New "Capacitor.end{x}" bus1="far{x}" kv=12.47 kvar=150
+New "CapControl.end{x}" capacitor="end{x}" element="line.side{x}" type=kvar onsetting=9 offsetting=0
+"""
+        plan = (
+            Measure("new regulator", "step", f"far{x}", ABC),
+            Measure("regulator", f"reg{x}", f"head{x}", ABC, -3),
+            Measure("reinforcement", "new", f"mid{x}"),
+            Measure("renewable", "sun", f"far{x}", ABC, 1),
+            Measure("switching", f"end{x}", f"far{x}", ABC, mode="by voltage"),
+            Measure("switching", f"near{x}", f"mid{x}", ABC, mode="by vars"),
+        )
+        projects = rebuilding(f"line.main{x}", 0.5)
+        return mean_day(script, plan, renewables={"sun": solar()}, reinforcements=projects)
+
+    usual = day("")
+    unusual = day(suffix)
+    assert_alike(unusual, usual)
+    assert unusual.reading.loading == approx(usual.reading.loading, abs=1e-4)

@@ -1,6 +1,7 @@
 """A circuit as a study sees it: its script, its limits, and what a plan may adjust."""
 
 import math
+import re
 from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
@@ -30,9 +31,21 @@ from chancegrid.planning.model.feeder import Feeder, build_feeder
 from chancegrid.scenarios.meters import Meters
 from chancegrid.scenarios.model import ScenarioModel
 from chancegrid.system.limits import MAX_BUSES
-from chancegrid.system.model import Grid
+from chancegrid.system.model import Bus, Grid
 
 PRIMARY_KV = (1.0, 50.0)
+
+
+def elements_of(line: str) -> list[str]:
+    """The parallel elements that one line of the balanced equivalent stands for."""
+    return re.split(r"\+(?=(?:line|transformer|reactor|capacitor)\.)", line)
+
+
+def quoted(name: str) -> str:
+    """A name as one word of a command."""
+    if not re.search(r"""[\s,=!]|//|^[([{'"]""", name):
+        return name
+    return f"'{name}'" if '"' in name else f'"{name}"'
 
 
 @dataclass(frozen=True)
@@ -95,7 +108,7 @@ class CircuitModel:
         return {
             name: max(line.from_bus, line.to_bus, key=index.__getitem__)
             for line in self.feeder.circuits.lines
-            for name in line.name.split("+")
+            for name in elements_of(line.name)
         }
 
     @cached_property
@@ -119,9 +132,16 @@ class CircuitModel:
             position = self.feeder.parents[position]
         return path
 
+    def bus(self, name: str) -> Bus:
+        return self.feeder.circuits.buses[self.feeder.bus_index[name]]
+
+    def fed_by(self, line: str) -> str:
+        """The bus at the far end of a line of the balanced equivalent."""
+        return self.fed_buses[elements_of(line)[0]]
+
     def phase_kv(self, bus: str) -> float:
         """From line to neutral."""
-        base_kv = self.feeder.circuits.buses[self.feeder.bus_index[bus]].base_kv
+        base_kv = self.bus(bus).base_kv
         assert base_kv is not None
         return base_kv / math.sqrt(3)
 
@@ -208,13 +228,13 @@ def _refuse_own_shapes(circuit: Any, feeder: Feeder, design: Design) -> None:
 
 def _limits(feeder: Feeder, solved: Circuit, phases: dict[str, tuple[int, ...]]) -> Limits:
     nodes = [(bus, phase) for bus in feeder.circuits.buses[1:] for phase in phases[bus.name]]
-    in_use = {name for line in feeder.circuits.lines for name in line.name.split("+")}
+    in_use = {name for line in feeder.circuits.lines for name in elements_of(line.name)}
     design = feeder.design
     reinforced = {
         name
         for project in design.reinforcements.values()
         for line in project.lines
-        for name in line.split("+")
+        for name in elements_of(line)
     }
     elements = [
         part.name
@@ -275,7 +295,7 @@ def _rebuilding(circuit: Any, feeder: Feeder, name: str) -> tuple[str, ...]:
     base_kv = {bus.name: bus.base_kv or 0.0 for bus in feeder.circuits.buses}
     commands = []
     for line in project.lines:
-        parts = line.split("+")
+        parts = elements_of(line)
         for part in parts:
             circuit.SetActiveElement(part)
             element = circuit.ActiveCktElement
@@ -298,7 +318,7 @@ def _rebuilding(circuit: Any, feeder: Feeder, name: str) -> tuple[str, ...]:
                 for key, scale in scales.items()
                 if set(scales.values()) != {1}
             ]
-            commands.append(f"edit {part}{''.join(edits)}{rating if share_mva else ''}")
+            commands.append(f"edit {quoted(part)}{''.join(edits)}{rating if share_mva else ''}")
     return tuple(commands)
 
 

@@ -60,8 +60,8 @@ class Moves:
             found += self._building(plan, breach, is_wide)
             if (breach.is_high or breach.is_low) and self.circuit.has_controls:
                 found += self._adding_regulators(plan, breach)
-        for name in self.design.reinforcements:
-            bus = self.circuit.fed_buses[self.design.reinforcements[name].lines[0].split("+")[0]]
+        for name, project in self.design.reinforcements.items():
+            bus = self.circuit.fed_by(project.lines[0])
             found.append(changed(plan, added=(Measure("reinforcement", name, bus),)))
         found += self._altered(plan, plan, (1, 2))
         if is_wide:

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from chancegrid.io.grids.formats.opendss.engine import ITERATION_LIMITS
-from chancegrid.planning.circuit.model import Capacitor, CircuitModel
+from chancegrid.planning.circuit.model import Capacitor, CircuitModel, quoted
 from chancegrid.planning.circuit.plan import Measure, Mode, Plan
 
 # The default curve of IEEE 1547-2018, category B, as shares of the most vars.
@@ -38,7 +38,15 @@ class _Switched(NamedTuple):
 
 def connection(circuit: CircuitModel, bus: str, phases: Sequence[int]) -> str:
     kv = circuit.phase_kv(bus) * (math.sqrt(3) if len(phases) > 1 else 1)
-    return f"phases={len(phases)} bus1={bus}.{'.'.join(map(str, phases))} kv={kv:.6g}"
+    return f"phases={len(phases)} bus1={_nodes(bus, phases)} kv={kv:.6g}"
+
+
+def _nodes(bus: str, phases: Sequence[int]) -> str:
+    return quoted(".".join([bus, *map(str, phases)]))
+
+
+def disabling(element: str) -> str:
+    return f"edit {quoted(element)} enabled=no"
 
 
 def element_names(plan: Plan) -> list[str]:
@@ -68,8 +76,9 @@ def plan_commands(circuit: CircuitModel, plan: Plan) -> list[str]:
             case "regulator":
                 [regulator] = [r for r in circuit.regulators if r.name == measure.name]
                 drop_v = measure.compensation_share * regulator.compensation_v
+                control = quoted(f"regcontrol.{measure.name}")
                 commands.append(
-                    f"edit regcontrol.{measure.name} vreg={regulator.setpoint_v + measure.size:g} "
+                    f"edit {control} vreg={regulator.setpoint_v + measure.size:g} "
                     f"r={drop_v.real:g} x={drop_v.imag:g}"
                 )
             case "new regulator":
@@ -111,13 +120,14 @@ def _new_regulator(circuit: CircuitModel, measure: Measure, name: str) -> Iterat
     [head] = {bus for bus, _ in line.nodes} - {measure.bus}
     phases = [node for bus, node in line.nodes if bus == head]
     kv = circuit.phase_kv(measure.bus)
-    highest_pu = circuit.feeder.circuits.buses[circuit.feeder.bus_index[measure.bus]].max_voltage_pu
+    highest_pu = circuit.bus(measure.bus).max_voltage_pu
     setpoint_v = SECONDARY_V * highest_pu - BAND_V / 2 - HEADROOM_V + measure.size
     terminal = 1 if line.nodes[0][0] == head else 2
-    yield f"edit {line.name} bus{terminal}={name}.{'.'.join(map(str, phases))}"
+    yield f"edit {quoted(line.name)} bus{terminal}={_nodes(name, phases)}"
     for phase in phases:
+        ends = f"{_nodes(head, [phase])} {name}.{phase}"
         yield (
-            f"new transformer.{name}_{phase} phases=1 buses=[{head}.{phase} {name}.{phase}] "
+            f"new transformer.{name}_{phase} phases=1 buses=[{ends}] "
             f"kvs=[{kv:.6g} {kv:.6g}] kvas=[10000 10000] xhl=0.1 %loadloss=0.01 normhkva=0"
         )
         yield (
@@ -135,24 +145,26 @@ def _switching(circuit: CircuitModel, banks: Sequence[_Switched]) -> Iterator[st
     off_kvar = max((bank.kvar * (3 / len(bank.phases) - 0.5) for bank in by_vars), default=0)
     farthest_first = sorted(banks, key=lambda switched: -len(circuit.path_to(switched.bank.bus)))
     for turn, (bank, mode, name) in enumerate(farthest_first):
-        yield from (f"edit capcontrol.{control} enabled=no" for control in bank.controls)
+        yield from (disabling(f"capcontrol.{control}") for control in bank.controls)
+        element = f"capacitor.{bank.name}"
         control = (
-            f"new capcontrol.{name} capacitor={bank.name} delay={SWITCH_DELAY_S + turn} "
+            f"new capcontrol.{name} capacitor={quoted(bank.name)} delay={SWITCH_DELAY_S + turn} "
             f"delayoff={SWITCH_DELAY_S + len(banks) - turn} deadtime=0 ptphase=max "
             f"ptratio={1000 * circuit.phase_kv(bank.bus) / SECONDARY_V:.6g}"
         )
         if mode == "off":
-            yield f"edit capacitor.{bank.name} enabled=no"
+            yield disabling(element)
         elif mode == "by voltage":
-            bus = circuit.feeder.circuits.buses[circuit.feeder.bus_index[bank.bus]]
+            bus = circuit.bus(bank.bus)
             yield (
-                f"{control} element=capacitor.{bank.name} terminal=1 type=voltage "
+                f"{control} element={quoted(element)} terminal=1 type=voltage "
                 f"onsetting={SECONDARY_V * (bus.min_voltage_pu + SWITCH_ON_PU):.6g} "
                 f"offsetting={SECONDARY_V * (bus.max_voltage_pu - SWITCH_OFF_PU):.6g}"
             )
         elif mode == "by vars":
+            head = _head_element(circuit, bank.bus)
             yield (
-                f"{control} element={_head_element(circuit, bank.bus)} terminal=1 type=kvar "
+                f"{control} element={quoted(head)} terminal=1 type=kvar "
                 f"onsetting={off_kvar + SWITCH_BAND_VARS * bank.kvar:.6g} offsetting={off_kvar:.6g}"
             )
 

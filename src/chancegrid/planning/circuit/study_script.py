@@ -8,15 +8,17 @@ from typing import Literal
 import numpy as np
 
 from chancegrid.io.grids.formats.opendss.engine import ITERATION_LIMITS
-from chancegrid.planning.circuit.model import CircuitModel, rating_amps
+from chancegrid.planning.circuit.model import CircuitModel, quoted, rating_amps
 from chancegrid.planning.circuit.plan import Plan
 from chancegrid.planning.circuit.plan_script import (
     CONSTANT_POWER,
     MIDNIGHT_SHARE,
     connection,
+    disabling,
     element_names,
     plan_commands,
 )
+from chancegrid.planning.model.existing import STORE_SUFFIX
 from chancegrid.scenarios.marginals import Array
 
 RATED_PANEL_C = 25
@@ -57,7 +59,7 @@ def devices_of(circuit: CircuitModel, plan: Plan) -> list[Device]:
                 Device(m.kind, m.name, m.bus, element, m.power_mw, -1, energy_mwh=m.size)
             )
     for store in circuit.feeder.existing.stores:
-        place = store.name, store.bus, store.name.partition(" ")[0]
+        place = store.name, store.bus, store.name.removesuffix(STORE_SUFFIX)
         devices.append(Device("storage", *place, store.power_mw, -1, energy_mwh=store.energy_mwh))
     for i, (name, unit) in enumerate(design.dispatchable.items()):
         usd = unit.fuel_usd_per_mwh + design.prices.emission_usd_per_kg * unit.emission_kg_per_mwh
@@ -109,7 +111,7 @@ def _adjustments(circuit: CircuitModel) -> Iterator[str]:
         if not math.isclose(
             circuit.solved.base_kv[bus.name], circuit.phase_kv(bus.name), rel_tol=1e-4
         ):
-            yield f"setkvbase bus={bus.name} kvln={circuit.phase_kv(bus.name):.8g}"
+            yield f"setkvbase bus={quoted(bus.name)} kvln={circuit.phase_kv(bus.name):.8g}"
     yield f"set normvminpu={buses[1].min_voltage_pu:g} normvmaxpu={buses[1].max_voltage_pu:g}"
     if adjust.source_voltage_pu:
         yield f"edit vsource.source pu={adjust.source_voltage_pu:g}"
@@ -117,7 +119,7 @@ def _adjustments(circuit: CircuitModel) -> Iterator[str]:
         if part.name.startswith("line.") and part.name in circuit.fed_buses:
             base_kv = circuit.phase_kv(circuit.fed_buses[part.name]) * math.sqrt(3)
             amps = rating_amps(adjust.line_limit_mva or 0, base_kv, part.phase_count)
-            yield f"edit {part.name} normamps={amps:.6g}"
+            yield f"edit {quoted(part.name)} normamps={amps:.6g}"
 
 
 def _loads(circuit: CircuitModel, shapes: Sequence[str]) -> Iterator[str]:
@@ -148,7 +150,7 @@ def _loads(circuit: CircuitModel, shapes: Sequence[str]) -> Iterator[str]:
             scaled = scale * complex(
                 stated_mva.real, stated_mva.imag * adjust.reactive_scale / adjust.active_scale
             )
-            yield f"edit {name} {_power(scaled)}{shape}"
+            yield f"edit {quoted(name)} {_power(scaled)}{shape}"
 
 
 def _power(mva: complex) -> str:
@@ -161,14 +163,14 @@ def _generators(circuit: CircuitModel, shapes: Sequence[str]) -> Iterator[str]:
     feeder = circuit.feeder
     in_script = {part.name for part in circuit.solved.shunts}
     for name in sorted(in_script & {*design.existing.left_out, *design.dispatchable}):
-        yield f"edit {name} enabled=no"
+        yield disabling(name)
     rooftop_mw = feeder.loads.must_take_per_value.real.copy()
     # The series has the effect of heat in it already. An emptied shape would stand for 0 °C.
     yield f"new tshape.study_rated npts=1 interval=1 temp=[{RATED_PANEL_C}]"
     for plant in feeder.existing.plants:
         is_pv = plant.name.startswith("pvsystem.")
         level = " irradiance=1 tyearly=study_rated" if is_pv else " status=variable"
-        yield f"edit {plant.name}{level} yearly={shapes[plant.column]}"
+        yield f"edit {quoted(plant.name)}{level} yearly={shapes[plant.column]}"
         rooftop_mw[plant.column, feeder.bus_index[plant.bus]] -= plant.capacity_mw
     loads = [part for part in circuit.solved.shunts if part.name.startswith("load.")]
     for column, position in np.argwhere(rooftop_mw > 1e-9).tolist():
@@ -204,6 +206,6 @@ def _following(circuit: CircuitModel, device: Device, shape: str) -> str:
     ratings = next((p.ratings for p in circuit.solved.shunts if p.name == device.element), {})
     reserve = ratings.get("%reserve", 0.0)
     return (
-        f"edit {device.element} dispmode=follow yearly={shape} %idlingkw=0 "
+        f"edit {quoted(device.element)} dispmode=follow yearly={shape} %idlingkw=0 "
         f"%stored={reserve + MIDNIGHT_SHARE * (100 - reserve):g}"
     )

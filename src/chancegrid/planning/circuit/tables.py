@@ -47,7 +47,7 @@ def bus_table(
     by_bus = by_bus.reindex(range(len(names))).round(DECIMALS)
     by_bus.iloc[0] = feeder.circuits.buses[0].source_voltage_pu
     projects = [circuit.design.reinforcements[m.name] for m in plan if m.kind == "reinforcement"]
-    rebuilt = {circuit.fed_buses[line.split("+")[0]] for p in projects for line in p.lines}
+    rebuilt = {circuit.fed_by(line) for p in projects for line in p.lines}
     with_unit = {unit.bus for unit in feeder.design.dispatchable.values()}
     x, y = np.array([circuit.coordinates.get(name, (np.nan, np.nan)) for name in names]).T
     return pd.DataFrame(

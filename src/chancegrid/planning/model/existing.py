@@ -15,6 +15,8 @@ from chancegrid.system.model import Grid, Renewable, Store, Unit
 
 # A feeder's lines reach their voltage limits long before this angle.
 WIDE_ANGLE_DEG = 30
+# It ends the name of a grid's store, as a candidate may have the same name.
+STORE_SUFFIX = " (existing)"
 
 
 @dataclass(frozen=True)
@@ -93,7 +95,7 @@ def take_existing(grid: Grid, model: ScenarioModel, design: Design) -> tuple[Des
         ],
         "These stay idle, so any help that they could give is not counted": [
             *(unit.name for unit in units if not dispatchable[unit.name].max_mw),
-            *(store.name for store in own_stores if _label(store) not in running),
+            *(store.name for store in own_stores if store.name + STORE_SUFFIX not in running),
             *(part.name for part in grid.links if part.name not in left_out),
             *(part.name for part in grid.responsive_loads if part.name not in left_out),
         ],
@@ -185,18 +187,13 @@ def _dispatchable(unit: Unit) -> Dispatchable:
     )
 
 
-def _label(store: Store) -> str:
-    """No candidate is likely to have this name."""
-    return f"{store.name} (existing)"
-
-
 def _store(store: Store) -> BuiltStore:
     """One efficiency for both ways is exact, with the level in other units."""
     round_trip = store.charge_efficiency * store.discharge_efficiency
     level_scale = math.sqrt(store.charge_efficiency / store.discharge_efficiency)
     kept_share = (1 - store.loss_share_per_h) ** HOURS_PER_DAY
     return BuiltStore(
-        _label(store),
+        store.name + STORE_SUFFIX,
         store.bus,
         (store.energy_mwh - store.min_level_mwh) / level_scale,
         min(store.charge_mw, store.discharge_mw) if kept_share else 0.0,
