@@ -118,3 +118,13 @@ New "CapControl.end{x}" capacitor="end{x}" element="line.side{x}" type=kvar onse
     unusual = day(suffix)
     assert_alike(unusual, usual)
     assert unusual.reading.loading == approx(usual.reading.loading, abs=1e-4)
+
+
+def test_a_plan_is_added_to_a_script_that_holds_earlier_ones():
+    offers = {"renewables": {"sun": solar()}, "prices": {"export_usd_per_mwh": 30}}
+    plan = (Measure("renewable", "sun", "far", ABC, 1, mode="volt-var"),)
+    script = LINE + TOWN
+    for _ in range(2):
+        script += "\n".join([*plan_commands(circuit_of(script, **offers), plan), ""])
+    import_mw = mean_day(script, plan, **offers).reading.import_mva.real
+    assert import_mw == approx(1.5 * LOAD_SHAPE - 3 * 0.7 * SUN, abs=0.02)

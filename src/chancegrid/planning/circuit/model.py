@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain, count
 from pathlib import Path
 from typing import Any
 
@@ -122,6 +123,13 @@ class CircuitModel:
             and branches[bus := self.fed_buses.get(part.name, "")] == 1
             and sorted(node for _, node in part.nodes) == sorted(2 * self.phases[bus])
         }
+
+    @cached_property
+    def plan_prefix(self) -> str:
+        """It begins the names of a plan's elements. The script may hold earlier plans."""
+        script = "\n".join(self.commands).lower()
+        prefixes = chain(["plan"], (f"stage{number}_plan" for number in count(2)))
+        return next(prefix for prefix in prefixes if not re.search(rf"\.{prefix}[\d_]", script))
 
     def path_to(self, bus: str) -> list[str]:
         """From the bus back to the last before the source's."""

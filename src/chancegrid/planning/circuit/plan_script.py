@@ -49,17 +49,17 @@ def disabling(element: str) -> str:
     return f"edit {quoted(element)} enabled=no"
 
 
-def element_names(plan: Plan) -> list[str]:
+def element_names(circuit: CircuitModel, plan: Plan) -> list[str]:
     """Without their classes. A candidate's name is cut down to what OpenDSS takes."""
     safe = (re.sub(r"[^a-z0-9]+", "_", measure.name.lower()) for measure in plan)
-    return [f"plan{number}_{name}" for number, name in enumerate(safe, start=1)]
+    return [f"{circuit.plan_prefix}{number}_{name}" for number, name in enumerate(safe, start=1)]
 
 
 def plan_commands(circuit: CircuitModel, plan: Plan) -> list[str]:
     commands = []
     inverters = []
     banks = []
-    for measure, name in zip(plan, element_names(plan), strict=True):
+    for measure, name in zip(plan, element_names(circuit, plan), strict=True):
         match measure.kind:
             case "renewable" | "storage":
                 element, command = _inverter(circuit, measure, name)
@@ -87,10 +87,11 @@ def plan_commands(circuit: CircuitModel, plan: Plan) -> list[str]:
                 commands += circuit.rebuilt[measure.name]
     commands += _switching(circuit, banks)
     if inverters:
+        curve = f"{circuit.plan_prefix}_volt_var"
         commands += [
-            f"new xycurve.plan_volt_var {VOLT_VAR}",
-            f"new invcontrol.plan_volt_var derlist=[{' '.join(inverters)}] mode=voltvar "
-            "vvc_curve1=plan_volt_var refreactivepower=varmax varchangetolerance=0.005 eventlog=no",
+            f"new xycurve.{curve} {VOLT_VAR}",
+            f"new invcontrol.{curve} derlist=[{' '.join(inverters)}] mode=voltvar "
+            f"vvc_curve1={curve} refreactivepower=varmax varchangetolerance=0.005 eventlog=no",
             ITERATION_LIMITS,
         ]
     return commands

@@ -49,7 +49,7 @@ def devices_of(circuit: CircuitModel, plan: Plan) -> list[Device]:
         unit.name: unit.column for unit in circuit.feeder.candidates if unit.column is not None
     }
     devices = []
-    for m, name in zip(plan, element_names(plan), strict=True):
+    for m, name in zip(plan, element_names(circuit, plan), strict=True):
         if m.kind == "renewable":
             element = f"pvsystem.{name}"
             devices.append(Device(m.kind, m.name, m.bus, element, m.size, column=column_of[m.name]))
