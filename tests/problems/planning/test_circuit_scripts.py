@@ -128,3 +128,10 @@ def test_a_plan_is_added_to_a_script_that_holds_earlier_ones():
         script += "\n".join([*plan_commands(circuit_of(script, **offers), plan), ""])
     import_mw = mean_day(script, plan, **offers).reading.import_mva.real
     assert import_mw == approx(1.5 * LOAD_SHAPE - 3 * 0.7 * SUN, abs=0.02)
+
+
+@pytest.mark.parametrize("stated", ["kw=0 kvar=0", "kw=-500 kvar=0", "kw=0 kvar=300"])
+def test_meters_replace_a_load_that_draws_nothing_on_its_own_phase(stated):
+    load = f"{LINE}New Load.farm phases=1 bus1=far.2 kv=7.2 "
+    metered = mean_day(load + stated, meters=Meters({"far": (1, 0.4)}))
+    assert_alike(metered, mean_day(load + "kw=400 kvar=0"))

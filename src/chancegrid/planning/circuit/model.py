@@ -22,6 +22,7 @@ from chancegrid.io.grids.formats.opendss.engine import (
     ITERATION_LIMITS,
     Circuit,
     Passive,
+    Shunt,
     enabled,
     solve_circuit,
 )
@@ -123,6 +124,15 @@ class CircuitModel:
             and branches[bus := self.fed_buses.get(part.name, "")] == 1
             and sorted(node for _, node in part.nodes) == sorted(2 * self.phases[bus])
         }
+
+    @cached_property
+    def loads_at(self) -> dict[str, list[Shunt]]:
+        """The script's loads, by each bus that has any."""
+        by_bus: dict[str, list[Shunt]] = {}
+        for part in self.solved.shunts:
+            if part.name.startswith("load."):
+                by_bus.setdefault(part.bus, []).append(part)
+        return by_bus
 
     @cached_property
     def plan_prefix(self) -> str:

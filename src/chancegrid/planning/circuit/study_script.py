@@ -125,32 +125,29 @@ def _adjustments(circuit: CircuitModel) -> Iterator[str]:
 def _loads(circuit: CircuitModel, shapes: Sequence[str]) -> Iterator[str]:
     """Each load keeps its phases, its model, and its share of its bus."""
     loads = circuit.feeder.loads
-    by_bus: dict[str, list[tuple[str, complex]]] = {}
-    for part in circuit.solved.shunts:
-        if part.name.startswith("load."):
-            by_bus.setdefault(part.bus, []).append((part.name, part.nominal_mva))
     adjust = circuit.design.adjust
     growth = circuit.design.growth
     grown = (1 + growth.share_per_year) ** growth.years
     yield "set loadmult=1"
     uncertain = set(np.nonzero(loads.mva_per_value)[1].tolist())
     for position, bus in enumerate(circuit.buses):
-        if not (parts := by_bus.get(bus, [])) and position not in uncertain:
+        if not (parts := circuit.loads_at.get(bus, [])) and position not in uncertain:
             continue
-        stated_mw = sum(mva.real for _, mva in parts)
+        stated_mw = sum(part.nominal_mva.real for part in parts)
         columns = np.flatnonzero(loads.mva_per_value[:, position])
         shape = f" status=variable yearly={shapes[columns[0]]}" if columns.size else " status=fixed"
         mva = loads.mva_per_value[:, position].sum()
-        if columns.size and stated_mw <= 0:
+        if not parts:
             place = connection(circuit, bus, circuit.phases[bus])
             yield f"new load.study_{position} {place} {CONSTANT_POWER} {_power(mva)}{shape}"
-            continue
-        scale = mva.real / stated_mw if columns.size else grown * adjust.active_scale
-        for name, stated_mva in parts:
-            scaled = scale * complex(
-                stated_mva.real, stated_mva.imag * adjust.reactive_scale / adjust.active_scale
-            )
-            yield f"edit {quoted(name)} {_power(scaled)}{shape}"
+        for part in parts:
+            if columns.size and stated_mw <= 0:  # The script gives no shares of the meters.
+                load_mva = mva / len(parts)
+            else:
+                scale = mva.real / stated_mw if columns.size else grown * adjust.active_scale
+                mvar = part.nominal_mva.imag * adjust.reactive_scale / adjust.active_scale
+                load_mva = scale * complex(part.nominal_mva.real, mvar)
+            yield f"edit {quoted(part.name)} {_power(load_mva)}{shape}"
 
 
 def _power(mva: complex) -> str:
@@ -172,12 +169,11 @@ def _generators(circuit: CircuitModel, shapes: Sequence[str]) -> Iterator[str]:
         level = " irradiance=1 tyearly=study_rated" if is_pv else " status=variable"
         yield f"edit {quoted(plant.name)}{level} yearly={shapes[plant.column]}"
         rooftop_mw[plant.column, feeder.bus_index[plant.bus]] -= plant.capacity_mw
-    loads = [part for part in circuit.solved.shunts if part.name.startswith("load.")]
     for column, position in np.argwhere(rooftop_mw > 1e-9).tolist():
         bus = circuit.buses[position]
         # Roofs are where the homes are, so each phase takes its share of the bus's load.
         weights = dict.fromkeys(circuit.phases[bus], 0.0)
-        for load in (load for load in loads if load.bus == bus):
+        for load in circuit.loads_at.get(bus, []):
             for phase in (on := set(load.phases) & set(weights)):
                 weights[phase] += max(load.nominal_mva.real, 0) / len(on)
         total = sum(weights.values())
