@@ -135,3 +135,16 @@ def test_meters_replace_a_load_that_draws_nothing_on_its_own_phase(stated):
     load = f"{LINE}New Load.farm phases=1 bus1=far.2 kv=7.2 "
     metered = mean_day(load + stated, meters=Meters({"far": (1, 0.4)}))
     assert_alike(metered, mean_day(load + "kw=400 kvar=0"))
+
+
+def test_a_unit_serves_only_the_load_that_the_scripts_generator_leaves():
+    script = f"{LINE}{TOWN}New Generator.weir bus1=far kv=12.47 kw=1000 pf=1"
+    unit = {"bus": "far", "max_mw": 5, "fuel_usd_per_mwh": 50}
+    day = mean_day(script, dispatchable={"engine": unit}, prices={"export_usd_per_mwh": 10})
+    assert day.outputs[:, 0] == approx(1.5 * LOAD_SHAPE - 1, abs=1e-3)
+
+
+def test_shares_size_a_unit():
+    unit = {"bus": "far", "max_mw": 5, "fuel_usd_per_mwh": 50}
+    day = mean_day(LINE + TOWN, dispatchable={"engine": unit}, shares={"dispatchable": 0.2})
+    assert day.outputs == approx(0.3)

@@ -30,10 +30,12 @@ from chancegrid.io.grids.formats.opendss.read import live_phases
 from chancegrid.io.grids.formats.opendss.script import Script
 from chancegrid.io.tables.text import decoding
 from chancegrid.planning.model.feeder import Feeder, build_feeder
+from chancegrid.planning.model.loads import Powers
 from chancegrid.scenarios.meters import Meters
 from chancegrid.scenarios.model import ScenarioModel
 from chancegrid.system.limits import MAX_BUSES
 from chancegrid.system.model import Bus, Grid
+from chancegrid.system.placement import sum_by_bus
 
 PRIMARY_KV = (1.0, 50.0)
 
@@ -135,6 +137,18 @@ class CircuitModel:
         return by_bus
 
     @cached_property
+    def steady_mva(self) -> Powers:
+        """[bus]: what the script's generators of constant output give."""
+        grid = self.feeder.circuits
+        every = self.feeder.design
+        units = [
+            u for name, u in every.dispatchable.items() if name not in self.design.dispatchable
+        ]
+        sources = [s for name, s in every.reactive.items() if name not in self.design.reactive]
+        mw = sum_by_bus(grid, units, np.array([unit.max_mw for unit in units]))
+        return mw + 1j * sum_by_bus(grid, sources, np.array([s.max_mvar for s in sources]))
+
+    @cached_property
     def plan_prefix(self) -> str:
         """It begins the names of a plan's elements. The script may hold earlier plans."""
         script = "\n".join(self.commands).lower()
@@ -177,6 +191,8 @@ def load_circuit(
     if design.adjust.size_scale != 1:
         raise InputError("adjust.size_scale: an OpenDSS circuit cannot be resized")
     feeder = build_feeder(grid, model, design, meters, MAX_BUSES)
+    sized_by_shares = {name: feeder.design.dispatchable[name] for name in design.dispatchable}
+    design = design.model_copy(update={"dispatchable": sized_by_shares})
     with decoding(encoding):
         script = Script(path)
         files = [*script.coordinate_files, *([(coordinates, False)] if coordinates else [])]

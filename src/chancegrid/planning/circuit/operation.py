@@ -120,7 +120,8 @@ class Operator:
 
     def _net_mw(self, values: Array) -> Array:
         loads = self.circuit.feeder.loads
-        return loads.fixed_mva.real.sum() + values @ loads.net_per_value.real.sum(axis=1)
+        fixed_mw = loads.fixed_mva.real.sum() - self.circuit.steady_mva.real.sum()
+        return fixed_mw + values @ loads.net_per_value.real.sum(axis=1)
 
     def _cheapest(self, values: Array) -> tuple[Array, Array, Array]:
         """[hour, device]: the lowest output, the cheapest with idle stores, and the highest."""

@@ -105,7 +105,8 @@ class Recorder:
                 "load_mw": loads.gross_mva(values).real.sum(axis=1),
                 "rooftop_mw": (values @ loads.must_take_per_value.real).sum(axis=1),
                 "renewable_mw": output[:, kinds == "renewable"].sum(axis=1),
-                "dispatchable_mw": output[:, kinds == "dispatchable"].sum(axis=1),
+                "dispatchable_mw": output[:, kinds == "dispatchable"].sum(axis=1)
+                + circuit.steady_mva.real.sum(),
                 "released_mw": released_mw.sum(axis=1),
                 "stored_mwh": MIDNIGHT_SHARE * sum(s.energy_mwh for s in stores)
                 + gain_mwh.cumsum(),
@@ -129,7 +130,7 @@ class Recorder:
             }
         )
         if self._keeps_buses:
-            demand_mva = loads.net_mva(values)
+            demand_mva = loads.net_mva(values) - circuit.steady_mva
             for device, hourly in zip(devices, output.T, strict=True):
                 unit = 1j if device.kind == "reactive" else 1
                 demand_mva[:, circuit.feeder.bus_index[device.bus]] -= unit * hourly
