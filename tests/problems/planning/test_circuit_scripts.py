@@ -148,3 +148,10 @@ def test_shares_size_a_unit():
     unit = {"bus": "far", "max_mw": 5, "fuel_usd_per_mwh": 50}
     day = mean_day(LINE + TOWN, dispatchable={"engine": unit}, shares={"dispatchable": 0.2})
     assert day.outputs == approx(0.3)
+
+
+def test_a_bank_is_switched_by_the_vars_that_enter_the_feeder_whichever_way_its_line_runs():
+    plan = (Measure("capacitor", "bank", "far", ABC, 0.15, mode="by vars"),)
+    for ends in ("sub far", "far sub"):
+        day = mean_day(LINE.replace("sub far", ends) + TOWN, plan)
+        assert day.reading.import_mva.imag == approx(0.5 * LOAD_SHAPE - 0.15, abs=0.02)

@@ -171,6 +171,11 @@ class CircuitModel:
         """The bus at the far end of a line of the balanced equivalent."""
         return self.fed_buses[elements_of(line)[0]]
 
+    def sending_terminal(self, element: str) -> int:
+        """The one nearer the source."""
+        [part] = (part for part in self.solved.passives if part.name == element)
+        return 2 if part.nodes[0][0] == self.fed_buses[element] else 1
+
     def phase_kv(self, bus: str) -> float:
         """From line to neutral."""
         base_kv = self.bus(bus).base_kv

@@ -123,7 +123,7 @@ def _new_regulator(circuit: CircuitModel, measure: Measure, name: str) -> Iterat
     kv = circuit.phase_kv(measure.bus)
     highest_pu = circuit.bus(measure.bus).max_voltage_pu
     setpoint_v = SECONDARY_V * highest_pu - BAND_V / 2 - HEADROOM_V + measure.size
-    terminal = 1 if line.nodes[0][0] == head else 2
+    terminal = circuit.sending_terminal(line.name)
     yield f"edit {quoted(line.name)} bus{terminal}={_nodes(name, phases)}"
     for phase in phases:
         ends = f"{_nodes(head, [phase])} {name}.{phase}"
@@ -164,8 +164,9 @@ def _switching(circuit: CircuitModel, banks: Sequence[_Switched]) -> Iterator[st
             )
         elif mode == "by vars":
             head = _head_element(circuit, bank.bus)
+            terminal = circuit.sending_terminal(head)
             yield (
-                f"{control} element={quoted(head)} terminal=1 type=kvar "
+                f"{control} element={quoted(head)} terminal={terminal} type=kvar "
                 f"onsetting={off_kvar + SWITCH_BAND_VARS * bank.kvar:.6g} offsetting={off_kvar:.6g}"
             )
 
