@@ -142,3 +142,8 @@ def test_real_days_that_miss_the_target_deny_the_certificate(peaks, is_certified
     result = verdict(problem, days)
     assert result.metrics["real_days_served_share"] == approx(1 - peaks / 21)
     assert result.certified == is_certified
+
+
+def test_a_unit_and_a_plant_of_one_name_both_run():
+    weir = Renewable("engine", "a", (0,), (0.01,), "hydro")
+    assert mean_day(on_a_line(1.3, units=(ENGINE,), renewables=(weir,))).holds[0]

@@ -62,21 +62,22 @@ def take_existing(grid: Grid, model: ScenarioModel, design: Design) -> tuple[Des
             plants.append(Plant(renewable.name, renewable.bus, column, *size, is_curtailable))
             continue
         max_mw = renewable.max_mw[0]
-        dispatchable[renewable.name] = Dispatchable(
+        # A unit may have the same name.
+        name = renewable.name + " (renewable)" * (renewable.name in dispatchable)
+        dispatchable[name] = Dispatchable(
             bus=renewable.bus,
             min_mw=max(*renewable.min_mw, 0) if is_curtailable else max_mw,
             max_mw=max_mw,
             fuel_usd_per_mwh=max(renewable.usd_per_mwh, 0),
         )
         if mvar := renewable.mvar_per_mw * max_mw:
-            reactive[renewable.name] = ReactiveSource(
-                bus=renewable.bus, min_mvar=mvar, max_mvar=mvar
-            )
+            reactive[name] = ReactiveSource(bus=renewable.bus, min_mvar=mvar, max_mvar=mvar)
     own_stores = [store for store in grid.stores if store.name not in left_out]
     stores = [_store(store) for store in own_stores if design.is_hourly]
     stores = [store for store in stores if store.energy_mwh > 0 and store.power_mw > 0]
     running = {store.name for store in stores}
 
+    followed = {plant.name for plant in plants}
     beside = listed_at | set(design.rooftop.capacity_mw_at if design.rooftop else ())
     limited = [u.name for u in units if 0 < dispatchable[u.name].max_mw < u.max_mw]
     notes = {
@@ -88,7 +89,7 @@ def take_existing(grid: Grid, model: ScenarioModel, design: Design) -> tuple[Des
         ],
         "These keep to the output that their ramps and outages allow in every hour": limited,
         "The price of these plants' output is in no cost": [
-            r.name for r in renewables if r.usd_per_mwh and r.name not in dispatchable
+            r.name for r in renewables if r.usd_per_mwh and r.name in followed
         ],
         "The grid's wind and solar follow these sites": [
             f"{plant.name}: {model.columns[plant.column].site}" for plant in plants
