@@ -147,3 +147,8 @@ def test_real_days_that_miss_the_target_deny_the_certificate(peaks, is_certified
 def test_a_unit_and_a_plant_of_one_name_both_run():
     weir = Renewable("engine", "a", (0,), (0.01,), "hydro")
     assert mean_day(on_a_line(1.3, units=(ENGINE,), renewables=(weir,))).holds[0]
+
+
+def test_a_unit_that_cannot_move_is_no_limit_that_binds():
+    standby = Unit("standby", "a", 4, 5, ((4, 0), (5, 9)))
+    assert verdict(on_a_line(units=(standby,))).tables["limits"].empty

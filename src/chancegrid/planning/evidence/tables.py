@@ -1,5 +1,6 @@
 """What a simulation shows of each bus and each limit."""
 
+import numpy as np
 import pandas as pd
 
 from chancegrid.evaluation.checkers.findings import TOLERANCE_MW
@@ -43,6 +44,7 @@ def limit_table(feeder: Feeder, simulation: Simulation) -> pd.DataFrame:
     is_low = voltage < [bus.min_voltage_pu + NEAR_LIMIT / 10 for bus in buses]
     is_high = voltage > [bus.max_voltage_pu - NEAR_LIMIT / 10 for bus in buses]
     is_full = simulation.dispatchable_mw > [unit.max_mw - TOLERANCE_MW for unit in units.values()]
+    is_full &= np.array([unit.min_mw < unit.max_mw for unit in units.values()], dtype=bool)
     reached = {
         "line {}": ([line.name for line in feeder.grid.lines], simulation.loading > 1 - NEAR_LIMIT),
         "low voltage at {}": (names, is_low),
