@@ -152,3 +152,15 @@ def test_a_unit_and_a_plant_of_one_name_both_run():
 def test_a_unit_that_cannot_move_is_no_limit_that_binds():
     standby = Unit("standby", "a", 4, 5, ((4, 0), (5, 9)))
     assert verdict(on_a_line(units=(standby,))).tables["limits"].empty
+
+
+@pytest.mark.parametrize(("limit_mva", "status"), [(2.0, "optimal"), (0.5, "infeasible")])
+def test_a_history_with_a_gap_in_every_day_gives_a_result_but_no_certificate(limit_mva, status):
+    problem = on_a_line(limit_mva)
+    no_days = np.zeros((0, 24, 2))
+    test = problem.draw(60, 1)
+    decision = problem.solve("saa", 0.9, tune=test, test_count=60, real_days=no_days)
+    hours = RealHours(None, no_days, None, no_days)
+    result = validate(decision, test, replace(test, values=no_days), 0.9, hours)
+    assert result.outcome.status == status and not result.certified
+    assert "real_days_served_share" not in result.metrics

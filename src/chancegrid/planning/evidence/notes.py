@@ -24,6 +24,10 @@ FAILS_BY_THE_HOUR = (
     "Run hour by hour, the plan misses its target on the held-out weeks. Plan with `resolution: "
     "hour`, or set `means_only: true` if weekly means are all that you ask about."
 )
+NO_REAL_DAYS = (
+    "Every day of the history has a gap, so no real day can confirm the plan. Fill the gaps in the "
+    "series."
+)
 # Failures that the optimiser cannot see deserve a warning from this share of scenarios.
 UNSEEN_SHARE = 0.01
 

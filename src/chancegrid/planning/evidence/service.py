@@ -19,6 +19,8 @@ BATCH_PERIODS = 48
 
 def which_hold(recourse: Recourse, values: NDArray, pool: CutPool | None = None) -> Flags:
     """Every success is confirmed by an AC power flow. A failure adds a cut to rule out others."""
+    if not len(values):
+        return np.zeros(0, dtype=bool)
     if pool is None and not recourse.stores and values.shape[1] > 1:
         return which_hours_hold(recourse, values).min(axis=1)
     values, places = distinct(values)

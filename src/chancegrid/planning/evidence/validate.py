@@ -49,7 +49,8 @@ def validate(
         assumed = tuple(wording.assumptions(decision.feeder, False, made_up))
         result = Result(outcome, tables=tables, warnings=decision.warnings, assumptions=assumed)
         if outcome.status == Status.INFEASIBLE and hours and hours.fitted is not None:
-            days = np.concatenate([hours.fitted, hours.held_out])
+            if not len(days := np.concatenate([hours.fitted, hours.held_out])):
+                return result
             share = float(which_hold(Recourse(decision.feeder, ()), days).mean())
             warning = f"Building nothing serves {share:.1%} of the {len(days):,} real days."
             metrics = {"nothing_served_share": share}
@@ -86,9 +87,12 @@ def validate(
             tables |= replay_tables(recourse, hours, history)
         if hours and hours.fitted is not None:
             real = [which_hold(recourse, hours.fitted), *([history.holds] if history else [])]
-            metrics["real_days_served_share"] = share = float(np.concatenate(real).mean())
-            if share < target:
-                doubts.append(wording.too_few_real_days(share, sum(map(len, real))))
+            if not len(served := np.concatenate(real)):
+                doubts.append(wording.NO_REAL_DAYS)
+            else:
+                metrics["real_days_served_share"] = share = float(served.mean())
+                if share < target:
+                    doubts.append(wording.too_few_real_days(share, len(served)))
     elif hours:
         metrics |= replay_weeks(recourse, hours)
         if metrics.get("hourly_periods_served_share", 1) < target and not means_only:

@@ -122,7 +122,7 @@ def _certify(
         recourse = search.recourse(decision.plan)
         risk = search.risk(wiring_of(decision.plan))
         reached = _tune_reliability(risk.pool, recourse, tune, mark, test_count)
-        if reached >= mark and real_days is not None:
+        if reached >= mark and real_days is not None and len(real_days):
             # The scenario model may have smoothed away what real days have.
             reached = mark + which_hold(recourse, real_days, risk.pool).mean() - first.level
         if reached >= mark:
