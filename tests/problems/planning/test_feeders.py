@@ -6,9 +6,14 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from chancegrid.config.feeder import Design
 from chancegrid.errors import InputError
 from chancegrid.io.grids.read import read_grid
+from chancegrid.io.series.model import LOAD
 from chancegrid.planning.evidence.validate import validate
+from chancegrid.planning.model.feeder import build_feeder
+from chancegrid.scenarios.meters import Meters
+from chancegrid.scenarios.model import Column, ScenarioModel
 from chancegrid.system.circuits import merge_parallel
 from chancegrid.system.model import Line
 from tests.problems.planning.cases import Problem, make_design, pair, wind
@@ -74,3 +79,9 @@ def test_unequal_lines_are_full_when_the_first_is():
 def test_parallel_lines_with_different_taps_are_refused():
     with pytest.raises(InputError, match=r"'line'.*'twin' differ in tap"):
         merge_parallel(twins(tap_ratio=1.02))
+
+
+def test_no_measured_site_is_dropped_for_want_of_a_bus():
+    model = ScenarioModel((Column(LOAD, "mill"), Column(LOAD, "farm")), np.ones((1, 2)), None, None)
+    with pytest.raises(InputError, match="`groups: 1`"):
+        build_feeder(pair(1), model, Design(), Meters({}, shared_mw=np.ones(2)))

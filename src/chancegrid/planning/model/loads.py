@@ -62,6 +62,11 @@ def place_loads(
     taken = [column for column, _ in metered.values()]
     shapes = [i for i, c in enumerate(model.columns) if c.variable == LOAD and i not in taken]
     loaded = np.setdiff1d(np.flatnonzero(grid_mva.real > 0), list(metered)).astype(int)
+    if meters.shared_mw is not None and 0 < len(loaded) < len(shapes):
+        raise InputError(
+            f"load: {len(shapes)} sites cannot each be shared among buses of their own, as only "
+            f"{len(loaded)} without meters have load. Set `groups: {len(loaded)}`, or fewer"
+        )
     adjust = design.adjust
     scale = adjust.size_scale * adjust.active_scale
     for column, run in zip(shapes, np.array_split(loaded, len(shapes) or 1), strict=False):
