@@ -27,7 +27,7 @@ from chancegrid.planning.circuit.plan_script import plan_commands
 from chancegrid.planning.circuit.progress import counted
 from chancegrid.planning.circuit.search import CircuitDecision
 from chancegrid.planning.circuit.study_script import devices_of, study_commands
-from chancegrid.planning.evidence.notes import FORESIGHT, made_up_words
+from chancegrid.planning.evidence.notes import FORESIGHT, NO_REAL_DAYS, made_up_words
 from chancegrid.planning.evidence.validate import measure_days
 from chancegrid.scenarios.feeder import RealHours
 from chancegrid.scenarios.marginals import Array
@@ -101,6 +101,8 @@ def validate_circuit(
     doubts = list(model.feeder.existing.unjudged)
     if has_history and judged.holds.mean() < target:
         doubts.append(f"The plan misses its target on the {len(judged.holds):,} held-out days.")
+    if not has_history and hours.fitted is not None and not len(hours.fitted):
+        doubts.append(NO_REAL_DAYS)
 
     idle = Operator(model, ())
     nothing_usd = idle.operating_usd(decision.cost_sample)
