@@ -246,11 +246,7 @@ def _check_plan(circuit: CircuitModel, plan: Plan, table: pd.DataFrame) -> Itera
 def _assumptions(operator: Operator) -> Iterator[str]:
     circuit = operator.circuit
     yield from circuit.feeder.existing.notes
-    design = circuit.design
-    run_by_study = {plant.name for plant in circuit.feeder.existing.plants}
-    run_by_study |= {*design.existing.left_out, *design.dispatchable}
-    generators = [part.name for part in circuit.solved.shunts if part.name.startswith("generator.")]
-    if steady := [name for name in generators if name not in run_by_study]:
+    if steady := circuit.steady_generators:
         yield f"These keep the script's output in every hour: {list_names(steady)}."
     if operator.devices:
         yield CONTROLLER

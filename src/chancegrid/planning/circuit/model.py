@@ -137,6 +137,14 @@ class CircuitModel:
         return by_bus
 
     @cached_property
+    def steady_generators(self) -> list[str]:
+        """Those of the script that the study neither runs nor leaves out."""
+        taken = {plant.name for plant in self.feeder.existing.plants}
+        taken |= {*self.design.existing.left_out, *self.design.dispatchable}
+        names = (part.name for part in self.solved.shunts)
+        return [name for name in names if name.startswith("generator.") and name not in taken]
+
+    @cached_property
     def steady_mva(self) -> Powers:
         """[bus]: what the script's generators of constant output give."""
         grid = self.feeder.circuits
@@ -210,7 +218,6 @@ def load_circuit(
     engine = Engine(path)
     engine.run([*commands, ITERATION_LIMITS, "solve"])
     circuit = engine.circuit
-    _refuse_own_shapes(circuit, feeder, design)
     phases = {
         bus: tuple(sorted(node for _, node in nodes)) for bus, nodes in live_phases(solved).items()
     }
@@ -230,6 +237,7 @@ def load_circuit(
         has_controls,
         circuit.Solution.GenMult or 1.0,
     )
+    _refuse_script_shapes(circuit, loaded.steady_generators)
     for name, candidate in design.regulators.items():
         if unfit := [bus for bus in candidate.buses if bus not in loaded.regulable_lines]:
             raise InputError(
@@ -239,7 +247,7 @@ def load_circuit(
     return loaded
 
 
-def _refuse_own_shapes(circuit: Any, feeder: Feeder, design: Design) -> None:
+def _refuse_script_shapes(circuit: Any, steady_generators: list[str]) -> None:
     """The filter empties the script's shapes, and OpenDSS takes an empty one for 1."""
 
     def with_shapes(kind: str) -> list[str]:
@@ -254,10 +262,7 @@ def _refuse_own_shapes(circuit: Any, feeder: Feeder, design: Design) -> None:
             f"the voltage of {list_names(sources)} follows a shape of the script, which is not "
             "read. Delete its `daily` or `yearly`, and sweep `adjust.source_voltage_pu`"
         )
-    placed = {plant.name for plant in feeder.existing.plants}
-    placed |= {*design.existing.left_out, *design.dispatchable}
-    shaped = [name for name in with_shapes("generator") if name not in placed]
-    if shaped:
+    if shaped := [name for name in with_shapes("generator") if name in steady_generators]:
         raise InputError(
             f"these generators follow shapes of the script, which are not read: "
             f"{list_names(shaped)}. Give each a site in `existing.wind` or `existing.solar`, or "

@@ -119,7 +119,7 @@ class Moves:
     def _breaches(self, excess: Array) -> list[Breach]:
         """The worst of each kind behind each regulator, the gravest first."""
         circuit = self.circuit
-        limits = self.circuit.limits
+        limits = circuit.limits
         held = {regulator.bus for regulator in circuit.regulators}
         worst: dict[object, Breach] = {}
         for index in np.argsort(-excess, kind="stable")[: np.count_nonzero(excess)].tolist():
@@ -260,10 +260,10 @@ class Moves:
         if kind == "capacitor":
             return sorted(set(self.design.capacitors[name].sizes_mvar))
         if kind == "renewable":
-            [unit, *_] = (
-                c for c in self.circuit.feeder.candidates if c.name == name and c.kind == kind
+            units = self.circuit.feeder.candidates
+            return list(
+                next(unit.sizes for unit in units if (unit.kind, unit.name) == (kind, name))
             )
-            return list(unit.sizes)
         store = self.design.storage.candidates[name]
         return sorted({max(share * store.max_mwh, store.min_mwh) for share in STORE_SHARES})
 

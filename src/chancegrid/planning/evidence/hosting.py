@@ -53,7 +53,8 @@ def hosting_capacity(
         raise InputError(
             f"hosting: {size:,} buses x hours of sun are above the limit of {MAX_BUS_HOURS:,}"
         )
-    base = _Base.of(feeder, least_supply_mva(feeder, hours.all[sunny]))
+    load_mva = least_supply_mva(feeder, hours.all[sunny])
+    base = _BaseCase(feeder, load_mva, power_flow(feeder.grid, load_mva))
     output = output[sunny]
     rows = []
     names = list(feeder.bus_index)[1:]
@@ -68,7 +69,7 @@ def hosting_capacity(
         deciding = np.argsort(headroom_mw / output, kind="stable")[may_fail]
         firm_mw = headroom_mw[deciding] / output[deciding]
         curtailed_mw = with_curtailment(headroom_mw, output, may_fail, hosting.curtailed_share)
-        rows.append((feeder.grid.buses[bus].name, firm_mw, curtailed_mw, causes[deciding]))
+        rows.append((name, firm_mw, curtailed_mw, causes[deciding]))
     return pd.DataFrame(rows, columns=["bus", "capacity_mw", "with_curtailment_mw", "limit"])
 
 
@@ -83,16 +84,12 @@ def hours_that_may_fail(hosting: Hosting, output: Array) -> int:
 
 
 @dataclass(frozen=True)
-class _Base:
+class _BaseCase:
     """The feeder in each hour of sun, without new solar."""
 
     feeder: Feeder
     load_mva: Powers
     flow: PowerFlow
-
-    @classmethod
-    def of(cls, feeder: Feeder, load_mva: Powers) -> "_Base":
-        return cls(feeder, load_mva, power_flow(feeder.grid, load_mva))
 
     def estimate_headroom(self, bus: int) -> tuple[Array, np.ndarray]:
         """By hour: the headroom of a lossless feeder, and the limit that sets it."""
@@ -151,7 +148,7 @@ class _Base:
     def _breaks(self, flow: PowerFlow, hours: np.ndarray) -> np.ndarray:
         """Solar is not blamed for a low voltage or a forward overload that is there without it."""
         buses = self.feeder.grid.buses[1:]
-        lowest = np.fmin([bus.min_voltage_pu for bus in buses], self.flow.voltage_pu[hours, 1:])
+        lowest = [bus.min_voltage_pu for bus in buses]
         voltage = flow.voltage_pu[:, 1:]
         is_new = self.flow.voltage_pu[hours, 1:] > lowest
         holds = voltage <= [bus.max_voltage_pu for bus in buses]

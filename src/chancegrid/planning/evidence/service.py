@@ -43,7 +43,7 @@ def which_hold(recourse: Recourse, values: NDArray, pool: CutPool | None = None)
 def which_hours_hold(recourse: Recourse, values: NDArray) -> Flags:
     """[scenario, hour], with the stores idle. Each hour then stands alone, and shares all cuts."""
     feeder = recourse.feeder
-    design = recourse.feeder.design
+    design = feeder.design
     prices = {"import_usd_per_mwh": design.import_usd_per_mwh[0]}
     if design.prices.export_usd_per_mwh is not None:
         prices["export_usd_per_mwh"] = design.export_usd_per_mwh[0]

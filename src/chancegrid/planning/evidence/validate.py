@@ -82,7 +82,7 @@ def validate(
     if design.is_hourly:
         tables["options"], savings, more = compare(decision, reliability, wires, test, held_out)
         metrics = {"capital_usd": capital_usd} | savings | metrics
-        notes = notes + more
+        notes += more
         if hours and history:
             tables |= replay_tables(recourse, hours, history)
         if hours and hours.fitted is not None:

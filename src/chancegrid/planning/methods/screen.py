@@ -112,7 +112,7 @@ def least_supply_mva(feeder: Feeder, values: Array, reactive_share: float = 0.5)
 
 def _holds_at(recourse: Recourse, values: Array, share: float, released_mw: Array) -> Flags:
     feeder = recourse.feeder
-    limit_mw = recourse.feeder.design.export_limit_mw
+    limit_mw = feeder.design.export_limit_mw
     units = list(feeder.design.dispatchable.values())
     load = least_supply_mva(feeder, values, share)
     load -= sum_by_bus(feeder.grid, recourse.stores, released_mw)

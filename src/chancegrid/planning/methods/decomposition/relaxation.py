@@ -40,6 +40,7 @@ class Relaxation:
         """Cuts are added until those left out would lift the cost by under `tolerance` of it."""
         self._pool = pool
         self._values = values
+        self._flat = values.reshape(len(values), -1)
         self._weights = weights
         self._tolerance = tolerance
         self._units = pool.feeder.candidates
@@ -78,10 +79,6 @@ class Relaxation:
         spread = tuple(built for c, part in parts for built in _spread(c, *part))
         return Relaxed(bound_usd, narrowed, spread)
 
-    @property
-    def _flat(self) -> Array:
-        return self._values.reshape(len(self._values), -1)
-
     def _restart(self) -> None:
         count = len(self._weights)
         sums = len(self._starts) - 1
@@ -89,10 +86,11 @@ class Relaxation:
         free = np.full(count, math.inf)
         totals = (np.ones(len(self._columns)), self._columns, self._starts)
         none = np.zeros(len(self._columns))
+        is_integer = np.zeros(width, dtype=bool)
         program = Program(
             *(np.r_[self._weights, self._prices], 0.0, 1, sparse.csr_array(totals, (sums, width))),
             *(np.zeros(sums), np.zeros(sums), np.r_[-free, none], np.r_[free, none]),
-            *(none_whole := np.zeros(width, dtype=bool), none_whole),
+            *(is_integer, is_integer),
             variables=[],
             constraints=[],
             position={},
