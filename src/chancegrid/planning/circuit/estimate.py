@@ -48,11 +48,11 @@ class Estimate:
         self._highest = np.r_[limits.highest_pu, rated] + TOLERANCE
         self._lowest = np.r_[limits.lowest_pu, np.full(len(rated), -np.inf)] - TOLERANCE
         self._weights = np.r_[np.ones(len(limits.nodes)), np.full(len(rated), PU_PER_RATING)]
-        self._own_mva = (site.own_weights @ base.phasors[site.own_rows])[base.places]
-        self._own_per_amp = site.rows[site.own_rows] @ site.own_weights
-        self._own_per_tap = linear.per_tap[:, site.own_rows] @ site.own_weights
+        self._terminal_mva = (site.terminal_weights @ base.phasors[site.terminal_rows])[base.places]
+        self._terminal_per_amp = site.rows[site.terminal_rows] @ site.terminal_weights
+        self._terminal_per_tap = linear.per_tap[:, site.terminal_rows] @ site.terminal_weights
         self._seen = np.moveaxis(base.phasors[linear.control_rows][:, base.places], 0, -1)
-        self.watched: set[int] = set(site.own_rows.tolist())
+        self.watched: set[int] = set(site.terminal_rows.tolist())
         self.deciding_row = 0
 
     def margins(self, output_mw: Array) -> Array:
@@ -100,8 +100,8 @@ class Estimate:
             days = np.flatnonzero(base.sun[:, hour])
             for _ in range(TAP_ROUNDS):
                 moved[days, hour] = shift = taps[days] - base.taps[days, hour]
-                own_mva = self._own_mva[days, hour] + shift @ self._own_per_tap
-                amps[days, hour] = now = self._current(output_mw[days, hour], own_mva)
+                terminal_mva = self._terminal_mva[days, hour] + shift @ self._terminal_per_tap
+                amps[days, hour] = now = self._current(output_mw[days, hour], terminal_mva)
                 seen_v = abs(self._seen[days, hour] + np.outer(now, per_amp) + shift @ per_tap)
                 error_v = rules.setpoint_v - seen_v
                 wanted = np.where(
@@ -116,10 +116,10 @@ class Estimate:
                     break
         return amps, moved
 
-    def _current(self, output_mw: Array, own_mva: Phasors) -> Phasors:
+    def _current(self, output_mw: Array, terminal_mva: Phasors) -> Phasors:
         """That which gives this power behind the site's own impedance. NaN where none does."""
-        load = self._own_per_amp * output_mw / abs(own_mva) ** 2
+        load = self._terminal_per_amp * output_mw / abs(terminal_mva) ** 2
         root = 1 + 4 * (load.real - load.imag**2)
         rise = (1 + np.sqrt(np.where(root < 0, np.nan, root))) / 2 + 1j * load.imag
         with np.errstate(invalid="ignore"):
-            return np.conj(output_mw / (own_mva * rise))
+            return np.conj(output_mw / (terminal_mva * rise))

@@ -183,7 +183,7 @@ class HostingStudy:
             return False
         # It may lie behind a line that its neighbour's output does not cross.
         is_new = abs(here[currents]) > 2 * abs(there[currents])
-        amps = np.fmax(near.capacity_mw, near.estimate_mw) / abs(injection.own_weights).sum()
+        amps = np.fmax(near.capacity_mw, near.estimate_mw) / abs(injection.terminal_weights).sum()
         base = abs(self._base.phasors[currents][is_new]).max(axis=1, initial=0)
         return bool((base + amps * abs(here[currents][is_new]) < 1).all())
 

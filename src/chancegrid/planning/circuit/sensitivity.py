@@ -37,9 +37,9 @@ class Injection:
     """One ampere on each phase of a site, at the angles that those phases have."""
 
     rows: Phasors
-    own_rows: NDArray[np.intp]
-    own_weights: Phasors
-    """With these, its own rows sum to the MVA that goes with that ampere."""
+    terminal_rows: NDArray[np.intp]
+    terminal_weights: Phasors
+    """With these, the rows of its terminals sum to the MVA that goes with that ampere."""
 
 
 class Sensitivities:
@@ -103,12 +103,12 @@ class Sensitivities:
 
     def injection(self, bus: str, phases: tuple[int, ...]) -> Injection:
         names = [f"{bus}.{phase}" for phase in phases]
-        own_rows = np.array([self._node_rows[name] for name in names])
-        angles = self._reference[own_rows] / abs(self._reference[own_rows])
+        terminal_rows = np.array([self._node_rows[name] for name in names])
+        angles = self._reference[terminal_rows] / abs(self._reference[terminal_rows])
         amps = np.zeros(len(self._nodes), dtype=complex)
         amps[[self._nodes[name] for name in names]] = angles
         rows = self._rows_of_voltages @ self._factors.solve(amps)
-        return Injection(rows, own_rows, angles.conj() * self._model.phase_kv(bus) / 1000)
+        return Injection(rows, terminal_rows, angles.conj() * self._model.phase_kv(bus) / 1000)
 
     def _network(self) -> tuple[Any, Any]:
         """The admittance matrix without loads, and the map from voltages to all readings."""

@@ -47,7 +47,7 @@ class Arbitrage:
         self._flows = program.find([*model.charge_mw.values(), *model.discharge_mw.values()])
         self._sizes = program.find(size for pair in sizes.values() for size in pair)
         self._budgets = program.find(model.budget.values())
-        self._own_costs = program.cost[self._flows]
+        self._cycling_costs = program.cost[self._flows]
         self._highs = Highs(program)
 
     def gains(self, price: Array, built: Sequence[BuiltStore]) -> Array:
@@ -68,7 +68,7 @@ class Arbitrage:
         budgets = np.where(is_free[:, 0], 1, np.inf)
         self._highs.set_row_bounds(self._budgets, np.full(len(budgets), -np.inf), budgets)
         prices = price[:, self._buses].ravel()
-        self._highs.set_costs(self._flows, self._own_costs + np.r_[prices, -prices])
+        self._highs.set_costs(self._flows, self._cycling_costs + np.r_[prices, -prices])
         self._highs.solve()
         store_gains = -self._highs.reduced_costs[self._sizes].reshape(-1, 2)
         store_gains -= self._highs.row_prices[self._budgets][:, None] * self._shares

@@ -35,7 +35,7 @@ def solve_extensive(
     level: float,
     settings: SolverSettings,
 ) -> tuple[Outcome, Plan | None]:
-    """One MILP for each set of reinforcements, as they change the rows' coefficients."""
+    """One MILP for each set of reinforcements, as they change the coefficients."""
     lines = [BuiltUnit(c, c.buses[0], 0.0) for c in feeder.candidates if c.kind == "reinforcement"]
     choices = (built for count in range(len(lines) + 1) for built in combinations(lines, count))
     found = [
@@ -98,7 +98,7 @@ def _sheds_last(feeder: Feeder) -> bool:
 
 
 def add_building(model: Block, feeder: Feeder) -> None:
-    """Choose each unit's bus and size, (1b)-(1g). McCormick's rows give their product."""
+    """Choose each unit's bus and size, (1b)-(1g). McCormick's envelope is their product."""
     candidates = feeder.candidates
     places = [(k, bus) for k, candidate in enumerate(candidates) for bus in candidate.buses]
     sizes = [
@@ -114,22 +114,24 @@ def add_building(model: Block, feeder: Feeder) -> None:
     )
     model.storage_mwh = pyo.Var([(k, bus) for k, bus in places if candidates[k].is_storage])
     model.storage_mw = pyo.Var(list(model.storage_mwh), domain=pyo.NonNegativeReals)
-    rows = model.building = pyo.ConstraintList()
+    constraints = model.building = pyo.ConstraintList()
     for k, candidate in enumerate(candidates):
         placed = sum(model.is_at[k, bus] for bus in candidate.buses)
-        rows.add(placed <= 1)
+        constraints.add(placed <= 1)
         if not candidate.is_storage:
-            rows.add(sum(model.has_size[k, mw] for mw in candidate.sizes) == placed)
+            constraints.add(sum(model.has_size[k, mw] for mw in candidate.sizes) == placed)
     if (most := feeder.design.renewables.max_units) is not None and sizes:
-        rows.add(sum(model.has_size.values()) <= most)
+        constraints.add(sum(model.has_size.values()) <= most)
     for (k, bus, mw), both in model.is_built.items():
-        rows.add(both <= model.is_at[k, bus])
-        rows.add(both <= model.has_size[k, mw])
-        rows.add(both >= model.is_at[k, bus] + model.has_size[k, mw] - 1)
+        constraints.add(both <= model.is_at[k, bus])
+        constraints.add(both <= model.has_size[k, mw])
+        constraints.add(both >= model.is_at[k, bus] + model.has_size[k, mw] - 1)
     for (k, bus), size in model.storage_mwh.items():
-        rows.add(size >= candidates[k].sizes[0] * model.is_at[k, bus])
-        rows.add(size <= candidates[k].sizes[1] * model.is_at[k, bus])
-        rows.add(model.storage_mw[k, bus] <= candidates[k].max_power_mw * model.is_at[k, bus])
+        constraints.add(size >= candidates[k].sizes[0] * model.is_at[k, bus])
+        constraints.add(size <= candidates[k].sizes[1] * model.is_at[k, bus])
+        constraints.add(
+            model.storage_mw[k, bus] <= candidates[k].max_power_mw * model.is_at[k, bus]
+        )
     setup_usd = [usd for candidate in candidates for usd in candidate.setup_usd]
     model.building_cost = Expression(
         expr=sum(usd * model.is_at[place] for place, usd in zip(places, setup_usd, strict=True))
@@ -142,7 +144,7 @@ def add_building(model: Block, feeder: Feeder) -> None:
 def add_sampled_risk(
     model: Block, feeder: Feeder, copies: Sequence[Block], sample: Sample, level: float
 ) -> None:
-    """The rows of `saa`, (8d)-(8f). Big M is the load plus all that cannot be switched off."""
+    """`saa`, (8d)-(8f). Big M is the load plus all that cannot be switched off."""
     design = feeder.design
     fixed_mw = sum(unit.min_mw for unit in design.dispatchable.values())
     fixed_mw += sum(max(-source.max_mvar, 0) for source in design.reactive.values())
@@ -162,7 +164,7 @@ def add_sampled_risk(
 
 
 def add_integrated_risk(model: Block, feeder: Feeder, partition: Partition, level: float) -> None:
-    """The rows of `psaa`, (13c)-(13g): both ends of every sample's interval must be served."""
+    """`psaa`, (13c)-(13g): both ends of every sample's interval must be served."""
     samples = range(len(partition.rest))
     model.end = pyo.Var(
         samples, (-1, 1), bounds=lambda _, n, side: (partition.lowest[n], partition.highest[n])
@@ -170,15 +172,15 @@ def add_integrated_risk(model: Block, feeder: Feeder, partition: Partition, leve
     model.tail = pyo.Var(samples, (-1, 1), domain=pyo.NonNegativeReals)
     model.ends = pyo.Block(samples, (-1, 1))
     chords = {side: _tail_chords(partition, side) for side in (-1, 1)}
-    rows = model.interval = pyo.ConstraintList()
+    constraints = model.interval = pyo.ConstraintList()
     for (n, side), block in model.ends.items():
         z = model.end[n, side]
         _add_copy(block, feeder, partition.rest.values[n], partition.direction, z)
-        rows.add(block.violation_mw <= 0)
+        constraints.add(block.violation_mw <= 0)
         for intercept, slope in chords[side]:
-            rows.add(model.tail[n, side] >= intercept + slope * side * z)
+            constraints.add(model.tail[n, side] >= intercept + slope * side * z)
     weights = partition.rest.weights.tolist()
-    rows.add(sum(weights[n] * tail for (n, _), tail in model.tail.items()) <= 1 - level)
+    constraints.add(sum(weights[n] * tail for (n, _), tail in model.tail.items()) <= 1 - level)
 
 
 def _tail_chords(partition: Partition, side: int) -> list[tuple[float, float]]:
@@ -238,16 +240,16 @@ def _add_copy(block: Block, feeder: Feeder, values: Array, direction: Array, z: 
 
 
 def _add_products(block: Block, z: Any) -> Any:
-    """Add variables that equal `z * is_built`, by McCormick's rows."""
+    """Add variables that equal `z * is_built`, by McCormick's envelope."""
     (low, high) = z.bounds
     is_built = block.model().is_built
     block.moved = pyo.Var(list(is_built))
-    rows = block.mccormick = pyo.ConstraintList()
+    constraints = block.mccormick = pyo.ConstraintList()
     for key, product in block.moved.items():
-        rows.add(product >= low * is_built[key])
-        rows.add(product <= high * is_built[key])
-        rows.add(product >= z - high * (1 - is_built[key]))
-        rows.add(product <= z - low * (1 - is_built[key]))
+        constraints.add(product >= low * is_built[key])
+        constraints.add(product <= high * is_built[key])
+        constraints.add(product >= z - high * (1 - is_built[key]))
+        constraints.add(product <= z - low * (1 - is_built[key]))
     return block.moved
 
 

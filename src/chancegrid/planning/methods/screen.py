@@ -79,7 +79,7 @@ def _periods_hold(recourse: Recourse, periods: Array, released_mw: Array | None 
     return holds
 
 
-def with_surplus_rows(feeder: Feeder, samples: Sequence[Sample]) -> Feeder:
+def flag_surplus(feeder: Feeder, samples: Sequence[Sample]) -> Feeder:
     """Mark a feeder that breaks an upper limit at its least load and its most wind and sun."""
     loads = feeder.loads
     seen = np.vstack([s.values.reshape(-1, s.values.shape[2]) for s in samples])

@@ -18,7 +18,7 @@ from chancegrid.planning.methods.infeasibility import explain
 from chancegrid.planning.methods.psaa import IntegratedRisk, rejoin
 from chancegrid.planning.methods.risk import VIOLATION_TOLERANCE_MW, Risk
 from chancegrid.planning.methods.saa import SampledRisk
-from chancegrid.planning.methods.screen import with_surplus_rows
+from chancegrid.planning.methods.screen import flag_surplus
 from chancegrid.planning.model.feeder import Decision, Feeder, build_feeder
 from chancegrid.planning.model.plan import Plan, wiring_of
 from chancegrid.planning.model.recourse import Recourse
@@ -64,7 +64,7 @@ def solve_plan(
     samples = [cost_sample, *(s for s in (risk, tune) if isinstance(s, Sample))]
     if isinstance(risk, Partition):
         samples.append(rejoin(risk))
-    feeder = with_surplus_rows(build_feeder(grid, model, design, meters), samples)
+    feeder = flag_surplus(build_feeder(grid, model, design, meters), samples)
 
     def method(pool: CutPool) -> Risk:
         return SampledRisk(pool, risk) if isinstance(risk, Sample) else IntegratedRisk(pool, risk)

@@ -72,8 +72,8 @@ def take_existing(grid: Grid, model: ScenarioModel, design: Design) -> tuple[Des
         )
         if mvar := renewable.mvar_per_mw * max_mw:
             reactive[name] = ReactiveSource(bus=renewable.bus, min_mvar=mvar, max_mvar=mvar)
-    own_stores = [store for store in grid.stores if store.name not in left_out]
-    stores = [_store(store) for store in own_stores if design.is_hourly]
+    grid_stores = [store for store in grid.stores if store.name not in left_out]
+    stores = [_store(store) for store in grid_stores if design.is_hourly]
     stores = [store for store in stores if store.energy_mwh > 0 and store.power_mw > 0]
     running = {store.name for store in stores}
 
@@ -96,7 +96,7 @@ def take_existing(grid: Grid, model: ScenarioModel, design: Design) -> tuple[Des
         ],
         "These stay idle, so any help that they could give is not counted": [
             *(unit.name for unit in units if not dispatchable[unit.name].max_mw),
-            *(store.name for store in own_stores if store.name + STORE_SUFFIX not in running),
+            *(store.name for store in grid_stores if store.name + STORE_SUFFIX not in running),
             *(part.name for part in grid.links if part.name not in left_out),
             *(part.name for part in grid.responsive_loads if part.name not in left_out),
         ],

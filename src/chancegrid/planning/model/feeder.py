@@ -41,7 +41,7 @@ class Feeder:
     existing: Existing
     reinforcements: tuple[str, ...] = ()
     has_surplus: bool = False
-    """Whether what cannot be curtailed may break a limit. Operation then needs more rows."""
+    """Whether what cannot be curtailed may break a limit, which takes further constraints."""
 
     @cached_property
     def grid(self) -> Grid:

@@ -1,4 +1,4 @@
-"""The rows that operate the feeder in one scenario: (2) of Jiang et al. (2023)."""
+"""The constraints that operate the feeder in one scenario: (2) of Jiang et al. (2023)."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -127,7 +127,7 @@ def add_lossless_limits(block: Block, feeder: Feeder) -> list[Cone]:
     """Hold the upper limits as if no power were lost (Gan, Li, Topcu and Low 2015).
 
     The cones could otherwise hide a surplus in invented losses. True losses only relieve these
-    limits, so the rows err on the safe side.
+    limits, so the constraints err on the safe side.
     """
     buses = feeder.grid.buses
     base = feeder.grid.base_mva
@@ -137,22 +137,30 @@ def add_lossless_limits(block: Block, feeder: Feeder) -> list[Cone]:
     block.rise = pyo.Var(
         block.periods, block.buses, bounds=lambda _, t, n: (None, None) if n else (0, 0)
     )
-    rows = block.lossless = pyo.ConstraintList()
+    block.lossless = pyo.ConstraintList()
     cones: list[Cone] = []
     for t in block.periods:
         if math.isfinite(limit_mw := feeder.design.export_limit_mw):
-            rows.add(block.export_mw[t] - block.import_mw[t] + block.losses_mw[t] <= limit_mw)
+            block.lossless.add(
+                block.export_mw[t] - block.import_mw[t] + block.losses_mw[t] <= limit_mw
+            )
         for n, line in enumerate(feeder.grid.lines, start=1):
             r = line.resistance_pu / base
             x = line.reactance_pu / base
             mw = block.lost_beyond_mw
             mvar = block.lost_beyond_mvar
             for beyond, lost in ((mw, block.lost_mw), (mvar, block.lost_mvar)):
-                rows.add(beyond[t, n] == lost[t, n] + sum(beyond[t, c] for c in feeder.children[n]))
+                block.lossless.add(
+                    beyond[t, n] == lost[t, n] + sum(beyond[t, c] for c in feeder.children[n])
+                )
             sending, receiving = _ends(block.rise, feeder, t, n)
-            own_part = r * block.lost_mw[t, n] + x * block.lost_mvar[t, n]
-            rows.add(receiving - sending == 2 * (r * mw[t, n] + x * mvar[t, n]) - own_part)
-            rows.add(block.voltage[t, n] + block.rise[t, n] <= buses[n].max_voltage_pu ** 2)
+            by_line_losses = r * block.lost_mw[t, n] + x * block.lost_mvar[t, n]
+            block.lossless.add(
+                receiving - sending == 2 * (r * mw[t, n] + x * mvar[t, n]) - by_line_losses
+            )
+            block.lossless.add(
+                block.voltage[t, n] + block.rise[t, n] <= buses[n].max_voltage_pu ** 2
+            )
             if math.isfinite(line.limit_mw):
                 flow = block.flow_mw[t, n] - mw[t, n], block.flow_mvar[t, n] - mvar[t, n]
                 cones.append((line.limit_mw, *flow))

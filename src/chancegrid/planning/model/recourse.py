@@ -54,7 +54,7 @@ class Recourse:
         return self._shared or CompiledOperation(self.feeder, places)
 
     @cached_property
-    def _own_stores(self) -> list[int]:
+    def _built_stores(self) -> list[int]:
         index = self.feeder.bus_index
         return [self._compiled.stores.index((s.name, index[s.bus])) for s in self.stores]
 
@@ -92,7 +92,7 @@ class Recourse:
             for name, (matrix, shape) in self._compiled.readers.items()
         }
         of_stores = {
-            name: found[name][..., self._own_stores] for name in ("charge_mw", "discharge_mw")
+            name: found[name][..., self._built_stores] for name in ("charge_mw", "discharge_mw")
         }
         return Setpoints(**found | of_stores)
 
@@ -100,7 +100,7 @@ class Recourse:
         compiled = self._compiled
         program = compiled.program
         sites = [compiled.sites.index(bus) for bus in self._sites]
-        # Unless rows prevent it, a dear surplus would be hidden in invented losses.
+        # Unless constraints prevent it, a dear surplus would be hidden in invented losses.
         failure = compiled.shed + self.feeder.has_surplus * compiled.surplus
         penalty = SERVICE_FACTOR * failure + loss_share * compiled.losses
         cost = {
@@ -108,7 +108,7 @@ class Recourse:
             "violation": compiled.shed + compiled.surplus,
             "service": program.cost + self.feeder.design.prices.shedding_usd_per_mwh * penalty,
         }[goal]
-        columns = compiled.size_columns()[self._own_stores].ravel()
+        columns = compiled.size_columns()[self._built_stores].ravel()
         if self._caps_shedding(goal):
             shed = compiled.by_period("shed_mw").ravel()
             upper = program.upper.copy()
@@ -117,7 +117,7 @@ class Recourse:
             columns = np.r_[columns, shed]
         available = compiled.by_period("availability")[:, sites].ravel()
         rows = np.r_[compiled.balances, available, len(program.row_upper) + columns]
-        unused = compiled.columns_of_others(sites, self._own_stores)
+        unused = compiled.columns_of_others(sites, self._built_stores)
         return Conic(program, compiled.cones, cost / self._unit(goal), unused), rows
 
     def _caps_shedding(self, goal: Goal) -> bool:

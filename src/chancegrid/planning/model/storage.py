@@ -1,4 +1,4 @@
-"""The rows of a store, for operation and for the value of storage at given prices."""
+"""The constraints of a store, for operation and for the value of storage at given prices."""
 
 from collections.abc import Mapping
 from typing import Any

@@ -330,8 +330,8 @@ class BranchAndBound:
         for scenario in np.argsort(-costs, kind="stable"):
             self._check_clock()
             solution = recourse.solve(self._values[scenario], "cost")
-            whole_usd = building_usd / self.feeder.design.repeats + solution.objective
-            worth = CUT_SHARE_OF_GAP * self.settings.gap * abs(whole_usd)
+            total_usd = building_usd / self.feeder.design.repeats + solution.objective
+            worth = CUT_SHARE_OF_GAP * self.settings.gap * abs(total_usd)
             if solution.objective - costs[scenario] > max(worth, 1e-4):
                 pool.add(recourse, self._values[scenario], solution)
                 costs = np.where(is_solved, costs, pool.bounds(sitings, self._flat))
