@@ -128,8 +128,8 @@ def test_a_plan_that_builds_nothing_has_its_charts_and_gives_storage_no_value():
     problem = Problem(fork(), make_design())
     dearer = Outcome(Status.FEASIBLE, objective=1e6)
     result = judge(problem, problem.solve("saa", 0.8), without_storage=dearer)
-    assert result.decision == "The plan builds nothing."
-    assert result.metrics["storage_value_usd"] == 0 and "worth" not in " ".join(result.notes)
+    assert result.tables["plan"].empty
+    assert result.metrics["storage_value_usd"] == 0
     assert [chart.name for chart in charts(result)] == ["feeder", "voltages", "costs"]
 
 

@@ -51,7 +51,7 @@ def test_a_feeder_may_export_far_more_than_its_load():
     keys = {"dispatchable": {"unit": unit}, "prices": {"export_usd_per_mwh": 1}}
     result = plan(pair(0.05, 0.05, base_mva=100), **keys)
     # The line loses 0.195 MW of 19.95, and as many Mvar, which are bought at 4 $/Mvarh.
-    assert result.decision == "The plan builds nothing."
+    assert result.tables["plan"].empty
     costs = result.tables["costs"].set_index("kind")["cost_usd"]
     assert costs["substation"] == approx(-19.755 + 4 * 0.195, abs=0.005)
 
@@ -63,7 +63,7 @@ def twins(**changes):
 
 def test_twin_lines_carry_a_load_that_one_cannot():
     result = plan(twins())
-    assert result.decision == "The plan builds nothing."
+    assert result.tables["plan"].empty
     assert result.outcome.objective == approx(391.2, abs=0.1)
 
 

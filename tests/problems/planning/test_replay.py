@@ -10,6 +10,7 @@ from pytest import approx
 
 from chancegrid.errors import InputError
 from chancegrid.planning.charts import charts
+from chancegrid.planning.evidence.notes import FORESIGHT
 from chancegrid.report.verdict import verdict
 from chancegrid.workflow.files.variant import files
 from chancegrid.workflow.jobs.inputs import Inputs
@@ -100,7 +101,8 @@ def test_the_battery_covers_the_evening_and_ends_each_day_as_it_began(hourly):
     released_mw = hourly.tables["hours"]["released_mw"].to_numpy().reshape(-1, 24)
     assert released_mw[:, 18].min() > 0.01
     assert np.maximum(released_mw / 0.9, released_mw * 0.9).sum(axis=1) == approx(0, abs=1e-3)
-    assert "Building nothing costs" in verdict(hourly) and "foresight" in hourly.assumptions[0]
+    assert f"${hourly.metrics['nothing_cost_usd']:,.0f}" in verdict(hourly)
+    assert FORESIGHT in hourly.assumptions
 
 
 def test_the_replay_is_published_as_parquet_with_its_charts(hourly, tmp_path):
@@ -126,7 +128,7 @@ def test_a_weekly_verdict_gives_the_hourly_replay(tmp_path):
     load_mw = late["mill load (MW)"] + farm + 0.5 * farm / farm.mean()
     # Losses and reactive load take 2% of the line.
     assert result.metrics["hourly_hours_served_share"] == approx((load_mw < 2.94).mean(), abs=0.003)
-    assert "about weekly means" in verdict(result)
+    assert f"{result.metrics['hourly_hours_served_share']:.1%}" in verdict(result)
     (tmp_path / "means").mkdir()
     assert run(tmp_path / "means", adjust={"line_limit_mva": 3}, means_only=True).certified
 
