@@ -98,3 +98,10 @@ def test_the_bootstrap_widens_for_days_that_go_together():
     low, high = block_bootstrap(days, rng)
     assert (high - low) / 2 == approx(1.96 * 20, rel=0.2)
     assert np.ptp(block_bootstrap(days[:100].repeat(4), rng)) > 1.5 * (high - low)
+
+
+@pytest.mark.parametrize("day_count", [7, 14, 28])
+def test_the_bootstrap_of_a_few_days_covers_as_often_as_it_claims(day_count):
+    rng = np.random.default_rng(0)
+    ends = np.array([block_bootstrap(days, rng) for days in rng.standard_normal((500, day_count))])
+    assert 0.925 < (ends.prod(axis=1) < 0).mean() < 0.99

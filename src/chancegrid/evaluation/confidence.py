@@ -106,13 +106,20 @@ def pooled_interval(holds: NDArray[np.bool_]) -> Interval:
 def block_bootstrap(values: NDArray[np.float64], rng: np.random.Generator) -> tuple[float, float]:
     """A two-sided interval for the sum of a series whose neighbours go together, such as days.
 
-    Blocks of the cube root of its length are drawn on a circle (Politis and Romano 1992).
+    Blocks of the cube root of its length are drawn on a circle (Politis and Romano 1992). The
+    percentiles alone cover a week's sum only 84% of the time. So they are widened for the variance
+    that centring on the sample hides, and to Student's quantile for so few overlapping blocks.
     """
     count = len(values)
-    length = math.ceil(len(values) ** (1 / 3))
+    length = math.ceil(count ** (1 / 3))
     starts = rng.integers(count, size=(BOOTSTRAP_DRAWS, -(-count // length), 1))
     picks = (starts + np.arange(length)).reshape(BOOTSTRAP_DRAWS, -1)[:, :count] % count
-    low, high = np.quantile(values[picks].sum(axis=1), [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2])
+    level = (1 + CONFIDENCE) / 2
+    total = values.sum()
+    deviations = np.quantile(values[picks].sum(axis=1), [1 - level, level]) - total
+    degrees_of_freedom = 1.5 * (count / length - 1)
+    factor = math.sqrt(count / (count - length)) * stdtrit(degrees_of_freedom, level) / ndtri(level)
+    low, high = total + factor * deviations
     return float(low), float(high)
 
 
