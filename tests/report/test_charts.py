@@ -17,6 +17,7 @@ from chancegrid.report.backtest import day_charts
 from chancegrid.report.clock import Clock
 from chancegrid.report.fit import fit_charts
 from chancegrid.report.layout import feeder_places, lay_out
+from chancegrid.report.plots import profile
 from chancegrid.report.problems.backtest import charts as backtest_charts
 from chancegrid.report.schedule import schedule_charts
 from tests.report import cases
@@ -107,6 +108,11 @@ def test_names_are_text_in_the_figures(charts):
     for chart in charts.values():
         tags = {e.tag.rpartition("}")[2] for e in ElementTree.fromstring(chart.svg).iter()}
         assert not tags & {"script", "img", "image", "foreignObject"}
+
+
+def test_hours_that_start_at_half_past_are_marked_on_the_axis():
+    clock = Clock(pd.date_range("2020-07-15 00:30", periods=24, freq="h", tz="Asia/Kolkata"))
+    assert "18:30" in texts(profile("load", "Load.", clock, "Power (MW)", {"load": range(24)}))
 
 
 def test_ranks_add_up_and_each_tail_keeps_to_its_month():

@@ -11,7 +11,12 @@ def day_from(start):
 
 @pytest.mark.parametrize(
     ("start", "zone"),
-    [("2020-07-15 06:00", "UTC-06:00"), ("2020-07-14 12:00", "UTC+12:00"), ("2020-07-15", "UTC")],
+    [
+        ("2020-07-15 06:00", "UTC-06:00"),
+        ("2020-07-15 10:00", "UTC-10:00"),
+        ("2020-07-14 11:00", "UTC+13:00"),
+        ("2020-07-15", "UTC"),
+    ],
 )
 def test_without_a_named_zone_the_clock_is_that_of_the_days_midnight(start, zone):
     clock = Clock.of(day_from(start))
@@ -28,3 +33,8 @@ def test_an_undated_day_counts_from_midnight():
     clock = Clock.of(pd.DataFrame({"hour": range(1, 37)}))
     assert (clock.days[30], clock.zoned_times[30]) == ("day 2", "06:00")
     assert clock.reword("in hour 19, and hour 99") == "in hour 19 (18:00), and hour 99"
+
+
+def test_two_days_are_not_taken_for_one():
+    assert len(set(Clock.of(pd.DataFrame({"hour": range(1, 49)})).stamps)) == 48
+    assert "15 Jul" in Clock.of(pd.concat(map(day_from, ["2020-07-15", "2020-07-16"]))).title

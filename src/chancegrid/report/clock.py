@@ -32,12 +32,17 @@ class Clock:
         if pd.api.types.is_datetime64_any_dtype(table["time"]):
             return cls(starts)
         # Stamps are stored in UTC, and days begin at the midnight of the study's own clock.
-        offset_h = (11 - starts[0].hour) % 24 - 11
+        # That is from UTC-10, in Hawaii, to UTC+13, in New Zealand's summer.
+        offset_h = 13 - (starts[0].hour + 13) % 24
         return cls(starts.tz_convert(datetime.timezone(offset_h * HOUR)))
 
     @classmethod
     def of_result(cls, tables: Tables) -> Self | None:
         return next((cls.of(tables[name]) for name in WHOLE_TABLES if name in tables), None)
+
+    @property
+    def is_one_day(self) -> bool:
+        return self.starts[-1] - self.starts[0] < 24 * HOUR
 
     @property
     def times(self) -> list[str]:
@@ -60,14 +65,17 @@ class Clock:
     @property
     def stamps(self) -> list[str]:
         """For a CSV file."""
-        return [start.isoformat() for start in self.starts] if self.starts.tz else self.times
+        if self.starts.tz:
+            return [start.isoformat() for start in self.starts]
+        return self.times if self.is_one_day else list(self.starts.strftime("day %-j, %H:%M"))
 
     @property
     def title(self) -> str:
         if not self.starts.tz:
             return "Time of day"
         zones = ", then ".join(self.starts.strftime("%Z").unique())
-        return f"Time, {self.days[len(self.starts) // 2]} ({zones})"
+        day = self.days[len(self.starts) // 2] if self.is_one_day else f"from {self.days[0]}"
+        return f"Time, {day} ({zones})"
 
     def reword(self, message: str) -> str:
         """Checkers and solvers count hours from 1, and give instants in UTC."""

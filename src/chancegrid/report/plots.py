@@ -105,7 +105,9 @@ def _step_axis(steps: Clock | pd.Series) -> tuple[alt.X, alt.Parameter]:
     """Steps stand at 0, 1, 2 and so on, as a wall clock may show one time twice."""
     if isinstance(steps, Clock):
         labels = steps.times
-        is_tick = (steps.starts.hour % TICK_H == 0) & (steps.starts.minute == 0)
+        # In a zone such as India's, every hour starts at half past.
+        minutes = steps.starts.minute
+        is_tick = (steps.starts.hour % TICK_H == 0) & (minutes == minutes.min())
         axis = alt.Axis(title=steps.title, values=np.flatnonzero(is_tick).tolist(), tickCount=50)
     else:
         labels = [shorten(bus, MAX_NAME_LENGTH // 2) for bus in steps]
