@@ -54,6 +54,7 @@ def test_a_sweep_draws_cost_against_each_key_and_against_risk():
     [
         ("spilt_water_mwh", -1e-9, ("Spilt water (MWh)", "0")),
         ("reliability_lower", 0.949996, ("At least (95% sure)", "94.99%")),
+        ("reliability", 0.99996, ("Reliability", "99.996%")),
         ("wind_use_share", 0.9, ("Wind used", "90.00%")),
     ],
 )

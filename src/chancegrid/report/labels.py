@@ -5,6 +5,8 @@ from typing import Any
 
 import pandas as pd
 
+from chancegrid.evaluation.confidence import Interval
+
 # A name that is not here is spelt out from its words and its unit.
 LABELS = {
     "objective": "Cost ($)",
@@ -72,10 +74,23 @@ def label(name: str) -> str:
     return LABELS.get(name, words[:1].upper() + words[1:])
 
 
-def rounded_down(share: float, decimals: int) -> str:
-    """A lower bound must not be rounded up to its target."""
-    scale = 10 ** (decimals + 2)
-    return f"{math.floor(scale * share + 1e-9) / scale:.{decimals}%}"
+def percent(share: float, decimals: int = 1, is_lower_bound: bool = False) -> str:
+    """With more decimals just short of 100%. A lower bound is never rounded up to its target."""
+    if 1e-9 < 1 - share < 0.01:
+        decimals = max(decimals, math.ceil(-math.log10(100 * (1 - share)) - 1e-6))
+    if is_lower_bound:
+        scale = 10 ** (decimals + 2)
+        share = math.floor(scale * share + 1e-9) / scale
+    return f"{share:z.{decimals}%}"
+
+
+def with_interval(share: Interval) -> str:
+    ends = f"{percent(share.lower)} to {percent(share.upper)}"
+    return f"{percent(share.estimate)} (95% interval: {ends})"
+
+
+def dollars(usd: float) -> str:
+    return f"${usd:z,.0f}".replace("$-", "-$")
 
 
 def format_cell(value: Any, column: str) -> str:
@@ -86,7 +101,7 @@ def format_cell(value: Any, column: str) -> str:
     if pd.api.types.is_bool(value):
         return "yes" if value else "no"
     if any(word in column for word in PERCENTAGES):
-        return rounded_down(value, 2) if "_lower" in column else f"{value:.2%}"
+        return percent(value, 2, is_lower_bound="_lower" in column)
     if abs(value) >= 1000 or column.endswith("_usd"):
         return f"{value:z,.0f}"
     return f"{round(value, 3):z.4g}"

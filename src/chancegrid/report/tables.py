@@ -79,4 +79,6 @@ def csv_text(table: pd.DataFrame) -> str:
         return safe_cell(value.replace("\r", "\n")) if isinstance(value, str) else value
 
     cells = table.astype(object).map(cell, na_action="ignore")
-    return cells.rename(columns=safe_cell).to_csv(index=False, lineterminator="\n")
+    return (
+        cells.rename(columns=str).rename(columns=safe_cell).to_csv(index=False, lineterminator="\n")
+    )

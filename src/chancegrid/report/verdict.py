@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from chancegrid.evaluation.confidence import Reliability
 from chancegrid.evaluation.result import Result
-from chancegrid.report.labels import rounded_down
+from chancegrid.report.labels import dollars, percent, with_interval
 from chancegrid.solver.outcome import Outcome, Status
 
 # What `objective` is, by problem.
@@ -41,20 +41,20 @@ def verdict(result: Result, problem: str = "") -> str:
 
 def how_costly(outcome: Outcome, problem: str) -> str:
     gap = "" if outcome.gap is None else f", within {outcome.gap:.2%} of its lower bound"
-    return f"{COSTS.get(problem, 'It costs')} ${outcome.objective:,.0f}{gap}."
+    return f"{COSTS.get(problem, 'It costs')} {dollars(outcome.objective or 0.0)}{gap}."
 
 
 def how_reliable(promise: str, reliability: Reliability) -> list[str]:
     target = f", against a target of {100 * reliability.target:g}%."
     words = [
-        f"{promise} in {reliability.estimate:.1%} of {reliability.sample_count:,} unseen "
-        f"scenarios; we are 95% sure of at least {rounded_down(reliability.lower, 1)}"
+        f"{promise} in {percent(reliability.estimate)} of {reliability.sample_count:,} unseen "
+        f"scenarios; we are 95% sure of at least {percent(reliability.lower, is_lower_bound=True)}"
         + (target if reliability.target else ". That is measured, not promised.")
     ]
     if history := reliability.history:
         words.append(
             f"On {reliability.history_count:,} held-out periods of history the figure is "
-            f"{history.estimate:.1%} (95% interval: {history.lower:.1%} to {history.upper:.1%})."
+            f"{with_interval(history)}."
         )
     return words
 

@@ -2,8 +2,9 @@
 
 from chancegrid.config.operating import PERFECT
 from chancegrid.evaluation.result import Result
-from chancegrid.report.answers.saving import Saving, dollars
+from chancegrid.report.answers.saving import Saving
 from chancegrid.report.content import KeyFigure, Opening, StudyPage, VariantPage
+from chancegrid.report.labels import dollars
 from chancegrid.report.names import answer_name, method_name
 
 

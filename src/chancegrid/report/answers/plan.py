@@ -6,9 +6,9 @@ import pandas as pd
 
 from chancegrid.evaluation.result import Result
 from chancegrid.report.answers.reliability import how_reliable, how_sure
-from chancegrid.report.answers.saving import Saving, dollars
+from chancegrid.report.answers.saving import Saving
 from chancegrid.report.content import KeyFigure, Opening, StudyPage, VariantPage
-from chancegrid.report.labels import SIZES
+from chancegrid.report.labels import SIZES, dollars, percent
 
 # Alternatives that a plan's own metrics hold.
 OPTIONS = {"wires": "reinforcing the lines alone", "nothing": "building nothing"}
@@ -28,7 +28,7 @@ def of_plan(study: StudyPage, variant: VariantPage) -> Opening:
     if result.reliability is None:
         return Opening(answer, (cost,))
     against = " ".join(
-        f"{name.capitalize()} reaches {share:.1%}."
+        f"{name.capitalize()} reaches {percent(share)}."
         for key, name in OPTIONS.items()
         if (share := result.metrics.get(f"{key}_served_share")) is not None
     )

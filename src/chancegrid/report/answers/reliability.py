@@ -2,24 +2,23 @@
 
 from chancegrid.evaluation.confidence import Reliability
 from chancegrid.report.content import KeyFigure
-from chancegrid.report.labels import rounded_down
+from chancegrid.report.labels import percent, with_interval
 
 
 def how_reliable(promise: str, reliability: Reliability, more: str) -> KeyFigure:
     target = f" The target is {100 * reliability.target:g}%." * bool(reliability.target)
     detail = f"The test: {promise.rstrip(',')}.{target} {more}"
     span = f"of {reliability.sample_count:,} scenarios"
-    # A decision that failed at all must not read as 100%.
-    share = reliability.estimate if reliability.estimate == 1 else min(reliability.estimate, 0.999)
-    return KeyFigure("How reliable it is", f"{share:.1%}", detail.strip(), span)
+    return KeyFigure("How reliable it is", percent(reliability.estimate), detail.strip(), span)
 
 
 def how_sure(reliability: Reliability, is_certified: bool | None) -> KeyFigure:
-    words = [f"On fresh simulations it is at least {rounded_down(reliability.lower, 1)}."]
+    lower = percent(reliability.lower, is_lower_bound=True)
+    words = [f"On fresh simulations it is at least {lower}."]
     if history := reliability.history:
         words.append(
             f"On {reliability.history_count:,} real periods that it never saw, it is "
-            f"{history.estimate:.1%} (95% interval: {history.lower:.1%} to {history.upper:.1%})."
+            f"{with_interval(history)}."
         )
     else:
         words.append("No real history tests them.")

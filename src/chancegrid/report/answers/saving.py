@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from chancegrid.evaluation.confidence import CONFIDENCE, mean_of
 from chancegrid.report.content import KeyFigure
+from chancegrid.report.labels import dollars
 
 # So many days are few, or this share of them if that is more.
 FEW_DAYS = 3
@@ -90,7 +91,3 @@ class Saving:
             verb = "makes" if needed == 1 else "make"
             return f"{words}, and just {needed} of them {verb} the whole {what}."
         return f"{words}."
-
-
-def dollars(usd: float) -> str:
-    return f"${usd:z,.0f}".replace("$-", "-$")

@@ -4,9 +4,9 @@ import pandas as pd
 
 from chancegrid.evaluation.result import Result
 from chancegrid.report.answers.reliability import how_reliable, how_sure
-from chancegrid.report.answers.saving import Saving, dollars
+from chancegrid.report.answers.saving import Saving
 from chancegrid.report.content import KeyFigure, Opening, StudyPage, VariantPage
-from chancegrid.report.labels import rounded_down
+from chancegrid.report.labels import dollars, percent
 from chancegrid.report.names import answer_name, method_name
 
 # In the papers' problems, this method stands for the usual practice.
@@ -41,9 +41,11 @@ def of_schedule(study: StudyPage, variant: VariantPage, baseline: str | None) ->
     share = result.metrics.get("deterministic_reliability")
     if usual and usual is not variant and usual.result.reliability:
         share = usual.result.reliability.estimate
-    against = "" if share is None else f"The usual practice reaches {share:.1%}."
+    against = "" if share is None else f"The usual practice reaches {percent(share)}."
     if saving and is_saving:
-        bound = f"We are 95% sure of at least {rounded_down(result.reliability.lower, 1)}."
+        bound = (
+            f"We are 95% sure of at least {percent(result.reliability.lower, is_lower_bound=True)}."
+        )
         reliability = how_reliable(result.promise, result.reliability, f"{bound} {against}")
         return Opening(answer, (cost, saving.certainty(), reliability))
     reliability = how_reliable(result.promise, result.reliability, against)
