@@ -105,6 +105,19 @@ def test_a_plan_is_set_against_the_cheapest_option_that_serves(served_share, val
     assert found.figures[0].value == value and other in found.figures[0].detail
 
 
+@pytest.mark.parametrize("saved_usd", [100.0, -100.0])
+def test_a_plan_is_built_for_the_saving_only_if_it_saves(saved_usd):
+    metrics = {"nothing_cost_usd": 1000 + saved_usd, "saved_against_nothing_usd": saved_usd}
+    metrics |= {"nothing_served_share": 0.951, "capital_usd": 9000.0}
+    found = opened(("saa", {}, replace(feeder(), metrics=metrics)), problem="planning")
+    assert ("saving" in found.answer) == (saved_usd > 0)
+
+
+def test_a_schedule_without_a_reliability_target_is_not_said_to_meet_one():
+    result = replace(SOLVED, reliability=Reliability(0.0, 0.3, 0.29, 1000))
+    assert "reliability" not in opened(("saa", {}, result), problem="stochastic").answer
+
+
 def test_only_a_certified_decision_is_advised():
     found = opened(("psaa", {}, costing(1.0)))
     assert found.answer.startswith("Do not rely") and found.figures[-1].value == "Not met"
@@ -130,7 +143,7 @@ def backtested(chance):
         (10.0, (40, 160), "Switch from fixed reserve", "$100", "95% sure"),
         (10.0, (-40, 240), "Test more days", "$100", "Not sure"),
         (10.0, None, "Test more days", "$100", "Not sure"),
-        (0.5, (4, 6), "Test more days", "$5", "Not sure"),
+        (0.5, (4, 6), "Lower `solver.gap`", "$5", "Not sure"),
         (-10.0, (-140, -60), "Keep fixed reserve", "$100", "95% sure"),
         (-10.0, (-240, 40), "Keep fixed reserve", "$100", "Not sure"),
     ],
@@ -147,10 +160,11 @@ def test_a_baseline_that_is_cheaper_at_its_best_level_in_hindsight_is_kept():
     chance = backtest([10.0] * 10, (-90, -10))
     chance.metrics["saving_usd"] = -50.0
     kept = backtested(chance)
-    assert kept.answer.startswith("Keep") and "hindsight" in kept.figures[0].detail
+    assert kept.answer.startswith("Keep") and "hindsight" in kept.answer
+    assert kept.figures[0].value == "$50" and "$100 more" in kept.figures[0].detail
     chance.metrics["saving_usd"] = 60.0
     saving = backtested(chance).figures[0]
-    assert saving.value == "$60" and "hindsight" in saving.detail
+    assert saving.value == "$60" and "$100 less" in saving.detail
 
 
 @pytest.mark.parametrize(

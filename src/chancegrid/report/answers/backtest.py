@@ -23,19 +23,27 @@ def of_backtest(study: StudyPage, ranked: list[VariantPage], baseline: str | Non
     other = usual if best is not usual else ranked[1]
     other_name = method_name(study.row(other)["method"], study.problem)
     saving = _backtest_saving(study, best, other, other_name)
+    basis = "Lost load is priced in."
+    as_run_usd = other.result.metrics["total_cost_usd"] - best.result.metrics["total_cost_usd"]
+    if is_in_hindsight := abs(as_run_usd - saving.usd) >= 1:
+        way = "less" if as_run_usd >= 0 else "more"
+        basis += (
+            " The baseline is taken at its best level in hindsight. As both were run, it costs "
+            f"{dollars(abs(as_run_usd))} {way}, and lost load is given for those runs."
+        )
+    if best is usual and is_in_hindsight:
+        name += ", at its best level in hindsight"
     if best is usual and saving.is_shown:
         answer = f"Keep {name}: its nearest rival costs more."
     elif best is usual:
         answer = f"Keep {name}: no other method is shown to cost less."
     elif saving.is_shown:
         answer = f"Switch from {other_name} to {name}."
+    elif saving.excludes_zero:
+        answer = f"Lower `solver.gap` before you switch to {name}: its saving is within the gap."
     else:
         answer = f"Test more days before you switch to {name}: its saving is not sure."
     lost_load = _lost_load(best.result, other.result, other_name)
-    basis = "Lost load is priced in."
-    as_run_usd = other.result.metrics["total_cost_usd"] - best.result.metrics["total_cost_usd"]
-    if abs(as_run_usd - saving.usd) >= 1:
-        basis += " The baseline is taken at its best level in hindsight."
     return Opening(answer, (saving.figure(basis), saving.certainty(), lost_load))
 
 

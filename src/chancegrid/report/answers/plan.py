@@ -20,7 +20,8 @@ def of_plan(study: StudyPage, variant: VariantPage) -> Opening:
     built = f"{', '.join(others)} and {last}" if others else last
     answer = f"Build {built}."
     served_share = result.metrics.get("nothing_served_share", 0.0)
-    if result.reliability and served_share >= result.reliability.target and built != "nothing":
+    is_cheaper = result.metrics.get("saved_against_nothing_usd", 0.0) > 0 and built != "nothing"
+    if is_cheaper and result.reliability and served_share >= result.reliability.target:
         answer = f"Build {built}, for the saving: the feeder meets the target without."
     if result.certified is False:
         answer = f"Do not rely on this plan yet: it is not certified. It builds {built}."

@@ -44,10 +44,14 @@ class Saving:
         )
 
     @property
+    def excludes_zero(self) -> bool:
+        low, high = self.interval_usd or (0.0, 0.0)
+        return low * high > 0
+
+    @property
     def is_shown(self) -> bool:
         """Whether neither the sample nor the solver's gap could have made the difference."""
-        low, high = self.interval_usd or (0.0, 0.0)
-        return low * high > 0 and abs(self.usd) > self.gap_usd
+        return self.excludes_zero and abs(self.usd) > self.gap_usd
 
     def figure(self, more: str = "") -> KeyFigure:
         if self.is_shown or not (self.by_day_usd or abs(self.usd) <= self.gap_usd):
@@ -72,7 +76,7 @@ class Saving:
         if self.interval_usd is None:
             return "There are too few days for an interval." if self.by_day_usd else ""
         low, high = self.interval_usd
-        if low * high > 0:
+        if self.excludes_zero:
             least, most = sorted((abs(low), abs(high)))
             return f"Its 95% interval is {dollars(least)} to {dollars(most)}."
         return (

@@ -23,7 +23,9 @@ def of_schedule(study: StudyPage, variant: VariantPage, baseline: str | None) ->
     saving = None if usual is variant else _day_saving(study, variant, usual, usual_name)
     is_saving = bool(saving and saving.is_shown and saving.usd > 0)
     if result.certified:
-        answer = f"Run the schedule from {name}. It meets its reliability target{_money(saving)}."
+        # Without a chance constraint, only wind use or lost load is certified.
+        met = "reliability target" if result.reliability and result.reliability.target else "limits"
+        answer = f"Run the schedule from {name}. It meets its {met}{_money(saving)}."
     elif result.certified is None:
         answer = f"This is the schedule from {name}, which has no target to meet."
     else:
