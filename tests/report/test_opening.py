@@ -6,8 +6,9 @@ import pytest
 from scipy import stats
 
 from chancegrid.evaluation.confidence import Reliability
+from chancegrid.evaluation.promises.served_hour import compare
 from chancegrid.report.assumptions import key_assumptions
-from chancegrid.report.opening import opening
+from chancegrid.report.opening import cases, opening
 from chancegrid.solver.outcome import Outcome, Status
 from tests.report.cases import INFEASIBLE, SOLVED, backtest, feeder, study_page
 
@@ -116,6 +117,30 @@ def test_a_plan_is_built_for_the_saving_only_if_it_saves(saved_usd):
 def test_a_schedule_without_a_reliability_target_is_not_said_to_meet_one():
     result = replace(SOLVED, reliability=Reliability(0.0, 0.3, 0.29, 1000))
     assert "reliability" not in opened(("saa", {}, result), problem="stochastic").answer
+
+
+@pytest.mark.parametrize(
+    ("rule", "value", "words"),
+    [(costing(1250.0), "$250", "20.0%"), (INFEASIBLE, "$1,000", "infeasible")],
+)
+def test_a_morning_run_keeps_its_baseline_without_a_replay(rule, value, words):
+    chance = compare(SOLVED, {"reserve-rule": rule}, None, "chance")
+    cost = opened(("chance", {}, chance), ("reserve-rule", {}, rule), problem="day-ahead").figures[
+        0
+    ]
+    assert cost.value == value and words in cost.detail
+
+
+def test_cases_are_those_of_the_answers_point_of_the_sweep_and_include_the_infeasible():
+    variants = [
+        ("chance", {"seed": seed}, result)
+        for seed in "12"
+        for result in (SOLVED, replace(SOLVED, change=f"By {seed}."), INFEASIBLE)
+    ]
+    study = study_page(variants, problem="day-ahead")
+    study.summary["case"] = ["unchanged", "battery", "retired"] * 2
+    battery, retired = cases(study)
+    assert battery == "`battery`: By 1." and retired.startswith("`retired`: No decision")
 
 
 def test_only_a_certified_decision_is_advised():

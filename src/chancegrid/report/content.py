@@ -1,6 +1,7 @@
 """What the report is made from."""
 
 from dataclasses import dataclass, field
+from itertools import compress
 from typing import Any
 
 import pandas as pd
@@ -75,7 +76,10 @@ class StudyPage:
 
     def rivals(self, variant: VariantPage) -> dict[str, VariantPage]:
         """By method, with its own: the variants at its point of the sweep, and in its case."""
-        keys = [key for key in self.summary if key.startswith("sweep.") or key == "case"]
+        return {self.row(rival)["method"]: rival for rival in self.alike(variant, but_for="method")}
+
+    def alike(self, variant: VariantPage, but_for: str) -> list[VariantPage]:
+        """The variants that differ from it in no more than their `method`, or their `case`."""
+        keys = self.summary.filter(regex=r"^(method$|case$|sweep\.)").columns.difference([but_for])
         is_alike = (self.summary[keys] == self.row(variant)[keys]).all(axis=1)
-        rows = zip(self.summary["method"], self.variants, is_alike, strict=True)
-        return {method: rival for method, rival, is_rival in rows if is_rival}
+        return list(compress(self.variants, is_alike))

@@ -25,13 +25,15 @@ def baseline_of(study: StudyPage, variant: VariantPage) -> str | None:
 
 
 def cases(study: StudyPage) -> list[str]:
-    """What each case changes, under the headline method."""
-    method = study.row(headline(study))["method"]
-    return [
-        f"`{study.row(variant)['case']}`: {variant.result.change}"
-        for variant in study.variants
-        if variant.result.change and study.row(variant)["method"] == method
-    ]
+    """What each case changes, under the headline's method and at its point of the sweep."""
+    first = headline(study)
+    lines = []
+    for variant in study.alike(first, but_for="case"):
+        result = variant.result
+        words = result.change if result.outcome.has_decision else verdict(result)
+        if words and variant is not first:
+            lines.append(f"`{study.row(variant)['case']}`: {words}")
+    return lines
 
 
 def meanings(study: StudyPage) -> list[tuple[str, str]]:

@@ -135,15 +135,23 @@ def _warnings(plan: Plan, schedule: Schedule, reserve: pd.DataFrame) -> list[str
 def compare(
     result: Result, baselines: dict[str, Result], unchanged: Result | None, name: str
 ) -> Result:
-    """By the replays, which meet the same test scenarios."""
+    """By the replays, which meet the same test scenarios.
+
+    Without replays, or without its schedule, the baseline is still named for the report.
+    """
     cost = "simulated_total_cost_usd"
-    rivals = {key: other.metrics[cost] for key, other in baselines.items() if cost in other.metrics}
+
+    def cost_usd(method: str) -> float:
+        rival = baselines[method]
+        return np.inf if (usd := rival.metrics.get(cost, rival.outcome.objective)) is None else usd
+
     metrics = {}
     labels = {}
     words = [result.decision]
-    if cost in result.metrics and rivals and (best := min(rivals, key=rivals.__getitem__)) != name:
+    if (best := min(baselines, key=cost_usd, default=name)) != name:
         labels["baseline"] = best
-        saving_usd = metrics["saving_usd"] = rivals[best] - result.metrics[cost]
+    if labels and cost in result.metrics and cost in baselines[best].metrics:
+        saving_usd = metrics["saving_usd"] = cost_usd(best) - result.metrics[cost]
         way = "less" if saving_usd > 0 else "more"
         words.append(f"On the test scenarios it costs ${abs(saving_usd):,.0f} {way} than `{best}`.")
     if unchanged and cost in result.metrics and cost in unchanged.metrics:
