@@ -156,6 +156,23 @@ def test_assumptions_are_those_of_the_variant():
     assert "normal" in of_scenarios and "Any one line may fail" in of_system
 
 
+@pytest.mark.parametrize(
+    ("method", "problem", "words"),
+    [
+        ("chance", "day-ahead", "2 largest"),
+        ("mine", "day-ahead", "3 largest"),
+        ("reserve-rule", "day-ahead", "No unit fails"),
+        ("psaa-published", "multi-area", "a tie counts"),
+    ],
+)
+def test_assumptions_are_those_of_the_method(method, problem, words):
+    keys = {
+        "chance": {"lost_units": 2},
+        "own_methods": {"mine": {"like": "chance", "lost_units": 3}},
+    }
+    assert words in key_assumptions(study_page([(method, {}, SOLVED)], problem=problem, **keys))[0]
+
+
 def backtested(chance):
     ideal = backtest([50.0] * 10, (400, 600))
     results = {"perfect-foresight": ideal, "fixed-reserve": backtest(), "chance": chance}
