@@ -143,7 +143,7 @@ def test_methods_stand_side_by_side_on_the_day_when_they_differ_most():
 
 
 def test_a_saving_is_split_into_its_sources():
-    result = cases.backtest([10.0] * 10, saving_by_forecast_usd=120.0, saving_by_network_usd=-20.0)
+    result = cases.backtest([10.0] * 10, saving_by_forecast_usd=120.0, saving_by_place_usd=-20.0)
     assert list(values(backtest_charts(result)[-1])["Saving ($)"]) == [120, -20]
 
 

@@ -86,8 +86,8 @@ def test_true_promises_are_seldom_contradicted():
 def test_the_bound_on_a_rare_large_loss_covers_as_often_as_it_claims():
     rng = np.random.default_rng(0)
     losses = 500 * rng.random((400, 1000)) * (rng.random((400, 1000)) < 0.004)
-    student = np.mean([mean_of(each).bound(0.975) < 1 for each in losses])
-    betting = np.array([bounded_mean_upper(each, 500, 0.025) for each in losses])
+    student = np.mean([mean_of(sample).bound(0.975) < 1 for sample in losses])
+    betting = np.array([bounded_mean_upper(sample, 500, 0.025) for sample in losses])
     assert (betting < 1).mean() <= 0.025 < 0.1 < student
     assert np.median(betting) < 5
 

@@ -75,13 +75,12 @@ def measure(
         worst_upper = 1 - lower_bound(failures.max(), len(by_promise), risk)
     successes = holds.reshape(len(holds), -1).sum(axis=0)
     worst = int(successes.min())
-    has_history = history is not None and len(history) > 0
     return Reliability(
         target=target,
         estimate=worst / len(holds),
         lower=lower_bound(worst, len(holds), (1 - CONFIDENCE) / (len(successes) + other_promises)),
         sample_count=len(holds),
-        history=pooled_interval(history) if history is not None and has_history else None,
+        history=pooled_interval(history) if history is not None and len(history) else None,
         history_count=0 if history is None else len(history),
         worst_history_upper=worst_upper,
     )

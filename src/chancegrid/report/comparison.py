@@ -39,7 +39,7 @@ def comparison_charts(study: StudyPage) -> list[Chart]:
     first = headline(study)
     rivals = {
         method: rival.result
-        for method, rival in list(study.rivals(first).items())
+        for method, rival in study.rivals(first).items()
         if rival.result.tables and rival.result.outcome.has_decision
     }
     if study.problem == "backtest":

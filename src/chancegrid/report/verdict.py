@@ -5,7 +5,7 @@ from dataclasses import replace
 from chancegrid.evaluation.confidence import Reliability
 from chancegrid.evaluation.result import Result
 from chancegrid.report.labels import dollars, percent, with_interval
-from chancegrid.solver.outcome import Outcome, Status
+from chancegrid.solver.outcome import Status
 
 # What `objective` is, by problem.
 COSTS = {
@@ -33,18 +33,15 @@ def verdict(result: Result, problem: str = "") -> str:
         return "No decision meets the requirements."
     if outcome.objective is None:
         return "No decision was found."
-    words = [result.decision, how_costly(outcome, problem)]
+    gap = "" if outcome.gap is None else f", within {outcome.gap:.2%} of its lower bound"
+    cost = f"{COSTS.get(problem, 'It costs')} {dollars(outcome.objective)}{gap}."
+    words = [result.decision, cost]
     if result.reliability:
-        words += how_reliable(result.promise, result.reliability)
+        words += _how_reliable(result.promise, result.reliability)
     return " ".join(filter(None, [*words, result.change]))
 
 
-def how_costly(outcome: Outcome, problem: str) -> str:
-    gap = "" if outcome.gap is None else f", within {outcome.gap:.2%} of its lower bound"
-    return f"{COSTS.get(problem, 'It costs')} {dollars(outcome.objective or 0.0)}{gap}."
-
-
-def how_reliable(promise: str, reliability: Reliability) -> list[str]:
+def _how_reliable(promise: str, reliability: Reliability) -> list[str]:
     target = f", against a target of {100 * reliability.target:g}%."
     words = [
         f"{promise} in {percent(reliability.estimate)} of {reliability.sample_count:,} unseen "

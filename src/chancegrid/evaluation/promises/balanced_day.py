@@ -62,9 +62,8 @@ def validate(
 ) -> Result:
     """`baseline` is the deterministic schedule's result on the same test sample."""
     replications = [replication for group in groups for replication in group]
-    seconds = sum(replication.seconds for replication in replications) + (
-        pilot.own.seconds if baseline else 0
-    )
+    seconds = sum(replication.seconds for replication in replications)
+    seconds += pilot.own.seconds if baseline else 0
     wind_limit = {"highest_wind_use_share": pilot.wind_limit.wind_use}
     if decision is None:
         statuses = {
@@ -119,7 +118,7 @@ def _test(case: Case, decision: Choice, test: Sample, held_out: Sample) -> Resul
     worst = _run_days(subproblem, decision, case.worst_day()) if terms.lost_load else days
     metrics, warnings = _expected_values(case, decision, days, float(worst.lost_mwh.max()))
     schedule = _at_forecast(subproblem, decision)
-    tables = _tables(subproblem.case.system, schedule, decision, days, test)
+    tables = _tables(case.system, schedule, decision, days, test)
     tables["test_days"] = pd.DataFrame({"cost_usd": days.cost_usd.round(DECIMALS)})
     use = f" It uses {metrics['wind_use_share']:.1%} of the wind." * bool(case.wind)
     has_promise = terms.chance_constraint or terms.promise_count > 1
@@ -226,7 +225,7 @@ def _expected_values(
 ) -> tuple[dict[str, float], list[str]]:
     """Wind use and lost load with their bounds, and the limits that those do not prove."""
     terms = case.terms
-    risk = RISK / case.terms.promise_count
+    risk = RISK / terms.promise_count
     warnings = []
     control_variate_mwh = days.available_mwh[:, case.wind].sum(axis=1) - case.expected_wind_mwh
     used = mean_of(days.used_mwh[:, case.wind].sum(axis=1), control_variate_mwh)

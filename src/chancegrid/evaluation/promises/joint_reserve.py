@@ -116,8 +116,11 @@ def _promise(areas: Areas) -> str:
         )
     reserve = f" with {100 * areas.reserve_share:g}% of reserve" * bool(areas.reserve_share)
     words = f"In its worst hour and direction, load{reserve} can be balanced over the whole network"
-    loss = f", after the loss of any one of its {areas.lost_units} largest units,"
-    return words + loss * bool(areas.lost_units)
+    return words + after_outage(areas.lost_units)
+
+
+def after_outage(lost_units: int) -> str:
+    return f", after the loss of any one of its {lost_units} largest units," if lost_units else ""
 
 
 def _ties_in_use(areas: Areas, schedule: Schedule) -> pd.DataFrame:
@@ -144,10 +147,10 @@ def redispatch(
     nothing. Here power must come from scheduled reserves, along the ties' directions.
     """
     load_mw, available_mw, floor_mw = areas.terms_mw(values)
-    own_mw = load_mw - floor_mw - position.net_import
+    needed_mw = load_mw - floor_mw - position.net_import
     highest_mw = position.highest + available_mw - floor_mw
-    found = np.array([own_mw, 0 * own_mw, 0 * own_mw])
-    needs_help = np.maximum(own_mw - highest_mw, position.lowest - own_mw).max(axis=2) > 0
+    found = np.array([needed_mw, 0 * needed_mw, 0 * needed_mw])
+    needs_help = np.maximum(needed_mw - highest_mw, position.lowest - needed_mw).max(axis=2) > 0
     for hour in np.flatnonzero(needs_help.any(axis=0)).tolist():
         model = _hour_model(areas, ties[ties["hour"] == hour + 1])
         program = compile_model(model)
@@ -156,7 +159,7 @@ def redispatch(
         columns = program.find(model.power_mw.values()).reshape(3, -1)
         for n in np.flatnonzero(needs_help[:, hour]):
             highs.set_bounds(columns[0], position.lowest[hour], highest_mw[n, hour])
-            highs.set_row_bounds(rows, own_mw[n, hour], own_mw[n, hour])
+            highs.set_row_bounds(rows, needed_mw[n, hour], needed_mw[n, hour])
             highs.solve()
             found[:, n, hour] = highs.values[columns]
     return found[1], found[2]
@@ -219,7 +222,7 @@ def reliability_table(
 
 def _area_table(areas: Areas, schedule: Schedule, ties: pd.DataFrame, test: Sample) -> pd.DataFrame:
     grid = areas.system.grid
-    (load_mw, available_mw, floor_mw) = areas.at_forecast
+    load_mw, available_mw, floor_mw = areas.at_forecast
     position = read_position(Checker(grid), schedule, ties)
     values = test.values[:REDISPATCH_SAMPLES]
     if areas.rule == TIES:

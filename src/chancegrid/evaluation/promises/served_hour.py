@@ -19,7 +19,7 @@ from chancegrid.evaluation.plan_tables import (
     reserve_table,
     standby_mw,
 )
-from chancegrid.evaluation.promises.joint_reserve import reliability_table
+from chancegrid.evaluation.promises.joint_reserve import after_outage, reliability_table
 from chancegrid.evaluation.result import Result
 from chancegrid.operation.commit import study_tables
 from chancegrid.operation.deliverability import UP, Deliverability
@@ -74,11 +74,10 @@ def validate(
         "reliability": reliability_table(holds[:, None], history[:, None], target or np.nan),
         "state": _end_state(plan, system, schedule, history_before),
     }
-    loss = f", after the loss of any one of its {lost_units} largest units,"
     result = Result(
         Outcome(decision.outcome.status, cost_usd, seconds=decision.outcome.seconds),
         decision=f"On {model.day}: {describe_schedule(tables['schedule'])}",
-        promise=PROMISE + loss * bool(lost_units),
+        promise=PROMISE + after_outage(lost_units),
         checked=True,
         reliability=reliability,
         certified=None if target is None else reliability.is_certified and not plan.fallback,

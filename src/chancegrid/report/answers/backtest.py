@@ -2,6 +2,7 @@
 
 from chancegrid.config.operating import PERFECT
 from chancegrid.evaluation.result import Result
+from chancegrid.io.series.model import count_of
 from chancegrid.report.answers.saving import Saving
 from chancegrid.report.content import KeyFigure, Opening, StudyPage, VariantPage
 from chancegrid.report.labels import dollars
@@ -63,7 +64,7 @@ def _backtest_saving(
         usd=saved_usd,
         other=other_name,
         other_usd=metrics["total_cost_usd"] + max(sign, 0) * saved_usd,
-        span=f"in {metrics['days']:,.0f} day{'s' * (metrics['days'] != 1)}",
+        span=f"in {count_of(int(metrics['days']), 'day')}",
         gap_usd=study.setting(best, "solver.gap") * abs(metrics["running_cost_usd"]),
         interval_usd=interval_usd,
         by_day_usd=tuple(sign * result.tables["days"]["saving_usd"]),
