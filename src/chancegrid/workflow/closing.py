@@ -2,6 +2,7 @@
 
 from chancegrid.report.assumptions import assumptions
 from chancegrid.report.content import StudyPage, VariantPage
+from chancegrid.report.labels import percent
 from chancegrid.report.names import method_name, unmarked, variant_name
 from chancegrid.report.opening import headline
 from chancegrid.report.verdict import badge, verdict, warnings_of
@@ -47,6 +48,6 @@ def _in_brief(study: StudyPage, variant: VariantPage) -> str:
     if result.outcome.objective is not None:
         facts.append(f"${result.outcome.objective:,.0f}")
     if result.reliability:
-        facts.append(f"reliability {result.reliability.estimate:.1%}")
+        facts.append(f"reliability {percent(result.reliability.estimate)}")
     sentences = [f"{_name(study, variant)}: {', '.join(facts)}.", result.change]
     return " ".join([*filter(None, sentences), *warnings_of(result)])
