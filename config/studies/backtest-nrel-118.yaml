@@ -10,5 +10,5 @@ periods: &weeks
   - {from: "2024-12-09", to: "2024-12-15"}
 methods: [chance, reserve-rule, perfect-foresight]
 # The rule is tuned on the very weeks on which it is judged, which favours it.
-reserve_rule: {scale: best, candidates: [1, 2], tuning_periods: *weeks}
+reserve_rule: {scale: best, candidates: [0.5, 1, 2], tuning_periods: *weeks}
 simulation: {lost_load_usd_per_mwh: 3500}
