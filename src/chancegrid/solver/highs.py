@@ -20,7 +20,8 @@ REPEATED: dict[str, Any] = {"presolve": "off", "no_unnecessary_rebuild_refactor"
 
 _End = highspy.HighsModelStatus
 _STOPPED = (_End.kTimeLimit, _End.kSolutionLimit, _End.kInterrupt, _End.kObjectiveTarget)
-_STUCK = (_End.kUnknown, _End.kSolveError, _End.kNotset)
+# Every model here has a bounded cost, so only rounding can make one seem unbounded.
+_STUCK = (_End.kUnknown, _End.kSolveError, _End.kNotset, _End.kUnbounded)
 _process_threads: int | None = None
 
 
@@ -172,7 +173,7 @@ class Highs:
     def _outcome(self, gap: float, seconds: float) -> Outcome:
         end = self._highs.getModelStatus()
         info = self._highs.getInfo()
-        # Every model here has a bounded cost, so "unbounded or infeasible" is the latter.
+        # Costs are bounded, so "unbounded or infeasible" is the latter.
         if end in (_End.kInfeasible, _End.kUnboundedOrInfeasible, _End.kObjectiveBound):
             return Outcome(Status.INFEASIBLE, seconds=seconds)
         if end != _End.kOptimal and end not in _STOPPED:

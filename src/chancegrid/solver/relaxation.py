@@ -13,7 +13,7 @@ from scipy import sparse
 from chancegrid.config.solver import SolverSettings
 from chancegrid.solver.blocks import Mix, find_blocks, is_large, relax_by_blocks
 from chancegrid.solver.budget import adding_until, limited_s
-from chancegrid.solver.highs import Highs
+from chancegrid.solver.highs import Highs, NumericalError
 from chancegrid.solver.outcome import Outcome, Status, judge
 from chancegrid.solver.program import Program, Vector, compile_model
 from chancegrid.solver.progress import now_doing, step
@@ -116,7 +116,11 @@ def _relax_by_blocks(
         moves = (np.ones(len(variables)), program.find(variables), np.arange(len(variables) + 1))
         solutions = by_old_column @ sparse.csr_array(moves, (len(variables), len(program.cost)))
     blocks = find_blocks(program, schedules)
-    if mix := relax_by_blocks(program, blocks, settings, deadline, prices, solutions):
+    try:
+        mix = relax_by_blocks(program, blocks, settings, deadline, prices, solutions)
+    except NumericalError:
+        return None  # The master is worse scaled than the whole program, which is solved instead.
+    if mix:
         model._priced_rows = program.constraints  # or a new constraint could take an old one's id
         used = np.unique(mix.solutions.indices)
         model._last_solutions = [program.variables[i] for i in used], mix.solutions[:, used]
