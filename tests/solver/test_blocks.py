@@ -10,7 +10,7 @@ from chancegrid.operation.commit import commit
 from chancegrid.operation.commitment import CommitmentModel
 from chancegrid.operation.system import System
 from chancegrid.solver import blocks, relaxation
-from chancegrid.solver.highs import Highs
+from chancegrid.solver.highs import Highs, NumericalError
 from chancegrid.solver.program import compile_model
 from chancegrid.system.model import Bus, Line
 from tests.builders import EXACT, make_grid, make_unit
@@ -127,3 +127,17 @@ def test_a_mix_recovers_from_prices_that_are_far_off():
     prices = np.full(len(program.row_lower), -5000.0)
     mix = blocks.relax_by_blocks(program, parts, EXACT, time.monotonic() + 600, prices)
     assert mix.bound == approx(Highs(program, 1, relax=True).solve().bound, rel=1e-6)
+
+
+def test_the_whole_relaxation_is_solved_when_rounding_stops_the_master(mixes, monkeypatch):
+    def stalled(*arguments):
+        stalls.append(arguments)
+        raise NumericalError("HiGHS failed: Unbounded")
+
+    stalls = []
+    system = System.known(fleet(0), False)
+    optimum = CommitmentModel(system, EXACT).solve().outcome.objective
+    mixes()
+    monkeypatch.setattr(relaxation, "relax_by_blocks", stalled)
+    assert CommitmentModel(system, EXACT).solve().outcome.objective == approx(optimum)
+    assert stalls
