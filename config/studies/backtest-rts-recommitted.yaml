@@ -10,5 +10,5 @@ periods: &weeks
   - {from: "2020-10-19", to: "2020-10-25"}
 methods: [chance, stochastic, reserve-rule, perfect-foresight]
 # The rule is tuned on the very weeks on which it is judged, which favours it.
-reserve_rule: {scale: best, candidates: [3, 4, 6], tuning_periods: *weeks}
+reserve_rule: {scale: best, candidates: [3, 4, 6, 8], tuning_periods: *weeks}
 simulation: {lost_load_usd_per_mwh: 3500}
