@@ -23,8 +23,8 @@ import numpy as np  # isort: skip
 from chancegrid.config.feeder import Hosting
 from chancegrid.config.series import ReadOptions
 from chancegrid.planning.circuit.hosting import HostingStudy, connections, hosting_by_phase
-from chancegrid.planning.circuit.model import load_circuit
 from chancegrid.planning.circuit.plan import phase_letters
+from chancegrid.planning.circuit.read import load_circuit
 from chancegrid.planning.circuit.study_script import study_commands
 from chancegrid.report.verdict import badge, verdict, warnings_of
 from chancegrid.workflow.new.write import write_study

@@ -8,10 +8,10 @@ from pytest import approx
 
 from chancegrid.io.grids.read import read_circuit_layout
 from chancegrid.io.series.model import LOAD, SOLAR
-from chancegrid.planning.circuit.model import load_circuit
 from chancegrid.planning.circuit.operation import Operator
 from chancegrid.planning.circuit.plan import Measure
 from chancegrid.planning.circuit.plan_script import plan_commands
+from chancegrid.planning.circuit.read import load_circuit
 from chancegrid.scenarios.meters import NO_METERS, Meters
 from chancegrid.scenarios.model import Column, ScenarioModel
 from tests.problems.planning.cases import EVENING, SUN, hourly_design, solar

@@ -14,7 +14,7 @@ from chancegrid.evaluation.checkers.plans import check_plan
 from chancegrid.evaluation.confidence import mean_of
 from chancegrid.evaluation.result import Result
 from chancegrid.planning.circuit import tables
-from chancegrid.planning.circuit.model import CircuitModel, load_circuit
+from chancegrid.planning.circuit.model import CircuitModel
 from chancegrid.planning.circuit.operation import Day, Operator
 from chancegrid.planning.circuit.plan import (
     Plan,
@@ -25,6 +25,7 @@ from chancegrid.planning.circuit.plan import (
 )
 from chancegrid.planning.circuit.plan_script import plan_commands
 from chancegrid.planning.circuit.progress import counted
+from chancegrid.planning.circuit.read import load_circuit
 from chancegrid.planning.circuit.search import CircuitDecision
 from chancegrid.planning.circuit.study_script import devices_of, study_commands
 from chancegrid.planning.evidence.notes import FORESIGHT, NO_REAL_DAYS, made_up_words

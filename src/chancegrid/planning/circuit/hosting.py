@@ -14,9 +14,10 @@ from chancegrid.evaluation.checkers.circuit import Reading, State
 from chancegrid.io.series.model import SOLAR
 from chancegrid.planning.circuit.crossing import crossing, first_crossing
 from chancegrid.planning.circuit.estimate import Daylight, Estimate
-from chancegrid.planning.circuit.model import CircuitModel, load_circuit
+from chancegrid.planning.circuit.model import CircuitModel
 from chancegrid.planning.circuit.plan import phase_letters
 from chancegrid.planning.circuit.progress import Progress, counted
+from chancegrid.planning.circuit.read import load_circuit
 from chancegrid.planning.circuit.sensitivity import Injection, Sensitivities
 from chancegrid.planning.circuit.study_script import (
     devices_of,

@@ -16,9 +16,10 @@ import numpy as np
 
 from chancegrid.config.solver import SolverSettings
 from chancegrid.evaluation.confidence import allowed_failures, tuning_level
-from chancegrid.planning.circuit.model import CircuitModel, load_circuit
+from chancegrid.planning.circuit.model import CircuitModel
 from chancegrid.planning.circuit.moves import Moves
 from chancegrid.planning.circuit.plan import Measure, Plan, building_usd, changed, describe
+from chancegrid.planning.circuit.read import load_circuit
 from chancegrid.planning.circuit.trials import Trials
 from chancegrid.scenarios.marginals import Array
 from chancegrid.scenarios.model import Sample
