@@ -74,10 +74,10 @@ def test_every_pattern_of_a_unit_earns_what_the_plain_rows_allow(seed):
     unit = random_unit(rng, "a", 5)
     prices = np.r_[rng.uniform(-20, 150, hours), rng.uniform(0, 40, hours)]
     model = pyo.ConcreteModel()
-    fleet = add_states(model, [unit], hours)
+    add_states(model, [unit], hours)
     model.reserve_up_mw = pyo.Var(model.units, model.hours, bounds=(0, None))
     model.dispatch = pyo.Block()
-    add_dispatch(model.dispatch, model, fleet, dict(model.reserve_up_mw))
+    add_dispatch(model.dispatch, model, {"a": unit}, dict(model.reserve_up_mw))
     sold = [*model.dispatch.above_min_mw.values(), *model.reserve_up_mw.values()]
     income = sum(price * mw for price, mw in zip(prices.tolist(), sold, strict=True))
     model.cost = pyo.Objective(expr=model.commitment_cost + model.dispatch.cost - income)

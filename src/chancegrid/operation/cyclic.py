@@ -25,7 +25,7 @@ def free_initial_levels(operation: Operation) -> None:
 def at_chosen_levels(operation: Operation) -> System:
     """The system with ordinary stores that start as the solved model's do, for the checker."""
     system = operation.system
-    stores = list(operation.system.grid.stores)
+    stores = list(system.grid.stores)
     for i, store in enumerate(stores):
         if store.is_cyclic:
             last = operation.block.resources[STORES].level_mwh[store.name, system.hour_count - 1]

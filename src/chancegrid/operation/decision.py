@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, field
 
-import numpy as np
 import pandas as pd
 
 from chancegrid.operation.system import System
@@ -43,6 +42,6 @@ def reserve_for(
         for kind, placement in system.placements.items()
         if kind not in (RENEWABLES, LOST_LOAD)
     )
-    largest = np.argsort([-unit.max_mw for unit in system.grid.units], kind="stable")[:lost_units]
+    largest = system.grid.largest_units(lost_units)
     lost_mw = schedule.bands_mw[UNITS][1][:, largest].max(axis=1, initial=0.0)
     return (net_load_mw + lost_mw - supply_mw).clip(min=0)

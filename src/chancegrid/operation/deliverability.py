@@ -53,9 +53,7 @@ class Deliverability:
 
     def __init__(self, system: System, reserve_share: float, lost_unit_count: int = 0) -> None:
         self.system = system
-        units = system.grid.units
-        largest = sorted(range(len(units)), key=lambda i: -units[i].max_mw)[:lost_unit_count]
-        self._losses = (largest or [NO_LOSS], [NO_LOSS])
+        self._losses = (system.grid.largest_units(lost_unit_count) or [NO_LOSS], [NO_LOSS])
         self.banded = [
             k for k, resource in system.resources.items() if k == UNITS or resource.couples_hours
         ]
@@ -64,9 +62,8 @@ class Deliverability:
         self._slopes = self._edge_slopes(reserve_share)
         network = system.network
         identity = sparse.eye_array(len(system.grid.buses))
-        roomy_mw = network.limit_mw - LINE_ROOM_SHARE * np.nan_to_num(
-            abs(network.limit_mw), posinf=0
-        )
+        rating_mw = np.nan_to_num(abs(network.limit_mw), posinf=0)
+        roomy_mw = network.limit_mw - LINE_ROOM_SHARE * rating_mw
         with_slack = sparse.vstack([self._placement, identity, -identity], format="csr")
         self._exact = SingleHour(network, with_slack)
         self._roomy = SingleHour(replace(network, limit_mw=roomy_mw), with_slack)

@@ -95,7 +95,7 @@ def make_schedule(
     return Schedule(is_on, dispatch, bands_mw, level_mwh)
 
 
-def add_commitment(model: Block, system: System, with_bands: bool = True) -> Commitment:
+def add_commitment(model: Block, system: System, with_bands: bool) -> Commitment:
     """Add the units' states, `commitment_cost`, and the bands that a redispatch needs."""
     add_states(model, system.grid.units, system.hour_count)
     bands = {}
@@ -154,12 +154,12 @@ def add_network(
     """Balance each node, and keep to the limits of the lines. `overload` eases those."""
 
     def slack(hour: int, limit: int) -> Any:
-        if overload or not explains:
-            return overload(hour, limit) if overload else 0
+        if not explains:
+            return 0
         return add_shortfall(block, hour, watch.network.place_of(limit), "is overloaded")
 
     add_balance(block, watch.network, injections, explains)
-    return LineLimits(block, watch, injections, slack)
+    return LineLimits(block, watch, injections, overload or slack)
 
 
 def add_balance(block: Block, network: Network, injections: Injections, explains: bool) -> None:

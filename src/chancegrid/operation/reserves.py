@@ -19,7 +19,6 @@ from chancegrid.operation.resources.units.ancillary import (
 from chancegrid.operation.shortfall import add_shortfall
 from chancegrid.operation.system import System
 from chancegrid.system.model import Unit
-from chancegrid.system.profile import in_hour
 from chancegrid.system.reserves import ReserveOffer, ReserveProduct
 from chancegrid.system.schedule import RENEWABLES, UNITS, Array
 
@@ -58,8 +57,7 @@ class ReserveProducts:
             if not offer.is_offline:
                 return span_mw[offer.kind][hour, offer.member]
             unit = system.grid.units[offer.member]
-            available_mw = min(in_hour(unit.available_mw, hour), unit.max_mw)
-            return available_mw if available_mw >= unit.min_mw else 0.0
+            return 0.0 if unit.is_out(hour) else unit.derated_mw(hour)
 
         most_mw = {
             (i, t): mw

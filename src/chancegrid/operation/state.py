@@ -73,7 +73,7 @@ def with_state(grid: Grid, state: pd.DataFrame) -> Grid:
     stores = [*grid.stores]
     for i, store in enumerate(stores):
         if row := rows.get((STORE, store.name)):
-            end_mwh = store.initial_mwh if store.end_mwh is None else store.end_mwh
+            end_mwh = store.least_end_mwh
             level_mwh = min(float(row["initial_mwh"]), store.energy_mwh)
             stores[i] = replace(store, initial_mwh=level_mwh, end_mwh=end_mwh, is_carried=True)
     return replace(grid, units=tuple(units), stores=tuple(stores))

@@ -29,10 +29,9 @@ def with_end_levels(system: System, outlook_mw: Array, targeted: Container[str])
     grid = system.grid
     net_load_mw = np.r_[system.totals_mw(system.forecast)["net_load_mw"], outlook_mw]
     stores = []
-    for store, inflow_mw in zip(
-        grid.stores, grid.by_hour([store.inflow_mw for store in grid.stores]).T, strict=True
-    ):
-        end_mwh = store.initial_mwh if store.end_mwh is None else store.end_mwh
+    inflows_mw = grid.by_hour([store.inflow_mw for store in grid.stores]).T
+    for store, inflow_mw in zip(grid.stores, inflows_mw, strict=True):
+        end_mwh = store.least_end_mwh
         idle_mwh = store.initial_mwh
         for mw in inflow_mw:
             idle_mwh = min((1 - store.loss_share_per_h) * idle_mwh + mw, store.energy_mwh)

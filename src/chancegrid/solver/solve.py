@@ -219,9 +219,8 @@ def _polish(
 
 
 def _signed(outcome: Outcome, sense: int) -> Outcome:
-    objective, bound = (
-        None if v is None else sense * v for v in (outcome.objective, outcome.bound)
-    )
+    objective = None if outcome.objective is None else sense * outcome.objective
+    bound = None if outcome.bound is None else sense * outcome.bound
     return replace(outcome, objective=objective, bound=bound)
 
 

@@ -155,6 +155,9 @@ class Unit:
     def is_initially_on(self) -> bool:
         return self.initial_h > 0
 
+    def derated_mw(self, hour: int) -> float:
+        return min(in_hour(self.available_mw, hour), self.max_mw)
+
     def is_out(self, hour: int) -> bool:
         """An outage overrides must-run and the minimum up time."""
         return in_hour(self.available_mw, hour) < self.min_mw
@@ -212,6 +215,10 @@ class Store:
     """In dated series, any known level at the start of each hour: see `system.levels`."""
     is_carried: bool = False
     """`initial_mwh` is what a run's last day left, so it holds on any date."""
+
+    @property
+    def least_end_mwh(self) -> float:
+        return self.initial_mwh if self.end_mwh is None else self.end_mwh
 
 
 @dataclass(frozen=True)
@@ -293,11 +300,12 @@ class Grid:
     def hour_count(self) -> int:
         return len(self.hourly_demand_mw)
 
+    def largest_units(self, count: int) -> list[int]:
+        """Their positions."""
+        return sorted(range(len(self.units)), key=lambda i: -self.units[i].max_mw)[:count]
+
     def by_hour(self, profiles: Sequence[Profile]) -> NDArray[np.float64]:
         """[hour, profile]."""
         hours = self.hour_count
-        return (
-            np.array([np.broadcast_to(profile, hours) for profile in profiles])
-            .reshape(len(profiles), hours)
-            .T
-        )
+        by_profile = np.array([np.broadcast_to(profile, hours) for profile in profiles])
+        return by_profile.reshape(len(profiles), hours).T

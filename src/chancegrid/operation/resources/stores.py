@@ -150,5 +150,4 @@ def _can_burn_energy(store: Store) -> bool:
 
 
 def _level_range_mwh(store: Store, is_last: bool) -> tuple[float, float]:
-    end_mwh = store.initial_mwh if store.end_mwh is None else store.end_mwh
-    return max(store.min_level_mwh, end_mwh * is_last), store.energy_mwh
+    return max(store.min_level_mwh, store.least_end_mwh * is_last), store.energy_mwh

@@ -8,10 +8,9 @@ from typing import Any, NamedTuple
 import pyomo.environ as pyo
 from pyomo.environ import Block, Expression
 
-from chancegrid.operation.resources.units.dispatch import before_mw, first_mw, last_mw
+from chancegrid.operation.resources.units.dispatch import before_mw, start_ramp_mw, stop_ramp_mw
 from chancegrid.operation.resources.units.states import was_on
 from chancegrid.system.model import Unit
-from chancegrid.system.profile import in_hour
 from chancegrid.system.reserves import ReserveOffer, ReserveProduct
 from chancegrid.system.schedule import UNITS
 
@@ -47,8 +46,7 @@ def add_headroom(block: Block, states: Block, fleet: dict[str, Unit], up: Holdin
     block.reserve_headroom = pyo.ConstraintList()
     for (name, hour), holdings in up.items():
         if any(holding.product.ramp_use != "plain" for holding in holdings):
-            unit = fleet[name]
-            most_mw = min(in_hour(unit.available_mw, hour), unit.max_mw)
+            most_mw = fleet[name].derated_mw(hour)
             highest_mw = block.resources[UNITS].power_mw[name, hour] + _total_mw(holdings)
             block.reserve_headroom.add(highest_mw <= most_mw * states.is_on[name, hour])
 
@@ -84,8 +82,8 @@ def add_shared_ramps(
     rows = block.shared_ramp = pyo.ConstraintList()
     shares_up = _sharing_units(up)
     shares_down = _sharing_units(down)
+    dispatch = block.resources[UNITS]
     for unit in (unit for unit in units if unit.name in shares_up | shares_down):
-        dispatch = block.resources[UNITS]
         for hour in states.hours:
             if (before := before_mw(dispatch, unit, hour)) is None:
                 continue
@@ -93,11 +91,10 @@ def add_shared_ramps(
             rise_mw = dispatch.above_min_mw[at] - before
             if unit.name in shares_up and (ramp := unit.ramp_up_mw_per_h) < math.inf:
                 plain_mw = sum(h.mw for h in up.get(at, []) if h.product.ramp_use == "plain")
-                on_start = (first_mw(unit) - unit.min_mw - ramp) * states.starts[at]
                 used_mw = rise_mw + plain_mw + _ramp_used_mw(up, *at)
-                rows.add(used_mw <= ramp * states.is_on[at] + on_start)
+                rows.add(used_mw <= ramp * states.is_on[at] + start_ramp_mw(states, unit, hour))
             if unit.name in shares_down and (ramp := unit.ramp_down_mw_per_h) < math.inf:
-                on_stop = (last_mw(unit) - unit.min_mw - ramp) * states.stops[at]
+                on_stop = stop_ramp_mw(states, unit, hour)
                 used_mw = _ramp_used_mw(down, *at) - rise_mw
                 rows.add(used_mw <= ramp * was_on(states, unit, hour) + on_stop)
 

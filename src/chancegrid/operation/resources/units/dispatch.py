@@ -107,7 +107,7 @@ def output_limits_mw(states: Block, unit: Unit, hour: int, above_mw: float) -> l
 
 def _available_mw(unit: Unit, hour: int) -> tuple[float, float]:
     """While it runs, and if it starts in this hour."""
-    running_mw = min(in_hour(unit.available_mw, hour), unit.max_mw)
+    running_mw = unit.derated_mw(hour)
     return running_mw, min(in_hour(unit.startup_available_mw, hour), running_mw)
 
 
@@ -155,13 +155,12 @@ def add_ramp_up(block: Block, states: Block, fleet: Fleet, offered_mw: Hourly) -
     @block.Constraint(list(fleet), states.hours)
     def ramp_up(b: Block, name: str, hour: int) -> Expression:
         unit = fleet[name]
-        before = before_mw(b, fleet[name], hour)
+        before = before_mw(b, unit, hour)
         ramp = unit.ramp_up_mw_per_h
-        (below_mw, _) = initial_excess_mw(unit, hour)
+        below_mw, _ = initial_excess_mw(unit, hour)
         if before is None or ramp >= unit.max_mw - unit.min_mw + below_mw:
             return Constraint.Skip
-        on_start = (first_mw(unit) - unit.min_mw - ramp) * states.starts[name, hour]
-        on_start += below_mw * states.stops[name, hour]
+        on_start = start_ramp_mw(states, unit, hour) + below_mw * states.stops[name, hour]
         return offered_mw(name, hour) - before <= ramp * states.is_on[name, hour] + on_start
 
 
@@ -169,13 +168,22 @@ def add_ramp_down(block: Block, states: Block, fleet: Fleet) -> None:
     @block.Constraint(list(fleet), states.hours)
     def ramp_down(b: Block, name: str, hour: int) -> Expression:
         unit = fleet[name]
-        before = before_mw(b, fleet[name], hour)
+        before = before_mw(b, unit, hour)
         ramp = unit.ramp_down_mw_per_h
-        (_, above_mw) = initial_excess_mw(unit, hour)
+        _, above_mw = initial_excess_mw(unit, hour)
         if before is None or ramp >= unit.max_mw - unit.min_mw + above_mw:
             return Constraint.Skip
-        on_stop = (last_mw(unit) - unit.min_mw - ramp) * states.stops[name, hour]
+        on_stop = stop_ramp_mw(states, unit, hour)
         return before - b.above_min_mw[name, hour] <= ramp * was_on(states, unit, hour) + on_stop
+
+
+def start_ramp_mw(states: Block, unit: Unit, hour: int) -> Expression:
+    """What a start adds to the ramp-up limit, so that the start-up limit takes its place."""
+    return (first_mw(unit) - unit.min_mw - unit.ramp_up_mw_per_h) * states.starts[unit.name, hour]
+
+
+def stop_ramp_mw(states: Block, unit: Unit, hour: int) -> Expression:
+    return (last_mw(unit) - unit.min_mw - unit.ramp_down_mw_per_h) * states.stops[unit.name, hour]
 
 
 def add_cost_segments(block: Block, states: Block, fleet: Fleet) -> None:

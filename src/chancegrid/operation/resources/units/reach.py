@@ -10,10 +10,11 @@ from pyomo.environ import Block, Expression
 from chancegrid.operation.resources.resource import Band
 from chancegrid.operation.resources.units.dispatch import (
     before_mw,
-    first_mw,
     last_mw,
     output_floors_mw,
     output_limits_mw,
+    start_ramp_mw,
+    stop_ramp_mw,
 )
 from chancegrid.operation.resources.units.states import sure_up_h, was_on
 from chancegrid.solver.program import paused_gc
@@ -61,12 +62,12 @@ def _ceilings_mw(states: Block, dispatch: Block, unit: Unit, hour: int) -> list[
     """Above the unit's minimum."""
     name = unit.name
     span_mw = unit.max_mw - unit.min_mw
-    on = states.is_on[unit.name, hour]
+    on = states.is_on[name, hour]
     limits = output_limits_mw(states, unit, hour, unit.min_mw)
     if (ramp := unit.ramp_up_mw_per_h) < span_mw:
         limits.append(dispatch.above_min_mw[name, hour] + ramp * on)
         if (before := before_mw(dispatch, unit, hour)) is not None:
-            on_start = (first_mw(unit) - unit.min_mw - ramp) * states.starts[name, hour]
+            on_start = start_ramp_mw(states, unit, hour)
             limits.append((before if hour else max(before, 0)) + ramp * on + on_start)
     for lead in range(1, min(sure_up_h(unit), len(states.hours) - hour - 1)):
         if (cut_mw := unit.max_mw - last_mw(unit) - lead * unit.ramp_down_mw_per_h) > 0:
@@ -81,6 +82,6 @@ def _floors_mw(states: Block, dispatch: Block, unit: Unit, hour: int) -> list[Ex
     if (ramp := unit.ramp_down_mw_per_h) < span_mw:
         limits.append(dispatch.above_min_mw[name, hour] - ramp * states.is_on[name, hour])
         if (before := before_mw(dispatch, unit, hour)) is not None:
-            on_stop = (last_mw(unit) - unit.min_mw - ramp) * states.stops[name, hour]
+            on_stop = stop_ramp_mw(states, unit, hour)
             limits.append(before - ramp * was_on(states, unit, hour) - on_stop)
     return limits

@@ -23,7 +23,7 @@ Fleet = Mapping[str, Unit]
 
 
 @paused_gc()
-def add_states(model: Block, units: Sequence[Unit], hour_count: int) -> Fleet:
+def add_states(model: Block, units: Sequence[Unit], hour_count: int) -> None:
     """Add `is_on`, `starts`, `stops` and `commitment_cost`.
 
     A unit that is held in its initial state throughout is not among the `changing` ones. Bounds
@@ -62,7 +62,6 @@ def add_states(model: Block, units: Sequence[Unit], hour_count: int) -> Fleet:
         )
         - add_warm_starts(model, changing)
     )
-    return fleet
 
 
 def unit_schedules(model: Block) -> list[list[Any]]:
