@@ -13,7 +13,9 @@ def state_cost(unit, pattern):
     fixed = np.broadcast_to(unit.fixed_state, len(pattern))
     if ((fixed >= 0) & (fixed != pattern)).any():
         return None
-    state, spell_h, cost = unit.initial_h > 0, abs(unit.initial_h), 0.0
+    state = unit.initial_h > 0
+    spell_h = abs(unit.initial_h)
+    cost = 0.0
     if state and not pattern[0] and (unit.initial_mw or 0) > unit.shutdown_limit_mw:
         return None
     if (
@@ -32,7 +34,8 @@ def state_cost(unit, pattern):
             elif unit.startup_costs:
                 due = [usd for lag_h, usd in unit.startup_costs if lag_h <= spell_h]
                 cost += max(due, default=unit.startup_costs[0][1])
-            state, spell_h = is_on, 0
+            state = is_on
+            spell_h = 0
         spell_h += 1
     return cost
 
@@ -77,7 +80,8 @@ def unit_rows(unit, pattern):
 
 def dispatch_cost(units, patterns, demand_mw, reserve_mw):
     """The cheapest dispatch of fixed states, or infinity."""
-    hours, slots = len(demand_mw), np.eye(len(units))
+    hours = len(demand_mw)
+    slots = np.eye(len(units))
     above, reserve, cost = np.tile(np.eye(3 * hours).reshape(3, hours, -1), len(units))
     rows = [
         (np.kron(slot, row), limit)

@@ -8,7 +8,8 @@ from tests.builders import persistent_scores
 
 def dated_tables(days=30, seed=0):
     """The tables by name. Real load is 3% below its forecast on average."""
-    rng, hours = np.random.default_rng(seed), np.arange(24 * days)
+    rng = np.random.default_rng(seed)
+    hours = np.arange(24 * days)
     sun = np.sin(np.pi * (hours % 24 - 6) / 12).clip(min=0).round(3)
     shape = 1 + 0.2 * np.sin(2 * np.pi * (hours - 12) / 24)
 

@@ -17,7 +17,8 @@ def cheapest_usd(grid, is_secure=False):
     lp = highspy.Highs()
     for name, value in {"output_flag": False, "threads": 1, "mip_rel_gap": 0.0}.items():
         lp.setOptionValue(name, value)
-    cost, net = 0, {bus.name: -bus.load_mw - bus.shunt_mw for bus in grid.buses}
+    cost = 0
+    net = {bus.name: -bus.load_mw - bus.shunt_mw for bus in grid.buses}
     for unit in grid.units:
         on, output, usd = (
             lp.addIntegral(int(unit.must_run), 1),
@@ -30,7 +31,8 @@ def cheapest_usd(grid, is_secure=False):
         ]:
             slope = (high_usd - low_usd) / (high_mw - low_mw or 1)
             lp.addConstr(usd >= slope * output + (low_usd - slope * low_mw) * on)
-        cost, net[unit.bus] = cost + usd + unit.shutdown_cost_usd * (1 - on), output + net[unit.bus]
+        cost = cost + usd + unit.shutdown_cost_usd * (1 - on)
+        net[unit.bus] = output + net[unit.bus]
     for link in grid.links:
         flow = lp.addVariable(link.min_mw, link.max_mw)
         net[link.from_bus] = -1 * flow + net[link.from_bus]
@@ -39,7 +41,8 @@ def cheapest_usd(grid, is_secure=False):
     for bus in grid.buses:
         if grid.lost_load_usd_per_mwh and bus.load_mw > 0:
             lost = lp.addVariable(0, bus.load_mw)
-            cost, net[bus.name] = cost + grid.lost_load_usd_per_mwh * lost, lost + net[bus.name]
+            cost = cost + grid.lost_load_usd_per_mwh * lost
+            net[bus.name] = lost + net[bus.name]
     injections = {name: lp.addVariable(-FREE) for name in net}
     for name, mw in net.items():
         lp.addConstr(injections[name] == mw)
@@ -57,17 +60,20 @@ def cheapest_usd(grid, is_secure=False):
 
 def _add_power_flow(lp, grid, lines, injections, is_outage):
     """Angles are in degrees."""
-    angle, net = {name: lp.addVariable(-FREE) for name in injections}, dict(injections)
+    angle = {name: lp.addVariable(-FREE) for name in injections}
+    net = dict(injections)
     lp.changeColBounds(angle[grid.buses[0].name].index, 0, 0)
     for line in lines:
         limit = (is_outage and line.emergency_limit_mw) or line.limit_mw
-        flow, apart = lp.addVariable(-limit, limit), angle[line.from_bus] - angle[line.to_bus]
+        flow = lp.addVariable(-limit, limit)
+        apart = angle[line.from_bus] - angle[line.to_bus]
         degrees_per_mw = np.degrees(line.reactance_pu * line.tap_ratio / grid.base_mva)
         lp.addConstr(float(degrees_per_mw) * flow - apart == -line.shift_deg)
         if not is_outage:
             lp.addConstr(apart <= line.max_angle_deg)
             lp.addConstr(apart >= line.min_angle_deg)
-        net[line.from_bus], net[line.to_bus] = net[line.from_bus] - flow, net[line.to_bus] + flow
+        net[line.from_bus] = net[line.from_bus] - flow
+        net[line.to_bus] = net[line.to_bus] + flow
     for mw in net.values():
         lp.addConstr(mw == 0)
 

@@ -13,7 +13,8 @@ def with_hourly_limits(unit, rng, hours):
     def profile(*choices):
         return (*rng.choice(choices, hours).tolist(),)
 
-    low, high = unit.min_mw, unit.max_mw
+    low = unit.min_mw
+    high = unit.max_mw
     floors = rng.choice([-np.inf, -np.inf, low + 0.2 * (high - low), low + 0.6 * (high - low)], 2)
     is_held = unit.must_run or abs(unit.initial_h) < max(unit.min_up_h, unit.min_down_h)
     return replace(
@@ -30,7 +31,8 @@ def with_hourly_limits(unit, rng, hours):
 
 def fussy_fleet(seed, hours, buses):
     """The last unit is dear, but can make up for the others."""
-    rng, ramps = np.random.default_rng(seed), {"ramp_up_mw_per_h": 20.0, "ramp_down_mw_per_h": 20.0}
+    rng = np.random.default_rng(seed)
+    ramps = {"ramp_up_mw_per_h": 20.0, "ramp_down_mw_per_h": 20.0}
     starts = ((1, 20.0), (2, 40.0), (4, 90.0))
     units = [
         make_unit("a", 10.0, 80.0, 10.0, 50.0, buses[0], initial_h=3, **ramps),
@@ -43,7 +45,8 @@ def fussy_fleet(seed, hours, buses):
 def can_run(units, hours):
     """By enumeration: a unit may be fixed on in an hour for which it cannot start."""
     spare = make_unit("spare", 0.0, 300.0, must_run=True)
-    demand_mw, reserve_mw = np.full(hours, 200.0), np.zeros(hours)
+    demand_mw = np.full(hours, 200.0)
+    reserve_mw = np.zeros(hours)
     return all(cheapest_cost([unit, spare], demand_mw, reserve_mw) < np.inf for unit in units[:2])
 
 
@@ -66,6 +69,8 @@ def hourly_parts(seed, hours, start, end):
 
 def random_grid(seed, hours=4):
     demand_mw = np.random.default_rng(seed).uniform([-5, 70], [20, 130], (hours, 2))
-    buses, line = [Bus("1", "north"), Bus("2")], Line("12", "1", "2", 0.1, limit_mw=50.0)
-    units, parts = fussy_fleet(seed, hours, "12"), hourly_parts(seed, hours, "1", "2")
+    buses = [Bus("1", "north"), Bus("2")]
+    line = Line("12", "1", "2", 0.1, limit_mw=50.0)
+    units = fussy_fleet(seed, hours, "12")
+    parts = hourly_parts(seed, hours, "1", "2")
     return make_grid(units, demand_mw, buses, [line], [3.0] * hours, **parts)

@@ -157,7 +157,8 @@ def test_a_random_network_costs_what_plain_angles_give(seed, is_secure):
 
 def assert_prices_are_slopes(grid, is_secure, buses):
     """With the commitment fixed. Where the cost has a kink, a price lies between its two slopes."""
-    result, step_mw = commit(grid, EXACT, is_secure), 0.01
+    result = commit(grid, EXACT, is_secure)
+    step_mw = 0.01
     running = [u for u, on in zip(grid.units, result.schedule.is_on[0], strict=True) if on]
     fixed = replace(grid, units=tuple(replace(unit, must_run=True) for unit in running))
 
@@ -165,10 +166,8 @@ def assert_prices_are_slopes(grid, is_secure, buses):
         moved = [replace(b, load_mw=b.load_mw + more_mw * (b is bus)) for b in grid.buses]
         return commit(replace(fixed, buses=tuple(moved)), EXACT, is_secure).outcome.objective
 
-    prices, base_usd = (
-        result.tables["prices"].set_index("bus")["price_usd_per_mwh"],
-        cost_usd(None, 0),
-    )
+    prices = result.tables["prices"].set_index("bus")["price_usd_per_mwh"]
+    base_usd = cost_usd(None, 0)
     assert prices.index.tolist() == [bus.name for bus in grid.buses]
     for bus in buses:
         left, right = ((cost_usd(bus, mw) - base_usd) / mw for mw in (-step_mw, step_mw))

@@ -14,7 +14,8 @@ from chancegrid.operation.placement import build_system
 from chancegrid.scenarios.generate import generate
 from tests.operation.dated_grid import dated_tables, write_tables
 
-TABLES, DAY = dated_tables(), datetime.date(2024, 3, 28)
+TABLES = dated_tables()
+DAY = datetime.date(2024, 3, 28)
 HOURS = TABLES["hours"].set_index("time").loc[str(DAY)]
 STUDY = {
     "problem": "multi-area",
@@ -32,7 +33,8 @@ def test_a_grids_own_series_vary_around_its_day_ahead_values(tmp_path, kinds):
     system = build_system(grid, scenarios.model, Placement(uncertain=kinds))
     assert system.at_forecast.demand_mw == approx(HOURS.iloc[:, :2].to_numpy())
     assert system.at_forecast.available_mw == approx(HOURS.iloc[:, 2:].to_numpy())
-    drawn, has_all = system.scenario(scenarios.test.values), len(kinds) > 1
+    drawn = system.scenario(scenarios.test.values)
+    has_all = len(kinds) > 1
     share = drawn.demand_mw.mean(axis=0).sum() / system.at_forecast.demand_mw.sum()
     assert share == approx(0.97 if has_all else 1, abs=0.01)
     assert drawn.available_mw[:, :, 0].std(axis=0).mean() == approx(12, rel=0.3)

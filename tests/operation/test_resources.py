@@ -78,14 +78,17 @@ def test_a_grid_needs_no_unit():
 @pytest.mark.parametrize("seed", range(8))
 def test_a_store_earns_what_enumerating_its_directions_gives(seed):
     """A subsidised farm makes prices negative, so burning energy would pay."""
-    rng, hours = np.random.default_rng(seed), 4
+    rng = np.random.default_rng(seed)
+    hours = 4
     store = Store(
         "s", "1", 25, 20, 30, 12, 15, 3, 0.85, 0.9, rng.choice([0, 0.05]), usd_per_mwh=1.5
     )
-    demand_mw, wind_mw = rng.uniform(30, 60, hours), rng.uniform(0, 130, hours)
+    demand_mw = rng.uniform(30, 60, hours)
+    wind_mw = rng.uniform(0, 130, hours)
     farm = Renewable("farm", "1", (0.0,), (*wind_mw,), usd_per_mwh=-20.0)
     result = commit(make_grid([backup()], demand_mw, renewables=(farm,), stores=(store,)), EXACT)
-    eye, zero = np.eye(hours), np.zeros((hours, hours))
+    eye = np.eye(hours)
+    zero = np.zeros((hours, hours))
     kept = 1 - store.loss_share_per_h
     rows = np.block(
         [
@@ -131,7 +134,8 @@ def with_products(*products, demand_mw=90, **parts):
     """The dear unit ramps 12 MW in ten minutes."""
     ramps = {"ramp_up_mw_per_h": 72.0, "ramp_down_mw_per_h": 72.0, "initial_h": 1}
     units = [CHEAP, make_unit("dear", price=50.0, bus="2", **ramps)]
-    buses, lines = [Bus("1", "A"), Bus("2", "B")], [Line("l", "1", "2", 0.1)]
+    buses = [Bus("1", "A"), Bus("2", "B")]
+    lines = [Line("l", "1", "2", 0.1)]
     return commit(
         make_grid(units, [[demand_mw, 0]], buses, lines, reserve_products=products, **parts), EXACT
     )

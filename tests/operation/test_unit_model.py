@@ -23,12 +23,14 @@ def random_unit(rng, name, longest_h):
     def pick(*choices):
         return choices[rng.integers(len(choices))]
 
-    min_mw, span_mw = pick(0.0, 10.0, 30.0), pick(0.0, 40.0, 60.0, 60.0, 90.0, 90.0)
+    min_mw = pick(0.0, 10.0, 30.0)
+    span_mw = pick(0.0, 40.0, 60.0, 60.0, 90.0, 90.0)
     min_mw = min_mw if span_mw else 20.0
     outputs = np.unique(np.linspace(min_mw, min_mw + span_mw, pick(2, 3, 4)))
     slopes = np.sort(rng.uniform(5, 60, len(outputs) - 1))
     costs = rng.uniform(0, 600) + np.r_[0, np.cumsum(slopes * np.diff(outputs))]
-    min_down_h, initial_h = pick(1, 1, 2, 3), pick(-5, -2, -1, 1, 2, 6)
+    min_down_h = pick(1, 1, 2, 3)
+    initial_h = pick(-5, -2, -1, 1, 2, 6)
     lags_h = min_down_h + np.cumsum([0, pick(1, 2), pick(1, 2)])[: pick(0, 1, 2, 3)]
     start_costs = np.sort(rng.uniform(0, 600, len(lags_h)))
     return Unit(
@@ -58,7 +60,8 @@ def test_a_fleet_costs_what_enumeration_finds(seed):
     units = [random_unit(rng, "a", 3), random_unit(rng, "b", 3), dear]
     if seed >= 30:
         units[:2] = (with_hourly_limits(unit, rng, 4) for unit in units[:2])
-    demand_mw, reserve_mw = rng.uniform(30, 120, 4), rng.uniform(0, 30, 4)
+    demand_mw = rng.uniform(30, 120, 4)
+    reserve_mw = rng.uniform(0, 30, 4)
     result = commit(make_grid(units, demand_mw, reserve_mw=reserve_mw), EXACT)
     expected = cheapest_cost(units, demand_mw, reserve_mw)
     if np.isinf(expected):
@@ -70,7 +73,8 @@ def test_a_fleet_costs_what_enumeration_finds(seed):
 @pytest.mark.parametrize("seed", range(60))
 def test_every_pattern_of_a_unit_earns_what_the_plain_rows_allow(seed):
     """Prices for output and reserve press against every limit, in patterns that are not optimal."""
-    rng, hours = np.random.default_rng([1, seed]), 6
+    rng = np.random.default_rng([1, seed])
+    hours = 6
     unit = random_unit(rng, "a", 5)
     prices = np.r_[rng.uniform(-20, 150, hours), rng.uniform(0, 40, hours)]
     model = pyo.ConcreteModel()
@@ -83,7 +87,8 @@ def test_every_pattern_of_a_unit_earns_what_the_plain_rows_allow(seed):
     model.cost = pyo.Objective(expr=model.commitment_cost + model.dispatch.cost - income)
     model.pattern = pyo.Constraint(model.hours, rule=lambda m, hour: m.is_on["a", hour] == 0)
     program = compile_model(model)
-    highs, rows = Highs(program, relax=True), program.find(model.pattern.values())
+    highs = Highs(program, relax=True)
+    rows = program.find(model.pattern.values())
 
     for pattern in product((False, True), repeat=hours):
         expected = None

@@ -21,7 +21,8 @@ UNIT_COUNT = 36
 def fleet(seed, load_share=0.6, limit_mw=np.inf):
     """The cheap half of the units is at bus 1, and all load at bus 2."""
     rng = np.random.default_rng(seed)
-    sizes_mw, prices = rng.uniform(40, 100, UNIT_COUNT), np.sort(rng.uniform(10, 60, UNIT_COUNT))
+    sizes_mw = rng.uniform(40, 100, UNIT_COUNT)
+    prices = np.sort(rng.uniform(10, 60, UNIT_COUNT))
     units = [
         make_unit(
             *(f"g{i}", 0.4 * mw, mw, price, rng.uniform(50, 400), "12"[2 * i // UNIT_COUNT]),
@@ -61,7 +62,8 @@ def test_a_mix_solves_the_relaxation(seed):
     parts = blocks.find_blocks(
         program, [program.find(group) for group in model.commitment.binaries]
     )
-    prices, deadline = np.zeros(len(program.row_lower)), time.monotonic() + 600
+    prices = np.zeros(len(program.row_lower))
+    deadline = time.monotonic() + 600
     mix = blocks.relax_by_blocks(program, parts, EXACT, deadline, prices)
     optimum = Highs(program, 1, relax=True).solve().bound
     assert parts.count == UNIT_COUNT
@@ -75,7 +77,8 @@ def test_a_mix_solves_the_relaxation(seed):
 @pytest.mark.parametrize("gap", [0, 0.01])
 def test_bound_and_cost_bracket_the_optimum(mixes, limit_mw, gap):
     grid = fleet(7, limit_mw=limit_mw)
-    optimum, found = commit(grid, EXACT).outcome.objective, mixes()
+    optimum = commit(grid, EXACT).outcome.objective
+    found = mixes()
     outcome = commit(grid, SolverSettings(gap=gap)).outcome
     assert len(found) == (2 if limit_mw < np.inf else 1) and all(found)
     assert outcome.status == "optimal"

@@ -14,9 +14,12 @@ from tests.builders import EXACT
 def distance(x=0.0, y=0.0):
     """The least radius, of at most 100, that reaches (x, y + 1)."""
     model = pyo.ConcreteModel()
-    model.x, model.y, model.radius = pyo.Var(), pyo.Var(), pyo.Var(bounds=(0, 100))
+    model.x = pyo.Var()
+    model.y = pyo.Var()
+    model.radius = pyo.Var(bounds=(0, 100))
     model.idle = pyo.Constraint(expr=model.x >= -1000)
-    model.at_x, model.at_y = pyo.Constraint(expr=model.x == x), pyo.Constraint(expr=model.y == y)
+    model.at_x = pyo.Constraint(expr=model.x == x)
+    model.at_y = pyo.Constraint(expr=model.y == y)
     model.cost = pyo.Objective(expr=model.radius)
     return model, [(model.radius, model.x, model.y + 1)]
 

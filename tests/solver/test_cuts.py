@@ -35,7 +35,8 @@ def test_two_and_a_half_equal_units_are_three():
 
 
 def test_cuts_remove_the_relaxed_solution_and_no_decision():
-    rng, count = np.random.default_rng(0), 0
+    rng = np.random.default_rng(0)
+    count = 0
     for _ in range(60):
         sizes = rng.integers(5, 100, 7) * rng.choice([1, 1, -1], 7)
         side = float(rng.uniform(sizes.clip(max=0).sum(), sizes.clip(min=0).sum()))

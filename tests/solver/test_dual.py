@@ -13,7 +13,8 @@ from chancegrid.solver.program import Program
 def random_program(seed, open_count):
     """A feasible and bounded program with every kind of row and column, and a point in it."""
     rng = np.random.default_rng(seed)
-    matrix, point = rng.normal(size=(8, 6 + open_count)), rng.normal(size=6 + open_count)
+    matrix = rng.normal(size=(8, 6 + open_count))
+    point = rng.normal(size=6 + open_count)
     below, above = np.array([[0, 1, np.inf, 2, np.inf, 1], [0, np.inf, 1, 2, np.inf, 3]])
     program = Program(
         cost=np.r_[rng.normal(size=6), np.zeros(open_count)],

@@ -89,7 +89,9 @@ def test_a_checked_schedule_costs_what_that_of_highs_does(name):
 
 
 def test_all_rounds_of_lazy_rows_share_one_time_limit(name, monkeypatch):
-    model, limits_s, run = knapsack(), [], other._run
+    model = knapsack()
+    limits_s = []
+    run = other._run
     model.lazy = pyo.ConstraintList()
 
     def watched(solver, model):

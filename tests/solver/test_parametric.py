@@ -16,7 +16,8 @@ def supply():
     """Three sources meet a given demand. The first has a given capacity, which becomes a bound."""
     model = pyo.ConcreteModel()
     model.x = pyo.Var(range(3), bounds=lambda _, i: (0, (8, 6, 50)[i]))
-    model.demand, model.capacity = pyo.Var(), pyo.Var()
+    model.demand = pyo.Var()
+    model.capacity = pyo.Var()
     model.balance = pyo.Constraint(expr=sum(model.x.values()) == model.demand)
     model.limit = pyo.Constraint(expr=-2 * model.x[0] >= -2 * model.capacity)
     model.shared = pyo.Constraint(expr=model.x[0] + 2 * model.x[1] <= 15)
@@ -51,17 +52,20 @@ def test_solves_in_a_row_match_fresh_ones():
 
 
 def test_the_dual_plane_touches_at_its_own_point_and_is_below_elsewhere():
-    lp, others = supply(), {tuple(given): least_cost(given) for given in points(2)}
+    lp = supply()
+    others = {tuple(given): least_cost(given) for given in points(2)}
     for given in points(1):
         lp.solve(given)
-        exact, partial = plane(lp, lp.row_prices), plane(lp, lp.row_prices * [1, 0])
+        exact = plane(lp, lp.row_prices)
+        partial = plane(lp, lp.row_prices * [1, 0])
         assert exact(given) == pytest.approx(least_cost(given))
         for other, cost in others.items():
             assert max(exact(other), partial(other)) <= cost + 1e-7
 
 
 def test_an_added_row_holds_and_is_in_the_dual():
-    lp, given = supply(), np.array([10.0, 7.0])
+    lp = supply()
+    given = np.array([10.0, 7.0])
     assert COST @ lp.solve(given) == pytest.approx(16)
     row = np.zeros((1, len(lp.program.cost)))
     row[0, lp.columns[:2]] = 1
@@ -84,7 +88,8 @@ def test_bounds_that_cross_by_5_mw_are_an_error():
 def test_a_relaxed_state_that_is_off_by_rounding_still_has_a_dispatch(share_on):
     """A master's LP may leave a unit on by -1e-7. Times 350 MW, no output meets this row."""
     model = pyo.ConcreteModel()
-    model.segment_mw, model.is_on = pyo.Var(range(2), bounds=(0, 175)), pyo.Var()
+    model.segment_mw = pyo.Var(range(2), bounds=(0, 175))
+    model.is_on = pyo.Var()
     model.limit = pyo.Constraint(expr=sum(model.segment_mw.values()) <= 350 * model.is_on)
     model.cost = pyo.Objective(expr=-sum(model.segment_mw.values()))
     program = compile_model(model)
@@ -93,7 +98,9 @@ def test_a_relaxed_state_that_is_off_by_rounding_still_has_a_dispatch(share_on):
 
 
 def test_a_solve_that_fails_once_is_tried_again_from_scratch(monkeypatch):
-    lp, solve, failures = supply(), Highs.solve, [NumericalError("stalled")]
+    lp = supply()
+    solve = Highs.solve
+    failures = [NumericalError("stalled")]
 
     def flaky(self, **options):
         if failures:

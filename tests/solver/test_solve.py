@@ -111,7 +111,8 @@ def test_prices_are_the_marginal_cost():
 def test_a_compiled_program_is_solved_again_with_other_bounds():
     model = dispatch()
     program = compile_model(model)
-    highs, row = Highs(program), program.find([model.balance])
+    highs = Highs(program)
+    row = program.find([model.balance])
     costs = []
     for load_mw in (50.0, 250.0, 120.0):
         highs.set_row_bounds(row, np.array([load_mw]), np.array([load_mw]))

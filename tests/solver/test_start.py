@@ -19,7 +19,8 @@ TIGHT = SolverSettings(gap=1e-6)
 
 def fleet(seed, reserve_share=0.1, hours=8, least_share=0.4):
     """Seven units of unlike sizes, so that the relaxation is fractional."""
-    rng, model = np.random.default_rng(seed), pyo.ConcreteModel()
+    rng = np.random.default_rng(seed)
+    model = pyo.ConcreteModel()
     units = [
         make_unit(
             f"g{i}", least_share * mw, mw, 0.0, usd * mw, min_up_h=3, startup_costs=((1, 9 * mw),)
@@ -27,8 +28,10 @@ def fleet(seed, reserve_share=0.1, hours=8, least_share=0.4):
         for i, (mw, usd) in enumerate(rng.uniform([20, 3], [100, 9], (7, 2)).tolist())
     ]
     add_states(model, units, hours)
-    model.mw, model.rows = pyo.Var(model.units, model.hours), pyo.ConstraintList()
-    total_mw, prices = sum(unit.max_mw for unit in units), rng.uniform(10, 30, 7).tolist()
+    model.mw = pyo.Var(model.units, model.hours)
+    model.rows = pyo.ConstraintList()
+    total_mw = sum(unit.max_mw for unit in units)
+    prices = rng.uniform(10, 30, 7).tolist()
     for t, load_mw in enumerate((total_mw * rng.uniform(0.4, 0.7, hours)).tolist()):
         for unit in units:
             model.rows.add(model.mw[unit.name, t] >= unit.min_mw * model.is_on[unit.name, t])
@@ -90,7 +93,8 @@ def test_windows_of_hours_do_not_change_the_optimum(seed, monkeypatch):
 @pytest.mark.parametrize("seed", range(3))
 def test_the_hours_that_a_dive_leaves_open_are_solved_for(seed, monkeypatch, caplog):
     program, schedules = fleet(seed, hours=12)
-    whole, relaxed = Highs(program), Highs(program, relax=True)
+    whole = Highs(program)
+    relaxed = Highs(program, relax=True)
     optimum = whole.solve().objective
     held = np.concatenate([np.r_[schedule[:4], schedule[8:]] for schedule in schedules])
     relaxed.set_bounds(held, whole.values[held].round(), whole.values[held].round())
@@ -108,7 +112,8 @@ def test_the_hours_that_a_dive_leaves_open_are_solved_for(seed, monkeypatch, cap
 
 
 def test_a_late_dive_reaches_a_decision_in_fewer_solves(monkeypatch):
-    counts, solve = [], Highs.solve
+    counts = []
+    solve = Highs.solve
 
     def counted(highs, *arguments, **options):
         counts[-1] += 1

@@ -31,8 +31,10 @@ def ranges(most, demand, limits):
 def test_values_and_prices_match_fresh_solves_as_columns_come_and_go(seed, monkeypatch):
     monkeypatch.setattr(working, "IDLE_SOLVES", 2)
     rng = np.random.default_rng(seed)
-    cost, added = rng.uniform(1, 9, COUNT), rng.uniform(0, 1, (3, COUNT))
-    solver, rows = WorkingSet(program := supply(cost)), program.matrix.toarray()[1:]
+    cost = rng.uniform(1, 9, COUNT)
+    added = rng.uniform(0, 1, (3, COUNT))
+    solver = WorkingSet(program := supply(cost))
+    rows = program.matrix.toarray()[1:]
     for turn in range(24):
         if turn % 4 == 0:
             is_on = rng.permutation(COUNT) < rng.integers(3, COUNT)
@@ -41,7 +43,8 @@ def test_values_and_prices_match_fresh_solves_as_columns_come_and_go(seed, monke
             rows = np.vstack([rows, added])
         if turn % 5 == 4:
             solver.set_cost(cost := rng.uniform(1, 9, COUNT))
-        most, demand = is_on * rng.uniform(4, 8, COUNT), rng.uniform(5, 10)
+        most = is_on * rng.uniform(4, 8, COUNT)
+        demand = rng.uniform(5, 10)
         # An even split among the sources that are on keeps to the limits, but only just.
         limits = rows @ (is_on * demand / is_on.sum()) + rng.uniform(0, 1, len(rows))
         fresh = linprog(cost, rows, limits, [[1] * COUNT], [demand], [(0, mw) for mw in most])
@@ -51,10 +54,12 @@ def test_values_and_prices_match_fresh_solves_as_columns_come_and_go(seed, monke
 
 
 def test_highs_lets_go_of_the_columns_that_stay_at_zero(monkeypatch):
-    widths, values = [], Highs.values.fget
+    widths = []
+    values = Highs.values.fget
     spy = property(lambda highs: widths.append(len(found := values(highs))) or found)
     monkeypatch.setattr(Highs, "values", spy)
-    solver, limits = WorkingSet(supply(np.arange(1.0, COUNT + 1))), [9.0] * (COUNT - 1)
+    solver = WorkingSet(supply(np.arange(1.0, COUNT + 1)))
+    limits = [9.0] * (COUNT - 1)
     for count in (COUNT, *[3] * working.IDLE_SOLVES):
         solver.solve(*ranges(5.0 * (np.arange(COUNT) < count), 6.0, limits))
     assert widths == [COUNT] * working.IDLE_SOLVES + [3]

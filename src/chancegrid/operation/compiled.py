@@ -25,7 +25,8 @@ class CompiledOperation:
         self.operation = operation
         self._limits = operation.limits
         self._held_count = len(self._limits.watch.keys)
-        program = self._program = compile_model(model)
+        program = compile_model(model)
+        self._program = program
         columns = program.find(given)
         self.added_hours: list[int] = []
         """The hour of each row that was added since."""

@@ -266,7 +266,8 @@ class Deliverability:
         # A bus that exports is neither raised nor shed.
         load = demand.copy()
         load.data *= self.system.at_forecast.demand_mw[demand.row // max(count, 1), demand.col] > 0
-        available = taken = 0 * demand
+        available = 0 * demand
+        taken = 0 * demand
         if RENEWABLES in self._at_source:
             by_plant = sparse.csr_array(available_mw.reshape(row_count, available_mw.shape[2]))
             must_take = np.array([plant.must_take for plant in self.system.grid.renewables])

@@ -82,7 +82,8 @@ class LineLimits:
         self.watch = watch
         self.injections = injections
         self.slack = slack
-        self.rows = block.line_limit = pyo.Constraint(pyo.Any)
+        block.line_limit = pyo.Constraint(pyo.Any)
+        self.rows = block.line_limit
         self.catch_up()
 
     def catch_up(self) -> None:
@@ -98,7 +99,7 @@ class LineLimits:
 
     def row_of(self, key: Key) -> tuple[Array, float]:
         """The weights on that hour's sources, and the most that their sum may be."""
-        (hour, limit, sign) = key
+        hour, limit, sign = key
         network = self.watch.network
         factors, shifted_mw = network.terms_of(limit)
         fixed_mw = factors @ self.injections.fixed_mw[hour] + shifted_mw

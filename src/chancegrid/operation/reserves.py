@@ -162,7 +162,7 @@ class ReserveProducts:
 
     def _add_response_limit(self, is_on: Mapping[tuple[str, int], Any]) -> None:
         """All that is due within a time shares an offer's cap, and a unit's ramp in that time."""
-        rows = self._block.response_limit = pyo.ConstraintList()
+        self._block.response_limit = pyo.ConstraintList()
         fleet = {unit.name: unit for unit in self._system.grid.units}
         for (kind, _, is_offline), by_member in self._held.items():
             for at, holdings in by_member.items():
@@ -174,12 +174,11 @@ class ReserveProducts:
                     due = (product.group, product.response_minutes)
                     most_mw[due] = min(cap_mw, most_mw.get(due, math.inf))
                 state = is_on[at] if kind == UNITS else 1
+                can_hold = 1 - state if is_offline else state
                 for (group, minutes), cap_mw in sorted(most_mw.items()):
                     if cap_mw < math.inf:
-                        due_mw = sum(
-                            holding.mw for holding in holdings if holding.is_due(group, minutes)
-                        )
-                        rows.add(due_mw <= cap_mw * (1 - state if is_offline else state))
+                        due_mw = sum(held.mw for held in holdings if held.is_due(group, minutes))
+                        self._block.response_limit.add(due_mw <= cap_mw * can_hold)
 
 
 def _reach_mw(unit: Unit, product: ReserveProduct) -> float:

@@ -35,7 +35,7 @@ class SingleHour:
         self, network: Network, placement: sparse.csr_array, side: Array | None = None
     ) -> None:
         """`placement` is [source, bus]. `side` [constraint, source] awaits `set_side_limits`."""
-        (count, bus_count) = placement.shape
+        count, bus_count = placement.shape
         at_bus = sparse.csr_array(placement.T)
         model = pyo.ConcreteModel()
         model.power_mw = pyo.Var(range(count))

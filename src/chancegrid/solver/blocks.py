@@ -155,9 +155,8 @@ def _still_valid(
     of_solution = blocks.of_column[solutions.indices[solutions.indptr[:-1]]]
     # A solution touches few rules, so count from what zeros would break.
     breaks_zero = (lower > 0) | (upper < 0)
-    broken = np.bincount(block_of_rule[breaks_zero] + 1, minlength=blocks.count + 1)[
-        of_solution + 1
-    ]
+    by_block = np.bincount(block_of_rule[breaks_zero] + 1, minlength=blocks.count + 1)
+    broken = by_block[of_solution + 1]
     sums = (solutions @ rules.T).tocoo()
     is_foreign = block_of_rule[sums.col] != of_solution[sums.row]
     breaks = (sums.data < lower[sums.col]) | (sums.data > upper[sums.col])
@@ -200,18 +199,21 @@ class _Master:
     def __init__(self, program: Program, blocks: Blocks, threads: int, prices: Vector) -> None:
         self._program = program
         self._blocks = blocks
-        self._rows = rows = np.flatnonzero(blocks.of_row == OUTSIDE)
+        rows = np.flatnonzero(blocks.of_row == OUTSIDE)
+        self._rows = rows
         self._outside = np.flatnonzero(blocks.of_column == OUTSIDE)
         self._joining = program.matrix[rows]
         self._highs = Highs(program.part(rows, self._outside), threads, relax=True)
-        slacks = sparse.hstack([eye := sparse.eye_array(len(rows)), -eye], format="csc")
+        eye = sparse.eye_array(len(rows))
+        slacks = sparse.hstack([eye, -eye], format="csc")
         self._highs.add_columns(slacks, np.zeros(2 * len(rows)))
         self._slacks = len(self._outside) + np.arange(2 * len(rows), dtype=np.int32)
         ones = np.ones(blocks.count)
         self._highs.add_rows(sparse.csr_array((blocks.count, len(self._outside))), ones, ones)
         self._solutions: list[sparse.csr_array] = []
         self._has_basis = False
-        self._prices = self._centre = prices[rows]
+        self._prices = prices[rows]
+        self._centre = self._prices
         has_rows = np.isin(blocks.of_column, np.setdiff1d(blocks.of_row, OUTSIDE))
         self._width = np.full(len(rows), _typical_price(program.cost * has_rows, self._joining) / 8)
         # A row of the master's own columns alone needs no box, as its price cannot swing a block.

@@ -153,7 +153,8 @@ def add_polyhedral_cones(block: pyo.Block, cones: Sequence[Cone]) -> None:
             angle = math.pi / 2 ** (fold + 1)
             turned = block.folded.add()
             block.fold.add(turned == math.cos(angle) * along + math.sin(angle) * across)
-            along, across = turned, magnitude(math.cos(angle) * across - math.sin(angle) * along)
+            across = magnitude(math.cos(angle) * across - math.sin(angle) * along)
+            along = turned
         block.fold.add(across <= math.tan(math.pi / 2 ** (FOLDS + 1)) * along)
         return along
 

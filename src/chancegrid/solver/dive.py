@@ -89,7 +89,8 @@ class Dive:
             stakes = np.bincount(schedule_of, stake[states])
             # When time is short, any decision beats none, so only infeasibility undoes a step.
             is_late = time.monotonic() > self._late
-            before, share = (ANY_COST, LATE_SHARE) if is_late else (cost, BATCH_SHARE)
+            before = ANY_COST if is_late else cost
+            share = LATE_SHARE if is_late else BATCH_SHARE
             if is_fractional[others].any():
                 cost = self._round_batch(others[is_fractional[others]], values, before, share)
             elif stakes.max() > HEAVY * self._costly and not is_late:
@@ -135,7 +136,8 @@ class Dive:
     def _round_batch(self, columns: Indices, values: Vector, before: float, share: float) -> float:
         ranked = columns[np.argsort(-values[columns], kind="stable")]
         columns = ranked[: max(1, int(share * len(ranked)))]
-        cost = self._fix(columns, 1.0, fair := before + self._batch * self._costly)
+        fair = before + self._batch * self._costly
+        cost = self._fix(columns, 1.0, fair)
         while cost > fair and len(columns) > 1:
             columns, rest = np.split(columns, [len(columns) // 2])
             cost = self._fix(rest, np.nan, fair)
@@ -188,7 +190,8 @@ class Dive:
         best = None
         for i in np.argsort(-blame, kind="stable")[: min((blame > 0).sum(), MAX_REVERSALS)]:
             made, other = self._reversible[i]
-            held = self._fixed[touched := np.union1d(made.columns, other.columns)]
+            touched = np.union1d(made.columns, other.columns)
+            held = self._fixed[touched]
             if (reversed_cost := self._swap(made, other, cost)) < cost:
                 cost = reversed_cost
                 best = i

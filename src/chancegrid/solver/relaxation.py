@@ -87,14 +87,14 @@ def _relax_by_simplex(
     relaxation = Highs(program, settings.threads, relax=True)
     # With every binary held the optimum lies far away, so such solves keep a basis of their own.
     is_held = bool((program.lower == program.upper)[program.is_integer].all())
-    bases = model._last_bases = getattr(model, "_last_bases", {})
+    bases = getattr(model, "_last_bases", {})
     if basis := bases.get(is_held) or bases.get(not is_held):
         relaxation.set_basis(program, basis)
     elif len(program.row_lower) > INTERIOR_ROWS:
         relaxation.solve(deadline - time.monotonic(), solver="ipm")
     outcome = relaxation.solve(deadline - time.monotonic(), solver="choose")
     if outcome.bound is not None:
-        bases[is_held] = relaxation.basis(program)
+        model._last_bases = bases | {is_held: relaxation.basis(program)}
     return outcome, relaxation
 
 

@@ -162,7 +162,8 @@ def _add_cuts(
         program = program.with_rows(*cuts, upper)
         if (raised := relaxation.solve(deadline - time.monotonic()).bound) is None:
             break
-        logger.info("with %d more cuts: %.7g", len(upper), bound := raised)
+        bound = raised
+        logger.info("with %d more cuts: %.7g", len(upper), bound)
         solutions.append(relaxation.values)
     return program, np.array(solutions), bound
 

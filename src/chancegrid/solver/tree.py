@@ -122,7 +122,8 @@ class Tree:
         if outcome.bound is None and outcome.status != Status.INFEASIBLE:
             return False
         node.bound = cutoff if outcome.bound is None else outcome.bound
-        node.basis = self._basis = self._highs.snapshot()
+        self._basis = self._highs.snapshot()
+        node.basis = self._basis
         return True
 
     def _put_off(self, nodes: list[_Node]) -> None:

@@ -67,8 +67,10 @@ class WorkingSet:
         return prices
 
     def _start(self) -> None:
-        self._rows = self._columns = np.empty(0, dtype=np.intp)
-        self._sent_bounds = self._sent_sides = np.empty((2, 0))
+        self._rows = np.empty(0, dtype=np.intp)
+        self._columns = np.empty(0, dtype=np.intp)
+        self._sent_bounds = np.empty((2, 0))
+        self._sent_sides = np.empty((2, 0))
         self._highs = Highs(self._program.part(self._rows, self._columns), relax=True)
 
     def _take_columns(self, columns: np.ndarray) -> None:

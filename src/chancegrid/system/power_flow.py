@@ -45,7 +45,8 @@ def solve_voltages(grid: Grid) -> NDArray[np.complex128] | None:
         solver = splu(admittance[:, free].tocsc())
     except RuntimeError:
         return None
-    without_load = last = solver.solve(-(admittance @ voltages))
+    without_load = solver.solve(-(admittance @ voltages))
+    last = without_load
     with np.errstate(all="ignore"):
         for _ in range(MAX_ITERATIONS):
             found = without_load + solver.solve((power[free] / grid.base_mva / last).conj())

@@ -8,7 +8,8 @@ from chancegrid.system.schedule import Array
 
 
 class Links(Resource):
-    kind = table_name = "links"
+    kind = "links"
+    table_name = kind
     columns = ("link", "flow_mw")
 
     def range_mw(self) -> Array:

@@ -13,7 +13,8 @@ from chancegrid.system.schedule import LOST_LOAD, Array
 
 
 class LostLoad(Resource):
-    kind = table_name = LOST_LOAD
+    kind = LOST_LOAD
+    table_name = kind
     columns = ("bus", "lost_load_mw")
 
     @cached_property

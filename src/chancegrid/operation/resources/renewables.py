@@ -10,7 +10,8 @@ from chancegrid.system.schedule import RENEWABLES, Array, Scenario, Schedule
 
 
 class Renewables(Resource):
-    kind = table_name = RENEWABLES
+    kind = RENEWABLES
+    table_name = kind
     offers_reserve = True
 
     def range_mw(self) -> Array:

@@ -7,7 +7,8 @@ from chancegrid.system.schedule import Array
 
 
 class ResponsiveLoads(Resource):
-    kind = table_name = "responsive_loads"
+    kind = "responsive_loads"
+    table_name = kind
     columns = ("load", "served_mw")
     sign = -1.0
 

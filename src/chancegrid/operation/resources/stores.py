@@ -20,7 +20,8 @@ from chancegrid.system.schedule import STORES, Array, Scenario, Schedule
 class Stores(Resource):
     kind = STORES
     table_name = "storage"
-    offers_reserve = couples_hours = True
+    offers_reserve = True
+    couples_hours = True
 
     def range_mw(self) -> Array:
         return self.constant_range_mw([(-s.charge_mw, s.discharge_mw) for s in self.members])
@@ -115,16 +116,15 @@ class Stores(Resource):
     def _add_reserve_energy(self, block: Block, context: Context) -> None:
         """A store can keep up its reserve for an hour."""
         stores = {store.name: store for store in self.members}
-        rows = pyo.ConstraintList()
-        block.reserve_energy = rows
+        block.reserve_energy = pyo.ConstraintList()
         for at, held_mw in context.up_mw.items():
             store = stores[at[0]]
             spare_mwh = block.level_mwh[at] - store.min_level_mwh
-            rows.add(held_mw <= store.discharge_efficiency * spare_mwh)
+            block.reserve_energy.add(held_mw <= store.discharge_efficiency * spare_mwh)
         for at, held_mw in context.down_mw.items():
             if not _spills(store := stores[at[0]]):
                 room_mwh = store.energy_mwh - block.level_mwh[at]
-                rows.add(held_mw <= store.discharge_efficiency * room_mwh)
+                block.reserve_energy.add(held_mw <= store.discharge_efficiency * room_mwh)
 
 
 def levels_mwh(grid: Grid, net_mw: Array) -> Array:
@@ -136,7 +136,8 @@ def levels_mwh(grid: Grid, net_mw: Array) -> Array:
         for hour, mw in enumerate(net_mw[:, i].tolist()):
             spent_mwh = mw / store.discharge_efficiency if mw > 0 else mw * store.charge_efficiency
             level_mwh = (1 - store.loss_share_per_h) * level_mwh + inflow_mw[hour, i] - spent_mwh
-            levels[hour, i] = level_mwh = min(level_mwh, store.energy_mwh)
+            level_mwh = min(level_mwh, store.energy_mwh)
+            levels[hour, i] = level_mwh
     return levels
 
 

@@ -61,25 +61,25 @@ def add_regulation_range(
             if offer.has_range:
                 ranged[name, offer.lowest_output_mw, offer.highest_output_mw, hour].append(held_mw)
     block.is_regulating = pyo.Var(list(ranged), domain=pyo.Binary)
-    rows = block.regulation_range = pyo.ConstraintList()
+    block.regulation_range = pyo.ConstraintList()
     for (name, low_mw, high_mw, hour), is_regulating in block.is_regulating.items():
         unit = fleet[name]
         is_free = states.is_on[name, hour] - is_regulating
         power_mw = block.resources[UNITS].power_mw[name, hour]
         ceiling_mw = min(high_mw, unit.max_mw) * is_regulating + unit.max_mw * is_free
         floor_mw = max(low_mw, unit.min_mw) * is_regulating + unit.min_mw * is_free
-        rows.add(is_free >= 0)
-        rows.add(power_mw + _total_mw(up.get((name, hour), [])) <= ceiling_mw)
-        rows.add(power_mw - _total_mw(down.get((name, hour), [])) >= floor_mw)
+        block.regulation_range.add(is_free >= 0)
+        block.regulation_range.add(power_mw + _total_mw(up.get((name, hour), [])) <= ceiling_mw)
+        block.regulation_range.add(power_mw - _total_mw(down.get((name, hour), [])) >= floor_mw)
         for held_mw in ranged[name, low_mw, high_mw, hour]:
-            rows.add(held_mw <= held_mw.ub * is_regulating)
+            block.regulation_range.add(held_mw <= held_mw.ub * is_regulating)
 
 
 def add_shared_ramps(
     block: Block, states: Block, units: Sequence[Unit], up: Holdings, down: Holdings
 ) -> None:
     """Energy and reserve together keep to the hourly ramps, as in Egret's ancillary services."""
-    rows = block.shared_ramp = pyo.ConstraintList()
+    block.shared_ramp = pyo.ConstraintList()
     shares_up = _sharing_units(up)
     shares_down = _sharing_units(down)
     dispatch = block.resources[UNITS]
@@ -92,11 +92,12 @@ def add_shared_ramps(
             if unit.name in shares_up and (ramp := unit.ramp_up_mw_per_h) < math.inf:
                 plain_mw = sum(h.mw for h in up.get(at, []) if h.product.ramp_use == "plain")
                 used_mw = rise_mw + plain_mw + _ramp_used_mw(up, *at)
-                rows.add(used_mw <= ramp * states.is_on[at] + start_ramp_mw(states, unit, hour))
+                on_start = start_ramp_mw(states, unit, hour)
+                block.shared_ramp.add(used_mw <= ramp * states.is_on[at] + on_start)
             if unit.name in shares_down and (ramp := unit.ramp_down_mw_per_h) < math.inf:
                 on_stop = stop_ramp_mw(states, unit, hour)
                 used_mw = _ramp_used_mw(down, *at) - rise_mw
-                rows.add(used_mw <= ramp * was_on(states, unit, hour) + on_stop)
+                block.shared_ramp.add(used_mw <= ramp * was_on(states, unit, hour) + on_stop)
 
 
 def _sharing_units(held: Holdings) -> set[str]:

@@ -15,11 +15,12 @@ def add_band_ramps(
     block: Block, units: Sequence[Unit], hours: range, is_on: Hourly, band: Band, slack: Any = 0
 ) -> None:
     """Any move from one hour's band into the next keeps to the ramp. A dispatch is a thin band."""
-    rows = block.band_ramp = pyo.ConstraintList()
+    block.band_ramp = pyo.ConstraintList()
     for unit in units:
         span_mw = unit.max_mw - unit.min_mw
         was_on = float(unit.is_initially_on)
-        was_low = was_high = initial_above_min_mw(unit)
+        was_low = initial_above_min_mw(unit)
+        was_high = was_low
         for hour in hours:
             on = is_on[unit.name, hour]
             low, high = (edge[unit.name, hour] - unit.min_mw * on for edge in band)
@@ -27,12 +28,14 @@ def add_band_ramps(
             if was_low is not None and unit.ramp_up_mw_per_h < (rise_mw := span_mw + below_mw):
                 stopped_mw = below_mw * (1 - on) if below_mw else 0
                 eased = slack + (1 - was_on) if unit.starts_beyond_ramp else slack
-                rows.add(
+                block.band_ramp.add(
                     high - was_low <= unit.ramp_up_mw_per_h * on + stopped_mw + rise_mw * eased
                 )
             if was_high is not None and unit.ramp_down_mw_per_h < (fall_mw := span_mw + above_mw):
                 eased = slack + (1 - on) if unit.starts_beyond_ramp else slack
-                rows.add(was_high - low <= unit.ramp_down_mw_per_h * was_on + fall_mw * eased)
+                block.band_ramp.add(
+                    was_high - low <= unit.ramp_down_mw_per_h * was_on + fall_mw * eased
+                )
             was_on = on
             was_low = low
             was_high = high

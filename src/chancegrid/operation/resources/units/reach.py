@@ -44,7 +44,8 @@ class Reach:
                     above_mw = limits_of(states, dispatch, unit, hour) if can_run else [0]
                     limits = [least + mw for mw in above_mw]
                     self._limits.append(limits)
-                    edges[unit.name, hour] = edge = block.edge_mw.add() if limits[1:] else limits[0]
+                    edge = block.edge_mw.add() if limits[1:] else limits[0]
+                    edges[unit.name, hour] = edge
                     for limit in limits if limits[1:] else ():
                         block.edge_limit.add(sign * (edge - limit) <= 0)
 

@@ -48,7 +48,8 @@ def add_states(model: Block, units: Sequence[Unit], hour_count: int) -> None:
     model.starts = pyo.Var(model.units, model.hours, domain=IMPLIED_BINARY)
     model.stops = pyo.Var(model.units, model.hours, domain=IMPLIED_BINARY)
     for at in product(fleet.keys() - changing.keys(), range(hour_count)):
-        model.starts[at].upper = model.stops[at].upper = 0
+        model.starts[at].upper = 0
+        model.stops[at].upper = 0
     add_state_change(model, fleet)
     add_minimum_up_time(model, fleet)
     add_minimum_down_time(model, fleet)
