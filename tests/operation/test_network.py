@@ -208,10 +208,15 @@ def test_a_published_case_costs_what_plain_angles_give(mirror, path, is_secure):
         ("grids/matpower/t_case9_opf.m", 6_392.90),
         ("grids/pglib_opf/pglib_opf_case30_ieee.m", 7_504.44),
         ("grids/pglib_opf/pglib_opf_case118_ieee.m", 93_132.68),
-        ("grids/matpower/t_case9_dcline.m", None),
     ],
 )
 def test_with_all_units_on_the_cost_is_matpowers_dc_optimum(mirror, path, cost_usd):
     grid = prepare_grid(read_grid(mirror / path), is_all_on=True)
     error_usd = 0.01 + sum(unit.cost_error_usd_per_h for unit in grid.units)
     assert commit(grid, EXACT).outcome.objective == approx(cost_usd, abs=error_usd)
+
+
+def test_an_angle_limit_can_rule_out_running_every_unit(mirror):
+    """At 2.48 degrees, the first unit's only line carries 75 MW of its minimum of 90 MW."""
+    grid = prepare_grid(read_grid(mirror / "grids/matpower/t_case9_dcline.m"), is_all_on=True)
+    assert commit(grid, EXACT).outcome.status == "infeasible"

@@ -38,7 +38,7 @@ def fleet(seed, load_share=0.6, limit_mw=np.inf):
 
 
 @pytest.fixture
-def mixes(monkeypatch):
+def combinations(monkeypatch):
     """Solve small models by blocks too, and keep what each such relaxation gave."""
     found = []
 
@@ -56,37 +56,32 @@ def mixes(monkeypatch):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_a_mix_solves_the_relaxation(seed):
+def test_a_combination_solves_the_relaxation(seed):
     model = CommitmentModel(System.known(fleet(seed), False), EXACT)
     program = compile_model(model.pyomo)
-    parts = blocks.find_blocks(
-        program, [program.find(group) for group in model.commitment.binaries]
-    )
-    prices = np.zeros(len(program.row_lower))
-    deadline = time.monotonic() + 600
-    mix = blocks.relax_by_blocks(program, parts, EXACT, deadline, prices)
+    combination = relaxed(program, [program.find(group) for group in model.commitment.binaries])
     optimum = Highs(program, 1, relax=True).solve().bound
-    assert parts.count == UNIT_COUNT
-    assert mix.bound == approx(optimum, rel=1e-6)
-    assert program.cost @ mix.values + program.offset == approx(optimum, rel=1e-6)
-    rows = program.matrix @ mix.values
+    assert combination.blocks.count == UNIT_COUNT
+    assert combination.bound == approx(optimum, rel=1e-6)
+    assert program.cost @ combination.values + program.offset == approx(optimum, rel=1e-6)
+    rows = program.matrix @ combination.values
     assert (program.row_lower - 1e-5 <= rows).all() and (rows <= program.row_upper + 1e-5).all()
 
 
 @pytest.mark.parametrize("limit_mw", [np.inf, 700.0])
 @pytest.mark.parametrize("gap", [0, 0.01])
-def test_bound_and_cost_bracket_the_optimum(mixes, limit_mw, gap):
+def test_bound_and_cost_bracket_the_optimum(combinations, limit_mw, gap):
     grid = fleet(7, limit_mw=limit_mw)
     optimum = commit(grid, EXACT).outcome.objective
-    found = mixes()
+    found = combinations()
     outcome = commit(grid, SolverSettings(gap=gap)).outcome
     assert len(found) == (2 if limit_mw < np.inf else 1) and all(found)
     assert outcome.status == "optimal"
     assert outcome.bound - 0.01 <= optimum <= outcome.objective + 0.01
 
 
-def test_too_much_load_is_still_infeasible(mixes):
-    found = mixes()
+def test_too_much_load_is_still_infeasible(combinations):
+    found = combinations()
     assert commit(fleet(0, load_share=1.1), EXACT).outcome.status == "infeasible"
     assert found[0] is None
 
@@ -101,11 +96,11 @@ def test_lost_load_is_priced_outside_the_master():
     grid = replace(fleet(0, load_share=1.1), lost_load_usd_per_mwh=3500.0)
     model = CommitmentModel(System.known(grid), EXACT)
     program = compile_model(model.pyomo)
-    mix = relaxed(program, [program.find(group) for group in model.commitment.binaries])
+    combination = relaxed(program, [program.find(group) for group in model.commitment.binaries])
     lost = program.find(model.operation.power_mw("lost_load").values())
-    assert (mix.blocks.of_column[lost] != blocks.OUTSIDE).all()
-    assert mix.values[lost].sum() > 1
-    assert mix.bound == approx(Highs(program, 1, relax=True).solve().bound, rel=1e-6)
+    assert (combination.blocks.of_column[lost] != blocks.OUTSIDE).all()
+    assert combination.values[lost].sum() > 1
+    assert combination.bound == approx(Highs(program, 1, relax=True).solve().bound, rel=1e-6)
 
 
 @pytest.mark.parametrize("state", [0.0, 1.0])
@@ -116,23 +111,23 @@ def test_earlier_solutions_that_no_longer_hold_are_left_out(state):
     earlier = relaxed(program, schedules)
     held = np.concatenate(schedules[::7])
     program.lower[held] = program.upper[held] = state
-    mix = relaxed(program, schedules, earlier.solutions)
-    assert mix.values[held] == approx(state)
-    assert mix.bound == approx(Highs(program, 1, relax=True).solve().bound, rel=1e-6)
+    combination = relaxed(program, schedules, earlier.solutions)
+    assert combination.values[held] == approx(state)
+    assert combination.bound == approx(Highs(program, 1, relax=True).solve().bound, rel=1e-6)
 
 
-def test_a_mix_recovers_from_prices_that_are_far_off():
+def test_a_combination_recovers_from_prices_that_are_far_off():
     model = CommitmentModel(System.known(replace(fleet(2), lost_load_usd_per_mwh=3500.0)), EXACT)
     model.require_reserve([200.0] * 4)
     program = compile_model(model.pyomo)
     schedules = [program.find(group) for group in model.commitment.binaries]
     parts = blocks.find_blocks(program, schedules)
     prices = np.full(len(program.row_lower), -5000.0)
-    mix = blocks.relax_by_blocks(program, parts, EXACT, time.monotonic() + 600, prices)
-    assert mix.bound == approx(Highs(program, 1, relax=True).solve().bound, rel=1e-6)
+    combination = blocks.relax_by_blocks(program, parts, EXACT, time.monotonic() + 600, prices)
+    assert combination.bound == approx(Highs(program, 1, relax=True).solve().bound, rel=1e-6)
 
 
-def test_the_whole_relaxation_is_solved_when_rounding_stops_the_master(mixes, monkeypatch):
+def test_the_whole_relaxation_is_solved_when_rounding_stops_the_master(combinations, monkeypatch):
     def stalled(*arguments):
         stalls.append(arguments)
         raise NumericalError("HiGHS failed: Unbounded")
@@ -140,7 +135,7 @@ def test_the_whole_relaxation_is_solved_when_rounding_stops_the_master(mixes, mo
     stalls = []
     system = System.known(fleet(0), False)
     optimum = CommitmentModel(system, EXACT).solve().outcome.objective
-    mixes()
+    combinations()
     monkeypatch.setattr(relaxation, "relax_by_blocks", stalled)
     assert CommitmentModel(system, EXACT).solve().outcome.objective == approx(optimum)
     assert stalls

@@ -61,7 +61,7 @@ class CommitmentModel(ConstraintModel):
         self.binaries = list(self.commitment.binaries)
         self.lazy_constraints: list[Callable[[], bool]] = []
         """Each adds the constraints that the model's values break, and says if there were any."""
-        self._has_bands = firm_hours is not None
+        self._reports_reach = firm_hours is not None
         self._quick_mw = 0 * system.capacity_mw if quick_mw is None else quick_mw
         self._counts_standby = False
         self._watch = watch or LineWatch(system.network)
@@ -205,7 +205,7 @@ class CommitmentModel(ConstraintModel):
         schedule = self.operation.read_schedule(self.commitment)
         # A unit that is partly on beyond the firm hours is not yet told to stop.
         schedule = replace(schedule, is_on=np.ceil(schedule.is_on - 1e-3) + 0.0)
-        if not self._has_bands and self.pyomo.component("reach") is None:
+        if not self._reports_reach and self.pyomo.component("reach") is None:
             return schedule
         floor_mw, ceiling_mw = self._reach.widest_mw()
         set_mw = schedule.dispatch.power_mw[UNITS]

@@ -36,7 +36,7 @@ class CompiledOperation:
         # A link without losses is in no row until a line binds.
         kept = self._sources.indices
         self.solvers = [Parametric(program, columns, kept) for _ in range(solver_count)]
-        self._by_own = self._sources[:, self.solvers[0].columns]
+        self._by_solution = self._sources[:, self.solvers[0].columns]
         self._by_given = self._sources[:, columns]
         self._reserves = self.terms(operation.reserves.terms())
 
@@ -50,7 +50,7 @@ class CompiledOperation:
         while True:
             self.catch_up()
             solution = solver.solve(given)
-            flat_mw = self._by_own @ solution + self._by_given @ given
+            flat_mw = self._by_solution @ solution + self._by_given @ given
             sources_mw = flat_mw.reshape(len(self._hours), -1)
             watch.update(self._hours, self._limits.injections.bus_mw(sources_mw))
             if len(watch.keys) == self._held_count:

@@ -74,7 +74,7 @@ class LineWatch:
 
 
 class LineLimits:
-    """The `line_limit` rows of one operation, kept up with its watch."""
+    """The `line_limit` constraints of one operation, kept up with its watch."""
 
     def __init__(
         self, block: Block, watch: LineWatch, injections: Injections, slack: Slack
@@ -107,7 +107,7 @@ class LineLimits:
         return sign * self.injections.weights(hour, factors), float(room_mw)
 
     def is_broken(self) -> bool:
-        """Whether the model's values break a limit that has no row here. The watch learns of it."""
+        """Whether the model's values break a limit that was left out. The watch learns of it."""
         if not len(self.watch.network.line):
             return False
         injection_mw = self.injections.bus_mw(self.injections.read())

@@ -38,7 +38,7 @@ class Commitment:
     states: Any
     """Has `is_on[unit, hour]`, and `starts` and `stops` too unless the units have a band."""
     bands: dict[str, Band] = field(default_factory=dict)
-    """A kind that has one is operated within it, and not by its own rows."""
+    """A kind that has one is operated within it, and not by its own constraints."""
     binaries: list[list[Any]] = field(default_factory=list)
     """In groups that a start fixes together."""
 
@@ -120,8 +120,8 @@ def add_operation(
 ) -> Operation:
     """Operate the system on the watch's network, in the hours that `values` has.
 
-    Without `values` this is the schedule at the forecast, whose rows can explain an infeasible
-    case. A redispatch within the units' bands deploys reserve, and so holds no products.
+    Without `values` this is the schedule at the forecast, whose constraints can explain an
+    infeasible case. A redispatch within the units' bands deploys reserve, and so holds no products.
     """
     is_schedule = values is None
     values = dict(enumerate(system.forecast.tolist())) if values is None else values
@@ -136,8 +136,8 @@ def add_operation(
         if kind in commitment.bands:
             resource.add_within(block.resources[kind], context, commitment.bands[kind])
         else:
-            resource.add_rows(block.resources[kind], context)
-    reserve_usd = reserves.add_rows(commitment.states, is_schedule)
+            resource.add_constraints(block.resources[kind], context)
+    reserve_usd = reserves.add_constraints(commitment.states, is_schedule)
     block.cost = Expression(expr=sum(part.cost for part in block.resources.values()) + reserve_usd)
     injections = _injections(block, system, values, extra)
     limits = add_network(block, watch, injections, is_schedule, overload)

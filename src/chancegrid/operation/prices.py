@@ -1,4 +1,4 @@
-"""Prices: the duals of the balance and reserve rows, with the commitment fixed."""
+"""Prices: the duals of the balance and reserve constraints, with the commitment fixed."""
 
 import numpy as np
 import pandas as pd

@@ -38,7 +38,7 @@ class Offer(NamedTuple):
 
 
 class ReserveProducts:
-    """Each kind's own rows keep what its members hold within their limits."""
+    """Each kind's own constraints keep what its members hold within their limits."""
 
     def __init__(self, block: Block, system: System, hours: Sequence[int], is_held: bool) -> None:
         self._block = block
@@ -75,7 +75,7 @@ class ReserveProducts:
             by_member.setdefault((offer.terms.provider, hour), []).append(holding)
 
     def held_mw(self, kind: str, direction: str) -> dict[tuple[str, int], Any]:
-        """What a kind's own rows must leave room for. `add_unit_reserve` sees to the rest."""
+        """What a kind's own constraints must leave room for. `add_unit_reserve` does the rest."""
         is_for_ramp = kind == UNITS and direction == "up"
         held_mw = {
             at: [
@@ -87,7 +87,7 @@ class ReserveProducts:
         }
         return {at: sum(parts) for at, parts in held_mw.items() if parts}
 
-    def add_rows(self, states: Block, is_schedule: bool) -> Expression:
+    def add_constraints(self, states: Block, is_schedule: bool) -> Expression:
         """Returns the cost of the offers, and of the shortfalls that have a price."""
         ranged = [offer.terms.provider for offer in self.offers if offer.terms.has_range]
         if ranged and not is_schedule:
@@ -182,11 +182,11 @@ class ReserveProducts:
 
 
 def _reach_mw(unit: Unit, product: ReserveProduct) -> float:
-    """What it ramps within the response time, unless other rows hold it to less."""
+    """What it ramps within the response time, unless other constraints hold it to less."""
     is_up = product.direction == "up"
     ramp_mw_per_h = unit.ramp_up_mw_per_h if is_up else unit.ramp_down_mw_per_h
     reach_mw = ramp_mw_per_h * product.response_minutes / MINUTES_PER_HOUR
-    # Plain upward reserve for a whole hour counts in the row `ramp_up`.
+    # Plain upward reserve for a whole hour counts in the constraint `ramp_up`.
     is_plain_up = is_up and product.ramp_use == "plain"
     is_in_ramp = is_plain_up and product.response_minutes >= MINUTES_PER_HOUR
     return math.inf if is_in_ramp or reach_mw >= unit.max_mw - unit.min_mw else reach_mw

@@ -18,9 +18,9 @@ NEGLIGIBLE_MW = 1e-4
 
 
 def add_shortfall(block: Block, hour: int, place: str | None, fault: str) -> Var:
-    """A slack for one row, held at zero, that can tell what it stands for.
+    """A slack for one constraint, held at zero, that can tell what it stands for.
 
-    A row that only repeats others has no `place`. Its slack is free, and is not reported.
+    A constraint that only repeats others has no `place`. Its slack is free, and is not reported.
     """
     model = block.model()
     if model.component("shortfall_mw") is None:
@@ -36,7 +36,7 @@ def add_shortfall(block: Block, hour: int, place: str | None, fault: str) -> Var
 def explain_shortfall(
     model: pyo.ConcreteModel,
     settings: SolverSettings,
-    add_broken_rows: Callable[[], bool] | None = None,
+    add_lazy_constraints: Callable[[], bool] | None = None,
 ) -> tuple[str, ...]:
     """Open the slack, find little of it that mends the case, and name the largest parts."""
     model.is_slack_open = True
@@ -48,14 +48,14 @@ def explain_shortfall(
         pairs = zip(model.shortfall_labels, model.shortfall_mw.values(), strict=True)
         return [(label, slack) for label, slack in pairs if label]
 
-    def add_rows_and_their_slack() -> bool:
-        is_added = bool(add_broken_rows and add_broken_rows())
+    def add_constraints_and_their_slack() -> bool:
+        is_added = bool(add_lazy_constraints and add_lazy_constraints())
         model.total_shortfall.expr = pyo.quicksum(slack for _, slack in named())
         return is_added
 
     model.total_shortfall.expr = pyo.quicksum(slack for _, slack in named())
     quick = settings.model_copy(update={"gap": GAP, "time_limit": MAX_SECONDS})
-    outcome = solve(model, limited(quick), (), add_rows_and_their_slack)
+    outcome = solve(model, limited(quick), (), add_constraints_and_their_slack)
     if outcome.status == Status.INFEASIBLE:
         return (
             "More supply would not help: check the units' initial states and ramps, the stores' "

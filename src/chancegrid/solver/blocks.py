@@ -1,8 +1,9 @@
 """The linear relaxation of a large program, solved one unit at a time (Dantzig and Wolfe 1960).
 
-Few rows join the units. At given prices for those, each unit's block is a small program of its
-own, and their optima sum to a lower bound. A master mixes the blocks' solutions and sets the next
-prices, within a box around the best so far (Marsten, Hogan and Blankenship 1975).
+Few constraints join the units. At given prices for those, each unit's block is a small program of
+its own, and their optima sum to a lower bound. A master takes a convex combination of the blocks'
+solutions and sets the next prices, within a box around the best so far (Marsten, Hogan and
+Blankenship 1975).
 """
 
 import logging
@@ -63,8 +64,8 @@ class Blocks:
 
 
 @dataclass(frozen=True)
-class Mix:
-    """A solution of the relaxation."""
+class Combination:
+    """A solution of the relaxation, as a convex combination of each block's solutions."""
 
     blocks: Blocks
     bound: float
@@ -110,8 +111,8 @@ def relax_by_blocks(
     deadline: float,
     row_prices: Vector,
     solutions: sparse.csr_array | None = None,
-) -> Mix | None:
-    """Start from a guess of `row_prices`, and from the `solutions` of an earlier mix.
+) -> Combination | None:
+    """Start from a guess of `row_prices`, and from the `solutions` of an earlier combination.
 
     None if there is no solution, or no time to reach it.
     """
@@ -134,11 +135,13 @@ def relax_by_blocks(
         master.move_box(found > bound, is_settled=objective - max(found, bound) <= room)
         bound = max(found, bound)
         better = np.flatnonzero(gains > 0.1 * room / blocks.count)
-        logger.info("by blocks: mix %.7g, bound %.7g", objective, bound)
+        logger.info("by blocks: combination %.7g, bound %.7g", objective, bound)
         if abs(bound) > MAX_BOUND:
             break
         if objective - bound <= room and not master.is_at_box.any():
-            return Mix(blocks, bound, master.values, master.row_prices, master.best_solutions)
+            return Combination(
+                blocks, bound, master.values, master.row_prices, master.best_solutions
+            )
     return None
 
 
@@ -217,8 +220,8 @@ class _Master:
         has_rows = np.isin(blocks.of_column, np.setdiff1d(blocks.of_row, OUTSIDE))
         self._width = np.full(len(rows), _typical_price(program.cost * has_rows, self._joining) / 8)
         # A row of the master's own columns alone needs no box, as its price cannot swing a block.
-        is_own = abs(self._joining) @ (blocks.of_column != OUTSIDE) == 0
-        most = np.where(np.tile(is_own, 2), 0.0, MAX_SLACK)
+        is_unboxed = abs(self._joining) @ (blocks.of_column != OUTSIDE) == 0
+        most = np.where(np.tile(is_unboxed, 2), 0.0, MAX_SLACK)
         self._highs.set_bounds(self._slacks, np.zeros(len(most)), most)
 
     @property
@@ -248,7 +251,7 @@ class _Master:
         return sparse.vstack(self._solutions, format="csr")[best]
 
     def solve_with(self, values: Vector, blocks: NDArray[np.intp], deadline: float) -> float | None:
-        """Add these blocks' parts of a solution, and return the cost of the best mix."""
+        """Add these blocks' parts of a solution, and return the master's optimum."""
         self.add(self.by_block(values)[blocks], blocks)
         centre = self._centre
         width = self._width
@@ -263,7 +266,7 @@ class _Master:
         return objective + self._program.offset
 
     def move_box(self, is_better: bool, is_settled: bool) -> None:
-        """Once the mix is settled, only the box keeps it from meeting the rows."""
+        """Once the combination is settled, only the box keeps it from meeting the rows."""
         if is_better or is_settled:
             self._centre = self._prices
         if is_settled:

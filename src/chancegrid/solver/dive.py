@@ -20,7 +20,7 @@ DEAR = 0.3
 """One that costs more is worth reversing an earlier one for."""
 BATCH = 4.0
 """A batch that costs more is halved."""
-# Even a state that is nearly whole can hide a unit that does not fit.
+# Even a state that is nearly integer can hide a unit that does not fit.
 LEAST_DOUBT = 0.2
 UP_FROM = 0.3
 # Each batch rounds up this share of the fractional binaries, the highest first.

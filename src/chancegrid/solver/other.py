@@ -106,9 +106,9 @@ def _read_point(model: pyo.ConcreteModel, program: Program, results: Any) -> Vec
     point = np.where(np.isnan(point), np.clip(0, program.lower, program.upper), point)
     rows = program.matrix @ point
     slack = TOLERANCE * (1 + abs(program.matrix) @ abs(point))
-    is_whole = abs(point - point.round())[program.is_integer].max(initial=0) <= TOLERANCE
+    is_integral = abs(point - point.round())[program.is_integer].max(initial=0) <= TOLERANCE
     holds = ((rows >= program.row_lower - slack) & (rows <= program.row_upper + slack)).all()
-    return point if is_whole and holds else None
+    return point if is_integral and holds else None
 
 
 def _read_bound(family: str, log: str, results: Any, program: Program) -> float | None:

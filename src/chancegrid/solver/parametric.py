@@ -33,7 +33,7 @@ class Parametric:
         self._single = np.flatnonzero(counts == 1)
         self._single_column = matrix[self._single].indices
         self._single_factor = matrix[self._single].data
-        self._own_bounds = np.stack([program.lower[self.columns], program.upper[self.columns]])
+        self._column_bounds = np.stack([program.lower[self.columns], program.upper[self.columns]])
         self._solver = WorkingSet(program.part(self.rows, self.columns.astype(np.intp)))
 
     def add_rows(self, rows: sparse.csr_array, upper: Vector) -> None:
@@ -55,7 +55,7 @@ class Parametric:
         sides = np.stack([self.program.row_lower - taken, self.program.row_upper - taken])
         limits = sides.take(self._single, axis=1) / self._single_factor
         self._limits = np.stack([np.minimum(*limits), np.maximum(*limits)])
-        bounds = self._own_bounds.copy()
+        bounds = self._column_bounds.copy()
         np.maximum.at(bounds[0], self._single_column, self._limits[0])
         np.minimum.at(bounds[1], self._single_column, self._limits[1])
         if (crossing := bounds[0] - bounds[1]).max(initial=0.0) > MAX_CROSSING:

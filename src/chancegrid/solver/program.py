@@ -19,7 +19,7 @@ Vector = NDArray[np.float64]
 Indices = NDArray[np.int32]
 
 INTEGRALITY_TOLERANCE = 1e-6
-# The domain of a continuous variable that rows make 0 or 1 wherever the binaries are whole.
+# The domain of a continuous variable that is 0 or 1 wherever the binaries are integer.
 IMPLIED_BINARY = pyo.RangeSet(0, 1, 0)
 IMPLIED_BINARY.construct()
 
@@ -81,8 +81,8 @@ class Program:
 
     def load(self, values: Vector, is_relaxed: bool = False) -> None:
         """Write a solution into the Pyomo model."""
-        whole = values if is_relaxed else np.where(self.is_integer, values.round(), values)
-        clean = np.clip(whole, self.lower, self.upper)
+        rounded = values if is_relaxed else np.where(self.is_integer, values.round(), values)
+        clean = np.clip(rounded, self.lower, self.upper)
         for variable, value in zip(self.variables, clean.tolist(), strict=True):
             variable.set_value(value, skip_validation=True)
 

@@ -11,7 +11,7 @@ import pyomo.environ as pyo
 from scipy import sparse
 
 from chancegrid.config.solver import SolverSettings
-from chancegrid.solver.blocks import Mix, find_blocks, is_large, relax_by_blocks
+from chancegrid.solver.blocks import Combination, find_blocks, is_large, relax_by_blocks
 from chancegrid.solver.budget import adding_until, limited_s
 from chancegrid.solver.highs import Highs, NumericalError
 from chancegrid.solver.outcome import Outcome, Status, judge
@@ -42,9 +42,9 @@ def relaxation_prices(
     program = compile_model(model)
     relaxation = Highs(program, settings.threads, relax=True)
     if is_fixed:
-        whole = np.flatnonzero(program.is_integer).astype(np.int32)
-        values = np.round([program.variables[column].value for column in whole])
-        relaxation.set_bounds(whole, values, values)
+        integers = np.flatnonzero(program.is_integer).astype(np.int32)
+        values = np.round([program.variables[column].value for column in integers])
+        relaxation.set_bounds(integers, values, values)
     limit_s = math.inf if is_fixed else limited_s(settings.time_limit)
     if relaxation.solve(limit_s).status != Status.OPTIMAL:
         return None
@@ -59,14 +59,14 @@ def relax(
     deadline: float,
     add_broken_rows: Callable[[], bool] | None,
     groups: Sequence[Sequence[Any]] = (),
-) -> tuple[Program, Highs | Mix, Outcome]:
+) -> tuple[Program, Highs | Combination, Outcome]:
     """The relaxation finds most missing rows far sooner than the MILP would."""
     while True:
-        relaxation: Highs | Mix
+        relaxation: Highs | Combination
         now_doing(f"solving the relaxation, with {len(program.row_lower):,} constraints")
-        if mix := _relax_by_blocks(model, program, groups, settings, deadline):
-            outcome = judge(None, mix.bound, settings.gap, 0.0)
-            relaxation = mix
+        if combination := _relax_by_blocks(model, program, groups, settings, deadline):
+            outcome = judge(None, combination.bound, settings.gap, 0.0)
+            relaxation = combination
         else:
             outcome, relaxation = _relax_by_simplex(model, program, settings, deadline)
         if outcome.bound is None:
@@ -104,7 +104,7 @@ def _relax_by_blocks(
     groups: Sequence[Sequence[Any]],
     settings: SolverSettings,
     deadline: float,
-) -> Mix | None:
+) -> Combination | None:
     if not is_large(program, schedules := [program.find(group) for group in groups]):
         return None
     known = getattr(model, "_last_prices", {})
@@ -117,12 +117,12 @@ def _relax_by_blocks(
         solutions = by_old_column @ sparse.csr_array(moves, (len(variables), len(program.cost)))
     blocks = find_blocks(program, schedules)
     try:
-        mix = relax_by_blocks(program, blocks, settings, deadline, prices, solutions)
+        combination = relax_by_blocks(program, blocks, settings, deadline, prices, solutions)
     except NumericalError:
         return None  # The master is worse scaled than the whole program, which is solved instead.
-    if mix:
+    if combination:
         model._priced_rows = program.constraints  # or a new constraint could take an old one's id
-        used = np.unique(mix.solutions.indices)
-        model._last_solutions = [program.variables[i] for i in used], mix.solutions[:, used]
-        model._last_prices = dict(zip(rows, mix.row_prices.tolist(), strict=True))
-    return mix
+        used = np.unique(combination.solutions.indices)
+        model._last_solutions = [program.variables[i] for i in used], combination.solutions[:, used]
+        model._last_prices = dict(zip(rows, combination.row_prices.tolist(), strict=True))
+    return combination

@@ -10,7 +10,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from chancegrid.config.solver import HIGHS, REPAIR_S, SolverSettings
-from chancegrid.solver.blocks import OUTSIDE, Mix
+from chancegrid.solver.blocks import OUTSIDE, Combination
 from chancegrid.solver.cuts import cover_rows, rounding_cuts
 from chancegrid.solver.highs import Highs
 from chancegrid.solver.other import solve_with_other
@@ -24,7 +24,7 @@ from chancegrid.solver.tree import Start
 
 logger = logging.getLogger(__name__)
 
-# Each try at rounding a mix frees one in this many of the units that are not in doubt.
+# Each try at rounding a Dantzig-Wolfe solution frees one in this many of its integer units.
 EVERY_OTHER_BLOCK = (30, 8, 3)
 CUT_ROUNDS = 3
 
@@ -103,7 +103,7 @@ def minimise(
     deadline: float,
     schedules: Sequence[Indices] = (),
     earlier: Vector | None = None,
-    relaxation: Highs | Mix | None = None,
+    relaxation: Highs | Combination | None = None,
     bound: float | None = None,
     effort: Effort = "full",
     switches: Sequence[Indices] = (),
@@ -114,9 +114,9 @@ def minimise(
     """
     start = None
     now_doing("rounding the relaxation to a first decision")
-    if isinstance(relaxation, Mix):
+    if isinstance(relaxation, Combination):
         bound = _higher(bound, relaxation.bound)
-        start = _round_mix(program, relaxation, schedules, settings, deadline)
+        start = _round_combination(program, relaxation, schedules, settings, deadline)
     elif schedules:
         relaxation = relaxation or Highs(program, settings.threads, relax=True)
         relaxed = relaxation.solve(deadline - time.monotonic())
@@ -138,15 +138,15 @@ def minimise(
     highs = Highs(program, settings.threads)
     if start:
         highs.set_start(start.values)
-    whole = highs.solve(deadline - time.monotonic(), settings.gap)
-    if whole.status == Status.INFEASIBLE and start is None:
-        return whole, None
-    objective = whole.objective
-    values = highs.values if whole.has_decision else None
+    searched = highs.solve(deadline - time.monotonic(), settings.gap)
+    if searched.status == Status.INFEASIBLE and start is None:
+        return searched, None
+    objective = searched.objective
+    values = highs.values if searched.has_decision else None
     if start and (objective is None or start.objective < objective):
         objective = start.objective
         values = start.values
-    return judge(objective, _higher(bound, whole.bound), settings.gap, 0.0), values
+    return judge(objective, _higher(bound, searched.bound), settings.gap, 0.0), values
 
 
 def _add_cuts(
@@ -168,16 +168,19 @@ def _add_cuts(
     return program, np.array(solutions), bound
 
 
-def _round_mix(
+def _round_combination(
     program: Program,
-    mix: Mix,
+    combination: Combination,
     schedules: Sequence[Indices],
     settings: SolverSettings,
     deadline: float,
 ) -> Start | None:
-    """Few units of a mix are fractional. Solve for those, and then for more and more others."""
-    block = mix.blocks.of_column
-    values = mix.values
+    """Fix the units that are integer in the Dantzig-Wolfe solution, and solve a MILP for the rest.
+
+    If the gap stays open, free more units.
+    """
+    block = combination.blocks.of_column
+    values = combination.values
     best = None
     is_fractional = program.is_integer & (abs(values - values.round()) > INTEGRALITY_TOLERANCE)
     is_in_doubt = np.isin(block, [OUTSIDE, *block[is_fractional]])
@@ -192,14 +195,14 @@ def _round_mix(
             continue
         if not best or outcome.objective < best.objective:
             best = Start(part.whole(found), outcome.objective)
-        if judge(best.objective, mix.bound, settings.gap, 0.0).status == Status.OPTIMAL:
+        if judge(best.objective, combination.bound, settings.gap, 0.0).status == Status.OPTIMAL:
             break
     return best
 
 
 def _polish(
     program: Program,
-    relaxation: Highs | Mix | None,
+    relaxation: Highs | Combination | None,
     outcome: Outcome,
     values: Vector,
     settings: SolverSettings,
@@ -208,10 +211,10 @@ def _polish(
 
     An incumbent may fill a dear segment before a cheap one, and so cost less than is claimed.
     """
-    whole = np.flatnonzero(program.is_integer).astype(np.int32)
+    integers = np.flatnonzero(program.is_integer).astype(np.int32)
     highs = relaxation if isinstance(relaxation, Highs) else Highs(program, settings.threads, True)
-    highs.set_bounds(whole, values[whole].round(), values[whole].round())
-    if not whole.size or (objective := highs.solve().bound) is None:
+    highs.set_bounds(integers, values[integers].round(), values[integers].round())
+    if not integers.size or (objective := highs.solve().bound) is None:
         program.load(values)
         return outcome
     program.load(highs.values)

@@ -108,11 +108,11 @@ class StartFinder:
                 return self.best
             needs_dive = effort == "quick" or not is_unspoilt
         if needs_dive and not self._is_within(1):
-            is_whole, guide = self._dive("a dive", relaxation, self._mask(self.states[:0]))
+            is_rounded, guide = self._dive("a dive", relaxation, self._mask(self.states[:0]))
             if not self.best:
-                self._leave_dead_end(is_whole, guide)
+                self._leave_dead_end(is_rounded, guide)
             if not (self._is_within(1) or (self.best and effort == "first")):
-                self._complete("the small units", is_whole, guide)
+                self._complete("the small units", is_rounded, guide)
         if can_branch and self.best:
             self._branch(relaxation, TREE_NODES[1])
         if self.best and effort != "first":
@@ -141,9 +141,9 @@ class StartFinder:
         # A tree without any decision proves no more than HiGHS will, which must confirm that.
         self.bound = max(self.bound, bound) if np.isfinite(bound) else self.bound
 
-    def _leave_dead_end(self, is_whole: Mask, relaxed: Vector) -> None:
+    def _leave_dead_end(self, is_rounded: Mask, relaxed: Vector) -> None:
         """Free every unit around the few hours that a dive could not round."""
-        hours = np.unique(self._hour_of[~is_whole[self.states]])
+        hours = np.unique(self._hour_of[~is_rounded[self.states]])
         if 0 < len(hours) <= WINDOW_H / 2:
             is_free = np.isin(self._hour_of, hours[:, None] + np.arange(-1, 2))
             self._complete("the hours left open", self._all_but(is_free), relaxed)

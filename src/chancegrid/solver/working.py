@@ -79,8 +79,8 @@ class WorkingSet:
         )
         self._columns = np.r_[self._columns, columns]
         self._sent_bounds = np.hstack([self._sent_bounds, np.full((2, len(columns)), np.nan)])
-        own_rows = self._pattern[:, columns].nonzero()[0]
-        self._take_rows(np.setdiff1d(own_rows, self._rows))
+        touched_rows = self._pattern[:, columns].nonzero()[0]
+        self._take_rows(np.setdiff1d(touched_rows, self._rows))
 
     def _take_rows(self, rows: np.ndarray) -> None:
         free = np.full(len(rows), np.inf)

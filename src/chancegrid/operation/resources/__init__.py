@@ -1,1 +1,1 @@
-"""The rows of each kind of resource."""
+"""The constraints of each kind of resource."""

@@ -36,7 +36,7 @@ class LostLoad(Resource):
     def placement(self) -> sparse.csr_array:
         return self.at_buses(self.buses)
 
-    def add_rows(self, block: Block, context: Context) -> None:
+    def add_constraints(self, block: Block, context: Context) -> None:
         self.add_within(
             block, context, Band(dict.fromkeys(context.demand_mw, 0), context.demand_mw)
         )

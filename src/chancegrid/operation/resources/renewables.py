@@ -23,7 +23,7 @@ class Renewables(Resource):
         extra = self.grid.by_hour([plant.extra_usd_per_mwh for plant in self.members])
         return extra + super().usd_per_mwh()
 
-    def add_rows(self, block: Block, context: Context) -> None:
+    def add_constraints(self, block: Block, context: Context) -> None:
         floor_mw = self.by_name(self.range_mw()[0])
         must_take = {plant.name for plant in self.members if plant.must_take}
         floor_mw |= {at: mw for at, mw in context.available_mw.items() if at[0] in must_take}

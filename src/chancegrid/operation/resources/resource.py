@@ -29,7 +29,7 @@ class Band(NamedTuple):
 
 @dataclass(frozen=True)
 class Context:
-    """What one kind's rows may depend on."""
+    """What one kind's constraints may depend on."""
 
     hours: Sequence[int]
     states: Block
@@ -87,7 +87,7 @@ class Resource(ABC):
         """[bus]: what is injected whatever the power."""
         return 0.0
 
-    def add_rows(self, block: Block, context: Context) -> None:
+    def add_constraints(self, block: Block, context: Context) -> None:
         """Add `power_mw[name, hour]` and `cost`."""
         self.add_within(block, context, self.band_of(self.range_mw()))
 
@@ -99,7 +99,7 @@ class Resource(ABC):
         raise NotImplementedError
 
     def add_within(self, block: Block, context: Context, band: Band) -> None:
-        """Power and its reserve keep to the band. Numbers become bounds and not rows."""
+        """Power and its reserve keep to the band. Numbers become bounds and not constraints."""
         index = self.index(context.hours)
         block.power_mw = pyo.Var(index)
         block.within_band = pyo.ConstraintList()
@@ -119,7 +119,7 @@ class Resource(ABC):
         block.cost = pyo.Expression(expr=pyo.quicksum(terms))
 
     def binaries(self, block: Block) -> Iterator[list[pyo.Var]]:
-        """Those of `add_rows` or `add_band`, in groups that a start fixes together."""
+        """Those of `add_constraints` or `add_band`, in groups that a start fixes together."""
         return iter(())
 
     def table(self, schedule: Schedule, forecast: Scenario) -> pd.DataFrame:

@@ -1,6 +1,6 @@
 """Stores: batteries, pumped and reservoir hydro, and solar thermal.
 
-Power is discharge less charge, so no result can do both at once. In the rows, a binary stops a
+Power is discharge less charge, so no result can do both at once. In the model, a binary stops a
 store that cannot spill from doing both to burn energy.
 """
 
@@ -26,8 +26,8 @@ class Stores(Resource):
     def range_mw(self) -> Array:
         return self.constant_range_mw([(-s.charge_mw, s.discharge_mw) for s in self.members])
 
-    def add_rows(self, block: Block, context: Context) -> None:
-        super().add_rows(block, context)
+    def add_constraints(self, block: Block, context: Context) -> None:
+        super().add_constraints(block, context)
         self._add_level(block, context.hours, block.power_mw, is_exact=True)
         self._add_reserve_energy(block, context)
 

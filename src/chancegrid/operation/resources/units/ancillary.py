@@ -42,7 +42,7 @@ def add_unit_reserve(
 
 
 def add_headroom(block: Block, states: Block, fleet: dict[str, Unit], up: Holdings) -> None:
-    """The units' own rows leave room only for plain reserve."""
+    """The units' own constraints leave room only for plain reserve."""
     block.reserve_headroom = pyo.ConstraintList()
     for (name, hour), holdings in up.items():
         if any(holding.product.ramp_use != "plain" for holding in holdings):

@@ -15,7 +15,7 @@ from chancegrid.solver.program import paused_gc
 from chancegrid.system.model import Unit
 from chancegrid.system.profile import in_hour
 
-Hourly = Callable[[str, int], Expression]
+HourlyTerm = Callable[[str, int], Expression]
 
 
 class Segment(NamedTuple):
@@ -75,7 +75,7 @@ def limits_states(unit: Unit) -> bool:
 
 
 def add_output_limit(
-    block: Block, states: Block, fleet: Fleet, offered_mw: Hourly, with_reserve: Container[Any]
+    block: Block, states: Block, fleet: Fleet, offered_mw: HourlyTerm, with_reserve: Container[Any]
 ) -> None:
     """Cap output, lower around a start or a stop (Gentile, Morales-España and Ramos 2017)."""
     block.output_limit = pyo.ConstraintList()
@@ -111,7 +111,7 @@ def _available_mw(unit: Unit, hour: int) -> tuple[float, float]:
     return running_mw, min(in_hour(unit.startup_available_mw, hour), running_mw)
 
 
-def add_output_floor(block: Block, states: Block, fleet: Fleet, lowest_mw: Hourly) -> None:
+def add_output_floor(block: Block, states: Block, fleet: Fleet, lowest_mw: HourlyTerm) -> None:
     """Keep output above the floors of a start and of a stop."""
     block.output_floor = pyo.ConstraintList()
     for name, unit in fleet.items():
@@ -149,7 +149,7 @@ def add_shutdown_trajectory(block: Block, states: Block, fleet: Fleet) -> None:
         return b.above_min_mw[name, hour] <= room - descent - climbing
 
 
-def add_ramp_up(block: Block, states: Block, fleet: Fleet, offered_mw: Hourly) -> None:
+def add_ramp_up(block: Block, states: Block, fleet: Fleet, offered_mw: HourlyTerm) -> None:
     """Limit the rise from one hour to the next (Damci-Kurt et al. 2016)."""
 
     @block.Constraint(list(fleet), states.hours)
@@ -223,7 +223,7 @@ def _ramping_mw(states: Block, unit: Unit, hour: int) -> Expression:
 
 
 def cost_segments(unit: Unit) -> list[Segment]:
-    """A unit of fixed output gets an empty one, so that its rows still hold a variable."""
+    """A unit of fixed output gets an empty one, so that its constraints still hold a variable."""
     return [
         Segment(low_mw, high_mw, (high_usd - low_usd) / (high_mw - low_mw))
         for (low_mw, low_usd), (high_mw, high_usd) in pairwise(unit.cost_curve)

@@ -18,7 +18,7 @@ class Units(Resource):
     def range_mw(self) -> Array:
         return self.constant_range_mw([(min(u.min_mw, 0), max(u.max_mw, 0)) for u in self.members])
 
-    def add_rows(self, block: Block, context: Context) -> None:
+    def add_constraints(self, block: Block, context: Context) -> None:
         fleet = {u.name: u for u in self.members}
         states = context.states
         down_mw = context.down_mw

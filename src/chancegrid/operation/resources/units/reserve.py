@@ -57,7 +57,7 @@ def add_spinning_reserve(
 
 
 def widest_band_mw(states: Block, units: Sequence[Unit], output_mw: Array) -> Array:
-    """[floor or ceiling, hour, unit]: all the reserve that these rows allow at a model's states."""
+    """[floor or ceiling, hour, unit]: all the spinning reserve that a model's states allow."""
     band_mw = np.empty((2, *output_mw.shape))
     for (hour, i), mw in np.ndenumerate(output_mw):
         unit = units[i]
