@@ -145,3 +145,12 @@ def test_a_binary_that_is_fixed_against_its_bounds_leaves_no_solution():
     model.take[0].upper = 0
     model.take[0].fix(1, skip_validation=True)
     assert solve(model, EXACT).status == Status.INFEASIBLE
+
+
+def test_a_mutable_parameter_counts_at_its_latest_value():
+    model = dispatch()
+    model.factor = pyo.Param(initialize=2.0, mutable=True)
+    model.limit = pyo.Constraint(expr=model.factor * model.cheap + model.dear <= 230)
+    assert solve(model, EXACT).objective == approx(10 * 80 + 30 * 70 + 7)
+    model.factor = 2.25
+    assert solve(model, EXACT).objective == approx(10 * 64 + 30 * 86 + 7)

@@ -135,7 +135,9 @@ class _Row(NamedTuple):
 
 def _compile_rows(model: pyo.Block, constraints: list[Any]) -> list[_Row]:
     """Rows are kept on the model, so that one which grows between solves compiles only the new."""
-    known = getattr(model, "_compiled_rows", {})
+    # A user's parameters may have changed since.
+    has_parameters = any(True for _ in model.component_objects(pyo.Param))
+    known = {} if has_parameters else getattr(model, "_compiled_rows", {})
     rows = []
     for constraint in constraints:
         if (row := known.get(id(constraint.expr))) is None:

@@ -48,6 +48,8 @@ def _collect(node: Any, factor: float, ids: list[int], coefficients: list[float]
         for term in node.args:
             if term.__class__ is nodes.MonomialTermExpression:
                 coefficient, variable = term.args
+                if coefficient.__class__ is not float:
+                    coefficient = value_of(coefficient)
                 ids.append(id(variable))
                 coefficients.append(factor * coefficient)
             elif term.__class__ is VarData:
