@@ -26,8 +26,8 @@ def solver_for(
 ) -> Solver:
     """A function that solves tasks on `sample`."""
     # With few scenarios there is nothing to gain from cuts, and they are made with HiGHS alone.
-    is_whole = len(sample) <= FEW_SCENARIOS or settings.name != HIGHS
-    if algorithm == "extensive" or (algorithm == "auto" and is_whole):
+    needs_no_cuts = len(sample) <= FEW_SCENARIOS or settings.name != HIGHS
+    if algorithm == "extensive" or (algorithm == "auto" and needs_no_cuts):
         solve = partial(solve_extensive, subproblem.case, watch=subproblem.watch)
     else:
         solve = partial(Decomposition(subproblem, sample).solve)

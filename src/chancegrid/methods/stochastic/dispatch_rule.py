@@ -137,11 +137,11 @@ def fit_rule(
     highest = case.highest_price
     scale = 1 + TIE_BREAK * (may_fail is None)
     for _ in range(MAX_PASSES):
-        passes.append(latest := run(Prices(*(abs(price) * scale for price in prices))))
+        latest = run(Prices(*(abs(price) * scale for price in prices)))
+        passes.append(latest)
         # Where more days must fail than may, no further one is accepted.
-        threshold_usd = float(
-            np.clip(risk_quantile(latest.saving_usd, sample.weights, risk), 0, NEVER_USD)
-        )
+        quantile_usd = risk_quantile(latest.saving_usd, sample.weights, risk)
+        threshold_usd = float(np.clip(quantile_usd, 0, NEVER_USD))
         fails = np.isinf(latest.saving_usd) | (
             latest.saving_usd > threshold_usd
             if may_fail is None
@@ -208,7 +208,7 @@ def _blend(costs_usd: Array, overruns_mwh: Array, highest: float) -> tuple[Array
     def blended(values: Array) -> pyo.Expression:
         return sum(value * model.weight[i] for i, value in enumerate(values.tolist()))
 
-    model.whole = pyo.Constraint(expr=sum(model.weight.values()) == 1)
+    model.convexity = pyo.Constraint(expr=sum(model.weight.values()) == 1)
     model.limit = pyo.Constraint(
         range(2), rule=lambda m, k: m.shortage_mwh[k] - blended(overruns_mwh[:, k]) >= 0
     )
@@ -219,8 +219,5 @@ def _blend(costs_usd: Array, overruns_mwh: Array, highest: float) -> tuple[Array
     highs = Highs(program)
     highs.solve()
     values = highs.values.clip(min=0)
-    return (
-        values[:-2],
-        values[-2:],
-        highs.row_prices[program.find(model.limit.values())].clip(0, highest),
-    )
+    duals = highs.row_prices[program.find(model.limit.values())].clip(0, highest)
+    return values[:-2], values[-2:], duals

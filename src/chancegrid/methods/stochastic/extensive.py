@@ -28,11 +28,8 @@ MAX_UNIT_HOURS = 1_000_000
 
 
 def solve_extensive(case: Case, task: Task, watch: LineWatch, settings: SolverSettings) -> Solution:
-    values = task.sample.values
-    guards = task.guards.values if task.guards else values[:0]
-    if (len(values) + len(guards)) * len(
-        case.system.grid.units
-    ) * case.system.hour_count > MAX_UNIT_HOURS:
+    values = task.values
+    if len(values) * len(case.system.grid.units) * case.system.hour_count > MAX_UNIT_HOURS:
         raise InputError(
             f"`algorithm: extensive` is limited to {MAX_UNIT_HOURS:,} units x hours x scenarios. "
             "Use `decomposition`, or fewer samples"
@@ -41,15 +38,13 @@ def solve_extensive(case: Case, task: Task, watch: LineWatch, settings: SolverSe
     model = first_stage.pyomo
     commitment = first_stage.commitment
     add_failures(model, task)
-    model.days = pyo.Block(range(len(values) + len(guards)))
+    model.days = pyo.Block(range(len(values)))
     limits: list[LineLimits] = []
-    for (n, day), scenario in zip(
-        model.days.items(), np.concatenate([values, guards]), strict=True
-    ):
-        may_fail = model.fails[n] if n < len(values) else 0
+    for n, day in model.days.items():
+        may_fail = model.fails[n] if n < len(task.sample) else 0
         limits.append(add_recourse(day, commitment, case, watch, may_fail).limits)
         for (column, hour), variable in day.scenario.items():
-            variable.fix(float(scenario[hour, column]))
+            variable.fix(float(values[n, hour, column]))
 
     def mean(name: str) -> Any:
         return sum(

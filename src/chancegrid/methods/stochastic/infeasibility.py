@@ -56,9 +56,8 @@ def find_wind_limit(case: Case, sample: Sample) -> WindLimit:
         f"{wind_limit.wind_use:.1%} of the wind"
     )
     if not wind_limit.allows(case.terms):
-        return replace(
-            wind_limit, causes=(f"{carried}, and `wind_use` is {case.terms.wind_use:g}.",)
-        )
+        cause = f"{carried}, and `wind_use` is {case.terms.wind_use:g}."
+        return replace(wind_limit, causes=(cause,))
     return replace(wind_limit, causes=(f"{carried}.", *_other_causes(case, subproblem, days, held)))
 
 
@@ -108,7 +107,7 @@ def _other_causes(
 
 def _place(subproblem: Subproblem, values: np.ndarray, day: Recourse, hour: int) -> str:
     case = subproblem.case
-    system = subproblem.case.system
+    system = case.system
     checker = Checker(system.grid, system.is_secure)
     dispatch = subproblem.as_dispatch(day.supplies_mw)
     found = measure_imbalance(checker, dispatch, system.scenario(values))

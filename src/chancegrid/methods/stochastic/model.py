@@ -41,13 +41,17 @@ class Case:
     """[hour, column]: the model's own mean, which makes wind and net load control variates."""
     highest_values: Array
     """[hour, column]: no scenario is above these."""
-    lowest_values: Array | float = 0.0
+    lowest_values: Array
 
     def worst_day(self) -> Sample:
         """Each value at the end of its range that raises net load."""
+        raises = self._net_load_per_value > 0
+        return Sample.of(np.where(raises, self.highest_values, self.lowest_values)[None])
+
+    @property
+    def _net_load_per_value(self) -> Array:
         system = self.system
-        slopes = system.demand_per_value.sum(axis=2) - system.available_per_value.sum(axis=2)
-        return Sample.of(np.where(slopes > 0, self.highest_values, self.lowest_values)[None])
+        return system.demand_per_value.sum(axis=2) - system.available_per_value.sum(axis=2)
 
     @cached_property
     def wind(self) -> list[int]:
@@ -75,7 +79,7 @@ class Case:
         return max(*prices, imbalance.overload_usd_per_mwh)
 
     def limit_prices(self, duals: Array) -> "Prices":
-        """From the duals of the rows `wind_quota` and `cvar_limit`."""
+        """From the duals of the constraints `wind_quota` and `cvar_limit`."""
         is_on = [bool(self.terms.wind_use), bool(self.terms.lost_load)]
         return Prices(*(abs(duals).clip(max=self.highest_price) * is_on).tolist())
 
@@ -84,16 +88,14 @@ class Case:
         return self.wind_mw(values).sum(axis=-1)
 
     def wind_mw(self, values: NDArray) -> Array:
-        return np.einsum(
-            "...hc,hc->...h", values, self.system.available_per_value[..., self.wind].sum(2)
-        )
+        per_value = self.system.available_per_value[..., self.wind].sum(axis=2)
+        return np.einsum("...hc,hc->...h", values, per_value)
 
     def net_load_mw(self, values: NDArray) -> Array:
         """[..., hour]: demand less all that renewables can give."""
-        system = self.system
         forecast = self.system.at_forecast
-        slopes = system.demand_per_value.sum(axis=2) - system.available_per_value.sum(axis=2)
-        change_mw = np.einsum("...hc,hc->...h", values - system.forecast, slopes)
+        change = values - self.system.forecast
+        change_mw = np.einsum("...hc,hc->...h", change, self._net_load_per_value)
         return forecast.demand_mw.sum(axis=1) - forecast.available_mw.sum(axis=1) + change_mw
 
     def control_variate_mwh(self, values: NDArray) -> Array:
@@ -131,6 +133,16 @@ class Task:
     """With this price on a failed day, the chance constraint is priced and not imposed."""
     aim: Literal["gap", "commitment", "bound"] = "gap"
     """A large decomposition may stop short of the gap, at its first commitment or first bound."""
+
+    @property
+    def values(self) -> NDArray:
+        """[scenario, hour, column]: those of the sample, and then of the guards."""
+        return np.concatenate([self.sample.values, *([self.guards.values] if self.guards else [])])
+
+    @property
+    def imposed_risk(self) -> float:
+        """Where failures are priced, every scenario may fail."""
+        return self.risk if self.failure_usd is None else 1.0
 
 
 @dataclass(frozen=True)
@@ -235,7 +247,7 @@ def add_recourse(
     """Add `day_cost`, `wind_used_mwh` and `excess_mwh`, for the scenario that `scenario` holds."""
     system = case.system
     prices = case.terms.imbalance
-    hours = range(case.system.hour_count)
+    hours = range(system.hour_count)
     block.scenario = pyo.Var(range(system.forecast.shape[1]), hours)
     values = {hour: list(block.scenario[:, hour]) for hour in hours}
     imbalance = add_imbalance(block, case, may_fail)
@@ -267,8 +279,8 @@ def add_imbalance(block: Block, case: Case, may_fail: Any) -> Sources:
     """`breach_mw` is for a decomposition to measure a failure by, and is otherwise zero."""
     hours, islands = (range(count) for count in case.spread.shape[:2])
     tolerance_mw = case.terms.imbalance.tolerance_mw
-    (short_mw, surplus_mw, overload_mw) = _big_m(case)
-    imbalance_mw = block.imbalance_mw = pyo.Var(
+    short_mw, surplus_mw, overload_mw = _big_m(case)
+    block.imbalance_mw = pyo.Var(
         range(4),
         islands,
         hours,
@@ -281,7 +293,7 @@ def add_imbalance(block: Block, case: Case, may_fail: Any) -> Sources:
         for beyond in failure_terms(block, hour):
             block.within_tolerance.add(beyond - block.breach_mw[hour] <= beyond.ub * may_fail)
     shortage_mw = {
-        t: [sum((-1) ** k * imbalance_mw[k, i, t] for k in range(4)) for i in islands]
+        t: [sum((-1) ** k * block.imbalance_mw[k, i, t] for k in range(4)) for i in islands]
         for t in hours
     }
     return Sources(shortage_mw, case.spread)
@@ -298,7 +310,7 @@ def failure_terms(block: Block, hour: int) -> list[pyo.Var]:
 def _big_m(case: Case) -> list[list[float]]:
     """By hour: the most shortage, surplus and overload that a scenario can have."""
     system = case.system
-    network = case.system.network
+    network = system.network
     highest = system.scenario(case.highest_values)
     fixed_mw = abs(system.fixed_injection_mw).sum()
     drawn_mw = abs(highest.demand_mw).sum(axis=1) + fixed_mw
@@ -317,9 +329,8 @@ def _big_m(case: Case) -> list[list[float]]:
     # A line carries at most all that is injected, times the spread of its shift factors.
     flow_mw = network.factors.widest_spread * (supplied_mw + drawn_mw)
     flow_mw += abs(network.shifted_mw).max(initial=0.0)
-    overload_mw = (1 + abs(network.share).max(initial=0.0)) * flow_mw - network.limit_mw.min(
-        initial=0.0
-    )
+    flow_mw *= 1 + abs(network.share).max(initial=0.0)
+    overload_mw = flow_mw - network.limit_mw.min(initial=0.0)
     return [drawn_mw.tolist(), supplied_mw.tolist(), overload_mw.tolist()]
 
 

@@ -14,7 +14,7 @@ from chancegrid.methods.stochastic.dispatch_rule import priced_usd, run_pass
 from chancegrid.methods.stochastic.infeasibility import WindLimit, find_wind_limit
 from chancegrid.methods.stochastic.model import Case, FirstStage, Prices, Solution, Task
 from chancegrid.methods.stochastic.subproblem import Subproblem
-from chancegrid.methods.stochastic.tuning import SURPLUS, Tuner
+from chancegrid.methods.stochastic.tuning import OVERSHOOT, Tuner
 from chancegrid.scenarios.model import Sample, ScenarioModel
 from chancegrid.scenarios.sampling import draw
 from chancegrid.solver.budget import portion
@@ -100,11 +100,9 @@ def run_pilot(
     days = run_pass(subproblem, found.commitment.values(case.system), sample, prices)
     priced = priced_usd(days.free, prices) + prices.wind * terms.wind_use * wind_mwh
     control_variate_mwh = case.control_variate_mwh(sample.values)
-    slope = (
-        float(np.polyfit(control_variate_mwh, priced, 1)[0])
-        if control_variate_mwh.std() > 1e-9
-        else 0.0
-    )
+    slope = 0.0
+    if control_variate_mwh.std() > 1e-9:
+        slope = float(np.polyfit(control_variate_mwh, priced, 1)[0])
 
     bound = found.outcome.bound
     relaxed = found.relaxed_usd
@@ -123,12 +121,10 @@ def run_pilot(
         if bounds[0] is not None and bounds[1] is not None:
             failure_usd = max(bounds[0] - bounds[1], 0.0) / (looser - terms.risk)
     tuner = Tuner(case, tune, test_count)
-    candidate, task = _tighten(subproblem, tuner, solve, task, found, PILOT_ROUNDS, PILOT_PATIENCE)
-    candidate = replace(candidate, seconds=time.monotonic() - started)
+    last, task = _tighten(subproblem, tuner, solve, task, found, PILOT_ROUNDS, PILOT_PATIENCE)
+    last = replace(last, seconds=time.monotonic() - started)
     untightened = None if test_count is None else found.outcome
-    return Pilot(
-        candidate, wind_limit, untightened, task, found.prices, failure_usd, slope, bounding
-    )
+    return Pilot(last, wind_limit, untightened, task, found.prices, failure_usd, slope, bounding)
 
 
 def replicate(
@@ -144,9 +140,9 @@ def replicate(
 ) -> Replication:
     started = time.monotonic()
     terms = case.terms
-    subproblem = Subproblem(case)
     if not pilot.wind_limit.allows(terms):
         return Replication(Outcome(Status.INFEASIBLE))
+    subproblem = Subproblem(case)
 
     # The order statistic needs plain Monte Carlo.
     sample = draw(model, draws.samples, draws.seed, f"replication {name}")
@@ -156,18 +152,18 @@ def replicate(
         priced = solve(replace(task, prices=pilot.prices, aim=pilot.bounding))
     published = priced.outcome
     tuner = Tuner(case, tune, test_count)
-    candidate = Replication(Outcome(Status.NO_SOLUTION), is_bound_only=True)
+    result = Replication(Outcome(Status.NO_SOLUTION), is_bound_only=True)
     if is_candidate and test_count and published.status == Status.OPTIMAL and not any(pilot.prices):
         # The pilot may have been unlucky, and this sample's commitment pass without its guards.
-        candidate, _ = _tighten(subproblem, tuner, solve, task, priced, rounds=1)
-    if is_candidate and not (candidate.candidate and candidate.candidate.passes):
+        result, _ = _tighten(subproblem, tuner, solve, task, priced, rounds=1)
+    if is_candidate and not (result.candidate and result.candidate.passes):
         task = replace(pilot.tightened or task, sample=sample, aim="gap")
         passed = pilot.own.candidate
         rounds = REPLICATION_ROUNDS if passed and passed.passes else PILOT_ROUNDS
         with portion(2 / 3):
-            candidate, _ = _tighten(subproblem, tuner, solve, task, solve(task), rounds)
+            result, _ = _tighten(subproblem, tuner, solve, task, solve(task), rounds)
     return replace(
-        candidate,
+        result,
         published_bound_usd=np.inf if published.status == Status.INFEASIBLE else published.bound,
         lagrangian_bound_usd=lagrangian_value(subproblem, model, pilot, draws, name, solver),
         seconds=time.monotonic() - started,
@@ -184,15 +180,15 @@ def lagrangian_value(
 ) -> float | None:
     """A value whose expectation is below the optimum. Its sample need only be free of bias."""
     case = subproblem.case
-    terms = subproblem.case.terms
+    terms = case.terms
     sample = draw(model, draws.samples, draws.seed, f"lagrangian {name}", "latin-hypercube")
     task = Task(sample, terms.risk, terms.wind_use, prices=pilot.prices, aim=pilot.bounding)
     task = replace(task, failure_usd=pilot.failure_usd)
     bound = solver_for(subproblem, sample, draws.algorithm, solver)(task).outcome.bound
+    if bound is None:
+        return None
     control_variate_mwh = float(case.control_variate_mwh(sample.values).mean())
-    return (
-        None if bound is None else bound - pilot.usd_per_control_variate_mwh * control_variate_mwh
-    )
+    return bound - pilot.usd_per_control_variate_mwh * control_variate_mwh
 
 
 def commit_on_forecast(case: Case, solver: SolverSettings) -> Replication:
@@ -202,11 +198,9 @@ def commit_on_forecast(case: Case, solver: SolverSettings) -> Replication:
     sample = Sample.of(case.system.forecast[None])
     task = Task(sample, 0.0 if case.terms.chance_constraint else 1.0, case.terms.wind_use)
     found = solver_for(subproblem, sample, "extensive", solver)(task)
-    candidate = (
-        Candidate(found.commitment, (0.0, 0.0), found.outcome.objective or 0.0, True)
-        if found.commitment
-        else None
-    )
+    candidate = None
+    if found.commitment:
+        candidate = Candidate(found.commitment, (0.0, 0.0), found.outcome.objective or 0.0, True)
     return Replication(found.outcome, candidate, seconds=time.monotonic() - started)
 
 
@@ -222,9 +216,9 @@ def _tighten(
     """Steps 1b and 1c of the paper: check on the tune sample, tighten, and solve again."""
     last = Replication(found.outcome), task
     for rounds_left in reversed(range(rounds)):
-        if (commitment := found.commitment) is None or (
-            cost_usd := found.outcome.objective
-        ) is None:
+        commitment = found.commitment
+        cost_usd = found.outcome.objective
+        if commitment is None or cost_usd is None:
             break
         tighter = tuner.tightened(subproblem, commitment, Prices(*found.prices), task)
         candidate = Candidate(commitment, found.prices, cost_usd, passes=False)
@@ -236,10 +230,10 @@ def _tighten(
                 commitment, (*fitted.best_prices,), screened_usd, fitted.meets_limits
             )
             short_mwh, over_mwh = fitted.shortage_mwh.tolist()
-            wind_use = task.wind_use + SURPLUS * short_mwh / max(tuner.case.expected_wind_mwh, 1e-9)
+            lack = OVERSHOOT * short_mwh / max(tuner.case.expected_wind_mwh, 1e-9)
             tighter = replace(
                 task,
-                wind_use=min(max(wind_use, tighter.wind_use), 1.0),
+                wind_use=min(max(task.wind_use + lack, tighter.wind_use), 1.0),
                 excess_margin_mwh=task.excess_margin_mwh + over_mwh,
             )
         last = Replication(found.outcome, candidate), task

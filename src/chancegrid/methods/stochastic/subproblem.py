@@ -55,16 +55,16 @@ class Planes:
 
 
 class Subproblem:
-    def __init__(self, case: Case, watch: LineWatch | None = None) -> None:
+    def __init__(self, case: Case) -> None:
         self.case = case
-        self.watch = watch or LineWatch(case.system.network)
+        self.watch = LineWatch(case.system.network)
         # The first stage is given here, so none of its constraints apply.
         first_stage = first_stage_model(replace(case, system=case.system.without_constraints()))
         model = first_stage.pyomo
         commitment = first_stage.commitment
         hours = first_stage.hours
-        for rows in model.component_objects(pyo.Constraint):
-            rows.deactivate()
+        for constraint in model.component_objects(pyo.Constraint):
+            constraint.deactivate()
         model.may_fail = pyo.Var()
         model.day = pyo.Block()
         day = model.day

@@ -26,7 +26,7 @@ logger = logging.getLogger(__name__)
 # The rule's cost may be this share above the best blend's.
 COST_TOLERANCE = 1e-4
 # Tightening by a little more than is lacking allows for what a new commitment loses.
-SURPLUS = 1.2
+OVERSHOOT = 1.2
 
 
 @dataclass(frozen=True)
@@ -101,7 +101,7 @@ class Tuner:
         failure_mw = np.array(
             [subproblem.dispatch(first, day, "breach", Prices()).failure_mw for day in days]
         )
-        mildest = np.argsort(failure_mw.max(axis=1), kind="stable")[: int(SURPLUS * lacking) + 2]
+        mildest = np.argsort(failure_mw.max(axis=1), kind="stable")[: int(OVERSHOOT * lacking) + 2]
         hours = failure_mw[mildest].max(axis=0) > FAILURE_MW
         guards = days[np.unique(mildest[failure_mw[mildest].argmax(axis=0)][hours])]
         known = [task.guards.values] if task.guards else []
@@ -121,10 +121,10 @@ class Tuner:
         self, days: Sample, commitment: FirstStage, unseen_mwh: float, measures: Array
     ) -> Array:
         case = self.case
-        wind_mwh = self.case.wind_mwh(days.values)
+        wind_mwh = case.wind_mwh(days.values)
         _, most_mwh = case.limits_mwh(0.0, days, commitment.threshold_mwh)
         used = mean_of(measures[:, 1], wind_mwh - case.expected_wind_mwh)
-        # These days' own luck with the wind is no part of the rule's merit.
+        # The wind that these days offer is a control variate for what the rule uses.
         least_mwh = (
             case.terms.wind_use * case.expected_wind_mwh + measures[:, 1].mean() - used.estimate
         )

@@ -1,4 +1,4 @@
-"""Turn single days' dual planes into rows of the master."""
+"""Turn single days' dual planes into the master's cuts."""
 
 import numpy as np
 from scipy import sparse
@@ -63,19 +63,24 @@ def day_cut(
     known = (slopes[:, width:-1].toarray() * flatten(sample.values)).sum(axis=1)
     constants = np.concatenate([plane.constant for plane in planes]) + known
     by_failure = sample.weights * slopes[:, [-1]].toarray()[:, 0]
-    row = master.whole_cut(sample.weights @ slopes[:, :width], by_failure, prices, with_cost)
+    row = master.day_cut(sample.weights @ slopes[:, :width], by_failure, prices, with_cost)
     return row, np.array([sample.weights @ constants])
 
 
 def limit_cut(
-    master: Master, sample: Sample, subproblem: Subproblem, first: Array, fails: Flags, mix: Prices
+    master: Master,
+    sample: Sample,
+    subproblem: Subproblem,
+    first: Array,
+    fails: Flags,
+    prices: Prices,
 ) -> Cut:
-    """The best that any dispatch can do for a `mix` of wind use and excess, whatever it costs."""
+    """The best that any dispatch can do for wind use and excess at `prices`, whatever it costs."""
     planes = []
     for values, may_fail in zip(sample.values, fails, strict=True):
-        subproblem.dispatch(first, values, "free" if may_fail else "held", mix, with_cost=False)
+        subproblem.dispatch(first, values, "free" if may_fail else "held", prices, with_cost=False)
         planes.append(subproblem.planes(by_hour=False))
-    return day_cut(master, sample, planes, mix, with_cost=False)
+    return day_cut(master, sample, planes, prices, with_cost=False)
 
 
 class BreachPool:
@@ -87,7 +92,7 @@ class BreachPool:
 
     def cuts(self, master: Master, task: Task) -> list[Cut]:
         """What the planes that earlier tasks met demand of a commitment, whichever days fail."""
-        flat = flatten(_with_guards(task))
+        flat = flatten(task.values)
         width = len(master.first)
         is_broken = np.zeros(len(flat), dtype=bool)
         return [
@@ -102,17 +107,17 @@ class BreachPool:
         """Cut off `first` where a suspect or a guard fails, and say whether the guards hold."""
         count = len(task.sample)
         width = len(first)
-        values = _with_guards(task)
+        values = task.values
         flat = flatten(values)
         is_cut = np.zeros(len(values), dtype=bool)
         cuts = []
-        run = self._subproblem
+        subproblem = self._subproblem
         for n in (*range(count, len(values)), *suspects):
-            if is_cut[n] or not run.dispatch(first, values[n], "breach", Prices()).fails:
+            if is_cut[n] or not subproblem.dispatch(first, values[n], "breach", Prices()).fails:
                 continue
             # One hour makes the stronger cut. A breach that comes from ramps needs the whole day.
             for by_hour in (True, False):
-                planes = run.planes(by_hour)
+                planes = subproblem.planes(by_hour)
                 needs = _needs(planes, flat, width)
                 is_broken = needs + (planes.slopes[:, :width] @ first)[:, None] > FAILURE_MW / 2
                 if (broken := np.flatnonzero(is_broken[:, n])).size:
@@ -123,10 +128,6 @@ class BreachPool:
                 cuts.append(_offer_cut(master, task, offer, needs[plane], is_broken[plane]))
             is_cut |= is_broken[broken].any(axis=0)
         return cuts, not is_cut[count:].any()
-
-
-def _with_guards(task: Task) -> np.ndarray:
-    return np.concatenate([task.sample.values, *([task.guards.values] if task.guards else [])])
 
 
 def _needs(planes: Planes, flat: Array, width: int) -> Array:
@@ -142,8 +143,8 @@ def _offer_cut(
     lower = master.program.lower[master.first]
     upper = master.program.upper[master.first]
     least = float((offer.minimum(0) @ upper + offer.maximum(0) @ lower)[0])
-    budget = task.risk if task.failure_usd is None else 1.0
-    floor = max(least, risk_quantile(needs[:count], task.sample.weights, budget), *needs[count:])
+    quantile = risk_quantile(needs[:count], task.sample.weights, task.imposed_risk)
+    floor = max(least, quantile, *needs[count:])
     days = np.flatnonzero((needs[:count] > floor) & is_broken[:count])
     relief = sparse.csr_array(
         (needs[days] - floor, (np.arange(len(days)), days)), (len(days) + 1, count)

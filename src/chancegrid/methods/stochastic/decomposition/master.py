@@ -43,7 +43,8 @@ class Master:
     def __init__(self, case: Case, task: Task) -> None:
         self._case = case
         first_stage = first_stage_model(case)
-        model = self.model = first_stage.pyomo
+        model = first_stage.pyomo
+        self.model = model
         commitment = first_stage.commitment
         add_failures(model, task)
         wind_mw = task.sample.weights @ case.wind_mw(task.sample.values)
@@ -59,7 +60,8 @@ class Master:
         add_capacity(model, case, task, commitment)
         model.runnable = pyo.Block()
         add_runnable_states(model.runnable, model, case.system.grid.units)
-        program = self.program = compile_model(model)
+        program = compile_model(model)
+        self.program = program
         self.first = program.find(first_stage_columns(model, commitment))
         self.fails = program.find(model.fails.values())
         self.schedules = [program.find(schedule) for schedule in commitment.binaries]
@@ -94,7 +96,7 @@ class Master:
         ]
         return self.place(parts)
 
-    def whole_cut(
+    def day_cut(
         self, slopes: Array, fail_slopes: Array, prices: Prices, with_cost: bool
     ) -> sparse.csr_array:
         ones = np.ones((1, len(self._dispatch)))
@@ -102,10 +104,10 @@ class Master:
             (self.first, -slopes[None]),
             (self.fails, -fail_slopes[None]),
             (self._dispatch, with_cost * ones),
+            (self._wind, -prices.wind * ones),
+            (self._excess, [[prices.excess]]),
         ]
-        return self.place(
-            [*parts, (self._wind, -prices.wind * ones), (self._excess, [[prices.excess]])]
-        )
+        return self.place(parts)
 
     def place(self, parts: list) -> sparse.csr_array:
         """Rows from blocks of (columns, coefficients)."""
@@ -138,7 +140,8 @@ def _most_on(unit: Unit, hour_count: int) -> Array | None:
     model.runnable = pyo.Block()
     add_runnable_states(model.runnable, model, [unit])
     model.hours_on = pyo.Objective(expr=-pyo.quicksum(model.is_on.values()))
-    highs = Highs(program := compile_model(model))
+    program = compile_model(model)
+    highs = Highs(program)
     if highs.solve().status == Status.INFEASIBLE:
         return None
     return highs.values[program.find(model.is_on.values())].round()
@@ -162,11 +165,9 @@ def add_capacity(model: Block, case: Case, task: Task, commitment: Commitment) -
     model.is_skipped = pyo.VarList(bounds=(0, 1))
     model.capacity = pyo.ConstraintList()
     for hour in model.hours:
-        budget = task.risk if task.failure_usd is None else 1.0
-        floor = max(risk_quantile(needs[:, hour], weights, budget), guarded[hour])
-        worst = [
-            n for n in np.argsort(-needs[:, hour], kind="stable").tolist() if needs[n, hour] > floor
-        ]
+        floor = max(risk_quantile(needs[:, hour], weights, task.imposed_risk), guarded[hour])
+        order = np.argsort(-needs[:, hour], kind="stable")
+        worst = order[needs[order, hour] > floor].tolist()
         levels = [*needs[worst, hour].tolist(), floor]
         relief = 0
         previous = None

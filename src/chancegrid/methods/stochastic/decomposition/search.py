@@ -1,6 +1,6 @@
 """`decomposition`: Benders cuts for each hour, summed over the scenarios.
 
-One cut for the whole day would need hundreds of rounds. Without its ramp rows a dispatch's dual
+One cut for the whole day would need hundreds of rounds. Without its ramp limits a dispatch's dual
 splits by hour, and each hour's cost is then learnt in a few. A cut for the whole day, exact at
 each commitment that is tried, closes what is left.
 """
@@ -184,9 +184,8 @@ class Decomposition:
             if refinements:
                 # What hourly costs leave out: ramps, and the days that fail.
                 fails = values[master.fails] > 1 - 1e-6
-                self._cut_breaches(
-                    first, np.isinf(self._run(first, fails, self._prices).saving_usd) & ~fails
-                )
+                must_fail = np.isinf(self._run(first, fails, self._prices).saving_usd)
+                self._cut_breaches(first, must_fail & ~fails)
             else:
                 point = first if point is None else point + STEP * (first - point)
                 for price in self._wind_prices(turn):
@@ -204,13 +203,11 @@ class Decomposition:
                 self._prices,
             )
             is_close = missed_usd <= max(self._settings.gap / 4, 1e-6) * abs(bound)
-            if refinements == MAX_REFINEMENTS or (
-                refinements and is_close and missed_mw <= REFINED_MW
-            ):
+            is_refined = refinements and is_close and missed_mw <= REFINED_MW
+            if is_refined or refinements == MAX_REFINEMENTS:
                 break
-            refinements += bool(
-                refinements or is_close or turn > MAX_RELAXED_ROUNDS - MAX_REFINEMENTS - 2
-            )
+            if refinements or is_close or turn > MAX_RELAXED_ROUNDS - MAX_REFINEMENTS - 2:
+                refinements += 1
         return bound
 
     def _wind_prices(self, turn: int) -> list[float]:
@@ -234,9 +231,8 @@ class Decomposition:
         if wind_price not in self._pools:
             self._pools[wind_price] = HourlyPool(self.sample, Prices(wind_price))
             if len(self._pools) > MAX_POOLS:
-                del self._pools[
-                    min(list(self._pools)[:-1], key=lambda price: len(self._pools[price]))
-                ]
+                smallest = min(list(self._pools)[:-1], key=lambda price: len(self._pools[price]))
+                del self._pools[smallest]
         self._pools[wind_price].add(self.subproblem.planes(by_hour=True))
 
     def _run(self, first: Array, fails: Flags, prices: Prices) -> Pass:
@@ -300,11 +296,10 @@ class Decomposition:
 
     def _cut_limits(self, first: Array, fails: Flags, prices: Prices) -> None:
         """Rule out a choice that misses a limit by too little for any price to deter the master."""
-        mixes = [*np.eye(2)[np.flatnonzero(prices)], np.divide(prices, max(*prices, 1.0))]
-        for mix in sorted({Prices(*mix.tolist()) for mix in mixes}):
-            self._cuts.append(
-                limit_cut(self._master, self.sample, self.subproblem, first, fails, mix)
-            )
+        directions = [*np.eye(2)[np.flatnonzero(prices)], np.divide(prices, max(*prices, 1.0))]
+        for weights in sorted({Prices(*direction.tolist()) for direction in directions}):
+            cut = limit_cut(self._master, self.sample, self.subproblem, first, fails, weights)
+            self._cuts.append(cut)
 
     def _cut_breaches(self, first: Array, suspects: Flags) -> bool:
         """Say whether the guards hold."""
