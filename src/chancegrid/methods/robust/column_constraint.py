@@ -1,7 +1,7 @@
 """Column-and-constraint generation (Zeng and Zhao 2013), with most rounds on linear programs.
 
-The MILP master is the slow part. So bad winds are first gathered on its relaxation, and again with
-the states fixed after each MILP. Only the whole master's bounds count as lower bounds.
+The MILP master is the slow part. So worst cases are first gathered on its relaxation, and again
+with the states fixed after each MILP. Bounds with fixed states do not count as lower bounds.
 """
 
 import logging
@@ -33,7 +33,7 @@ from chancegrid.system.schedule import UNITS
 logger = logging.getLogger("chancegrid.progress")
 
 TOLERANCE_MWH = 1e-3
-# The share of the gap that the MILP may use. The rest is for the winds that it has not met.
+# The share of the gap that the MILP may use. The rest is for the scenarios that it lacks.
 MASTER_SHARE = 0.8
 # The relaxation is only a means, so it leaves the MILP the rest of the time.
 RELAXATION_SHARE = 1 / 4
@@ -50,7 +50,7 @@ class Found:
 
 
 class Generation:
-    """The winds that were met are kept, so that a second aim starts from them."""
+    """The scenarios are kept, so that a second objective starts from them."""
 
     def __init__(self, subproblem: Subproblem, method: str, settings: SolverSettings) -> None:
         self.subproblem = subproblem
@@ -69,15 +69,15 @@ class Generation:
                 f"has {case.box.corner_count:,}. Set `box.budget`"
             )
         master = CommitmentModel(case.system, settings, with_bands=True, watch=subproblem.watch)
-        model = self.model = master.pyomo
+        model = master.pyomo
+        self.model = model
         first = add_first_stage(master, case)
         self._operation = master.operation
         self._commitment = first.commitment
         self._scenarios = MasterScenarios(model, subproblem, first, case.box, self._is_multistage)
         self._scenarios.limits.append(self._operation.limits)
-        self._add_broken_rows = partial(add_broken_limits, self._scenarios.limits)
+        self._add_limits = partial(add_broken_limits, self._scenarios.limits)
         self._started = time.monotonic()
-        self._bound: float | None = None
 
     def minimise(self, cost_weight: float, worst_weight: float, most: float | None = None) -> Found:
         """Minimise the weighted first-stage cost and worst violation, the latter at most `most`."""
@@ -92,17 +92,17 @@ class Generation:
         self._most = most
         self._deadline = time.monotonic() + limited_s(self.settings.time_limit)
         self._best = Found(Outcome(Status.NO_SOLUTION))
-        self._bound = None
+        self._bound: float | None = None
         master_gap = MASTER_SHARE * gap
         is_quick = True
-        if self._refine(is_whole=True) == Status.INFEASIBLE:
+        if self._refine(is_relaxed=True) == Status.INFEASIBLE:
             return Found(Outcome(Status.INFEASIBLE))
         while self._best.outcome.status != Status.OPTIMAL and time.monotonic() < self._deadline:
             outcome = solve(
                 model,
                 self._settings(master_gap),
                 self._commitment.binaries,
-                self._add_broken_rows,
+                self._add_limits,
                 "first" if is_quick else "full",
             )
             if outcome.status == Status.INFEASIBLE:
@@ -113,7 +113,7 @@ class Generation:
             met = len(self._scenarios.limits)
             before = self._best.outcome.objective
             with self._fixed_states():
-                self._refine(is_whole=False)
+                self._refine(is_relaxed=False)
             if len(self._scenarios.limits) == met:
                 # This commitment is judged rightly, so only a better search can close the gap.
                 if not is_quick and not master_gap:
@@ -128,8 +128,8 @@ class Generation:
     def explain(self) -> tuple[str, ...]:
         """Why the forecast cannot be served. Redispatch has no slack for that, and is left out."""
         self.model.scenarios.deactivate()
-        add_broken_rows = partial(add_broken_limits, [self._operation.limits])
-        causes = explain_shortfall(self.model, self.settings, add_broken_rows)
+        add_limits = partial(add_broken_limits, [self._operation.limits])
+        causes = explain_shortfall(self.model, self.settings, add_limits)
         return tuple(
             cause.replace(": ", ": at the forecast, ", cause.startswith("hour")) for cause in causes
         )
@@ -153,31 +153,33 @@ class Generation:
         schedule = self._operation.read_schedule(self._commitment)
         return PricedSchedule(**vars(schedule), cost_usd=pyo.value(self.model.first_stage_cost))
 
-    def _refine(self, is_whole: bool) -> Status:
-        """Add bad winds to the LP until it judges its own schedule rightly."""
+    def _refine(self, is_relaxed: bool) -> Status:
+        """Add worst cases to the LP until it judges its own schedule rightly."""
         now = time.monotonic()
         until = now + RELAXATION_SHARE * (self._deadline - now)
-        schedule = None if is_whole else self._read_schedule()
+        schedule = None if is_relaxed else self._read_schedule()
         while time.monotonic() < self._deadline:
-            outcome = solve_relaxation(self.model, self._settings(0), self._add_broken_rows)
+            outcome = solve_relaxation(self.model, self._settings(0), self._add_limits)
             if outcome.status == Status.INFEASIBLE:
                 return outcome.status
             if outcome.bound is None:
                 break
             schedule = self._read_schedule()
             tolerance = self._tolerance(outcome.bound)
-            if is_whole:
+            if is_relaxed:
                 self._note(outcome.bound)
                 if time.monotonic() > until:
                     break  # the MILP would have to solve for any further wind first
             elif outcome.bound >= (self._best.outcome.objective or math.inf):
                 return outcome.status  # these states cannot win
-            is_added, worst = self._add_bad_winds(schedule, tolerance, needs_proof=not is_whole)
-            if not is_whole and worst is not None:
+            is_added, worst = self._add_violated_scenarios(
+                schedule, tolerance, needs_proof=not is_relaxed
+            )
+            if not is_relaxed and worst is not None:
                 self._note(None, schedule, worst)
             if not is_added or self._best.outcome.status == Status.OPTIMAL:
                 return outcome.status
-        if not is_whole and schedule is not None and self._best.schedule is None:
+        if not is_relaxed and schedule is not None and self._best.schedule is None:
             self._note_unfinished(repriced(self.subproblem.case, schedule))
         return Status.NO_SOLUTION
 
@@ -188,11 +190,12 @@ class Generation:
             _, violations, corners = self._scenarios.add_worst_corners(schedule, self.box, math.inf)
             worst = Worst(corners, violations.sum(), violations.sum())
         else:
-            run = self.subproblem
-            worst = find_worst(run, schedule, self.box, "band-bound", tolerance, deadline)
+            worst = find_worst(
+                self.subproblem, schedule, self.box, "band-bound", tolerance, deadline
+            )
         self._note(None, schedule, worst)
 
-    def _add_bad_winds(
+    def _add_violated_scenarios(
         self, schedule: PricedSchedule, tolerance: float, needs_proof: bool
     ) -> tuple[bool, Worst | None]:
         """Whether any was added, and the schedule's worst case if that was bounded."""
@@ -209,11 +212,8 @@ class Generation:
                 return True, None
             starts.append(corners)
         if self.method == "band-bound":
-            bad = [
-                w
-                for w in local_search(self.subproblem, schedule, self.box, *starts)
-                if w.found > judged + tolerance
-            ]
+            found = local_search(self.subproblem, schedule, self.box, *starts)
+            bad = [worst for worst in found if worst.found > judged + tolerance]
             if any([scenarios.add_day(worst.signs) for worst in bad[:DAYS_PER_ROUND]]):  # noqa: C419
                 return True, None
             if not needs_proof:
@@ -245,14 +245,11 @@ class Generation:
         worst: Worst | None = None,
     ) -> None:
         best = self._best
-        objective = self._best.outcome.objective
+        objective = best.outcome.objective
         if bound is not None:
             self._bound = max(bound, -math.inf if self._bound is None else self._bound)
-        if (
-            schedule
-            and worst
-            and worst.bound <= (math.inf if self._most is None else self._most + TOLERANCE_MWH)
-        ):
+        allowed = math.inf if self._most is None else self._most + TOLERANCE_MWH
+        if schedule and worst and worst.bound <= allowed:
             value = self._weights[0] * schedule.cost_usd + self._weights[1] * worst.bound
             if value < (math.inf if objective is None else objective):
                 best = Found(best.outcome, schedule, worst)
@@ -261,9 +258,7 @@ class Generation:
         if bound is not None and objective is not None:
             bound = min(bound, objective)
         seconds = time.monotonic() - self._started
-        self._best = Found(
-            judge(objective, bound, self.settings.gap, seconds), best.schedule, best.worst
-        )
+        self._best = replace(best, outcome=judge(objective, bound, self.settings.gap, seconds))
         if self._weights[0]:
             self.rounds.append(
                 {"seconds": round(seconds, 2), "lower_usd": bound, "upper_usd": objective}

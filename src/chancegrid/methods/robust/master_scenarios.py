@@ -105,13 +105,15 @@ class MasterScenarios:
         if (seconds := deadline - time.monotonic()) <= 0:
             return False
         settings = SolverSettings(time_limit=min(seconds, LONGEST_S))
-        add_broken_rows = partial(add_broken_limits, self.limits)
-        return solve_relaxation(self.model, settings, add_broken_rows).bound is not None
+        add_limits = partial(add_broken_limits, self.limits)
+        return solve_relaxation(self.model, settings, add_limits).bound is not None
 
     def _add(self, block: Block, values: Values, worst: pyo.Var) -> Operation:
-        run = self.subproblem
-        operation = add_recourse(block, run.case, run.watch, self._first, values, run.system)
-        block.below_worst = pyo.Constraint(expr=violation(block, run.weights) <= worst)
+        subproblem = self.subproblem
+        operation = add_recourse(
+            block, subproblem.case, subproblem.watch, self._first, values, subproblem.system
+        )
+        block.below_worst = pyo.Constraint(expr=violation(block, subproblem.weights) <= worst)
         self.limits.append(operation.limits)
         return operation
 

@@ -152,9 +152,8 @@ class Case:
 
     def curtailed_mw(self, schedule: Schedule) -> Array:
         """[hour, renewable]: what a schedule curtails at the forecast."""
-        return (self.system.at_forecast.available_mw - schedule.dispatch.power_mw[RENEWABLES]).clip(
-            min=0
-        )
+        output_mw = schedule.dispatch.power_mw[RENEWABLES]
+        return (self.system.at_forecast.available_mw - output_mw).clip(min=0)
 
     def first_stage(self, schedule: Schedule) -> FirstStage:
         resources = self.system.resources
@@ -207,13 +206,8 @@ def build_case(system: System, model: ScenarioModel, terms: Terms, has_price: bo
         reach_mw.append((side * (edge_mw.clip(0, sizes_mw.sum(axis=1)) - forecast_mw)).clip(min=0))
     weights = np.where(forecast_mw[:, :, None] > 0, plants_mw, sizes_mw)
     shares = weights / weights.sum(axis=2, keepdims=True)
-    return Case(
-        system,
-        terms,
-        UncertaintySet(forecast_mw, reach_mw[0], reach_mw[1], box.budget),
-        (*groups,),
-        shares,
-    )
+    uncertainty_set = UncertaintySet(forecast_mw, reach_mw[0], reach_mw[1], box.budget)
+    return Case(system, terms, uncertainty_set, tuple(groups), shares)
 
 
 def _groups(system: System) -> dict[str, list[int]]:
@@ -270,7 +264,8 @@ def add_first_stage(first: CommitmentModel, case: Case) -> FirstStage:
         model.reserve, model, model.operation.resources[UNITS], system.grid.units
     )
     # Every redispatch refers to these, so each is one variable and not a sum of segments.
-    model.floor_mw, model.ceiling_mw = (pyo.Var(model.units, model.hours) for _ in reserve)
+    model.floor_mw = pyo.Var(model.units, model.hours)
+    model.ceiling_mw = pyo.Var(model.units, model.hours)
     band = Band(model.floor_mw, model.ceiling_mw)
     model.band = pyo.ConstraintList()
     for at in model.is_on:

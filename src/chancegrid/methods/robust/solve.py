@@ -29,7 +29,7 @@ from chancegrid.system.schedule import LOST_LOAD, RENEWABLES
 
 MAX_HOURS_SHOWN = 4
 LEAST_BAND_S = 120.0
-# Of the time that a limited variant has left, for an aim that another may have to follow.
+# Of the time that a limited variant has left, for an objective that another may have to follow.
 AIM_SHARE = 0.5
 ROUND_COLUMNS = ["seconds", "lower_usd", "upper_usd"]
 
@@ -151,20 +151,20 @@ def _explain(generation: Generation) -> tuple[str, ...]:
         return (f"{heading} Set `violations: least` to see what one can take.",)
     # The least violation is indifferent to reserve that it does not need, and a lack of that
     # could be named in place of the real cause.
-    run = generation.subproblem
+    subproblem = generation.subproblem
     schedule = generation.with_all_reserve(least.schedule)
     deadline = time.monotonic() + LAST_PROOF_S
-    worst = find_worst(run, schedule, run.case.box, "band-bound", TOLERANCE_MWH, deadline)
+    worst = find_worst(subproblem, schedule, generation.box, "band-bound", TOLERANCE_MWH, deadline)
     return (
         f"{heading} The best one found still violates {least.worst.found:,.4g} MWh at worst.",
-        *_worst_hours(run, schedule, worst.signs),
+        *_worst_hours(subproblem, schedule, worst.signs),
     )
 
 
 def _worst_hours(subproblem: Subproblem, schedule: PricedSchedule, signs: Signs) -> list[str]:
     case = subproblem.case
     system = subproblem.system
-    farm_mw = subproblem.case.box.at(signs)
+    farm_mw = case.box.at(signs)
     day = subproblem.run(schedule, farm_mw)
     power_mw = system.split(day.sources_mw)
     injected_mw = day.sources_mw[:, system.placement.shape[0] :]

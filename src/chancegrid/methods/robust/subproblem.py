@@ -40,9 +40,10 @@ class Subproblem:
         self.case = case
         self.weights = weights
         self.watch = watch
-        system = self.system = case.by_plant if by_plant else case.by_farm
+        system = case.by_plant if by_plant else case.by_farm
+        self.system = system
         model = pyo.ConcreteModel()
-        (hours, columns) = map(range, system.forecast.shape)
+        hours, columns = map(range, system.forecast.shape)
         self._banded = [
             k for k, resource in system.resources.items() if k == UNITS or resource.couples_hours
         ]

@@ -48,7 +48,7 @@ def solve_worst_case(
 
 def add_convex_hull(model: Block, box: UncertaintySet, weights: Weights) -> None:
     """(22): the price is split among the branches, and only the chosen one may hold any."""
-    rows = model.convex_hull = pyo.ConstraintList()
+    model.convex_hull = pyo.ConstraintList()
     for i in model.values_index:
         branches = [(model.product[way, i], model.is_at[way, i]) for way in WAYS]
         moves = sum(is_at for _, is_at in branches)
@@ -56,22 +56,21 @@ def add_convex_hull(model: Block, box: UncertaintySet, weights: Weights) -> None
         if box.moving_count < box.forecast_mw.shape[1]:
             branches.append((rest, 1 - moves))
         else:
-            rows.add(moves == 1)
-            rows.add(rest == 0)
+            model.convex_hull.add(moves == 1)
+            model.convex_hull.add(rest == 0)
         for part, is_chosen in branches:
-            rows.add(part <= weights.curtailed * is_chosen)
-            rows.add(part >= -weights.injected * is_chosen)
+            model.convex_hull.add(part <= weights.curtailed * is_chosen)
+            model.convex_hull.add(part >= -weights.injected * is_chosen)
 
 
 def add_big_m(model: Block, box: UncertaintySet, weights: Weights) -> None:
     """(20): each product on its own."""
     big_m = max(weights.curtailed, weights.injected)
-    rows = pyo.ConstraintList()
-    model.big_m = rows
+    model.big_m = pyo.ConstraintList()
     for (way, i), product in model.product.items():
         for sign in (1, -1):
-            rows.add(sign * product <= big_m * model.is_at[way, i])
-            rows.add(sign * (product - model.price[i]) <= big_m * (1 - model.is_at[way, i]))
+            model.big_m.add(sign * product <= big_m * model.is_at[way, i])
+            model.big_m.add(sign * (product - model.price[i]) <= big_m * (1 - model.is_at[way, i]))
 
 
 def outer_approximation(
@@ -96,12 +95,8 @@ def outer_approximation(
         if found <= best[0] + 1e-9:
             break
         best = found, box.best_corner(slopes) if found > 0 else start
-        tangent = sum(
-            s * m + mw * model.price[i]
-            for i, (s, m, mw) in enumerate(
-                zip(slopes.ravel().tolist(), moved, move_mw.tolist(), strict=True)
-            )
-        )
+        terms = enumerate(zip(slopes.ravel().tolist(), moved, move_mw.tolist(), strict=True))
+        tangent = sum(slope * move + mw * model.price[i] for i, (slope, move, mw) in terms)
         row = sparse.hstack(
             [sparse.csr_array((1, offset)), program.linear_terms([model.gain - tangent])[0]],
             format="csr",
@@ -109,9 +104,8 @@ def outer_approximation(
         highs.add_rows(row, np.array([-np.inf]), np.array([-slopes.ravel() @ move_mw]))
         if highs.solve().bound is None:
             break
-        wind_mw = box.forecast_mw + (
-            program.linear_terms(moved)[0] @ highs.values[offset:]
-        ).reshape(wind_mw.shape)
+        step_mw = program.linear_terms(moved)[0] @ highs.values[offset:]
+        wind_mw = box.forecast_mw + step_mw.reshape(wind_mw.shape)
     return best[1]
 
 
@@ -143,11 +137,8 @@ def watch_lines_that_can_bind(
         for hour, rooms in enumerate(high_mw - low_mw):
             filled = np.diff(np.minimum(rooms[order].cumsum(axis=1), left_mw[hour]), prepend=0)
             flows_mw = (ranked * filled).sum(axis=1) + pushes @ low_mw[hour]
-            flows_mw += (
-                (range_mw[:, hour, None][..., is_free] * factors[:, is_free])
-                .max(axis=0)
-                .sum(axis=1)
-            )
+            free_mw = range_mw[:, hour, None][..., is_free] * factors[:, is_free]
+            flows_mw += free_mw.max(axis=0).sum(axis=1)
             flows_mw += sign * (by_bus @ fixed_mw[hour] + shifted_mw)
             can_bind = limits[flows_mw > network.limits_in(hour)[limits, way]].tolist()
             subproblem.watch.keys |= dict.fromkeys((hour, limit, sign) for limit in can_bind)
@@ -160,9 +151,8 @@ def _source_ranges_mw(
     case = subproblem.case
     system = subproblem.system
     weights = subproblem.weights
-    ranges_mw = {
-        kind: resource.range_mw() for kind, resource in system.resources.items()
-    } | schedule.bands_mw
+    ranges_mw = {kind: resource.range_mw() for kind, resource in system.resources.items()}
+    ranges_mw |= schedule.bands_mw
     edges_mw = system.scenario(box.forecast_mw + np.array([-box.down_mw, box.up_mw])).available_mw
     edges_mw[0] = (edges_mw[0] - case.curtailed_mw(schedule) - most / weights.curtailed).clip(min=0)
     ranges_mw[RENEWABLES][..., case.system.uncertain] = edges_mw[..., case.system.uncertain]
@@ -185,10 +175,8 @@ def _corner_model(box: UncertaintySet, weights: Weights) -> pyo.ConcreteModel:
 
     @model.Constraint(range(hour_count))
     def budget(m: Block, hour: int) -> pyo.Expression:
-        return (
-            sum(m.is_at[way, hour * farm_count + f] for way in WAYS for f in range(farm_count))
-            <= box.moving_count
-        )
+        cells = range(hour * farm_count, (hour + 1) * farm_count)
+        return sum(m.is_at[way, i] for way in WAYS for i in cells) <= box.moving_count
 
     return model
 
