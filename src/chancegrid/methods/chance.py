@@ -148,9 +148,8 @@ def _expected_mw(block: Block, covers: Sequence[Any], needs_mw: Array) -> Any:
     count = len(needs_mw)
     ordered_mw = -np.sort(-needs_mw, axis=0)
     ends = np.unique(np.ceil(np.multiply(LOST_LOAD_SLICES, count)).astype(int)).tolist()
-    return sum(
-        (last - first)
-        / count
-        * _shortfall_mw(block, covers, ordered_mw[first:last].mean(0).tolist())
-        for first, last in pairwise(ends)
-    )
+    expected_mw = 0
+    for first, last in pairwise(ends):
+        means_mw = ordered_mw[first:last].mean(axis=0).tolist()
+        expected_mw += (last - first) / count * _shortfall_mw(block, covers, means_mw)
+    return expected_mw

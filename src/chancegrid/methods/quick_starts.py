@@ -48,9 +48,8 @@ class MeritOrder:
             short_mw = need_mw - points_mw[:, None]
             marginal = np.searchsorted(lows_mw, short_mw, side="right") - 1
             prices = np.where(marginal < 0, 0.0, self.usd_per_mwh[marginal])
-            paid_usd = (marginal > 0) * below_usd[marginal] + prices * (
-                short_mw - lows_mw[marginal]
-            )
+            beyond_mw = short_mw - lows_mw[marginal]
+            paid_usd = (marginal > 0) * below_usd[marginal] + prices * beyond_mw
             slopes = prices.mean(axis=1)
             heights_usd = paid_usd.mean(axis=1) + slopes * points_mw
             for slope, height_usd in zip(slopes.tolist(), heights_usd.tolist(), strict=True):

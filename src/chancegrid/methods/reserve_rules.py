@@ -82,9 +82,8 @@ def _from_errors(situation: Situation, settings: ErrorRule, estimate: Estimate) 
     past = situation.past_forecasts.loc[recent]
 
     def blocks(times: pd.DatetimeIndex) -> np.ndarray:
-        return (
-            np.asarray((times - start) // pd.Timedelta(hours=1) % HOURS_PER_DAY) // settings.block_h
-        )
+        hours = np.asarray((times - start) // pd.Timedelta(hours=1))
+        return hours % HOURS_PER_DAY // settings.block_h
 
     required_mw = np.zeros(situation.hour_count)
     for block, present in situation.forecast.groupby(blocks(situation.times)):

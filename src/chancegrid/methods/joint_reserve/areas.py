@@ -54,11 +54,11 @@ class Areas:
     """[direction, hour, area, score]."""
     need_correlation: Array
     """[direction, hour, area, area], of the normal scores."""
-    is_gaussian: bool = True
+    is_gaussian: bool
     """Whether a Gaussian copula joins the values. If not, the two above come from a sample."""
-    rule: Rule = TIES
+    rule: Rule
     """Under `deliverable` the network takes the place of the ties, and of the two above."""
-    lost_units: int = 0
+    lost_units: int
 
     @cached_property
     def deliverability(self) -> Deliverability:
@@ -79,9 +79,8 @@ class Areas:
 
     def need_mw(self, direction: int, hour: int, values: NDArray) -> Array:
         """[..., area] for one hour's values [..., column]."""
-        change = (values - self.system.forecast[hour]) @ self.need_of(
-            direction, self.per_value[:, hour]
-        )
+        slopes = self.need_of(direction, self.per_value[:, hour])
+        change = (values - self.system.forecast[hour]) @ slopes
         return self.need_of(direction, self.at_forecast[:, hour]) + change
 
     def need_of(self, direction: int, terms_mw: Array) -> Array:
@@ -116,21 +115,19 @@ def split_into_areas(
             f"grid {grid.name!r} has {len(grid.areas)} areas; the limit is {MAX_AREAS}"
         )
     in_area = area_membership(grid)
-    renewables = system.grid.renewables
+    renewables = grid.renewables
     forecast = system.at_forecast
     floor_mw = system.resources[RENEWABLES].range_mw()[0] if renewables else forecast.available_mw
     floor_per_value = system.available_per_value * [plant.must_take for plant in renewables]
 
     def by_area(demand_mw: Array, *renewable_mw: Array) -> Array:
-        return (
-            np.array([demand_mw, *(sum_by_bus(grid, renewables, mw) for mw in renewable_mw)])
-            @ in_area
-        )
+        by_bus = [demand_mw, *(sum_by_bus(grid, renewables, mw) for mw in renewable_mw)]
+        return np.array(by_bus) @ in_area
 
     shape = (len(DIRECTIONS) * (rule == TIES), system.hour_count, len(grid.areas))
     areas = Areas(
         system=system,
-        ties=_ties(system.grid, rule),
+        ties=_ties(grid, rule),
         reserve_share=reserve_share,
         at_forecast=by_area(forecast.demand_mw, forecast.available_mw, floor_mw),
         per_value=by_area(system.demand_per_value, system.available_per_value, floor_per_value),
@@ -181,8 +178,7 @@ def _describe_needs(areas: Areas, model: ScenarioModel, hour: int) -> None:
         if areas.has_exact_quantiles:
             quantiles = np.sort(areas.need_mw(direction, hour, table.T), axis=0)
         else:
-            needs = np.sort(areas.need_mw(direction, hour, points), axis=0)
-            quantiles = needs[(PROBABILITIES * len(needs)).astype(int)]
+            quantiles = _quantiles(areas.need_mw(direction, hour, points))
         areas.need_quantiles[direction, hour] = quantiles.T
         # Exact where an area has one uncertain value, and linearised where it has several.
         weights = areas.need_of(direction, areas.per_value[:, hour]) * spread[:, None]
@@ -196,8 +192,11 @@ def _sample_needs(areas: Areas, points: NDArray, hour: int) -> None:
     """Fill in the same from that hour's values [scenario, column]."""
     for direction in range(len(DIRECTIONS)):
         needs = areas.need_mw(direction, hour, points)
-        quantiles = np.sort(needs, axis=0)[(PROBABILITIES * len(needs)).astype(int)]
-        areas.need_quantiles[direction, hour] = quantiles.T
+        areas.need_quantiles[direction, hour] = _quantiles(needs).T
         scores = pd.DataFrame(ndtri((pd.DataFrame(needs).rank().to_numpy() - 0.5) / len(needs)))
         areas.need_correlation[direction, hour] = scores.corr().fillna(0.0)
         np.fill_diagonal(areas.need_correlation[direction, hour], 1.0)
+
+
+def _quantiles(needs: Array) -> Array:
+    return np.sort(needs, axis=0)[(PROBABILITIES * len(needs)).astype(int)]

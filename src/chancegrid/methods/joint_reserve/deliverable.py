@@ -12,7 +12,7 @@ from pyomo.environ import Block, Expression
 from chancegrid.config.joint_reserve import Target
 from chancegrid.config.solver import SolverSettings
 from chancegrid.evaluation.confidence import allowed_failures
-from chancegrid.methods.joint_reserve.master import tight_or_loose
+from chancegrid.methods.joint_reserve.tightening import tight_or_loose
 from chancegrid.operation.commitment import CommitmentModel
 from chancegrid.operation.decision import Decision
 from chancegrid.operation.deliverability import (
@@ -31,10 +31,10 @@ from chancegrid.solver.budget import is_time_up
 from chancegrid.solver.program import paused_gc
 from chancegrid.system.schedule import Array
 
-# New cuts are sought in this many scenarios, until a whole schedule is to be proved on all.
+# New cuts are sought in this many scenarios, until an integer schedule is to be proved on all.
 PROBE_COUNT = 300
-ROWS_PER_ROUND = 2
-# With several rows, this share of the failures is kept for cuts that would add only a few.
+CUTS_PER_ROUND = 2
+# With several requirements, this share of the failures is kept for cuts that would add only a few.
 SPARE_SHARE = 0.05
 
 Constrain = Callable[[Block, Sequence[Any], Key], None]
@@ -121,7 +121,8 @@ class DeliverableMaster(CommitmentModel):
                 if (key, requirement) not in self._covers:
                     fault = f"is short of {DIRECTIONS[key[0]]}ward reserve"
                     short = add_shortfall(model, key[1], "the system", fault)
-                    cover = self._covers[key, requirement] = model.cover_mw.add()
+                    cover = model.cover_mw.add()
+                    self._covers[key, requirement] = cover
                     model.cover.add(cover <= self.cover_of(key, requirement) + short)
             model.chance[key].clear()
             covers = [self._covers[key, requirement] for requirement in self.required[key]]
@@ -153,7 +154,7 @@ class DeliverableMaster(CommitmentModel):
         """If too many scenarios fail, require the cuts that catch most of those not yet caught."""
         deliverability = self.deliverability
         values = self._sample.values[:, key[1]]
-        deliverability.holds(key, bands_mw, probes)
+        deliverability.holds(key, bands_mw, probes)  # It keeps the cuts that it finds.
         known = deliverability.all_requirements(key[0])
         required = self.required[key]
         covers_mw = deliverability.covers_mw(key, known, bands_mw)
@@ -164,24 +165,23 @@ class DeliverableMaster(CommitmentModel):
             return False
         least = 0 if self._is_joint else self._failures[key]
         left = fails[~(fails[:, is_required].any(axis=1) & self._is_joint)] & ~is_required
-        for _ in range(ROWS_PER_ROUND):
-            if left[:, best := int(left.sum(axis=0).argmax())].sum() > least:
+        for _ in range(CUTS_PER_ROUND):
+            best = int(left.sum(axis=0).argmax())
+            if left[:, best].sum() > least:
                 required.append(known[best])
                 left = left[~left[:, best]]
         return len(required) > count
 
 
 def require_levels(master: DeliverableMaster, method: str, sample: Sample, failures: int) -> None:
-    def rows(block: Block, cover: Sequence[Any], key: Key) -> None:
-        pairs = [
-            *zip(cover, levels_mw(master.needs_mw(key, sample), method, failures), strict=True)
-        ]
+    def constrain(block: Block, cover: Sequence[Any], key: Key) -> None:
+        levels = levels_mw(master.needs_mw(key, sample), method, failures)
         block.level_covered = pyo.Constraint(
-            range(len(pairs)), rule=lambda _, i: pairs[i][0] >= pairs[i][1]
+            range(len(cover)), rule=lambda _, i: cover[i] >= levels[i]
         )
 
     allowed = np.full((len(DIRECTIONS), master.system.hour_count), failures)
-    master.require(rows, sample, allowed, is_joint=method != "individual")
+    master.require(constrain, sample, allowed, is_joint=method != "individual")
 
 
 def levels_mw(needs_mw: Array, method: str, failures: int) -> list[float]:
@@ -206,8 +206,8 @@ def solve_on_levels(
     master: DeliverableMaster, target: Target, tune: Sample | None, level: float, explains: bool
 ) -> Decision:
     """`level` is the share of `tune` that must hold, if the schedule is tightened."""
-    is_plain = tune is None or target.method == "deterministic"
-    sample = Sample.of(master.system.forecast[None]) if tune is None or is_plain else tune
+    is_on_forecast = target.method == "deterministic"
+    sample = Sample.of(master.system.forecast[None]) if tune is None or is_on_forecast else tune
 
     def solve(reliability: float) -> Decision:
         require_levels(master, target.method, sample, allowed_failures(reliability, len(sample)))

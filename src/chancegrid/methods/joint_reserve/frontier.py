@@ -1,7 +1,7 @@
 """Points on the boundary of one joint chance constraint, found outside the MILP.
 
 A point gives each area a need in MW. Reserves that cover any one point hold with the promised
-probability. Mixes of points do not, as wind has mass at zero and at capacity.
+probability. Convex combinations of points do not, as wind has mass at zero and at capacity.
 """
 
 import math

@@ -25,7 +25,7 @@ from chancegrid.operation.shortfall import add_shortfall
 from chancegrid.operation.tables import DECIMALS
 from chancegrid.scenarios.model import Sample
 from chancegrid.solver.budget import LEAST_S, limited
-from chancegrid.solver.outcome import Outcome, Status, judge
+from chancegrid.solver.outcome import Outcome, judge
 from chancegrid.solver.program import paused_gc
 from chancegrid.solver.solve import solve
 from chancegrid.solver.start import Effort
@@ -167,26 +167,3 @@ class Master(CommitmentModel):
         watch = LineWatch(self.system.network)
         limits = add_network(self.pyomo.lines, watch, injections, explains=True)
         self.lazy_constraints.append(lambda: add_broken_limits([limits]))
-
-
-def as_fallback(looser: Decision, tighter: Decision) -> Decision:
-    if not looser.outcome.has_decision:
-        return looser
-    warning = f"Tightened enough to certify, the problem ended as {tighter.outcome.status}."
-    return replace(looser, warnings=(f"{warning} This is a looser schedule.",))
-
-
-def tight_or_loose(
-    solve_tight: Callable[[], Decision], solve_loose: Callable[[], Decision], explains: bool
-) -> Decision:
-    """Solve at the original risk level too.
-
-    That is the fallback if tightening is infeasible, and the reference for its cost.
-    """
-    tightened = solve_tight()
-    if tightened.outcome.status == Status.NO_SOLUTION or (tightened.schedule and not explains):
-        return tightened
-    untightened = solve_loose()
-    if tightened.outcome.has_decision:
-        return replace(tightened, untightened=untightened.outcome)
-    return as_fallback(untightened, tightened)

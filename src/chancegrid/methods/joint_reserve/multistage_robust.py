@@ -40,7 +40,7 @@ def solve_multistage(master: Master, target: Target) -> Decision:
 def _start_with_room(master: Master) -> Decision:
     """The relaxation fills the box's floor with minimum outputs, so no unit could be rounded up."""
     model = master.pyomo
-    cost_usd = master.pyomo.cost.expr
+    cost_usd = model.cost.expr
     used_mw = pyo.quicksum(spare.ub - spare for spare in model.multistage.spare_mw.values())
     model.cost.expr = cost_usd + SPARE_USD_PER_MW * used_mw
     with portion(START_TIME_SHARE):
@@ -59,7 +59,7 @@ def _add_multistage(master: Master, reliability: float) -> None:
     """
     model = master.pyomo
     areas = master.areas
-    count = len(master.areas.names)
+    count = len(areas.names)
     if count > MAX_AREAS:
         raise InputError(f"multistage-robust takes at most {MAX_AREAS} areas, not {count}")
     block = pyo.Block()

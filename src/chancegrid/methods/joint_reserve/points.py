@@ -9,16 +9,18 @@ from pyomo.environ import Block, Expression, Var
 from scipy.special import ndtri
 
 from chancegrid.config.joint_reserve import Target
-from chancegrid.methods.joint_reserve.areas import Areas, Key
+from chancegrid.methods.joint_reserve.areas import Areas
 from chancegrid.methods.joint_reserve.frontier import (
     MAX_GRID_AREAS,
     Frontier,
     equal_shares,
     starting_shares,
 )
-from chancegrid.methods.joint_reserve.master import Master, tight_or_loose
+from chancegrid.methods.joint_reserve.master import Master
 from chancegrid.methods.joint_reserve.partition import CommonFactor
+from chancegrid.methods.joint_reserve.tightening import tight_or_loose
 from chancegrid.operation.decision import Decision
+from chancegrid.operation.deliverability import Key
 from chancegrid.scenarios.marginals import Array, values_at
 from chancegrid.scenarios.model import Sample
 from chancegrid.solver.relaxation import relaxation_prices
@@ -77,9 +79,9 @@ def solve_on_frontier(
         return cover_points(master, loose)
 
     tight = {
-        key: replace(
-            frontier, tune_mw=areas.need_mw(*key, tune.values[:, key[1]]), tune_level=level
-        ).points(shares[key])
+        key: replace(frontier, tune_mw=master.needs_mw(key, tune), tune_level=level).points(
+            shares[key]
+        )
         for key, frontier in plain.items()
     }
     return tight_or_loose(

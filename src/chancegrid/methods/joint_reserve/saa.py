@@ -1,8 +1,8 @@
-"""The `saa` methods and `psaa-published`: rows for each sample. `cover` has a variable an area."""
+"""The `saa` methods and `psaa-published`, which constrain each area's `cover` in each sample."""
 
 import logging
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,12 +14,13 @@ from chancegrid.config.joint_reserve import SAA, Target
 from chancegrid.errors import InputError
 from chancegrid.evaluation.checkers.findings import raise_on
 from chancegrid.evaluation.confidence import allowed_failures
-from chancegrid.methods.joint_reserve.areas import Key
-from chancegrid.methods.joint_reserve.deliverable import DeliverableMaster
+from chancegrid.methods.joint_reserve.deliverable import Constrain, DeliverableMaster
 from chancegrid.methods.joint_reserve.frontier import starting_shares
-from chancegrid.methods.joint_reserve.master import Master, as_fallback
+from chancegrid.methods.joint_reserve.master import Master
 from chancegrid.methods.joint_reserve.points import require_points
+from chancegrid.methods.joint_reserve.tightening import as_fallback
 from chancegrid.operation.decision import Decision
+from chancegrid.operation.deliverability import DIRECTIONS, Key
 from chancegrid.scenarios.marginals import Array
 from chancegrid.scenarios.model import Sample
 from chancegrid.solver.budget import portion
@@ -28,7 +29,7 @@ logger = logging.getLogger("chancegrid.progress")
 
 MAX_TIGHTENING_ROUNDS = 10
 MAX_SAMPLE_ROWS = 3_000_000
-# Beyond this many units times samples, the sampled rows may leave no time to find a schedule.
+# Beyond this many units times samples, their constraints may leave no time to find a schedule.
 MANY_UNIT_SAMPLES = 20_000
 # Where the normal distribution function is cut into chords, for `psaa-published`.
 CHORD_ENDS = np.array([0.0, 0.6, 1.1, 1.5, 1.9, 2.4, 3.2])
@@ -48,11 +49,10 @@ def solve_sampled(
         )
     if not np.allclose(train.weights, train.weights[0]):
         raise InputError(f"{target.method} counts failures, so it needs equally likely samples")
-    failures = np.full(
-        (2, master.system.hour_count), allowed_failures(target.reliability, len(train))
-    )
+    shape = (len(DIRECTIONS), master.system.hour_count)
+    failures = np.full(shape, allowed_failures(target.reliability, len(train)))
 
-    def rows(block: pyo.Block, cover: Sequence[pyo.Var], key: Key) -> None:
+    def constrain(block: Block, cover: Sequence[Var], key: Key) -> None:
         needs_mw = master.needs_mw(key, train)
         if target.method == "saa":
             add_big_m(block, cover, needs_mw, int(failures[key]), master.least_cover_mw(key))
@@ -66,18 +66,19 @@ def solve_sampled(
 
     def solve_and_recount() -> Decision:
         if isinstance(master, Master) and is_large:
-            decision = _solve_from_a_point(master, rows, train, failures)
+            decision = _solve_from_a_point(master, constrain, train, failures)
         else:
-            master.require(rows, train, failures)
+            master.require(constrain, train, failures)
             decision = master.solve()
         if decision.outcome.has_decision and target.method in SAA:
             over = np.argwhere(len(train) - master.successes(decision, train) > failures)
             raise_on([f"hour {hour + 1}: more train samples fail than may" for _, hour in over])
         return decision
 
-    first = decision = solve_and_recount()
-    if tune is None or not first.outcome.has_decision:
-        return first
+    decision = solve_and_recount()
+    untightened = decision.outcome
+    if tune is None or not untightened.has_decision:
+        return decision
     for _ in range(MAX_TIGHTENING_ROUNDS):
         lack = level - master.successes(decision, tune) / len(tune)
         used = len(train) - master.successes(decision, train)
@@ -91,14 +92,11 @@ def solve_sampled(
     warnings: tuple[str, ...] = ()
     if (master.successes(decision, tune) < math.floor(level * len(tune))).any():
         warnings = ("Tightening ran out of room before the tune sample passed: raise `samples`.",)
-    return replace(decision, untightened=first.outcome, warnings=warnings)
+    return replace(decision, untightened=untightened, warnings=warnings)
 
 
 def _solve_from_a_point(
-    master: Master,
-    rows: Callable[[Block, Sequence[Var], Key], None],
-    train: Sample,
-    failures: Array,
+    master: Master, constrain: Constrain, train: Sample, failures: Array
 ) -> Decision:
     """First choose how the areas split the failures, which needs no binary for each sample."""
     shares = starting_shares(len(master.areas.names))
@@ -110,14 +108,14 @@ def _solve_from_a_point(
     require_points(master, points_mw)
     with portion(1 / 2):
         start = master.solve(time_share=1 / 2)
-    master.require(rows)
+    master.require(constrain)
     return master.solve_after(start)
 
 
 def add_big_m(
     block: Block, cover: Sequence[Var], needs_mw: Array, failures: int, least_cover_mw: Array
 ) -> None:
-    """(14)-(19) of the paper, with each row's M from the least cover that its area can have."""
+    """(14)-(19) of the paper, with each big M from the least cover that its area can have."""
     block.fails = pyo.Var(range(len(needs_mw)), domain=pyo.Binary)
     block.risk_budget = pyo.Constraint(expr=sum(block.fails.values()) <= failures)
     big_m = (needs_mw - least_cover_mw).clip(min=0).tolist()
@@ -153,7 +151,7 @@ def add_strong(block: Block, cover: Sequence[Var], needs_mw: Array, failures: in
 
 
 def add_published(block: Block, cover: Sequence[Var], needs_mw: Array, reliability: float) -> None:
-    """(27)-(40) as printed. Each row adds two areas, so one's surplus hides the other's lack."""
+    """(27)-(40) as printed. It adds two areas up, so one's surplus hides the other's lack."""
     widest = int(needs_mw.var(axis=0).argmax())
     mean_mw = float(needs_mw[:, widest].mean())
     deviation_mw = float(needs_mw[:, widest].std())

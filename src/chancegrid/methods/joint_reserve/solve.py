@@ -8,7 +8,7 @@ import numpy as np
 from chancegrid.config.joint_reserve import DELIVERABLE, SAMPLED, JointReserve, Target, sampling_of
 from chancegrid.config.solver import SolverSettings
 from chancegrid.evaluation.confidence import tuning_level
-from chancegrid.methods.joint_reserve.areas import Areas, Key, split_into_areas
+from chancegrid.methods.joint_reserve.areas import Areas, split_into_areas
 from chancegrid.methods.joint_reserve.deliverable import DeliverableMaster, solve_on_levels
 from chancegrid.methods.joint_reserve.master import Master
 from chancegrid.methods.joint_reserve.multistage_robust import solve_multistage
@@ -21,6 +21,7 @@ from chancegrid.methods.joint_reserve.points import (
 from chancegrid.methods.joint_reserve.saa import solve_sampled
 from chancegrid.methods.situation import Situation
 from chancegrid.operation.decision import Decision, reserve_for
+from chancegrid.operation.deliverability import Key
 from chancegrid.operation.shortfall import explain_shortfall
 from chancegrid.scenarios.model import Sample
 from chancegrid.solver.outcome import Status
