@@ -1,7 +1,7 @@
 """The models that put the earlier history's errors around each day's forecast."""
 
 import datetime
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -10,7 +10,7 @@ import pandas as pd
 from chancegrid.config.scenarios import DaySettings
 from chancegrid.errors import InputError
 from chancegrid.io.series.model import LOAD
-from chancegrid.scenarios.errors import empirical_errors, normal_errors
+from chancegrid.scenarios.errors import Around, empirical_errors, normal_errors
 from chancegrid.scenarios.forecast import forecast_history
 from chancegrid.scenarios.history import MIN_PERIODS, History
 from chancegrid.scenarios.marginals import Array, scores_of
@@ -123,7 +123,7 @@ class _Lead:
         return table * self._is_lit[hours, i, None]
 
     @cached_property
-    def _errors(self) -> list[Callable[[Array], Array]]:
+    def _errors(self) -> list[Around]:
         history = self._history
         fitted = []
         for i, column in enumerate(history.columns):

@@ -14,7 +14,7 @@ KNOTS = ndtri(LEVELS)
 
 @dataclass(frozen=True)
 class RealDays:
-    """A draw is one real day's normal scores, blurred by a normal mix of all the days.
+    """A draw is one real day's normal scores, blurred by a normally weighted sum of all the days.
 
     That keeps their correlations and most of their joint extremes, and reaches days never seen.
     """
@@ -22,7 +22,7 @@ class RealDays:
     scores: NDArray[np.float32]
     """[day, step, column], each cell with mean 0 and variance 1."""
     blur: float
-    """The mix's share of the variance."""
+    """That sum's share of the variance."""
     loadings: NDArray[np.float32]
     """[step, column, total]: each watched total's own score, from those of the columns."""
     responses: NDArray[np.float32]

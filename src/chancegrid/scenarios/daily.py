@@ -34,7 +34,8 @@ class DailyScenarios:
             )
         self.settings = settings
         day = settings.first or settings.last
-        self.history = history = arrange_unscaled(series, wanted, settings.screen, day)
+        history = arrange_unscaled(series, wanted, settings.screen, day)
+        self.history = history
         check_size(settings.samples, 24 * len(history.columns), "day's")
         load_sites = wanted[LOAD].sites if LOAD in wanted else ()
         base = history.base[np.clip(history.fit_count, 1, len(history.base)) - 1]

@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import timezone
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -82,10 +81,8 @@ def generate(
         sites = wanted.sites or tuple(sites_of(series[kind], kind))
         spec = spec.model_copy(update={kind: wanted.model_copy(update={"sites": sites})})
     is_hourly = spec.step_h == 1
-    # Days are held out across the whole history, so none is held out at its end.
-    whole = spec.settings.model_copy(update={"held_out_share": 0.0})
-    daily = {"steps": HOURS_PER_DAY, "step_h": 1, "settings": whole}
-    history = hours = _arrange(series, spec, daily if is_hourly else {})
+    history = _hourly(series, spec, HOURS_PER_DAY) if is_hourly else _arrange(series, spec)
+    hours = history
     if is_hourly:
         real_times = history.times.to_numpy()
         if has_tariff:
@@ -138,14 +135,21 @@ def draw_seasons(
     chosen = np.arange(count) % len(seasons) if name == "train" else chosen
     values = np.empty((count, *seasons[0].forecast.shape), dtype=np.float32)
     for i, model in enumerate(seasons):
-        if own := int((chosen == i).sum()):
-            values[chosen == i] = draw(model, own, seed, f"{name} {i}", sampling).values
+        if size := int((chosen == i).sum()):
+            values[chosen == i] = draw(model, size, seed, f"{name} {i}", sampling).values
     return Sample.of(values)
 
 
-def _arrange(series: Mapping[str, Series], spec: Uncertainty, changes: dict[str, Any]) -> History:
+def _arrange(series: Mapping[str, Series], spec: Uncertainty) -> History:
     # A step in a feeder's load may be a season's, as of pumps or a resort, and then comes again.
-    return arrange(series, spec.model_copy(update=changes), rescales_load=False)
+    return arrange(series, spec, rescales_load=False)
+
+
+def _hourly(series: Mapping[str, Series], spec: Uncertainty, steps: int) -> History:
+    # Days are held out across the whole history, so none is held out at its end.
+    settings = spec.settings.model_copy(update={"held_out_share": 0.0})
+    changes = {"steps": steps, "step_h": 1, "settings": settings}
+    return _arrange(series, spec.model_copy(update=changes))
 
 
 def _on_wall_clock(history: History) -> tuple[History, np.ndarray]:
@@ -180,8 +184,7 @@ def _meters(fitted: History, load: FeederLoad | None, real: RealHours) -> Meters
 
 def _hours_of_weeks(weeks: History, series: Mapping[str, Series], spec: Uncertainty) -> RealHours:
     """Hours on the scale of the weekly values, so that each week's have its mean."""
-    whole = spec.settings.model_copy(update={"held_out_share": 0.0})
-    hours = _arrange(series, spec, {"steps": 1, "step_h": 1, "settings": whole})
+    hours = _hourly(series, spec, 1)
     times = weeks.times.to_numpy()[:, None] + np.arange(HOURS_PER_WEEK).astype("timedelta64[h]")
     fitted, values = (
         pd.DataFrame(values, hours.times)

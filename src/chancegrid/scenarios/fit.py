@@ -109,9 +109,8 @@ def add_load_spread(
     order = np.hstack([old, old.size + np.arange(steps * len(areas)).reshape(steps, -1)]).ravel()
     correlation = None
     if model.correlation is not None:
-        correlation = block_diag(model.correlation, np.eye(steps * len(areas)))[
-            np.ix_(order, order)
-        ]
+        blocks = block_diag(model.correlation, np.eye(steps * len(areas)))
+        correlation = blocks[np.ix_(order, order)]
     wider = replace(
         model,
         columns=(*model.columns, *(Column(LOAD, area) for area in areas)),

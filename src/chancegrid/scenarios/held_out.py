@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from chancegrid.io.series.model import LOAD, count_of
+from chancegrid.io.series.model import count_of
 from chancegrid.scenarios.history import History
 from chancegrid.scenarios.marginals import Array, scores_of, values_at
 from chancegrid.scenarios.model import Sample
@@ -34,8 +34,7 @@ def carried(surprises: list[Surprise], tables: Array, history: History) -> Sampl
     if not surprises:
         return Sample.of(np.empty((0, *tables.shape[:2])))
     scores, excess, real = map(np.array, zip(*surprises, strict=True))
-    is_load = [column.variable == LOAD for column in history.columns]
-    lowest = np.where((tables[..., 0] < 0) & is_load, -np.inf, np.minimum(real, 0))
+    lowest = np.where((tables[..., 0] < 0) & history.is_load, -np.inf, np.minimum(real, 0))
     highest = np.maximum(real, history.upper)
     return Sample.of((values_at(tables, scores) + excess).clip(lowest, highest))
 
@@ -47,11 +46,10 @@ def filled(scores: Array) -> Array:
 
 def uncounted_notes(history: History, counted: np.ndarray) -> list[str]:
     """Of the periods with gaps among those that are `counted`, by their starts."""
-    apart = -(-history.steps // history.stride) * history.stride
     first = counted[0] if len(counted) else history.fit_count
     # The files' last period is cut short whenever they end on another clock's midnight.
-    end = counted[-1] if len(counted) else len(history.times) - history.steps - apart + 1
-    starts = np.arange(first, end, apart)
+    end = counted[-1] if len(counted) else len(history.times) - history.steps - history.spacing + 1
+    starts = np.arange(first, end, history.spacing)
     if not (count := len(starts) - len(history.wholly_measured(starts))):
         return []
     return [

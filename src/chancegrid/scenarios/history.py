@@ -55,11 +55,15 @@ class History:
     """[time, quarter, column], in float32: each quarter's actual less its hour's mean, in the units
     of `measured`. Zero where it is unknown or the hour is no evidence. None if no series has it."""
 
+    @property
+    def is_load(self) -> list[bool]:
+        return [column.variable == LOAD for column in self.columns]
+
     @cached_property
     def evidence(self) -> Array:
         """[time, column]: `measured`, with output within what a farm that follows it can give."""
-        is_load = [column.variable == LOAD for column in self.columns]
-        return self.measured.clip(np.where(is_load, -np.inf, 0), np.where(self.is_shape, 1, np.inf))
+        lowest = np.where(self.is_load, -np.inf, 0)
+        return self.measured.clip(lowest, np.where(self.is_shape, 1, np.inf))
 
     @property
     def is_doubtful(self) -> NDArray[np.bool_]:
@@ -78,7 +82,7 @@ class History:
         forecast = so_far(self.own_forecast)
         seen = np.pad(so_far(self.actual), [(1 + self.lead_days, 0), (0, 0)])
         exports = seen[: len(forecast)] | forecast
-        return np.where(exports & [c.variable == LOAD for c in self.columns], -np.inf, 0.0)
+        return np.where(exports & self.is_load, -np.inf, 0.0)
 
     @property
     def has_clock(self) -> bool:
@@ -171,10 +175,9 @@ class History:
         ]
         last = max(self.last_day + MAX_DAYS_AHEAD, *(h.max(initial=0) // 24 for h in hinted), 0)
         if day > last:
-            dates = self.date_of(day), self.date_of(last)
             raise InputError(
-                f"{key}: {dates[0]} has no forecast, and no actuals in the {MAX_DAYS_AHEAD} days "
-                f"before it. The last day that has is {dates[1]}"
+                f"{key}: {self.date_of(day)} has no forecast, and no actuals in the "
+                f"{MAX_DAYS_AHEAD} days before it. The last day that has is {self.date_of(last)}"
             )
 
     def until(self, day: int) -> "History":
@@ -205,13 +208,18 @@ class History:
 
     @property
     def fit_starts(self) -> np.ndarray:
-        return self.complete(np.arange(0, self.fit_count - self.steps + 1, self.stride))
+        starts = np.arange(0, self.fit_count - self.steps + 1, self.stride)
+        return starts[np.isfinite(self.periods(self.actual, starts)).all(axis=(1, 2))]
+
+    @property
+    def spacing(self) -> int:
+        """The steps from the start of a period to that of the next that does not overlap it."""
+        return -(-self.steps // self.stride) * self.stride
 
     @property
     def held_out_starts(self) -> np.ndarray:
         """Periods that are wholly measured and do not overlap, so that they can be counted."""
-        apart = -(-self.steps // self.stride) * self.stride
-        starts = np.arange(self.fit_count, len(self.times) - self.steps + 1, apart)
+        starts = np.arange(self.fit_count, len(self.times) - self.steps + 1, self.spacing)
         return self.wholly_measured(starts)
 
     def is_dark(self, i: int) -> np.ndarray:
@@ -226,9 +234,6 @@ class History:
     def periods(self, values: NDArray, starts: np.ndarray) -> NDArray:
         """[time, ...] to [period, step, ...]."""
         return values[starts[:, None] + np.arange(self.steps)]
-
-    def complete(self, starts: np.ndarray) -> np.ndarray:
-        return starts[np.isfinite(self.periods(self.actual, starts)).all(axis=(1, 2))]
 
     def wholly_measured(self, starts: np.ndarray) -> np.ndarray:
         return starts[np.isfinite(self.periods(self.measured, starts)).all(axis=(1, 2))]

@@ -37,8 +37,8 @@ def metered(bus: str) -> str:
 
 def combine_meters(series: Series, load: FeederLoad) -> tuple[Series, tuple[str, ...], list[str]]:
     """A series with a site for each shape and each metered bus; those sites; and notes."""
-    variable = LOAD if LOAD in series.units else forecast_of(LOAD)
-    variable = variable if variable in series.units else LOAD
+    is_forecast = LOAD not in series.units and forecast_of(LOAD) in series.units
+    variable = forecast_of(LOAD) if is_forecast else LOAD
     sites = list(dict.fromkeys(load.sites)) or sites_of(series, variable)
     groups = load.groups or (None if load.sites else 1)
     is_measured = load.meters or load.grid_load == "share"

@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from chancegrid.io.series.model import LOAD
 from chancegrid.own_code import OwnCodeError, OwnFunction
 from chancegrid.scenarios.history import History
 from chancegrid.scenarios.model import ScenarioModel
@@ -43,6 +42,5 @@ def generated_model(
     if not np.isfinite(values).all():
         raise OwnCodeError(f"{function.reference} returned a missing value for {expected.day}")
     check_size(len(values), forecast.size, "function's")
-    is_load = [column.variable == LOAD for column in history.columns]
-    values = (values / expected.base).clip(np.where(is_load, -np.inf, 0), history.upper)
+    values = (values / expected.base).clip(np.where(history.is_load, -np.inf, 0), history.upper)
     return with_periods(expected, values, np.full(len(values), 1 / len(values)))

@@ -65,9 +65,8 @@ def gather(
     frames = {}
     for kind, preparation in wanted.items():
         variable = kind
-        if kind == LOAD and series[kind].units.keys() & {LOAD, forecast_of(LOAD)} == {
-            forecast_of(LOAD)
-        }:
+        units = series[kind].units
+        if kind == LOAD and LOAD not in units and forecast_of(LOAD) in units:
             variable = forecast_of(LOAD)
             notes.append("Load has no actuals, so its forecast is taken to come true, untested.")
         frames[kind] = _frame(series[kind], kind, variable, preparation, offset, lead_days)

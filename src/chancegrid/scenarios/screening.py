@@ -249,11 +249,8 @@ def _daily_max(days: Array) -> Array:
 def _known(daily: Array, window: int | None, level: float) -> Array:
     """[day, 1]: a quantile of the days so far, or of the latest."""
     rolling = pd.Series(daily).rolling(window or len(daily), min_periods=1)
-    return _settled(rolling.quantile(level, interpolation="lower"))
-
-
-def _settled(daily: pd.Series) -> Array:
-    return daily.to_numpy()[np.arange(len(daily)).clip(min(FIRST_DAYS, len(daily)) - 1), None]
+    quantiles = rolling.quantile(level, interpolation="lower").to_numpy()
+    return quantiles[np.arange(len(daily)).clip(min(FIRST_DAYS, len(daily)) - 1), None]
 
 
 def _note(variable: str, fault: str, rows: pd.DataFrame) -> str:

@@ -18,9 +18,8 @@ def split_days(history: History, held_out_share: float) -> tuple[np.ndarray, np.
     countable = history.wholly_measured(np.arange(0, history.fit_count, history.stride))
     starts = np.union1d(fittable, countable)
     run = np.arange(len(starts)) // RUN_DAYS
-    is_held = np.floor((run + 0.5) * held_out_share + 0.5) > np.floor(
-        (run - 0.5) * held_out_share + 0.5
-    )
+    held_so_far = np.floor((run + 0.5) * held_out_share + 0.5)
+    is_held = held_so_far > np.floor((run - 0.5) * held_out_share + 0.5)
     is_held &= run < len(starts) // RUN_DAYS
     if held_out_share:
         # A doubtful reading is not fitted, so among the fitted days it would count for nothing.

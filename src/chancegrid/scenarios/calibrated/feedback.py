@@ -73,7 +73,8 @@ class Ramps:
 
     def __init__(self, variables: list[str]) -> None:
         self._kinds = np.unique(variables, return_inverse=True)[1]
-        self._smoothing, self._usual = np.zeros((2, self._kinds.max() + 1))
+        self._smoothing = np.zeros(self._kinds.max() + 1)
+        self._usual = np.zeros(self._kinds.max() + 1)
 
     @property
     def smoothing(self) -> Array:

@@ -76,9 +76,9 @@ class Evidence:
         samples = {"calibrated": day.pilot if sample is None else sample}
         if (around := self._around) is not None:
             # Where it has no forecast, it could only fall back on climatology.
-            is_whole = around.is_whole(start)
-            samples["climatology"] = samples["forecast-error"] = self._climate
-            if is_whole:
+            samples["forecast-error"] = self._climate
+            samples["climatology"] = self._climate
+            if around.is_whole(start):
                 samples["forecast-error"] = values_at(around.tables(start), self._normals)
         for name, values in samples.items():
             self.of[name].add(date, values, day.actual)

@@ -39,16 +39,16 @@ class Marginals:
         self.known = known
         self._span = span
         self._tree_days = 0
-        self._correction = self._relative = Boosting()
+        self._correction = Boosting()
+        self._relative = Boosting()
         self.point = known.guess.copy()
         self._size = np.ones(self.point.shape)
         self._spread = np.ones(self.point.shape)
         # Nothing was forecast before the first day, so there the folds stand in.
         days = self.ended(first_day)
         for fold in np.array_split(days, FOLDS):
-            self.point[fold] = linear_forecast(
-                known, fold, fit_linear(known, np.setdiff1d(days, fold))
-            )
+            weights = fit_linear(known, np.setdiff1d(days, fold))
+            self.point[fold] = linear_forecast(known, fold, weights)
         self._sums = np.zeros((2, len(HALF_LIVES), len(known.members)))
         for day in days:
             self.learn(day)
@@ -127,7 +127,8 @@ class Marginals:
             self._levels = np.zeros(1)
             self._shapes = SCORES[None]
             return
-        order = np.argsort(levels := self._level(days)[usable], kind="stable")
+        levels = self._level(days)[usable]
+        order = np.argsort(levels, kind="stable")
         levels = levels[order]
         errors = errors[usable][order]
         count = int(np.clip(NEIGHBOUR_SHARE * len(order), MIN_NEIGHBOURS, MAX_NEIGHBOURS))

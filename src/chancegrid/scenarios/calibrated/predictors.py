@@ -109,9 +109,8 @@ def predictors_of(
 
     def by_day(by_site: list[Array | None]) -> Array:
         none = np.full(len(history.times), np.nan)
-        return np.column_stack([none if v is None else v for v in by_site]).reshape(
-            -1, 24, len(by_site)
-        )
+        columns = [none if values is None else values for values in by_site]
+        return np.column_stack(columns).reshape(-1, 24, len(by_site))
 
     actual = by_day([history.actual[:, i] for i in members])
     leads = [history.days_earlier(lead) for lead in range(span)]
@@ -148,10 +147,9 @@ def predictors_of(
             name: _ahead([by_day([known.hints[i].get(name) for i in members]) for known in leads])
             for name in names
         }
-        for known, more in zip(
-            (linear, trees), _weather_terms(hints, guess, variable), strict=True
-        ):
-            known += more
+        more_linear, more_trees = _weather_terms(hints, guess, variable)
+        linear += more_linear
+        trees += more_trees
     if len(members) > 1:
         trees.append(guess.mean(axis=2, keepdims=True))
     return Predictors(

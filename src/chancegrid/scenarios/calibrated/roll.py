@@ -24,7 +24,7 @@ from chancegrid.scenarios.sampling import stream
 from chancegrid.scenarios.totals import Totals, sums_of
 from chancegrid.scenarios.verification import ordered
 
-# With one more, each of the watched levels is a whole rank.
+# With one more, each of the watched levels is an integer rank.
 PILOT_COUNT = 399
 # One site's misses are noisier than a total's.
 SITE_GAIN = 0.25
@@ -95,7 +95,8 @@ class _Pass:
         self.days = np.array(days)
         self.first_day = _first_day(history, sources)
         self._span = history.span
-        self._history = history = history.until(max(self.days[-1], 0) + self._span)
+        history = history.until(max(self.days[-1], 0) + self._span)
+        self._history = history
         if (cells := history.actual.size * self._span) > MAX_CELLS:
             raise InputError(
                 f"{len(history.columns):,} sites over {len(history.times) // 24:,} days, each with "
@@ -170,9 +171,8 @@ class _Pass:
                 sites.learn(ordered(pilot), actual, known_days)
                 sums = sums_of(actual, self._totals)
                 totals.learn(ordered(pilot @ self._totals.T), sums, known_days)
-                ramps.learn(
-                    pilot[:50], actual, self._joined([k.scale[ended] for k in self._known])[0]
-                )
+                scale = self._joined([known.scale[ended] for known in self._known])[0]
+                ramps.learn(pilot[:50], actual, scale)
             if day in refits:
                 for group in groups:
                     group.refit(day, refits[day])
