@@ -19,11 +19,13 @@ from tests.scenarios.histories import scenarios_of
 
 def columns_of(days, seed=0):
     """Forecasts whose errors are shared, heavy-tailed, and twice as large in the second half."""
-    rng, hours = np.random.default_rng(seed), 24 * days
+    rng = np.random.default_rng(seed)
+    hours = 24 * days
     size = np.repeat(
         np.where(np.arange(days) < days // 2, 0.3, 0.6) / rng.gamma(8, 1 / 8, days), 24
     )
-    common, columns = persistent_scores(rng, hours, 0.9), {}
+    common = persistent_scores(rng, hours, 0.9)
+    columns = {}
     for site in ("hill", "coast"):
         weather = persistent_scores(rng, hours, 0.97)
         error = size * (0.8 * common + 0.6 * persistent_scores(rng, hours, 0.9))
@@ -78,7 +80,8 @@ def test_bad_days_in_a_short_history_do_not_widen_the_tail_twice():
 
 
 def test_later_actuals_change_no_earlier_scenario():
-    columns, cut = columns_of(70), 24 * 62
+    columns = columns_of(70)
+    cut = 24 * 62
     changed = {
         key: values if key[1] == "wind_forecast" else np.r_[values[:cut], 1.7 * values[cut:][::-1]]
         for key, values in columns.items()

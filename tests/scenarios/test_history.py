@@ -33,7 +33,8 @@ def test_days_keep_24_hours_of_standard_time_across_clock_changes(zone, offset_h
 
 def test_a_short_gap_is_filled_and_a_long_one_costs_its_day():
     wind = WIND.copy()
-    wind[30], wind[100:104] = np.nan, np.nan
+    wind[30] = np.nan
+    wind[100:104] = np.nan
     series, _ = series_of(wind)
     history = arrange(by_kind(series), spec_of(series, held_out_share=0))
     assert history.actual[30, 0] == approx((WIND[29] + WIND[31]) / 2)

@@ -108,7 +108,8 @@ def test_load_spread_adds_independent_load(model):
 
 
 def test_the_lognormal_recovers_its_mean_and_covariance():
-    mean, deviation = np.array([0.3, 2.0, 5.0]), np.array([0.15, 0.4, 2.0])
+    mean = np.array([0.3, 2.0, 5.0])
+    deviation = np.array([0.15, 0.4, 2.0])
     wanted = np.array([[1, -0.4, 0.2], [-0.4, 1, 0.6], [0.2, 0.6, 1]])
     covariance = wanted * np.outer(deviation, deviation)
     fitted = match_moments(mean, covariance, np.full(3, np.inf))

@@ -33,10 +33,9 @@ def test_the_files_own_forecast_is_used(mirror, name, day, load_site):
     series = read(mirror, name)
     load = {"load": series, "load_options": {"sites": [load_site]}} if load_site else {}
     scenarios = scenarios_of(series, samples=20, day=day, **load)
-    (note,) = (note for note in scenarios.notes if note.startswith("The study day"))
-    site, start = scenarios.model.columns[0].site, note.split()[4].rstrip(".")
+    site = scenarios.model.columns[0].site
     rows = series.table.query(f"site == {site!r} and variable == 'wind_forecast'")
-    published = rows.set_index("time")["value"][start].to_numpy()
+    published = rows.set_index("time")["value"][str(scenarios.model.day)].to_numpy()
     used = scenarios.model.forecast[:, 0]
     assert used / used.mean() == approx(published / published.mean())
 

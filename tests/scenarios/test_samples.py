@@ -101,7 +101,8 @@ def test_the_component_is_standardised_and_independent_of_the_rest(split):
 
 
 def test_the_kernel_estimate_is_the_normal_widened_by_its_bandwidth(split):
-    z, bandwidth = np.linspace(-6, 6, 25), 0.9 * 4096**-0.2
+    z = np.linspace(-6, 6, 25)
+    bandwidth = 0.9 * 4096**-0.2
     assert split[0].cdf(z) == approx(ndtr(z / np.hypot(1, bandwidth)), abs=1e-3)
 
 

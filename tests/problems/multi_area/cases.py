@@ -60,5 +60,6 @@ def run(areas, model, method, target=0.9, samples=256, certify=False, solver=EXA
     promise = Target(method=method, reliability=target, test_samples=TEST_SAMPLES)
     tune = draw(model, TEST_SAMPLES, 1, "tune") if certify else None
     decision = solve_areas(areas, promise, solver, train, tune)
-    test, held_out = draw(model, TEST_SAMPLES, 1, "test"), draw(model, 50, 1, "history")
+    test = draw(model, TEST_SAMPLES, 1, "test")
+    held_out = draw(model, 50, 1, "history")
     return validate(areas, decision, test, held_out, target)

@@ -19,7 +19,9 @@ from tests.builders import EXACT, make_unit, normal_model
 from tests.problems.multi_area.cases import chain, run
 from tests.problems.multi_area.test_methods import one_area_cost
 
-HOURS, TIE_MW, LOAD_MW = 3, 10.0, 200.0
+HOURS = 3
+TIE_MW = 10.0
+LOAD_MW = 200.0
 
 
 def slow_fleet(bus, price):
@@ -32,15 +34,17 @@ def slow_fleet(bus, price):
 
 def follows_every_corner(units, tables, swing_mw):
     """One LP over the tree of corners, from the tables alone. A node knows only its past."""
-    schedule, ties = (
-        tables["schedule"].set_index(["unit", "hour"]),
-        tables["ties"].set_index("hour"),
-    )
+    schedule = tables["schedule"].set_index(["unit", "hour"])
+    ties = tables["ties"].set_index("hour")
     corners = list(product((50 - swing_mw, 50 + swing_mw), repeat=2))
     nodes = [path for hour in range(HOURS) for path in product(corners, repeat=hour + 1)]
     column = {key: i for i, key in enumerate(product(nodes, [*units, "tie"]))}
     unit_row = np.eye(len(column))
-    bounds, balances, loads, ramps, limits = [], [], [], [], []
+    bounds = []
+    balances = []
+    loads = []
+    ramps = []
+    limits = []
     for node in nodes:
         for unit in units:
             row = schedule.loc[unit.name, len(node)]

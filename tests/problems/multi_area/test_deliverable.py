@@ -69,17 +69,18 @@ def can_balance(grid, lowest_mw, highest_mw, costs=None):
 
 
 def holds_by_angles(grid, floor_mw, ceiling_mw, wind_mw, direction, share=0.0):
-    buses, load_mw = [u.bus for u in grid.units] + [*"23123"], grid.demand_mw[0]
+    buses = [u.bus for u in grid.units] + [*"23123"]
+    load_mw = grid.demand_mw[0]
     if direction:
-        low, high = (
-            np.r_[floor_mw, wind_mw, -(1 - share) * load_mw],
-            np.r_[ceiling_mw, wind_mw, 0, 0, 0],
-        )
+        low = np.r_[floor_mw, wind_mw, -(1 - share) * load_mw]
+        high = np.r_[ceiling_mw, wind_mw, 0, 0, 0]
     else:
         low = np.r_[0 * floor_mw, 0, 0, -(1 + share) * load_mw]
         high = np.r_[ceiling_mw, wind_mw, -(1 + share) * load_mw]
     for each in grid.responsive_loads:
-        buses, low, high = [*buses, each.bus], np.r_[low, -each.max_mw[0]], np.r_[high, 0]
+        buses = [*buses, each.bus]
+        low = np.r_[low, -each.max_mw[0]]
+        high = np.r_[high, 0]
     return can_balance(grid, (buses, low), high) is not None
 
 
@@ -89,7 +90,8 @@ def test_each_verdict_equals_that_of_an_angle_based_program(seed):
         "links": (Link("dc", "1", "2", -5, 10),),
         "responsive_loads": (ResponsiveLoad("bid", "3", (9,), 5),),
     }
-    grid, sample = triangle(seed, **parts), draw(MODEL, 120, seed, "test")
+    grid = triangle(seed, **parts)
+    sample = draw(MODEL, 120, seed, "test")
     is_on = np.array([1, 1, 1, seed % 2, 1, 0, seed > 0])
     band_mw = (
         np.array([[[3 * u.min_mw for u in grid.units]], [[u.max_mw for u in grid.units]]]) * is_on
@@ -108,7 +110,9 @@ def brute_force_usd(grid, sample, failures):
     low, high, prices = np.array(
         [(u.min_mw, u.max_mw, u.cost_curve[1][1] - u.cost_curve[0][1]) for u in grid.units]
     ).T
-    prices, buses, options = prices / (high - low), [u.bus for u in grid.units] + [*"23123"], []
+    prices = prices / (high - low)
+    buses = [u.bus for u in grid.units] + [*"23123"]
+    options = []
     for is_on in map(np.array, product((0, 1), repeat=len(grid.units))):
         fixed = [45, 45, *-grid.demand_mw[0]]
         cost = can_balance(
@@ -136,7 +140,8 @@ def brute_force_usd(grid, sample, failures):
 
 @pytest.mark.parametrize("seed", range(2))
 def test_the_methods_bracket_the_joint_constraint_and_saa_meets_it(seed):
-    grid, sample = triangle(seed), draw(MODEL, 30, seed, "tune")
+    grid = triangle(seed)
+    sample = draw(MODEL, 30, seed, "tune")
     best_usd = brute_force_usd(grid, sample, 3)
 
     def outcome(method, train=None):
@@ -180,7 +185,8 @@ def test_lines_inside_an_area_bind():
 
 
 def test_a_tie_is_no_reserve_if_nobody_holds_the_power():
-    buses, tie = [Bus("1", "thermal"), Bus("2", "windy")], Line("tie", "1", "2", 0.1, limit_mw=5000)
+    buses = [Bus("1", "thermal"), Bus("2", "windy")]
+    tie = Line("tie", "1", "2", 0.1, limit_mw=5000)
     grid = make_grid([make_unit("all", 0, 165)], [[20, 200]], buses, [tie])
     by_ties = result_of(areas_of(grid, 0.1, "tie-capacity", buses="22"), "bonferroni")
     result = result_of(areas_of(grid, 0.1, buses="22"))

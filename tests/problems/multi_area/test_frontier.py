@@ -90,7 +90,8 @@ def test_rounded_samples_at_a_cap_do_not_tighten_the_other_areas():
 
 
 def test_the_cheapest_split_beats_every_other():
-    prices, quantiles = np.array([1.0, 6.0, 2.5]), np.tile(SCORES, (3, 1))
+    prices = np.array([1.0, 6.0, 2.5])
+    quantiles = np.tile(SCORES, (3, 1))
 
     def cost(shares):
         return -ndtri(0.1 * np.array(shares)) @ prices

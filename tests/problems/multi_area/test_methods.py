@@ -204,7 +204,8 @@ def test_a_case_too_tight_to_certify_keeps_the_looser_schedule():
 
 def test_validation_refuses_a_corrupted_decision():
     model = normal_model(np.eye(1))
-    areas, test = chain(model, "A"), draw(model, 20, 1, "test")
+    areas = chain(model, "A")
+    test = draw(model, 20, 1, "test")
     decision = solve_areas(areas, Target(method="individual", reliability=0.9), EXACT)
     assert validate(areas, decision, test, draw(model, 0, 1, "none"), 0.9).checked
     decision.schedule.dispatch.power_mw["units"][0, 0] -= 5

@@ -46,7 +46,8 @@ def best_schedule(case, winds_mw, weights, aim=(1, 1), most=None):
 
     `aim` weighs the first-stage cost and the worst violation, which is at most `most`.
     """
-    lp, units = _new_program(), case.system.grid.units
+    lp = _new_program()
+    units = case.system.grid.units
     shape = (case.system.hour_count, len(units))
     on = np.array([[lp.addBinary() for _ in units] for _ in range(shape[0])])
     output, up, down, starts = (_variables(lp, shape) for _ in range(4))
@@ -84,7 +85,9 @@ def _add_store_band(lp, grid):
     for (i, store), edge in product(enumerate(grid.stores), band):
         level = store.initial_mwh
         for t in range(grid.hour_count):
-            out, into, is_out = lp.addVariable(), lp.addVariable(), lp.addBinary()
+            out = lp.addVariable()
+            into = lp.addVariable()
+            is_out = lp.addBinary()
             lp.addConstr(out <= store.discharge_mw * is_out)
             lp.addConstr(into + store.charge_mw * is_out <= store.charge_mw)
             edge[t, i] = out - into
@@ -104,7 +107,8 @@ def _within(lp, floor, ceiling):
 
 def _add_redispatch(lp, case, on, band, store_band, wind, weights):
     demand_mw = case.system.grid.demand_mw
-    output, stored = _within(lp, *band), _within(lp, *store_band)
+    output = _within(lp, *band)
+    stored = _within(lp, *store_band)
     shed, curtailed = (_within(lp, np.zeros(mw.shape), mw) for mw in (demand_mw, wind))
     injected = _variables(lp, wind.shape)
     _add_moves(lp, case.system.grid.units, on, output)
@@ -115,10 +119,12 @@ def _add_redispatch(lp, case, on, band, store_band, wind, weights):
 
 def _add_moves(lp, units, on, output):
     for t, g in np.ndindex(on.shape):
-        unit, was_on = units[g], int(units[g].initial_h > 0)
+        unit = units[g]
+        was_on = int(units[g].initial_h > 0)
         before = unit.initial_mw if was_on else 0.0
         if t:
-            was_on, before = on[t - 1, g], output[t - 1, g]
+            was_on = on[t - 1, g]
+            before = output[t - 1, g]
         if before is None:
             continue
         rise = output[t, g] - unit.min_mw * on[t, g] - (before - unit.min_mw * was_on)

@@ -47,7 +47,8 @@ def case_with(**box):
 
 def solved(case):
     decision = solve_robust(case, "band-bound", SOLVER)
-    band, days = identify_band(case, decision, "band-bound", SOLVER), Sample.of(DAYS.values / 40)
+    band = identify_band(case, decision, "band-bound", SOLVER)
+    days = Sample.of(DAYS.values / 40)
     return validate(case, decision, band, days, days, 10, 1, 0.05)
 
 

@@ -31,7 +31,8 @@ def with_solar(seed, **parts):
 @pytest.mark.parametrize("method", EXACT_METHODS)
 @pytest.mark.parametrize(("seed", "part"), [(0, "store"), (1, "store"), (0, "link")])
 def test_the_algorithm_equals_the_milp_with_all_corners(method, seed, part):
-    case, without = with_solar(seed, **PARTS[part]), with_solar(seed)
+    case = with_solar(seed, **PARTS[part])
+    without = with_solar(seed)
     winds_mw = np.unique(corners(case.box), axis=0)
     cost_usd = best_schedule(case, winds_mw, case.prices)[0]
     assert cost_usd < best_schedule(without, winds_mw, case.prices)[0] - 1
@@ -65,7 +66,8 @@ def test_a_grids_own_plant_that_exceeds_the_load_is_curtailed():
 @pytest.mark.parametrize("seed", [2, 4])
 def test_hourly_limits_and_prices_pass_the_checker_and_exact_methods_agree(seed):
     plain = triangle(seed)
-    units, parts = tuple(fussy_fleet(seed, 3, "13")), hourly_parts(seed, 3, "1", "3")
+    units = tuple(fussy_fleet(seed, 3, "13"))
+    parts = hourly_parts(seed, 3, "1", "3")
     case = make_case(replace(plain.system.grid, units=units, **parts), "12", plain.box)
     costs_usd = {}
     for method in (*EXACT_METHODS, "multistage-robust"):

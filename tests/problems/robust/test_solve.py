@@ -19,7 +19,8 @@ from tests.problems.robust.enumeration import best_schedule, corners, worst_viol
 
 TIGHT = SolverSettings(gap=1e-5, time_limit=30)
 EXACT_METHODS = ["band-bound", "convex-hull", "big-m"]
-WIDE_MW, NARROW_MW = 35.0, 9.0
+WIDE_MW = 35.0
+NARROW_MW = 9.0
 
 
 def short(seed, budget=None, reach_mw=WIDE_MW, **terms):
@@ -184,7 +185,10 @@ def test_a_surplus_that_only_whole_units_cause_is_explained():
 @pytest.mark.parametrize("method", EXACT_METHODS)
 def test_a_time_limit_returns_a_schedule_with_a_valid_gap(method, monkeypatch):
     """No wind is gathered on the relaxation, and the clock runs out in the first MILP."""
-    solve, relax, clock, late = generation.solve, generation.solve_relaxation, time.monotonic, []
+    solve = generation.solve
+    relax = generation.solve_relaxation
+    clock = time.monotonic
+    late = []
 
     def slow_solve(*arguments):
         outcome = solve(*arguments)

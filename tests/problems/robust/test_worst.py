@@ -24,7 +24,8 @@ from tests.problems.robust.cases import (
 from tests.problems.robust.enumeration import corners, violations, worst_violation
 
 TOLERANCE = 1e-4
-seeds, budgets = st.integers(0, 10_000), st.sampled_from([None, 1])
+seeds = st.integers(0, 10_000)
+budgets = st.sampled_from([None, 1])
 
 
 def close_to(value):
@@ -40,7 +41,8 @@ def problem(request):
     """A case, a schedule, weights, and the worst violation by enumeration."""
     seed, budget = request.param
     case = triangle(seed, budget)
-    schedule, weights = some_schedule(case, seed), MEGAWATT_HOURS if seed % 2 else case.prices
+    schedule = some_schedule(case, seed)
+    weights = MEGAWATT_HOURS if seed % 2 else case.prices
     return case, schedule, weights, worst_violation(case, schedule, weights)
 
 
@@ -50,7 +52,9 @@ def with_grid(case, **changes):
 
 def test_both_lines_and_ramps_matter_on_the_triangle():
     case = triangle(0)
-    grid, schedule, winds_mw = case.system.grid, some_schedule(case, 0), corners(case.box)
+    grid = case.system.grid
+    schedule = some_schedule(case, 0)
+    winds_mw = corners(case.box)
     strong = [replace(line, limit_mw=1e3) for line in grid.lines]
     fast = [replace(u, ramp_up_mw_per_h=1e3, ramp_down_mw_per_h=1e3) for u in grid.units]
     found = violations(case, schedule, winds_mw, MEGAWATT_HOURS)
@@ -60,14 +64,16 @@ def test_both_lines_and_ramps_matter_on_the_triangle():
 
 def test_redispatch_equals_the_plain_program_at_every_corner(problem):
     case, schedule, weights, _ = problem
-    run, winds_mw = subproblem_of(case, weights), corners(case.box)
+    run = subproblem_of(case, weights)
+    winds_mw = corners(case.box)
     found = [run.run(schedule, wind_mw).violation.sum() for wind_mw in winds_mw]
     assert found == close_to(violations(case, schedule, winds_mw, weights))
 
 
 def test_slopes_give_a_plane_below_the_violation(problem):
     case, schedule, weights, _ = problem
-    run, winds_mw = subproblem_of(case, weights), corners(case.box)
+    run = subproblem_of(case, weights)
+    winds_mw = corners(case.box)
     exact = violations(case, schedule, winds_mw, weights)
     at = winds_mw[exact.argmax()]
     plane = run.run(schedule, at).violation.sum() + ((winds_mw - at) * run.slopes()).sum((1, 2))
@@ -123,7 +129,8 @@ def test_a_search_with_no_time_still_bounds_the_worst_case(problem, method):
 @given(seeds, budgets, st.floats(4, 22), st.booleans())
 def test_the_band_bound_is_never_below_the_worst_case(seed, budget, reach_mw, is_priced):
     case = triangle(seed, budget, reach_mw)
-    schedule, weights = some_schedule(case, seed), case.prices if is_priced else MEGAWATT_HOURS
+    schedule = some_schedule(case, seed)
+    weights = case.prices if is_priced else MEGAWATT_HOURS
     run = subproblem_of(case, weights)
     mildest = local_search(run, schedule, case.box)[-1:]
     bound, _ = band_bound(run, schedule, case.box, mildest, TOLERANCE, math.inf)
@@ -133,7 +140,9 @@ def test_the_band_bound_is_never_below_the_worst_case(seed, budget, reach_mw, is
 def test_the_milp_decides_where_the_band_bound_is_too_high(monkeypatch):
     # A swing curtails 10 MW in one hour. Bands are 10 MW too narrow in both, and lie where
     # curtailment and shedding cost the same.
-    case, schedule, forms = one_slow_unit(), flat_schedule(), []
+    case = one_slow_unit()
+    schedule = flat_schedule()
+    forms = []
     run = subproblem_of(case)
     known = local_search(run, schedule, case.box)
     bound, _ = band_bound(run, schedule, case.box, known, TOLERANCE, math.inf)
@@ -154,7 +163,8 @@ def test_the_milp_decides_where_the_band_bound_is_too_high(monkeypatch):
 @given(seeds, budgets, st.floats(2, 22), st.booleans())
 def test_screening_keeps_every_limit_that_a_corner_reaches(seed, budget, reach_mw, is_priced):
     case = triangle(seed, budget, reach_mw)
-    schedule, weights = some_schedule(case, seed), case.prices if is_priced else MEGAWATT_HOURS
+    schedule = some_schedule(case, seed)
+    weights = case.prices if is_priced else MEGAWATT_HOURS
     run = subproblem_of(case, weights)
     watch_lines_that_can_bind(run, schedule, case.box, worst_violation(case, schedule, weights))
     kept = list(run.watch.keys)

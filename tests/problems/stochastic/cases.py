@@ -71,7 +71,8 @@ class Tiny:
     @property
     def model(self):
         periods = self.sample.values.repeat(self.counts, axis=0)
-        forecast, width = periods.mean(axis=0), periods.shape[2]
+        forecast = periods.mean(axis=0)
+        width = periods.shape[2]
         forecast[:, 1:] = 1.0
         return replace(
             normal_model(np.eye(width), steps=len(self.demand_mw)),
@@ -124,8 +125,10 @@ class Tiny:
 def run_study(tiny, model=None, certify=True, days=100, settings=LOOSE, test_model=None):
     """The jobs of a study of two replications. Returns the `saa` and `deterministic` results."""
     model = model or tiny.model
-    case, draws = tiny.case(model), Draws(samples=6, seed=1)
-    tune, test = draw(model, days, 1, "tune"), draw(test_model or model, days, 1, "test")
+    case = tiny.case(model)
+    draws = Draws(samples=6, seed=1)
+    tune = draw(model, days, 1, "tune")
+    test = draw(test_model or model, days, 1, "test")
     common = (case, model, tune, days if certify else None)
     pilot = run_pilot(*common, draws, settings)
     group = [replicate(*common, pilot, draws, name, settings) for name in "ab"]

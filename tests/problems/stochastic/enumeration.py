@@ -15,7 +15,8 @@ BASE, PEAKER, WIND, SHORT, SURPLUS, OVERLOAD = range(6)
 
 def optimum_usd(tiny):
     """Infinite if there is no solution."""
-    weights, hours = tiny.sample.weights, len(tiny.demand_mw)
+    weights = tiny.sample.weights
+    hours = len(tiny.demand_mw)
     allowed = [
         fails
         for fails in product((False, True), repeat=len(weights))
@@ -35,15 +36,20 @@ def _fixed_usd(tiny, on):
 
 
 def _dispatch_usd(tiny, on, fails):
-    weights, wind_mw = tiny.sample.weights, np.array(tiny.wind_mw)
+    weights = tiny.sample.weights
+    wind_mw = np.array(tiny.wind_mw)
     count, hours = wind_mw.shape
     # Each variable is a unit vector, so that rows can be written as sums.
     variables = np.eye(count * hours * 6 + count + 1)
     x = variables[: -count - 1].reshape(count, hours, 6, -1)
-    excess, threshold = variables[-count - 1 : -1], variables[-1]
-    bounds, at_most, equal = [], [], []
+    excess = variables[-count - 1 : -1]
+    threshold = variables[-1]
+    bounds = []
+    at_most = []
+    equal = []
     for n, t in product(range(count), range(hours)):
-        v, loads = x[n, t], np.multiply(LOAD_SHARES, tiny.demand_mw[t])
+        v = x[n, t]
+        loads = np.multiply(LOAD_SHARES, tiny.demand_mw[t])
         loads[2] *= tiny.load_factors[n][t] if tiny.load_factors else 1
         bounds += [(u.min_mw * on[i, t], u.max_mw * on[i, t]) for i, u in enumerate(tiny.units)]
         bounds += [(0, wind_mw[n, t]), *[(0, None if fails[n] else tiny.tolerance_mw)] * 2]

@@ -21,7 +21,8 @@ from tests.problems.stochastic.enumeration import optimum_usd
 both = pytest.mark.parametrize("algorithm", ["extensive", "decomposition"])
 enumerated = cache(optimum_usd)
 LOADS = ((1.0, 1.125), (1.25, 1.0), (0.875, 1.0), (1.0, 0.75))
-PLAIN, FREE = Tiny(), Tiny(risk=1)
+PLAIN = Tiny()
+FREE = Tiny(risk=1)
 # Each case, and the one that it must differ from for its feature to matter.
 CASES = {
     "chance constraint": (PLAIN, FREE),

@@ -21,7 +21,10 @@ from tests.builders import EXACT
 from tests.problems.stochastic.cases import Tiny
 from tests.problems.stochastic.enumeration import optimum_usd
 
-SEEDS, GROUPS, PER_GROUP, SAMPLES = 100, 4, 5, 12
+SEEDS = 100
+GROUPS = 4
+PER_GROUP = 5
+SAMPLES = 12
 # Overloading the line saves most on the windiest days, and only those may fail.
 RISKY = Tiny(
     ((4, 8), (88, 80), (96, 112)),
@@ -100,8 +103,10 @@ def remembering_solver():
 
 def lower_bounds(tiny, monkeypatch):
     """[seed]: the Lagrangian bound and the published one, from one pilot's multipliers."""
-    case, model = tiny.case(), tiny.model
-    tune, subproblem = draw(model, 40, 0, "tune"), Subproblem(case)
+    case = tiny.case()
+    model = tiny.model
+    tune = draw(model, 40, 0, "tune")
+    subproblem = Subproblem(case)
     pilot = saa.run_pilot(
         case, model, tune, None, Draws(samples=20, seed=0, algorithm="extensive"), EXACT
     )

@@ -39,7 +39,8 @@ def follow(tiny, commitment, tune, days):
 @pytest.mark.parametrize("tolerance_mw", [0, 30])
 def test_the_papers_two_outcomes_use_15_2_mw_in_sample(tolerance_mw, algorithm):
     tiny = replace(TWO_OUTCOMES, tolerance_mw=tolerance_mw, shortage_usd=100)
-    tune, used_mw = Sample.of(tiny.model.periods), []
+    tune = Sample.of(tiny.model.periods)
+    used_mw = []
     for each in (tiny, replace(tiny, wind_use=0)):
         _, supplies_mw = follow(each, each.solve(algorithm).commitment, tune, tune)
         used_mw.append(supplies_mw[:, 0, 2].mean())
@@ -78,14 +79,16 @@ def test_a_certified_decision_keeps_its_promises_on_a_sample_of_the_tests_own():
     assert result.certified
     assert result.outcome.bound < result.metrics["test_cost_usd"] < result.outcome.objective
     assert result.tables["rule"]["wind_usd_per_mwh"].max() > 0
-    table, case = result.tables["rule"], WINDY.case(WIND)
+    table = result.tables["rule"]
+    case = WINDY.case(WIND)
     rule = Rule(
         table[["wind_usd_per_mwh", "excess_usd_per_mwh"]].to_numpy(),
         table["weight"].to_numpy(),
         table["failure_threshold_usd"][0],
     )
     on = result.tables["schedule"].pivot(index="hour", columns="unit", values="is_on")
-    first, days = FirstStage(on.to_numpy()).values(case.system), draw(WIND, 600, 9, "own")
+    first = FirstStage(on.to_numpy()).values(case.system)
+    days = draw(WIND, 600, 9, "own")
     supplies_mw, _ = follow_rule(Subproblem(case), first, rule, days)
     assert supplies_mw[:, :, 2].sum() / (128 * days.values.sum()) >= 0.945
     assert (abs(WINDY.demand_mw - supplies_mw.sum(axis=2)).max(axis=1) <= 15.001).mean() >= 0.7
@@ -201,8 +204,10 @@ def test_a_saving_says_how_much_of_it_is_penalties():
 def test_a_lucky_sample_must_use_more_of_its_wind():
     """With the base unit on, the load takes 40 MW of wind, and a day offers 10 or 100."""
     tiny = replace(TWO_OUTCOMES, risk=1, wind_use=0.6)
-    case, days = tiny.case(), Sample.of(tiny.model.periods)
-    tuner, base_only = Tuner(case, days, test_count=100), FirstStage(np.array([[1.0, 0.0]]))
+    case = tiny.case()
+    days = Sample.of(tiny.model.periods)
+    tuner = Tuner(case, days, test_count=100)
+    base_only = FirstStage(np.array([[1.0, 0.0]]))
 
     def quota(weights):
         task = Task(Sample(tiny.sample.values, np.array(weights)), 1.0, 0.6)
@@ -214,8 +219,10 @@ def test_a_lucky_sample_must_use_more_of_its_wind():
 
 
 def test_a_replication_that_offers_no_commitment_gives_the_same_bounds():
-    case, tune = WINDY.case(WIND), draw(WIND, 40, 1, "tune")
-    common, draws = (case, WIND, tune, None), Draws(samples=6, seed=1)
+    case = WINDY.case(WIND)
+    tune = draw(WIND, 40, 1, "tune")
+    common = (case, WIND, tune, None)
+    draws = Draws(samples=6, seed=1)
     pilot = run_pilot(*common, draws, LOOSE)
     whole, bare = (replicate(*common, pilot, draws, "a", LOOSE, own) for own in (True, False))
     assert (whole.candidate is None, bare.candidate is None) == (False, True)
@@ -228,8 +235,10 @@ def test_an_unlucky_pilots_guards_bind_a_replication_only_if_a_limit_is_priced(
     wind_use, peaker_hours
 ):
     """On a calm day the base unit's 90 MW fall short of the load by more than the tolerance."""
-    case, tune = replace(WINDY, wind_use=wind_use).case(WIND), draw(WIND, 200, 1, "tune")
-    common, draws = (case, WIND, tune, 400), Draws(samples=6, seed=1)
+    case = replace(WINDY, wind_use=wind_use).case(WIND)
+    tune = draw(WIND, 200, 1, "tune")
+    common = (case, WIND, tune, 400)
+    draws = Draws(samples=6, seed=1)
     pilot = run_pilot(*common, draws, LOOSE)
     guarded = replace(pilot.tightened, wind_use=0.0, guards=Sample.of(np.zeros((1, 2, 1))))
     found = replicate(*common, replace(pilot, tightened=guarded), draws, "a", LOOSE).candidate

@@ -59,7 +59,8 @@ def test_the_decomposition_brackets_the_extensive_optimum_with_a_store_and_solar
 def test_without_ramps_the_hourly_planes_add_up_to_the_dispatch():
     """They leave out the rows between hours, so a store that had any would weaken them."""
     tiny = Tiny(parts=tuple(pair for parts in PARTS.values() for pair in parts.items())[1:])
-    subproblem, values = Subproblem(tiny.case()), tiny.sample.values[1]
+    subproblem = Subproblem(tiny.case())
+    values = tiny.sample.values[1]
     band_mw = np.array([[[0.0], [2.0]], [[8.0], [14.0]]])
     first = FirstStage(np.ones((2, 2)), 0.0, {"stores": band_mw}).values(subproblem.case.system)
     cost_usd = subproblem.dispatch(first, values, "free", Prices()).cost_usd
