@@ -1,7 +1,7 @@
 problem: planning
 description: >-
   Solar, a battery or new conductors for the 33-bus feeder, which must serve every hour on 90% of
-  days. Load and solar are synthetic, in the Pecan Street layout.
+  days. Load and solar are synthetic.
 grid: feeder-33
 resolution: hour
 adjust: {source_voltage_pu: 1.03, min_voltage_pu: 0.95, max_voltage_pu: 1.05}

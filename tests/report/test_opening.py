@@ -21,7 +21,10 @@ def costing(usd, reliability=0.6):
 
 def replayed(result, costs_usd):
     days = pd.DataFrame({"days": "test scenarios", "total_cost_usd": costs_usd})
-    metrics = {"simulated_total_cost_usd": np.mean(costs_usd)}
+    metrics = {
+        "simulated_total_cost_usd": np.mean(costs_usd),
+        "simulated_running_cost_usd": min(costs_usd),
+    }
     return replace(result, metrics=metrics, tables={"simulated_days": days})
 
 
@@ -35,12 +38,12 @@ def test_the_usual_practice_is_taken_at_the_same_point_of_the_sweep():
         ("deterministic", {"seed": "2"}, costing(800.0, 0.7)),
         ("psaa", {"seed": "2"}, SOLVED),
     )
-    cost, reliability, sureness = found.figures
+    cost, sureness, reliability = found.figures
     assert found.answer.startswith("Run") and "risk-based reserve (`psaa`), seed 2" in found.answer
-    assert (cost.title, cost.value) == ("What it costs extra", "$200")
+    assert (cost.title, cost.value) == ("What it may cost extra", "$200")
     assert "25.0% more" in cost.detail
     assert reliability.value == "96.0%" and "70.0%" in reliability.detail
-    assert sureness.value == "95% sure" and "95.5%" in sureness.detail
+    assert sureness.value == "An estimate" and "95.5%" in reliability.detail
 
 
 @pytest.mark.parametrize(
@@ -55,7 +58,8 @@ def test_the_usual_practice_is_taken_at_the_same_point_of_the_sweep():
 def test_the_comparison_claims_no_more_than_is_known(usual, value, words):
     others = [("deterministic", {}, usual)] if usual else []
     found = opened(("psaa", {}, SOLVED), *others)
-    assert found.figures[0].value == value and words in found.figures[0].detail
+    assert found.figures[0].value == value
+    assert words in found.figures[0].detail + found.figures[1].detail
     assert "saves money" not in found.answer
 
 
@@ -73,6 +77,7 @@ def test_a_days_saving_has_the_interval_of_a_paired_test(step_usd, is_shown):
     assert found.figures[0].value == "$200"
     assert ("may" in found.figures[0].title) != is_shown
     assert ("saves money" in found.answer) == is_shown
+    assert [figure.value for figure in found.figures].count("95% sure") == is_shown
 
 
 @pytest.mark.parametrize("price_share", [0, 0.4])
@@ -83,6 +88,7 @@ def test_a_replay_pays_for_no_reserve_and_the_saving_says_so(price_share):
         problem="robust",
         reserve_price_share=price_share,
     )
+    assert "$100 less" in found.figures[0].detail
     assert ("holding reserve" in found.figures[0].detail) == bool(price_share)
 
 
@@ -111,7 +117,7 @@ def test_a_plan_is_built_for_the_saving_only_if_it_saves(saved_usd):
     metrics = {"nothing_cost_usd": 1000 + saved_usd, "saved_against_nothing_usd": saved_usd}
     metrics |= {"nothing_served_share": 0.951, "capital_usd": 9000.0}
     found = opened(("saa", {}, replace(feeder(), metrics=metrics)), problem="planning")
-    assert ("saving" in found.answer) == (saved_usd > 0)
+    assert ("save" in found.answer) == (saved_usd > 0)
 
 
 def test_a_schedule_without_a_reliability_target_is_not_said_to_meet_one():
@@ -145,7 +151,7 @@ def test_cases_are_those_of_the_answers_point_of_the_sweep_and_include_the_infea
 
 def test_only_a_certified_decision_is_advised():
     found = opened(("psaa", {}, costing(1.0)))
-    assert found.answer.startswith("Do not rely") and found.figures[-1].value == "Not met"
+    assert found.answer.startswith("Do not rely") and found.figures[-1].value == "59.0%"
     assert opened(("psaa", {}, INFEASIBLE)).figures == ()
 
 
@@ -211,7 +217,11 @@ def test_a_baseline_that_is_cheaper_at_its_best_level_in_hindsight_is_kept():
 
 @pytest.mark.parametrize(
     ("saved_usd", "words"),
-    [([60.0, 45.0, 5.0, *[-2.0] * 7], "just 2 of them"), ([10.0] * 10, "10 of 10 days.")],
+    [
+        ([60.0, 45.0, 5.0, *[-2.0] * 7], "just 2 of them"),
+        ([60.0, *[5.0] * 9], "one of them makes most"),
+        ([10.0] * 10, "10 of 10 days."),
+    ],
 )
 def test_the_certainty_says_if_a_few_days_make_the_whole_saving(saved_usd, words):
     assert words in backtested(backtest(saved_usd, (20, 200))).figures[1].detail

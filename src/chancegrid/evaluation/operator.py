@@ -271,7 +271,9 @@ def assumptions(grid: Grid, placement: Placement, settings: Operating, method: M
     if not settings.simulation.quick_starts:
         found.append("Quick starts are off: only what a plan has committed can run.")
     elif grid.units and not is_quick(grid.units).any():
-        found.append("No unit has a `start_time_h` of at most 1, so none starts in real time.")
+        found.append(
+            "No unit can start within an hour (`start_time_h`), so none does in real time."
+        )
     unknown = [unit.name for unit in grid.units if unit.start_time_h is None]
     if unknown and settings.timing.recommit_every_h:
         found.append(f"Without a `start_time_h`, {name_some(unknown)} cannot be recommitted.")

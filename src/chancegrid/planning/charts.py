@@ -32,8 +32,8 @@ def charts(result: Result) -> list[Chart]:
         drawn += _replay(tables)
     if "hosting" in tables:
         drawn += _hosting(tables["buses"], tables["hosting"])
-    costs = tables["costs"]
-    caption = "What building and running the plan costs."
+    costs = tables["costs"][tables["costs"]["cost_usd"].round() != 0]
+    caption = "What building and running the plan costs. The substation's part is the energy bill."
     title = "Mean over test scenarios ($)"
     drawn.append(bars("costs", caption, costs["kind"], costs["cost_usd"], title))
     for name, (caption, title) in LIMITS.items():

@@ -41,8 +41,6 @@ def running_totals(name: str, caption: str, by_day_usd: pd.DataFrame, what: str)
 
 def day_charts(results: dict[str, Result], baseline: str | None) -> list[Chart]:
     """Of the methods, by key, that met the same days on the same system."""
-    # With the baseline last, a method has one colour whether or not the baseline is drawn.
-    results = dict(sorted(results.items(), key=lambda pair: pair[0] == baseline))
     names = {method: unmarked(method_name(method, "backtest")) for method in results}
     days = {method: result.tables["days"].set_index("day") for method, result in results.items()}
     costs_usd = pd.DataFrame({method: table["total_cost_usd"] for method, table in days.items()})

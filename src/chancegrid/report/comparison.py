@@ -43,7 +43,11 @@ def comparison_charts(study: StudyPage) -> list[Chart]:
         if rival.result.tables and rival.result.outcome.has_decision
     }
     if study.problem == "backtest":
-        by_day = backtest.day_charts(rivals, baseline_of(study, first)) if len(rivals) > 1 else []
+        # With the baseline last, a method has one colour whether or not the baseline is drawn.
+        baseline = baseline_of(study, first)
+        rivals = dict(sorted(rivals.items(), key=lambda pair: pair[0] == baseline))
+        summary = summary.sort_values("method", key=lambda m: m == baseline, kind="stable")
+        by_day = backtest.day_charts(rivals, baseline) if len(rivals) > 1 else []
         return by_day + backtest.total_charts(summary)
     has_day = len(rivals) > 1 and study.problem != "planning"
     return ([_one_day(rivals, study.problem)] if has_day else []) + _figures(summary, study.problem)
@@ -57,7 +61,10 @@ def _one_day(results: dict[str, Result], problem: str) -> Chart:
     }
     label = "net load, in 98% of scenarios"
     band = {label: (first["p01_mw"], first["p99_mw"])}
-    caption = "The most that each method's schedule can supply, against load less renewables."
+    caption = (
+        "The most that each schedule can supply, against load less renewables. That is within its "
+        "reserve, or up to its running units' capacity if it sets no reserve."
+    )
     return profile(
         "one-day", caption, Clock.of(first), "Power (MW)", lines, band, {label: "#d3eaf8"}
     )

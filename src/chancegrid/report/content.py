@@ -29,7 +29,7 @@ class KeyFigure:
     value: str
     detail: str
     span: str = ""
-    """What the value is for, such as "a day"."""
+    """What the value is for, such as "a year"."""
 
 
 @dataclass(frozen=True)

@@ -40,7 +40,9 @@ def _first_series(table: pd.DataFrame, count: int) -> pd.DataFrame:
 
 
 def _diagonal(table: pd.DataFrame) -> alt.Chart:
-    ends = table[["x", "y"]].stack().agg(["min", "max"])
+    """It reaches zero, or else a lone point would seem far from it, however near it is."""
+    values = [0.0, *table["x"], *table["y"]]
+    ends = [min(values), max(values)]
     line = alt.Chart(pd.DataFrame({"x": ends, "y": ends}))
     return line.mark_line(color=GREY, strokeDash=[4, 3]).encode(alt.X("x:Q"), alt.Y("y:Q"))
 

@@ -102,6 +102,8 @@ def _reserves(schedule: pd.DataFrame, clock: Clock) -> list[Chart]:
         if (column := f"reserve_{direction}_mw") in schedule
     }
     totals_mw = {direction: table.sum(axis=1) for direction, table in held_mw.items()}
+    if all(total_mw.max() <= NEGLIGIBLE_MW for total_mw in totals_mw.values()):
+        return []
     caption = "The reserve that all units hold together."
     charts = [profile("reserves", caption, clock, "Reserve (MW)", totals_mw)]
     up_mw = held_mw["upward"].where(held_mw["upward"] > NEGLIGIBLE_MW).dropna(axis=1, how="all")

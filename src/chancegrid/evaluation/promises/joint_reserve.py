@@ -114,8 +114,8 @@ def _promise(areas: Areas) -> str:
             "By the tie-capacity rule, which ignores lines and what a neighbour has to spare, all "
             "areas hold their reserve in the worst hour and direction"
         )
-    reserve = f" with {100 * areas.reserve_share:g}% of reserve" * bool(areas.reserve_share)
-    words = f"In its worst hour and direction, load{reserve} can be balanced over the whole network"
+    reserve = f" with {100 * areas.reserve_share:g}% to spare" * bool(areas.reserve_share)
+    words = f"In its worst hour, the network can balance the load{reserve}, up or down"
     return words + after_outage(areas.lost_units)
 
 

@@ -17,7 +17,7 @@ FORESIGHT = (
 )
 SURPLUS = (
     "Output that cannot be curtailed may break a limit here, so the optimiser holds the upper "
-    "limits as if no power were lost. That errs on the safe side, and the bound is that model's."
+    "limits as if the lines had no losses. That errs on the safe side, so a cheaper plan may exist."
 )
 BALANCED = "The feeder's phases are taken as balanced, and its taps as fixed."
 FAILS_BY_THE_HOUR = (

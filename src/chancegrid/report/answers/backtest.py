@@ -3,7 +3,7 @@
 from chancegrid.config.operating import PERFECT
 from chancegrid.evaluation.result import Result
 from chancegrid.io.series.model import count_of
-from chancegrid.report.answers.saving import Saving
+from chancegrid.report.answers.saving import Saving, beside_lost_load
 from chancegrid.report.content import KeyFigure, Opening, StudyPage, VariantPage
 from chancegrid.report.labels import dollars
 from chancegrid.report.names import answer_name, method_name
@@ -24,13 +24,17 @@ def of_backtest(study: StudyPage, ranked: list[VariantPage], baseline: str | Non
     other = usual if best is not usual else ranked[1]
     other_name = method_name(study.row(other)["method"], study.problem)
     saving = _backtest_saving(study, best, other, other_name)
-    basis = "Lost load is priced in."
-    as_run_usd = other.result.metrics["total_cost_usd"] - best.result.metrics["total_cost_usd"]
+    as_run_usd, running_usd = (
+        other.result.metrics[key] - best.result.metrics[key]
+        for key in ("total_cost_usd", "running_cost_usd")
+    )
+    basis = beside_lost_load(running_usd)
     if is_in_hindsight := abs(as_run_usd - saving.usd) >= 1:
         way = "less" if as_run_usd >= 0 else "more"
-        basis += (
-            " The baseline is taken at its best level in hindsight. As both were run, it costs "
-            f"{dollars(abs(as_run_usd))} {way}, and lost load is given for those runs."
+        basis = (
+            "Lost load is priced in, and the baseline is taken at its best level in hindsight. As "
+            f"both were run, it costs {dollars(abs(as_run_usd))} {way}, and lost load is given for "
+            "those runs."
         )
     if best is usual and is_in_hindsight:
         name += ", at its best level in hindsight"

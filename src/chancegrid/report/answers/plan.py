@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from chancegrid.evaluation.result import Result
-from chancegrid.report.answers.reliability import how_reliable, how_sure
+from chancegrid.report.answers.reliability import key_figures
 from chancegrid.report.answers.saving import Saving
 from chancegrid.report.content import KeyFigure, Opening, StudyPage, VariantPage
 from chancegrid.report.labels import SIZES, dollars, percent
@@ -22,42 +22,39 @@ def of_plan(study: StudyPage, variant: VariantPage) -> Opening:
     served_share = result.metrics.get("nothing_served_share", 0.0)
     is_cheaper = result.metrics.get("saved_against_nothing_usd", 0.0) > 0 and built != "nothing"
     if is_cheaper and result.reliability and served_share >= result.reliability.target:
-        answer = f"Build {built}, for the saving: the feeder meets the target without."
+        answer = f"Build {built} to save money. The feeder meets its target even if you do not."
     if result.certified is False:
         answer = f"Do not rely on this plan yet: it is not certified. It builds {built}."
-    cost = _plan_cost(result, study.setting(variant, "solver.gap"))
-    if result.reliability is None:
-        return Opening(answer, (cost,))
     against = " ".join(
-        f"{name.capitalize()} reaches {percent(share)}."
+        f"{name.capitalize()} passes in {percent(share)}."
         for key, name in OPTIONS.items()
         if (share := result.metrics.get(f"{key}_served_share")) is not None
     )
-    reliability = how_reliable(result.promise, result.reliability, against)
-    return Opening(answer, (cost, reliability, how_sure(result.reliability, result.certified)))
+    cost_usd = result.outcome.objective or 0.0
+    if "capital_usd" not in result.metrics:
+        cost = KeyFigure("What it costs", dollars(cost_usd), "Each week is costed as one hour.")
+    elif saving := _saving(result, study.setting(variant, "solver.gap") or 0.0):
+        capital = dollars(result.metrics["capital_usd"])
+        cost = saving.figure(f"That counts the annuity on {capital} of capital.")
+        return Opening(answer, key_figures(result, cost, saving.certainty(), against))
+    else:
+        cost = KeyFigure("What it costs", dollars(cost_usd), "", "a year")
+    return Opening(answer, key_figures(result, cost, None, against))
 
 
-def _plan_cost(result: Result, gap: float | None) -> KeyFigure:
+def _saving(result: Result, gap: float) -> Saving | None:
     """Against the cheapest alternative that reaches the target, or else the cheapest of all."""
     metrics = result.metrics
-    cost_usd = result.outcome.objective or 0.0
-    if "capital_usd" not in metrics:
-        return KeyFigure("What it costs", dollars(cost_usd), "Each week is costed as one hour.")
     options = [key for key in OPTIONS if f"{key}_cost_usd" in metrics]
     if not options or result.tables["plan"].empty:
-        return KeyFigure("What it costs", dollars(cost_usd), "", "a year")
+        return None
     target = result.reliability.target if result.reliability else 0.0
     key = min(
         options, key=lambda k: (metrics[f"{k}_served_share"] < target, metrics[f"{k}_cost_usd"])
     )
+    cost_usd = result.outcome.objective or 0.0
     other_usd = metrics[f"{key}_cost_usd"]
-    saving = Saving(
-        other_usd - cost_usd, OPTIONS[key], other_usd, "a year", (gap or 0.0) * abs(cost_usd)
-    )
-    return saving.figure(
-        f"That counts the annuity on {dollars(metrics['capital_usd'])} of capital, and is an "
-        f"estimate without an interval. {saving.doubts()}"
-    )
+    return Saving(other_usd - cost_usd, OPTIONS[key], other_usd, "a year", gap * abs(cost_usd))
 
 
 def _measures(plan: pd.DataFrame) -> Iterator[str]:

@@ -13,6 +13,7 @@ from chancegrid.report.labels import dollars
 # So many days are few, or this share of them if that is more.
 FEW_DAYS = 3
 FEW_SHARE = 0.05
+THIS_DAY = "on this day"
 
 
 @dataclass(frozen=True)
@@ -23,12 +24,13 @@ class Saving:
     """The name of what it is compared with."""
     other_usd: float
     span: str
-    """Such as "a day"."""
+    """Such as "a year"."""
     gap_usd: float
     """What the solver's gap could explain."""
     interval_usd: tuple[float, float] | None = None
     by_day_usd: tuple[float, ...] = ()
-    days: str = "days"
+    is_mean: bool = False
+    """Whether the days are simulations of one day, and `usd` is their mean."""
 
     @classmethod
     def of_test_days(
@@ -39,9 +41,7 @@ class Saving:
         mean = mean_of(differences)
         reach_usd = mean.bound((1 + CONFIDENCE) / 2) - mean.estimate
         interval = (usd - reach_usd, usd + reach_usd) if len(differences) > 1 else None
-        return cls(
-            usd, other, other_usd, "a day", gap_usd, interval, tuple(differences), "simulated days"
-        )
+        return cls(usd, other, other_usd, THIS_DAY, gap_usd, interval, tuple(differences), True)
 
     @property
     def excludes_zero(self) -> bool:
@@ -54,7 +54,7 @@ class Saving:
         return self.excludes_zero and abs(self.usd) > self.gap_usd
 
     def figure(self, more: str = "") -> KeyFigure:
-        if self.is_shown or not (self.by_day_usd or abs(self.usd) <= self.gap_usd):
+        if self.is_shown:
             title = "What it saves" if self.usd >= 0 else "What it costs extra"
         else:
             title = "What it may save" if self.usd >= 0 else "What it may cost extra"
@@ -64,34 +64,46 @@ class Saving:
 
     def certainty(self) -> KeyFigure:
         title = f"How sure the {'saving' if self.usd >= 0 else 'extra cost'} is"
-        return KeyFigure(title, "95% sure" if self.is_shown else "Not sure", self.doubts())
-
-    def doubts(self) -> str:
+        value = "95% sure" if self.is_shown else "Not sure"
         words = [self._range(), self._spread()]
         if abs(self.usd) <= self.gap_usd:
             words.insert(0, "The difference is within the solver's gap, so it is no finding.")
-        return " ".join(filter(None, words))
+        elif not self.by_day_usd:
+            value = "An estimate"
+            words = ["It is more than the solver's gap could explain, but it has no interval."]
+        return KeyFigure(title, value, " ".join(filter(None, words)))
 
     def _range(self) -> str:
         if self.interval_usd is None:
             return "There are too few days for an interval." if self.by_day_usd else ""
         low, high = self.interval_usd
+        ends = f"{dollars(abs(low))} dearer to {dollars(high)} cheaper"
         if self.excludes_zero:
             least, most = sorted((abs(low), abs(high)))
-            return f"Its 95% interval is {dollars(least)} to {dollars(most)}."
-        return (
-            f"It may be from {dollars(abs(low))} dearer to {dollars(high)} cheaper (95% interval)."
-        )
+            ends = f"{dollars(least)} to {dollars(most)} {'cheaper' if low > 0 else 'dearer'}"
+        return f"{'On average it' if self.is_mean else 'It'} is from {ends} (95% interval)."
 
     def _spread(self) -> str:
         if (count := len(self.by_day_usd)) < 2 or round(self.usd) == 0:
             return ""
         gains_usd = np.sort(np.sign(self.usd) * np.array(self.by_day_usd))[::-1]
         way, what = ("cheaper", "saving") if self.usd > 0 else ("dearer", "extra cost")
-        words = f"It is {way} on {(gains_usd > 0).sum():,} of {count:,} {self.days}"
+        days = "simulated days" if self.is_mean else "days"
+        words = f"It is {way} on {(gains_usd > 0).sum():,} of {count:,} {days}"
         # Without its largest days, nothing is left.
         needed = int((gains_usd.cumsum() >= gains_usd.sum() - 0.5).argmax()) + 1
         if needed <= max(FEW_DAYS, FEW_SHARE * count) and 2 * needed < count:
             verb = "makes" if needed == 1 else "make"
             return f"{words}, and just {needed} of them {verb} the whole {what}."
+        if count > FEW_DAYS and gains_usd[0] > gains_usd.sum() / 2 > 0:
+            return f"{words}, and one of them makes most of the {what}."
         return f"{words}."
+
+
+def beside_lost_load(running_saved_usd: float) -> str:
+    """Lost load's price is no cash, so the reader needs the rest on its own."""
+    way = "less" if running_saved_usd >= 0 else "more"
+    return (
+        "Lost load is priced in: without it, running the system costs "
+        f"{dollars(abs(running_saved_usd))} {way}."
+    )

@@ -3,8 +3,8 @@
 import pandas as pd
 
 from chancegrid.evaluation.result import Result
-from chancegrid.report.answers.reliability import how_reliable, how_sure
-from chancegrid.report.answers.saving import Saving
+from chancegrid.report.answers.reliability import key_figures
+from chancegrid.report.answers.saving import THIS_DAY, Saving, beside_lost_load
 from chancegrid.report.content import KeyFigure, Opening, StudyPage, VariantPage
 from chancegrid.report.labels import dollars, percent
 from chancegrid.report.names import answer_name, method_name
@@ -12,6 +12,7 @@ from chancegrid.report.names import answer_name, method_name
 # In the papers' problems, this method stands for the usual practice.
 USUAL = "deterministic"
 REPLAYED = "simulated_total_cost_usd"
+RUNNING = "simulated_running_cost_usd"
 
 
 def of_schedule(study: StudyPage, variant: VariantPage, baseline: str | None) -> Opening:
@@ -21,37 +22,39 @@ def of_schedule(study: StudyPage, variant: VariantPage, baseline: str | None) ->
     usual = study.rivals(variant).get(method)
     usual_name = f"the usual {method_name(method, study.problem)}"
     saving = None if usual is variant else _day_saving(study, variant, usual, usual_name)
-    is_saving = bool(saving and saving.is_shown and saving.usd > 0)
     if result.certified:
         # Without a chance constraint, only wind use or lost load is certified.
         met = "reliability target" if result.reliability and result.reliability.target else "limits"
+        met += " and its wind quota" * bool(study.setting(variant, "wind_use"))
         answer = f"Run the schedule from {name}. It meets its {met}{_money(saving)}."
     elif result.certified is None:
         answer = f"This is the schedule from {name}, which has no target to meet."
     else:
         answer = f"Do not rely on this schedule yet: it is not certified. It is from {name}."
     if saving:
-        priced = "Lost load is priced in." if saving.by_day_usd else "That is as scheduled."
-        if saving.by_day_usd and study.setting(variant, "reserve_price_share"):
-            priced += " Payments for holding reserve are left out."
-        cost = saving.figure(priced if is_saving else f"{priced} {saving.doubts()}")
+        cost = saving.figure(_basis(study, variant, usual, saving))
     else:
         detail = _why_alone(study, variant, usual, usual_name)
-        cost = KeyFigure("What it costs", dollars(_day_cost_usd(result)), detail, "a day")
-    if result.reliability is None:
-        return Opening(answer, (cost,))
+        cost = KeyFigure("What it costs", dollars(_day_cost_usd(result)), detail, THIS_DAY)
     share = result.metrics.get("deterministic_reliability")
     if usual and usual is not variant and usual.result.reliability:
         share = usual.result.reliability.estimate
-    against = "" if share is None else f"The usual practice reaches {percent(share)}."
-    if saving and is_saving:
-        bound = (
-            f"We are 95% sure of at least {percent(result.reliability.lower, is_lower_bound=True)}."
-        )
-        reliability = how_reliable(result.promise, result.reliability, f"{bound} {against}")
-        return Opening(answer, (cost, saving.certainty(), reliability))
-    reliability = how_reliable(result.promise, result.reliability, against)
-    return Opening(answer, (cost, reliability, how_sure(result.reliability, result.certified)))
+    against = "" if share is None else f"The usual practice passes in {percent(share)}."
+    certainty = saving.certainty() if saving else None
+    return Opening(answer, key_figures(result, cost, certainty, against))
+
+
+def _basis(
+    study: StudyPage, variant: VariantPage, usual: VariantPage | None, saving: Saving
+) -> str:
+    if not saving.by_day_usd:
+        return "That is as scheduled."
+    words = "Lost load is priced in."
+    if usual and RUNNING in usual.result.metrics and RUNNING in variant.result.metrics:
+        words = beside_lost_load(usual.result.metrics[RUNNING] - variant.result.metrics[RUNNING])
+    if study.setting(variant, "reserve_price_share"):
+        words += " Payments for holding reserve are left out."
+    return words
 
 
 def _money(saving: Saving | None) -> str:
@@ -84,7 +87,7 @@ def _day_saving(
         usual_usd = usual.result.metrics[REPLAYED]
         return Saving.of_test_days(by_day_usd.mean(), usual_name, usual_usd, gap_usd, by_day_usd)
     usual_usd = _day_cost_usd(usual.result)
-    return Saving(usual_usd - _day_cost_usd(result), usual_name, usual_usd, "a day", gap_usd)
+    return Saving(usual_usd - _day_cost_usd(result), usual_name, usual_usd, THIS_DAY, gap_usd)
 
 
 def _replayed_usd(result: Result) -> pd.Series:
