@@ -154,3 +154,12 @@ def test_a_mutable_parameter_counts_at_its_latest_value():
     assert solve(model, EXACT).objective == approx(10 * 80 + 30 * 70 + 7)
     model.factor = 2.25
     assert solve(model, EXACT).objective == approx(10 * 64 + 30 * 86 + 7)
+
+
+def test_a_named_expression_counts_as_it_was_last_defined():
+    model = dispatch()
+    model.use = pyo.Expression(expr=2 * model.cheap)
+    model.limit = pyo.Constraint(expr=model.use + model.dear <= 230)
+    assert solve(model, EXACT).objective == approx(10 * 80 + 30 * 70 + 7)
+    model.use.expr += 0.25 * model.cheap
+    assert solve(model, EXACT).objective == approx(10 * 64 + 30 * 86 + 7)

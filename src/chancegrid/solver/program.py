@@ -135,16 +135,19 @@ class _Row(NamedTuple):
 
 def _compile_rows(model: pyo.Block, constraints: list[Any]) -> list[_Row]:
     """Rows are kept on the model, so that one which grows between solves compiles only the new."""
-    # A user's parameters may have changed since.
+    known, definitions = getattr(model, "_compiled_rows", ({}, []))
+    # A parameter or a named expression can change while the constraint that holds it does not.
     has_parameters = any(True for _ in model.component_objects(pyo.Param))
-    known = {} if has_parameters else getattr(model, "_compiled_rows", {})
+    if has_parameters or any(named.expr is not definition for named, definition in definitions):
+        known = {}
     rows = []
     for constraint in constraints:
         if (row := known.get(id(constraint.expr))) is None:
             low, body, high = constraint.to_bounded_expression()
             row = _Row(constraint.expr, (low, high), linear_terms_of(body))
         rows.append(row)
-    model._compiled_rows = {id(row.expression): row for row in rows}
+    definitions = [(named, named.expr) for named in model.component_data_objects(pyo.Expression)]
+    model._compiled_rows = ({id(row.expression): row for row in rows}, definitions)
     return rows
 
 
