@@ -8,7 +8,8 @@ import pandas as pd
 from chancegrid.config.solver import SolverSettings
 from chancegrid.evaluation.confidence import Reliability
 from chancegrid.evaluation.result import Result
-from chancegrid.operation.commit import commit, study_tables
+from chancegrid.operation.commit import commit
+from chancegrid.operation.fixed_states import study_tables
 from chancegrid.operation.overview import overview_tables
 from chancegrid.operation.system import System
 from chancegrid.operation.tables import STAMP, frame_by_time, with_times

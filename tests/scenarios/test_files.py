@@ -16,7 +16,7 @@ import chancegrid
 from chancegrid.config.scenarios import DaySettings, Preparation, Uncertainty, ValidationSettings
 from chancegrid.errors import InputError
 from chancegrid.scenarios.generate import generate
-from chancegrid.scenarios.own import read_scenarios
+from chancegrid.scenarios.own_file import read_scenarios
 from tests.scenarios.test_calibrated import columns_of
 
 HOURS = pd.date_range("2024-03-13", periods=24, freq="h", tz="UTC")

@@ -76,8 +76,8 @@ class DaySettings(ScenarioSettings):
     encoding: Encoding | None = None
     """The encoding of `file`, such as `cp1250`. Detected when not given."""
     function: FunctionName | None = None
-    """Your own generator, in place of a model: `FILE.py:NAME`, which returns such a table for each
-    day. The study runs this code."""
+    """Your own generator, in place of a model: `FILE.py:NAME`, which returns each day's scenarios
+    as an array by scenario, hour and series. The study runs this code."""
     spread: float | None = Field(None, gt=0, le=1)
     """For `normal`: a farm's standard deviation as a share of its forecast. Fitted by default."""
     load_spread: float | None = Field(None, gt=0, le=0.2)

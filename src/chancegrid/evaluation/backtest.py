@@ -30,7 +30,7 @@ from chancegrid.io.series.model import Series
 from chancegrid.operation.later_value import stored_value_usd
 from chancegrid.operation.state import state_table, with_state
 from chancegrid.own_code import OwnFunction
-from chancegrid.scenarios.own import OwnScenarios
+from chancegrid.scenarios.own_file import OwnScenarios
 from chancegrid.system.hours import HOURS_PER_DAY
 from chancegrid.system.model import Grid
 from chancegrid.workflow.jobs import store

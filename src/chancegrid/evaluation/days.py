@@ -18,7 +18,8 @@ from chancegrid.scenarios.conditional import conditioned
 from chancegrid.scenarios.generate import history_of, models_of_days
 from chancegrid.scenarios.grid_series import units_of_grid
 from chancegrid.scenarios.model import ScenarioModel
-from chancegrid.scenarios.own import OwnScenarios, model_in_units_of
+from chancegrid.scenarios.own import model_in_units_of
+from chancegrid.scenarios.own_file import OwnScenarios
 from chancegrid.scenarios.own_generator import generated_model
 from chancegrid.scenarios.sampling import stream
 from chancegrid.scenarios.track_record import RECORD_DAYS, TrackRecord
@@ -163,8 +164,7 @@ class Calendar:
         """Without `needs_errors`, a day's model may hold only its forecast."""
         history = self.history
         real = history.evidence
-        is_load = [column.variable == LOAD for column in history.columns]
-        limits = np.array([np.where(is_load, -np.inf, 0.0), history.upper])
+        limits = np.array([np.where(history.is_load, -np.inf, 0.0), history.upper])
         for date, model in zip(dates, self._models(dates, needs_errors), strict=True):
             midnight = self._midnight(date)
             lead_h = 0 if isinstance(self._own, OwnScenarios) and needs_errors else self._gate_h

@@ -25,7 +25,8 @@ from chancegrid.own_code import OwnFunction
 from chancegrid.scenarios.generate import fit_history, fit_to_file, history_of
 from chancegrid.scenarios.history import History
 from chancegrid.scenarios.model import Fit, Sample
-from chancegrid.scenarios.own import OWN_SCENARIOS, OwnScenarios
+from chancegrid.scenarios.own import OWN_SCENARIOS
+from chancegrid.scenarios.own_file import OwnScenarios
 from chancegrid.system.hours import HOURS_PER_DAY
 from chancegrid.system.model import Grid
 

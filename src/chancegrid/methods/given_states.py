@@ -15,7 +15,7 @@ from chancegrid.io.tables.sources import open_sources
 from chancegrid.io.tables.text import decoding
 from chancegrid.methods.situation import Situation
 from chancegrid.operation.decision import Decision
-from chancegrid.scenarios.own import instants_of
+from chancegrid.scenarios.own_file import instants_of
 from chancegrid.solver.outcome import Outcome, Status
 from chancegrid.system.model import Grid, Unit
 from chancegrid.system.schedule import Array, Dispatch, Schedule

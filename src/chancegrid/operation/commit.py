@@ -1,4 +1,4 @@
-"""Commitment for a known scenario: `chancegrid commit`, and the prices of any schedule."""
+"""Commitment for a known scenario, as by `chancegrid commit`."""
 
 import datetime
 import time
@@ -27,11 +27,9 @@ from chancegrid.solver.progress import now_doing, step
 from chancegrid.system.hours import HOURS_PER_DAY, first_hours, on_day
 from chancegrid.system.levels import with_day_levels
 from chancegrid.system.model import Grid
-from chancegrid.system.schedule import LOST_LOAD, UNITS, Array, Schedule
+from chancegrid.system.schedule import LOST_LOAD, UNITS, Schedule
 
 MAX_USD_PER_MWH = 1e6
-# Only the stores' directions are left to choose, and proving them further takes minutes.
-PRICING = SolverSettings(gap=1e-4)
 
 
 @dataclass(frozen=True)
@@ -108,32 +106,6 @@ def co2_t(grid: Grid, schedule: Schedule) -> float | None:
     if not any(rates := [unit.co2_t_per_mwh for unit in grid.units]):
         return None
     return round(float(schedule.dispatch.power_mw[UNITS].clip(min=0).sum(axis=0) @ rates), DECIMALS)
-
-
-def study_tables(
-    system: System, schedule: Schedule, extra_mw: Array | float = 0.0
-) -> dict[str, pd.DataFrame]:
-    """A study's schedule and its prices, without the tables that would be empty."""
-    tables = schedule_tables(system, schedule, extra_mw) | _forecast_prices(system, schedule.is_on)
-    return {name: table for name, table in tables.items() if len(table)}
-
-
-def dispatch_states(system: System, is_on: Array) -> Schedule | None:
-    """The cheapest dispatch of these states at the forecast, if they can serve it."""
-    return _with_fixed_states(system, is_on).solve().schedule
-
-
-def _forecast_prices(system: System, is_on: Array) -> dict[str, pd.DataFrame]:
-    model = _with_fixed_states(system, is_on)
-    return price_tables(model.pyomo, model.operation) if model.solve().schedule else {}
-
-
-def _with_fixed_states(system: System, is_on: Array) -> CommitmentModel:
-    model = CommitmentModel(system, PRICING)
-    for at, state in system.resources[UNITS].by_name(is_on.round()).items():
-        model.is_on[at].bounds = (state, state)
-    model.binaries = model.operation.binaries
-    return model
 
 
 def add_capacity(model: CommitmentModel) -> None:

@@ -12,7 +12,7 @@ from pyarrow import csv, parquet
 from chancegrid.errors import InputError
 from chancegrid.io.tables.export import safe_cell
 from chancegrid.scenarios.daily import DailyScenarios
-from chancegrid.scenarios.own import LAYOUT
+from chancegrid.scenarios.own_file import LAYOUT
 
 FORMAT_VERSION = 1
 _NAME = pa.dictionary(pa.int32(), pa.string())

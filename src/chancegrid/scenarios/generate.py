@@ -24,7 +24,8 @@ from chancegrid.scenarios.fit import add_load_spread, daily_models, fit_model, w
 from chancegrid.scenarios.grid_series import USUAL_KINDS, series_of_grid, units_of_grid
 from chancegrid.scenarios.history import History
 from chancegrid.scenarios.model import Column, Fit, Sample, ScenarioModel
-from chancegrid.scenarios.own import OWN_SCENARIOS, OwnScenarios, fit_own
+from chancegrid.scenarios.own import OWN_SCENARIOS, fit_own
+from chancegrid.scenarios.own_file import OwnScenarios
 from chancegrid.scenarios.own_generator import generated_model
 from chancegrid.scenarios.readings import standard_offset
 from chancegrid.scenarios.sampling import draw, stream

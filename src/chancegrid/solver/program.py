@@ -135,7 +135,8 @@ class _Row(NamedTuple):
 
 def _compile_rows(model: pyo.Block, constraints: list[Any]) -> list[_Row]:
     """Rows are kept on the model, so that one which grows between solves compiles only the new."""
-    known, definitions = getattr(model, "_compiled_rows", ({}, []))
+    known = getattr(model, "_compiled_rows", {})
+    definitions = getattr(model, "_definitions", [])
     # A parameter or a named expression can change while the constraint that holds it does not.
     has_parameters = any(True for _ in model.component_objects(pyo.Param))
     if has_parameters or any(named.expr is not definition for named, definition in definitions):
@@ -146,8 +147,8 @@ def _compile_rows(model: pyo.Block, constraints: list[Any]) -> list[_Row]:
             low, body, high = constraint.to_bounded_expression()
             row = _Row(constraint.expr, (low, high), linear_terms_of(body))
         rows.append(row)
-    definitions = [(named, named.expr) for named in model.component_data_objects(pyo.Expression)]
-    model._compiled_rows = ({id(row.expression): row for row in rows}, definitions)
+    model._compiled_rows = {id(row.expression): row for row in rows}
+    model._definitions = [(e, e.expr) for e in model.component_data_objects(pyo.Expression)]
     return rows
 
 

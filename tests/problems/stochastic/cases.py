@@ -135,5 +135,5 @@ def run_study(tiny, model=None, certify=True, days=100, settings=LOOSE, test_mod
     rest = (test, Sample.of(test.values[:0]), pilot, draws.samples, 0.05)
     plain = commit_on_forecast(case, settings)
     baseline = validate(case, choose(case, [plain], tune, None), [[plain]], *rest)
-    decision = choose(case, [*group, pilot.own], *common[2:])
+    decision = choose(case, [*group, pilot.replication], *common[2:])
     return validate(case, decision, [group], *rest, baseline), baseline

@@ -17,8 +17,8 @@ from chancegrid.methods.stochastic.dispatch_rule import follow_rule
 from chancegrid.methods.stochastic.model import Case
 from chancegrid.methods.stochastic.saa import Pilot, Replication
 from chancegrid.methods.stochastic.subproblem import Subproblem
-from chancegrid.operation.commit import dispatch_states, study_tables
 from chancegrid.operation.constraints import constraints_of
+from chancegrid.operation.fixed_states import dispatch_states, study_tables
 from chancegrid.operation.model import make_schedule
 from chancegrid.operation.overview import overview_tables
 from chancegrid.operation.system import System
@@ -63,7 +63,7 @@ def validate(
     """`baseline` is the deterministic schedule's result on the same test sample."""
     replications = [replication for group in groups for replication in group]
     seconds = sum(replication.seconds for replication in replications)
-    seconds += pilot.own.seconds if baseline else 0
+    seconds += pilot.replication.seconds if baseline else 0
     wind_limit = {"highest_wind_use_share": pilot.wind_limit.wind_use}
     if decision is None:
         statuses = {
@@ -93,7 +93,7 @@ def validate(
     result = _with_bounds(result, groups, case.terms.risk, sample_count, gap)
     distinct = f"Distinct commitments from the pilot and replications: {decision.distinct_count}."
     result = _with(result, {}, [distinct])
-    result = _with(result, *tightening_evidence(pilot.own.sampled, pilot.untightened))
+    result = _with(result, *tightening_evidence(pilot.replication.sampled, pilot.untightened))
     if "test_days" in baseline.tables:
         usual_usd = baseline.tables["test_days"]["cost_usd"]
         result.tables["test_days"]["deterministic_cost_usd"] = usual_usd

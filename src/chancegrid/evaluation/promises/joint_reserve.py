@@ -16,9 +16,9 @@ from chancegrid.evaluation.confidence import CONFIDENCE, lower_bound, measure
 from chancegrid.evaluation.result import Result, tightening_evidence
 from chancegrid.io.series.model import WIND
 from chancegrid.methods.joint_reserve.areas import TIE_COLUMNS, Areas
-from chancegrid.operation.commit import study_tables
 from chancegrid.operation.decision import Decision
 from chancegrid.operation.deliverability import DIRECTIONS, Deliverability
+from chancegrid.operation.fixed_states import study_tables
 from chancegrid.operation.injections import Injections
 from chancegrid.operation.model import add_balance
 from chancegrid.operation.network import Network

@@ -19,8 +19,9 @@ from chancegrid.methods.robust.model import (
     Weights,
 )
 from chancegrid.methods.robust.subproblem import Subproblem
-from chancegrid.operation.commit import Committed, study_tables
+from chancegrid.operation.commit import Committed
 from chancegrid.operation.decision import Decision
+from chancegrid.operation.fixed_states import study_tables
 from chancegrid.operation.line_limits import LineWatch
 from chancegrid.operation.overview import overview_tables
 from chancegrid.operation.system import System

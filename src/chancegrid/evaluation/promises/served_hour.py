@@ -21,8 +21,8 @@ from chancegrid.evaluation.plan_tables import (
 )
 from chancegrid.evaluation.promises.joint_reserve import after_outage, reliability_table
 from chancegrid.evaluation.result import Result
-from chancegrid.operation.commit import study_tables
 from chancegrid.operation.deliverability import UP, Deliverability
+from chancegrid.operation.fixed_states import study_tables
 from chancegrid.operation.overview import overview_tables
 from chancegrid.operation.state import state_after, state_table
 from chancegrid.operation.system import System

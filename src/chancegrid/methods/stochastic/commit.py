@@ -54,9 +54,9 @@ def _by_replications(
         for name, is_candidate in group.items()
         if is_candidate
     ]
-    choice = choose(case, [*replications, pilot.own], tune, settings.test_count)
+    choice = choose(case, [*replications, pilot.replication], tune, settings.test_count)
     if choice is None:
-        return Solution(pilot.own.sampled)
+        return Solution(pilot.replication.sampled)
     return Solution(choice.replication.sampled, choice.commitment)
 
 

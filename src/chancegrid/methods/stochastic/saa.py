@@ -59,7 +59,7 @@ class Replication:
 class Pilot:
     """What a sample of its own tells all replications, while leaving them independent."""
 
-    own: Replication
+    replication: Replication
     wind_limit: WindLimit
     untightened: Outcome | None = None
     tightened: Task | None = None
@@ -158,7 +158,7 @@ def replicate(
         result, _ = _tighten(subproblem, tuner, solve, task, priced, rounds=1)
     if is_candidate and not (result.candidate and result.candidate.passes):
         task = replace(pilot.tightened or task, sample=sample, aim="gap")
-        passed = pilot.own.candidate
+        passed = pilot.replication.candidate
         rounds = REPLICATION_ROUNDS if passed and passed.passes else PILOT_ROUNDS
         with portion(2 / 3):
             result, _ = _tighten(subproblem, tuner, solve, task, solve(task), rounds)

@@ -153,7 +153,7 @@ class Inputs:
     def own_scenarios(self, study: DayStudy) -> Job | OwnFunction | None:
         settings = study.scenarios
         if settings.file:
-            reader = "scenarios.own:read_scenarios"
+            reader = "scenarios.own_file:read_scenarios"
             return self.timed_table(
                 settings.file, "scenarios.file", reader, study, settings.encoding
             )
