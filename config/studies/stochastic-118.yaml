@@ -14,6 +14,7 @@ scenarios: {model: forecast-error}
 seed: 1
 methods: [saa]
 reliability: 0.9
+# It binds: about 93% is used without a quota, and the lines can carry little more than 94%.
 wind_use: 0.935
 samples: 50
 replications: {groups: 5, per_group: 5, candidates: 1, gap: 0.005}
