@@ -96,7 +96,7 @@ class StochasticStudy(Sampled, DayStudy):
             "choice:choose",
             CHOICE_SHARE,
             case=case,
-            replications=[*replications, pilot["own"]] if method == "saa" else replications,
+            replications=[*replications, pilot["replication"]] if method == "saa" else replications,
             tune=scenarios["tune"],
             test_count=self.test_count if method == "saa" else None,
         )
