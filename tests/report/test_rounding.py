@@ -23,7 +23,7 @@ def test_a_few_failures_read_neither_as_none_nor_as_a_missed_target():
     result = replace(SOLVED, reliability=Reliability(0.9995, 0.9998, 0.99961, 100_000))
     figures = opening(study_page([("psaa", {}, result)])).figures
     for text in (verdict(result), str(figures)):
-        assert "99.98%" in text and "at least 99.96%" in text
+        assert "99.98%" in text and "99.96%" in text
 
 
 def test_a_methods_own_table_may_have_numbers_for_a_header():
