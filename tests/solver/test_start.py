@@ -82,7 +82,9 @@ def test_a_schedule_with_too_much_on_is_trimmed_at_its_starts_and_stops():
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_windows_of_hours_do_not_change_the_optimum(seed, monkeypatch):
+@pytest.mark.parametrize("small_fleet", [0, start.SMALL_FLEET])
+def test_windows_and_branching_do_not_change_the_optimum(seed, small_fleet, monkeypatch):
+    monkeypatch.setattr(start, "SMALL_FLEET", small_fleet)
     monkeypatch.setattr(start, "MANY_STATES", 0)
     monkeypatch.setattr(start, "WINDOW_H", 3)
     program, schedules = fleet(seed)

@@ -31,6 +31,8 @@ QUICK_GAPS = 2.0
 MAX_NODES = 100
 # With more schedules than this in doubt, a dive's batches reach a decision sooner than branching.
 FEW_SCHEDULES = 25
+# A fleet this small has few twins, and HiGHS's own cuts raise its bound sooner than the tree does.
+SMALL_FLEET = 20
 # The tree's nodes before a dive, and after it.
 TREE_NODES = (100, 300)
 # With fewer states than this, the whole solve is hardly slower than one of a window.
@@ -88,7 +90,8 @@ class StartFinder:
         self.bound = bound
         self._relaxed = relaxed
         is_quick = effort != "full"
-        can_branch = self._is_plain and not (is_quick or self.switches)
+        is_small = len(self.schedules) <= SMALL_FLEET
+        can_branch = self._is_plain and not (is_quick or is_small or self.switches)
         needs_dive = True
         if earlier is not None:
             guide = np.bincount(self.states, earlier, len(self.program.cost)).astype(float)
