@@ -94,10 +94,15 @@ def test_a_replay_pays_for_no_reserve_and_the_saving_says_so(price_share):
 
 def test_a_stochastic_result_holds_its_own_comparison():
     metrics = {"test_cost_usd": 900.0, "saving_over_deterministic_usd": 100.0}
+    metrics |= {"test_penalty_usd": 20.0, "deterministic_penalty_usd": 150.0}
+    metrics |= {"wind_use_share": 0.984}
     days = pd.DataFrame({"cost_usd": [800, 900, 1000], "deterministic_cost_usd": [899, 1000, 1101]})
     result = replace(SOLVED, metrics=metrics, tables={"test_days": days})
-    saving, sureness, _ = opened(("saa", {}, result), problem="stochastic").figures
+    found = opened(("saa", {}, result), problem="stochastic", wind_use=0.975)
+    saving, sureness, reliability = found.figures
     assert saving.value == "$100" and "10.0% less" in saving.detail
+    assert "$30 more" in saving.detail
+    assert "98.4%" in reliability.detail and "97.5%" in reliability.detail
     assert "$98 to $102" in sureness.detail
 
 
@@ -110,6 +115,7 @@ def test_a_plan_is_set_against_the_cheapest_option_that_serves(served_share, val
     found = opened(("saa", {}, replace(feeder(), metrics=metrics)), problem="planning")
     assert found.answer.startswith("Build 1 MW and 4 MWh of battery")
     assert found.figures[0].value == value and other in found.figures[0].detail
+    assert "$1,500" in found.figures[-1].detail and "$1,100" in found.figures[-1].detail
 
 
 @pytest.mark.parametrize("saved_usd", [100.0, -100.0])

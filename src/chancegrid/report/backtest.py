@@ -80,9 +80,13 @@ def total_charts(summary: pd.DataFrame) -> list[Chart]:
     x = along("Lost load (MWh)")
     charts = [curves("cost-lost-load", caption, points, x, "Running cost ($)", is_joined=False)]
     if "saving_lower_usd" in summary:
-        caption = "The saving against the baseline, with its 95% interval."
+        caption = "The saving against the baseline, with its 95% interval. The mark is at zero."
         savings = _with_interval(summary, "saving{}_usd", 1)
-        charts.append(intervals("saving", caption, savings, "Saving ($)", level("x", 0)))
+        # A line across the chart would strike through the names.
+        zero = by_name(savings, "Saving ($)").mark_tick(color=BLACK, size=16, opacity=1)
+        charts.append(
+            intervals("saving", caption, savings, "Saving ($)", zero.encode(x=alt.datum(0)))
+        )
     if len(practical := summary[summary["method"] != PERFECT]):
         charts.append(_risk(practical))
     return charts

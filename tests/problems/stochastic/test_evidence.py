@@ -119,7 +119,7 @@ def test_a_bound_above_the_cost_is_shown_and_not_called_optimal(monkeypatch):
     monkeypatch.setattr(evidence, "lagrangian_bound", lambda _: 1e6)
     result, _ = run_study(TWO_OUTCOMES, days=20, certify=False)
     assert (result.outcome.status, result.outcome.bound) == (Status.FEASIBLE, 1e6)
-    assert "The lower bound is above the cost" in result.warnings[-1]
+    assert "above the cost" in result.warnings[-1]
 
 
 def test_a_cvar_limit_is_certified_without_the_chance_constraint():
@@ -198,7 +198,8 @@ def test_a_saving_says_how_much_of_it_is_penalties():
     result, baseline = run_study(tiny, certify=False, days=40)
     assert baseline.metrics["test_penalty_usd"] == pytest.approx(20 * 400 / 4)
     assert result.metrics["test_penalty_usd"] == pytest.approx(0, abs=1e-6)
-    assert "pays $2,000 more in penalties" in result.notes[-1]
+    assert result.metrics["deterministic_penalty_usd"] == pytest.approx(20 * 400 / 4)
+    assert "$2,000" in result.notes[-1]
 
 
 def test_a_lucky_sample_must_use_more_of_its_wind():

@@ -270,8 +270,12 @@ def _compare(result: Result, baseline: Result) -> tuple[dict[str, float], list[s
         note += " It is cheaper, but fails more often than is allowed."
     elif saving_usd < 0 and baseline.warnings:
         note += " It is cheaper, but is not shown to meet the limits."
-    metrics = {"saving_over_deterministic_usd": saving_usd}
-    return metrics | {"deterministic_reliability": baseline.reliability.estimate}, [note]
+    metrics = {
+        "saving_over_deterministic_usd": saving_usd,
+        "deterministic_penalty_usd": baseline.metrics["test_penalty_usd"],
+        "deterministic_reliability": baseline.reliability.estimate,
+    }
+    return metrics, [note]
 
 
 def _at_forecast(subproblem: Subproblem, decision: Choice) -> Schedule:

@@ -115,7 +115,7 @@ def _promise(areas: Areas) -> str:
             "areas hold their reserve in the worst hour and direction"
         )
     reserve = f" with {100 * areas.reserve_share:g}% to spare" * bool(areas.reserve_share)
-    words = f"In its worst hour, the network can balance the load{reserve}, up or down"
+    words = f"In its worst hour, the network can follow the load up and down{reserve}"
     return words + after_outage(areas.lost_units)
 
 

@@ -3,7 +3,7 @@
 from chancegrid.config.operating import PERFECT
 from chancegrid.evaluation.result import Result
 from chancegrid.io.series.model import count_of
-from chancegrid.report.answers.saving import Saving, beside_lost_load
+from chancegrid.report.answers.saving import Saving, in_cash
 from chancegrid.report.content import KeyFigure, Opening, StudyPage, VariantPage
 from chancegrid.report.labels import dollars
 from chancegrid.report.names import answer_name, method_name
@@ -28,7 +28,7 @@ def of_backtest(study: StudyPage, ranked: list[VariantPage], baseline: str | Non
         other.result.metrics[key] - best.result.metrics[key]
         for key in ("total_cost_usd", "running_cost_usd")
     )
-    basis = beside_lost_load(running_usd)
+    basis = in_cash(running_usd)
     if is_in_hindsight := abs(as_run_usd - saving.usd) >= 1:
         way = "less" if as_run_usd >= 0 else "more"
         basis = (
@@ -77,9 +77,9 @@ def _backtest_saving(
 
 def _lost_load(result: Result, other: Result | None = None, other_name: str = "") -> KeyFigure:
     metrics = result.metrics
-    detail = f"It was short in {metrics['short_hours_share']:.2%} of hours."
+    detail = f"This method was short in {metrics['short_hours_share']:.2%} of hours."
+    if other:
+        detail = f"With {other_name}, {other.metrics['lost_load_mwh']:,.1f} MWh were lost. {detail}"
     if promised := metrics.get("promised_short_hours_share"):
         detail += f" It promised at most {100 * promised:g}%."
-    if other:
-        detail += f" With {other_name}, {other.metrics['lost_load_mwh']:,.1f} MWh were lost."
     return KeyFigure("Load that it lost", f"{metrics['lost_load_mwh']:,.1f} MWh", detail)

@@ -22,14 +22,10 @@ def of_plan(study: StudyPage, variant: VariantPage) -> Opening:
     served_share = result.metrics.get("nothing_served_share", 0.0)
     is_cheaper = result.metrics.get("saved_against_nothing_usd", 0.0) > 0 and built != "nothing"
     if is_cheaper and result.reliability and served_share >= result.reliability.target:
-        answer = f"Build {built} to save money. The feeder meets its target even if you do not."
+        answer = f"Build {built} to save money. It is not needed for reliability."
     if result.certified is False:
         answer = f"Do not rely on this plan yet: it is not certified. It builds {built}."
-    against = " ".join(
-        f"{name.capitalize()} passes in {percent(share)}."
-        for key, name in OPTIONS.items()
-        if (share := result.metrics.get(f"{key}_served_share")) is not None
-    )
+    against = " ".join(_alternatives(result))
     cost_usd = result.outcome.objective or 0.0
     if "capital_usd" not in result.metrics:
         cost = KeyFigure("What it costs", dollars(cost_usd), "Each week is costed as one hour.")
@@ -40,6 +36,14 @@ def of_plan(study: StudyPage, variant: VariantPage) -> Opening:
     else:
         cost = KeyFigure("What it costs", dollars(cost_usd), "", "a year")
     return Opening(answer, key_figures(result, cost, None, against))
+
+
+def _alternatives(result: Result) -> Iterator[str]:
+    for key, name in OPTIONS.items():
+        if (share := result.metrics.get(f"{key}_served_share")) is not None:
+            cost_usd = result.metrics.get(f"{key}_cost_usd")
+            cost = "" if cost_usd is None else f", and costs {dollars(cost_usd)} a year"
+            yield f"{name.capitalize()} passes in {percent(share)}{cost}."
 
 
 def _saving(result: Result, gap: float) -> Saving | None:

@@ -70,7 +70,7 @@ class Saving:
             words.insert(0, "The difference is within the solver's gap, so it is no finding.")
         elif not self.by_day_usd:
             value = "An estimate"
-            words = ["It is more than the solver's gap could explain, but it has no interval."]
+            words = ["It is too large to be the solver's imprecision, but it has no interval."]
         return KeyFigure(title, value, " ".join(filter(None, words)))
 
     def _range(self) -> str:
@@ -100,10 +100,10 @@ class Saving:
         return f"{words}."
 
 
-def beside_lost_load(running_saved_usd: float) -> str:
-    """Lost load's price is no cash, so the reader needs the rest on its own."""
+def in_cash(running_saved_usd: float, priced: str = "lost load") -> str:
+    """What is `priced` in a saving is paid to no one, so the reader needs the rest on its own."""
     way = "less" if running_saved_usd >= 0 else "more"
     return (
-        "Lost load is priced in: without it, running the system costs "
+        f"That puts a price on {priced}. In cash, running the system costs "
         f"{dollars(abs(running_saved_usd))} {way}."
     )

@@ -4,7 +4,7 @@ import pandas as pd
 
 from chancegrid.evaluation.result import Result
 from chancegrid.report.answers.reliability import key_figures
-from chancegrid.report.answers.saving import THIS_DAY, Saving, beside_lost_load
+from chancegrid.report.answers.saving import THIS_DAY, Saving, in_cash
 from chancegrid.report.content import KeyFigure, Opening, StudyPage, VariantPage
 from chancegrid.report.labels import dollars, percent
 from chancegrid.report.names import answer_name, method_name
@@ -22,10 +22,11 @@ def of_schedule(study: StudyPage, variant: VariantPage, baseline: str | None) ->
     usual = study.rivals(variant).get(method)
     usual_name = f"the usual {method_name(method, study.problem)}"
     saving = None if usual is variant else _day_saving(study, variant, usual, usual_name)
+    quota = study.setting(variant, "wind_use")
     if result.certified:
         # Without a chance constraint, only wind use or lost load is certified.
         met = "reliability target" if result.reliability and result.reliability.target else "limits"
-        met += " and its wind quota" * bool(study.setting(variant, "wind_use"))
+        met += " and its wind quota" * bool(quota)
         answer = f"Run the schedule from {name}. It meets its {met}{_money(saving)}."
     elif result.certified is None:
         answer = f"This is the schedule from {name}, which has no target to meet."
@@ -40,6 +41,9 @@ def of_schedule(study: StudyPage, variant: VariantPage, baseline: str | None) ->
     if usual and usual is not variant and usual.result.reliability:
         share = usual.result.reliability.estimate
     against = "" if share is None else f"The usual practice passes in {percent(share)}."
+    if quota:
+        used = percent(result.metrics["wind_use_share"])
+        against += f" This schedule uses {used} of the wind, and must use {100 * quota:g}%."
     certainty = saving.certainty() if saving else None
     return Opening(answer, key_figures(result, cost, certainty, against))
 
@@ -50,8 +54,12 @@ def _basis(
     if not saving.by_day_usd:
         return "That is as scheduled."
     words = "Lost load is priced in."
-    if usual and RUNNING in usual.result.metrics and RUNNING in variant.result.metrics:
-        words = beside_lost_load(usual.result.metrics[RUNNING] - variant.result.metrics[RUNNING])
+    metrics = variant.result.metrics
+    if (usual_penalty_usd := metrics.get("deterministic_penalty_usd")) is not None:
+        avoided_usd = usual_penalty_usd - metrics["test_penalty_usd"]
+        words = in_cash(saving.usd - avoided_usd, "imbalance and overload")
+    elif usual and RUNNING in usual.result.metrics and RUNNING in metrics:
+        words = in_cash(usual.result.metrics[RUNNING] - metrics[RUNNING])
     if study.setting(variant, "reserve_price_share"):
         words += " Payments for holding reserve are left out."
     return words
