@@ -88,7 +88,7 @@ def test_a_replay_pays_for_no_reserve_and_the_saving_says_so(price_share):
         problem="robust",
         reserve_price_share=price_share,
     )
-    assert "$100 less" in found.figures[0].detail
+    assert "$100 lower" in found.figures[0].detail
     assert ("holding reserve" in found.figures[0].detail) == bool(price_share)
 
 
@@ -101,7 +101,7 @@ def test_a_stochastic_result_holds_its_own_comparison():
     found = opened(("saa", {}, result), problem="stochastic", wind_use=0.975)
     saving, sureness, reliability = found.figures
     assert saving.value == "$100" and "10.0% less" in saving.detail
-    assert "$30 more" in saving.detail
+    assert "$30 higher" in saving.detail
     assert "98.4%" in reliability.detail and "97.5%" in reliability.detail
     assert "$98 to $102" in sureness.detail
 
@@ -224,8 +224,9 @@ def test_a_baseline_that_is_cheaper_at_its_best_level_in_hindsight_is_kept():
 @pytest.mark.parametrize(
     ("saved_usd", "words"),
     [
-        ([60.0, 45.0, 5.0, *[-2.0] * 7], "just 2 of them"),
-        ([60.0, *[5.0] * 9], "one of them makes most"),
+        ([40.0, 40.0, 30.0, *[-2.0] * 7], "just 3 of them"),
+        ([120.0, *[-2.0] * 9], "just 1 of them"),
+        ([55.0, *[5.0] * 9], "55%"),
         ([10.0] * 10, "10 of 10 days."),
     ],
 )

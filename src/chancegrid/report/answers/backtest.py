@@ -3,7 +3,7 @@
 from chancegrid.config.operating import PERFECT
 from chancegrid.evaluation.result import Result
 from chancegrid.io.series.model import count_of
-from chancegrid.report.answers.saving import Saving, in_cash
+from chancegrid.report.answers.saving import Saving, running_alone
 from chancegrid.report.content import KeyFigure, Opening, StudyPage, VariantPage
 from chancegrid.report.labels import dollars
 from chancegrid.report.names import answer_name, method_name
@@ -28,7 +28,7 @@ def of_backtest(study: StudyPage, ranked: list[VariantPage], baseline: str | Non
         other.result.metrics[key] - best.result.metrics[key]
         for key in ("total_cost_usd", "running_cost_usd")
     )
-    basis = in_cash(running_usd)
+    basis = running_alone(running_usd)
     if is_in_hindsight := abs(as_run_usd - saving.usd) >= 1:
         way = "less" if as_run_usd >= 0 else "more"
         basis = (

@@ -40,10 +40,9 @@ def of_plan(study: StudyPage, variant: VariantPage) -> Opening:
 
 def _alternatives(result: Result) -> Iterator[str]:
     for key, name in OPTIONS.items():
-        if (share := result.metrics.get(f"{key}_served_share")) is not None:
-            cost_usd = result.metrics.get(f"{key}_cost_usd")
-            cost = "" if cost_usd is None else f", and costs {dollars(cost_usd)} a year"
-            yield f"{name.capitalize()} passes in {percent(share)}{cost}."
+        if (cost_usd := result.metrics.get(f"{key}_cost_usd")) is not None:
+            share = percent(result.metrics[f"{key}_served_share"])
+            yield f"{name.capitalize()} passes in {share}, and costs {dollars(cost_usd)} a year."
 
 
 def _saving(result: Result, gap: float) -> Saving | None:

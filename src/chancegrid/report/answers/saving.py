@@ -92,18 +92,19 @@ class Saving:
         words = f"It is {way} on {(gains_usd > 0).sum():,} of {count:,} {days}"
         # Without its largest days, nothing is left.
         needed = int((gains_usd.cumsum() >= gains_usd.sum() - 0.5).argmax()) + 1
+        largest_share = gains_usd[0] / gains_usd.sum() if gains_usd.sum() > 0 else 0.0
+        if count > FEW_DAYS and needed > 1 and largest_share > 0.5:
+            return f"{words}, and one of them makes {largest_share:.0%} of the {what}."
         if needed <= max(FEW_DAYS, FEW_SHARE * count) and 2 * needed < count:
             verb = "makes" if needed == 1 else "make"
             return f"{words}, and just {needed} of them {verb} the whole {what}."
-        if count > FEW_DAYS and gains_usd[0] > gains_usd.sum() / 2 > 0:
-            return f"{words}, and one of them makes most of the {what}."
         return f"{words}."
 
 
-def in_cash(running_saved_usd: float, priced: str = "lost load") -> str:
-    """What is `priced` in a saving is paid to no one, so the reader needs the rest on its own."""
-    way = "less" if running_saved_usd >= 0 else "more"
+def running_alone(running_saved_usd: float, priced: str = "lost load") -> str:
+    """What is `priced` in a saving may be paid to no one, so the reader needs the rest on its own."""
+    way = "lower" if running_saved_usd >= 0 else "higher"
     return (
-        f"That puts a price on {priced}. In cash, running the system costs "
+        f"That puts a price on {priced}. Running costs alone are "
         f"{dollars(abs(running_saved_usd))} {way}."
     )

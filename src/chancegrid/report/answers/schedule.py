@@ -4,7 +4,7 @@ import pandas as pd
 
 from chancegrid.evaluation.result import Result
 from chancegrid.report.answers.reliability import key_figures
-from chancegrid.report.answers.saving import THIS_DAY, Saving, in_cash
+from chancegrid.report.answers.saving import THIS_DAY, Saving, running_alone
 from chancegrid.report.content import KeyFigure, Opening, StudyPage, VariantPage
 from chancegrid.report.labels import dollars, percent
 from chancegrid.report.names import answer_name, method_name
@@ -57,9 +57,9 @@ def _basis(
     metrics = variant.result.metrics
     if (usual_penalty_usd := metrics.get("deterministic_penalty_usd")) is not None:
         avoided_usd = usual_penalty_usd - metrics["test_penalty_usd"]
-        words = in_cash(saving.usd - avoided_usd, "imbalance and overload")
+        words = running_alone(saving.usd - avoided_usd, "imbalance and overload")
     elif usual and RUNNING in usual.result.metrics and RUNNING in metrics:
-        words = in_cash(usual.result.metrics[RUNNING] - metrics[RUNNING])
+        words = running_alone(usual.result.metrics[RUNNING] - metrics[RUNNING])
     if study.setting(variant, "reserve_price_share"):
         words += " Payments for holding reserve are left out."
     return words
