@@ -16,10 +16,13 @@ LOCKED := --quiet --constraint requirements.lock
 install = { command -v "$(UV)" > /dev/null && "$(UV)" pip install --python $(BIN)/python $(LOCKED) $(1); } \
 	|| $(BIN)/python -m pip install --quiet $(LOCKED) $(1)
 
+# Each job is a Python of its own, which would otherwise compile the package again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: all install test test-long test-slurm docs lint lock benchmark benchmark-peers reproduce
 
 all: $(RUNNABLE)
-	@PYTHONDONTWRITEBYTECODE= $(BIN)/python -m chancegrid run $(EXAMPLES)
+	@$(BIN)/python -m chancegrid run $(EXAMPLES)
 
 install: $(INSTALLED)
 

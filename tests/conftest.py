@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -23,6 +24,11 @@ def mirror():
     if not folder:
         pytest.skip("CHANCEGRID_MIRROR is not set")
     return Path(folder).resolve()
+
+
+def pytest_collection_finish():
+    """Or each collection of Pyomo's garbage would also walk every library and every test."""
+    gc.freeze()
 
 
 def pytest_make_parametrize_id(val, argname):
