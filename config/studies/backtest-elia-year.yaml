@@ -9,4 +9,4 @@ periods: &quarters
   - {from: "2020-10-01", to: "2020-12-31"}
 methods: [chance, reserve-rule, perfect-foresight]
 # The rule is tuned on the very days on which it is judged, which favours it.
-reserve_rule: {scale: best, candidates: [3, 4], tuning_periods: *quarters}
+reserve_rule: {scale: best, candidates: [3, 4, 5], tuning_periods: *quarters}
