@@ -102,7 +102,7 @@ class Saving:
 
 
 def running_alone(running_saved_usd: float, priced: str = "lost load") -> str:
-    """What is `priced` in a saving may be paid to no one, so the reader needs the rest on its own."""
+    """What is `priced` may be paid to no one, so the reader needs the rest on its own."""
     way = "lower" if running_saved_usd >= 0 else "higher"
     return (
         f"That puts a price on {priced}. Running costs alone are "
